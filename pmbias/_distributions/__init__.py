@@ -1,0 +1,3 @@
+"""The five distributions: pure formulas under thin PyMC classes."""
+
+__all__: list[str] = []

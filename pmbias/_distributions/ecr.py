@@ -1,0 +1,54 @@
+"""The exponentiated Cauchy-Rayleigh distribution, worked in ``z = log x``."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable as Tensor
+
+from pmbias._distributions.family import LOG, POSITIVE, Family
+
+
+def _log_radius(z: Tensor, lam: Tensor) -> Tensor:
+    """``log(r / lam)``, with ``r = hypot(lam, x)``."""
+    return pt.softplus(2 * (z - pt.log(lam))) / 2
+
+
+def logcdf(z: Tensor, beta: Tensor, lam: Tensor) -> Tensor:
+    # 1 - lam / r cancels for small x. As (x / r)**2 / (1 + lam / r) it cancels nowhere.
+    return -beta * (pt.softplus(-2 * (z - pt.log(lam))) + pt.softplus(-_log_radius(z, lam)))
+
+
+def logp(z: Tensor, beta: Tensor, lam: Tensor) -> Tensor:
+    radius = _log_radius(z, lam)
+    return pt.log(beta) + logcdf(z, beta, lam) + pt.softplus(-radius) - radius
+
+
+def logccdf(z: Tensor, beta: Tensor, lam: Tensor) -> Tensor:
+    return pt.log1mexp(logcdf(z, beta, lam))
+
+
+def quantile(log_p: Tensor, log_q: Tensor, beta: Tensor, lam: Tensor) -> Tensor:
+    root = log_p / beta
+    return pt.log(lam) + (root + pt.log1p(-pt.expm1(root))) / 2 - pt.log1mexp(root)
+
+
+def start(z: np.ndarray, given: Mapping[str, Any]) -> dict[str, Any]:
+    # Match the mean and variance of log x, which are near these simple forms for beta up to about 1.
+    beta = given.get("beta", 0.5 / np.sqrt(np.maximum(z.var(axis=0) - 1.3, 0.1)))
+    return {"beta": beta, "lam": np.exp(z.mean(axis=0) + 0.5 / beta - np.log(1.5 + 1.8 * beta))}
+
+
+FAMILY = Family(
+    name="ECR",
+    params={"beta": POSITIVE, "lam": POSITIVE},
+    support=lambda **_: POSITIVE,
+    scale=LOG,
+    logp=logp,
+    logcdf=logcdf,
+    logccdf=logccdf,
+    quantile=quantile,
+    start=start,
+    ridge="an inverse exponential law",
+)

@@ -1,0 +1,36 @@
+"""The Marshall-Olkin Pareto distribution, worked in ``z = log x``."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from pmbias._distributions import marshall_olkin as law
+from pmbias._distributions.family import LOG, POSITIVE, Family
+
+
+def start(z: np.ndarray, given: Mapping[str, Any]) -> dict[str, Any]:
+    beta = given.get("beta", np.exp(z.min(axis=0)))
+    alpha, theta = law.start(z - np.log(beta))
+    return {"alpha": alpha, "theta": theta, "beta": beta}
+
+
+def rebase(shift: np.ndarray, alpha: np.ndarray, theta: np.ndarray, **_: np.ndarray) -> dict[str, Any]:
+    return {"alpha": 1 - (1 - alpha) * np.exp(theta * shift)}
+
+
+FAMILY = Family(
+    name="MOP",
+    params={"alpha": POSITIVE, "theta": POSITIVE, "beta": POSITIVE},
+    support=lambda beta, **_: (beta, np.inf),
+    scale=LOG,
+    logp=lambda z, alpha, theta, beta: law.logp(z - pt.log(beta), alpha, theta),
+    logcdf=lambda z, alpha, theta, beta: law.logcdf(z - pt.log(beta), alpha, theta),
+    logccdf=lambda z, alpha, theta, beta: law.logccdf(z - pt.log(beta), alpha, theta),
+    quantile=lambda log_p, log_q, alpha, theta, beta: pt.log(beta) + law.quantile(log_p, log_q, alpha, theta),
+    start=start,
+    threshold="beta",
+    rebase=rebase,
+    ridge="a log-logistic law of shape 1 for log(x / beta)",
+)

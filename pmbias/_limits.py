@@ -1,0 +1,35 @@
+"""Stated limits, checked before anything is allocated."""
+
+from numbers import Integral, Real
+
+from pmbias._errors import DataError
+
+OBSERVATIONS = 100_000_000
+PARAMETERS = 1_000
+DESIGN_CELLS = 500_000_000
+RESAMPLES = 10_000_000
+REPLICATIONS = 10_000_000_000
+SCENARIOS = 100_000
+DRAWS = 10_000_000
+PRIORS = 100_000
+FILE_BYTES = 1_000_000_000
+
+
+def count(name: str, value: object, most: int, least: int = 1) -> int:
+    """Return `value` as a whole number within its limits."""
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    if isinstance(value, bool) or not whole:
+        raise DataError(f"{name} must be a whole number, not {value!r}.")
+    number = int(value)  # type: ignore[call-overload]
+    if number < least:
+        raise DataError(f"{name} must be at least {least}, not {number}.")
+    if number > most:
+        raise DataError(f"{name} is {number:,}, past the limit of {most:,}. Use less, or split the job.")
+    return number
+
+
+def probability(name: str, value: object) -> float:
+    """Return `value` as a number strictly between 0 and 1."""
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise DataError(f"{name} must be between 0 and 1, such as 0.95, not {value!r}.")
+    return float(value)
