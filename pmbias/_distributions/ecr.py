@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pymc.distributions.continuous import PositiveContinuous
+from pytensor.tensor import TensorLike
 from pytensor.tensor import TensorVariable as Tensor
 
+from pmbias._distributions.base import FamilyRV, power_limit
 from pmbias._distributions.family import LOG, POSITIVE, Family
 
 
@@ -52,3 +55,24 @@ FAMILY = Family(
     start=start,
     ridge="an inverse exponential law",
 )
+
+
+class ExponentiatedCauchyRayleighRV(FamilyRV):
+    name = "exponentiated_cauchy_rayleigh"
+    extended_signature = "[rng],[size],(),()->[rng],()"
+    _print_name = ("ExponentiatedCauchyRayleigh", "\\operatorname{ExponentiatedCauchyRayleigh}")
+    family = FAMILY
+
+    @classmethod
+    def logp_at_ends(cls, beta: Tensor, lam: Tensor, **_: Tensor) -> tuple[Any, Any]:
+        return power_limit(2 * beta, -pt.log(lam) - np.log(2) / 2), -np.inf
+
+
+class ExponentiatedCauchyRayleigh(PositiveContinuous):
+    rv_type = ExponentiatedCauchyRayleighRV
+    rv_op = ExponentiatedCauchyRayleighRV.rv_op
+    _family = FAMILY
+
+    @classmethod
+    def dist(cls, beta: TensorLike, lam: TensorLike, **kwargs: Any) -> Tensor:
+        return super().dist([beta, lam], **kwargs)

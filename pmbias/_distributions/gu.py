@@ -5,8 +5,15 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pymc.distributions.continuous import BoundedContinuous, bounded_cont_transform
+from pymc.distributions.transforms import Interval, _default_transform
+from pytensor.graph import Variable
+from pytensor.tensor import TensorLike
 from pytensor.tensor import TensorVariable as Tensor
+from pytensor.tensor.random.basic import GammaRV, exponential
 
+from pmbias._compat import draw
+from pmbias._distributions.base import FamilyRV, ones_like, power_limit
 from pmbias._distributions.family import POSITIVE, Family, Scale
 
 LOG_ODDS = Scale(
@@ -53,4 +60,67 @@ FAMILY = Family(
     bulk=lambda alpha, beta, **_: (pt.log(beta) + pt.log(alpha + 0.5), 1 / pt.sqrt(alpha + 0.5)),
     start=start,
     unimodal=True,
+    exact_tails=False,
 )
+
+
+class GammaUniformRV(FamilyRV):
+    name = "gamma_uniform"
+    extended_signature = "[rng],[size],(),(),(),()->[rng],()"
+    _print_name = ("GammaUniform", "\\operatorname{GammaUniform}")
+    family = FAMILY
+
+    @classmethod
+    def conditions(cls, **params: Tensor) -> dict[str, Tensor]:
+        width = params["upper"] - params["lower"]
+        return super().conditions(**params) | {"-inf < lower < upper < inf": (width > 0) & (width < np.inf)}
+
+    @classmethod
+    def draw_working(cls, rng: Variable, size: Variable, **params: Tensor) -> tuple[Variable, Tensor]:
+        # A gamma draw of small shape underflows. Gamma(alpha + 1) U**(1 / alpha) is the same law, in logs.
+        alpha, ones = params["alpha"], ones_like(*params.values())
+        rng, boosted = draw(GammaRV(), alpha + 1, ones, size=size, rng=rng)
+        rng, hazard = draw(exponential, ones, size=size, rng=rng)
+        return rng, pt.log(params["beta"]) + pt.log(boosted) - hazard / alpha
+
+    @classmethod
+    def quantile_working(cls, log_p: Tensor, log_q: Tensor, **params: Tensor) -> Tensor:
+        alpha = params["alpha"]
+        odds = pt.switch(
+            log_p < log_q, pt.gammaincinv(alpha, pt.exp(log_p)), pt.gammainccinv(alpha, pt.exp(log_q))
+        )
+        return pt.log(params["beta"]) + pt.log(odds)
+
+    @classmethod
+    def centre_working(cls, **params: Tensor) -> Tensor:
+        # The mode of z, which unlike the median needs no special function.
+        return pt.log(params["alpha"]) + pt.log(params["beta"])
+
+    @classmethod
+    def logp_at_ends(
+        cls, alpha: Tensor, beta: Tensor, lower: Tensor, upper: Tensor, **_: Tensor
+    ) -> tuple[Any, Any]:
+        return power_limit(alpha, -pt.log(beta * (upper - lower))), -np.inf
+
+
+class GammaUniform(BoundedContinuous):
+    rv_type = GammaUniformRV
+    rv_op = GammaUniformRV.rv_op
+    _family = FAMILY
+    bound_args_indices = (4, 5)  # lower and upper, after rng, size, alpha and beta
+
+    @classmethod
+    def dist(
+        cls,
+        alpha: TensorLike,
+        beta: TensorLike,
+        lower: TensorLike = 0.0,
+        upper: TensorLike = 1.0,
+        **kwargs: Any,
+    ) -> Tensor:
+        return super().dist([alpha, beta, lower, upper], **kwargs)
+
+
+@_default_transform.register(GammaUniform)
+def _transform(op: GammaUniformRV, rv: Tensor) -> Interval:
+    return bounded_cont_transform(op, rv, GammaUniform.bound_args_indices)

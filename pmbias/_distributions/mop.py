@@ -5,8 +5,13 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pymc.distributions.continuous import BoundedContinuous, bounded_cont_transform
+from pymc.distributions.transforms import Interval, _default_transform
+from pytensor.tensor import TensorLike
+from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._distributions import marshall_olkin as law
+from pmbias._distributions.base import FamilyRV
 from pmbias._distributions.family import LOG, POSITIVE, Family
 
 
@@ -34,3 +39,30 @@ FAMILY = Family(
     rebase=rebase,
     ridge="a log-logistic law of shape 1 for log(x / beta)",
 )
+
+
+class MarshallOlkinParetoRV(FamilyRV):
+    name = "marshall_olkin_pareto"
+    extended_signature = "[rng],[size],(),(),()->[rng],()"
+    _print_name = ("MarshallOlkinPareto", "\\operatorname{MarshallOlkinPareto}")
+    family = FAMILY
+
+    @classmethod
+    def logp_at_ends(cls, **_: Tensor) -> tuple[Any, Any]:
+        return None, -np.inf
+
+
+class MarshallOlkinPareto(BoundedContinuous):
+    rv_type = MarshallOlkinParetoRV
+    rv_op = MarshallOlkinParetoRV.rv_op
+    _family = FAMILY
+    bound_args_indices = (4, None)  # beta, after rng, size, alpha and theta
+
+    @classmethod
+    def dist(cls, alpha: TensorLike, theta: TensorLike, beta: TensorLike, **kwargs: Any) -> Tensor:
+        return super().dist([alpha, theta, beta], **kwargs)
+
+
+@_default_transform.register(MarshallOlkinPareto)
+def _transform(op: MarshallOlkinParetoRV, rv: Tensor) -> Interval:
+    return bounded_cont_transform(op, rv, MarshallOlkinPareto.bound_args_indices)

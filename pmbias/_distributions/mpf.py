@@ -5,8 +5,12 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pymc.distributions.continuous import UnitContinuous
+from pytensor.tensor import TensorLike
+from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._distributions import marshall_olkin as law
+from pmbias._distributions.base import FamilyRV, power_limit
 from pmbias._distributions.family import POSITIVE, UNIT, Family, Scale
 
 
@@ -26,3 +30,24 @@ FAMILY = Family(
     start=start,
     ridge="a log-logistic law of shape 1 for -log(1 - x)",
 )
+
+
+class ModifiedPowerFunctionRV(FamilyRV):
+    name = "modified_power_function"
+    extended_signature = "[rng],[size],(),()->[rng],()"
+    _print_name = ("ModifiedPowerFunction", "\\operatorname{ModifiedPowerFunction}")
+    family = FAMILY
+
+    @classmethod
+    def logp_at_ends(cls, gamma: Tensor, delta: Tensor, **_: Tensor) -> tuple[Any, Any]:
+        return None, power_limit(delta, pt.log(gamma))
+
+
+class ModifiedPowerFunction(UnitContinuous):
+    rv_type = ModifiedPowerFunctionRV
+    rv_op = ModifiedPowerFunctionRV.rv_op
+    _family = FAMILY
+
+    @classmethod
+    def dist(cls, gamma: TensorLike, delta: TensorLike, **kwargs: Any) -> Tensor:
+        return super().dist([gamma, delta], **kwargs)

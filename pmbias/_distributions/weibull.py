@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pymc.distributions.continuous import PositiveContinuous
+from pytensor.tensor import TensorLike
 from pytensor.tensor import TensorVariable as Tensor
 
+from pmbias._distributions.base import FamilyRV, power_limit
 from pmbias._distributions.family import LOG, POSITIVE, Family
 
 
@@ -47,3 +50,24 @@ FAMILY = Family(
     start=start,
     unimodal=True,
 )
+
+
+class WeibullRV(FamilyRV):
+    name = "weibull"
+    extended_signature = "[rng],[size],(),()->[rng],()"
+    _print_name = ("Weibull", "\\operatorname{Weibull}")
+    family = FAMILY
+
+    @classmethod
+    def logp_at_ends(cls, alpha: Tensor, beta: Tensor, **_: Tensor) -> tuple[Any, Any]:
+        return power_limit(alpha, -pt.log(beta)), -np.inf
+
+
+class Weibull(PositiveContinuous):
+    rv_type = WeibullRV
+    rv_op = WeibullRV.rv_op
+    _family = FAMILY
+
+    @classmethod
+    def dist(cls, alpha: TensorLike, beta: TensorLike, **kwargs: Any) -> Tensor:
+        return super().dist([alpha, beta], **kwargs)
