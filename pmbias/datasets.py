@@ -68,4 +68,4 @@ def load(name: str) -> pd.DataFrame:
     if name not in _CATALOG:
         raise unknown("data set", name, _CATALOG)
     with (resources.files("pmbias") / "_data" / f"{name}.csv").open("rb") as file:
-        return pd.read_csv(file, float_precision="round_trip")
+        return pd.read_csv(file)
