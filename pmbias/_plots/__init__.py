@@ -1,0 +1,9 @@
+"""Figures from plain tables and arrays."""
+
+from pmbias._plots._comparison import comparison
+from pmbias._plots._contour import contour
+from pmbias._plots._fits import fits
+from pmbias._plots._sensitivity import sensitivity
+from pmbias._plots._study import study
+
+__all__ = ["comparison", "contour", "fits", "sensitivity", "study"]

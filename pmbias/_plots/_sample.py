@@ -1,0 +1,180 @@
+"""What plots derive from exact and censored observations: their distribution, bins and axis."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import optimize, stats
+
+from pmbias._plots._style import Array, Scale, finite
+
+MAX_BARS = 50
+
+
+@dataclass(frozen=True)
+class Empirical:
+    """Probabilities on disjoint, increasing cells (left, right], which are points where the two are equal.
+
+    The first and last cells may be unbounded. The data do not say where a cell's mass lies within it.
+    """
+
+    name: str
+    left: Array
+    right: Array
+    mass: Array
+
+    @property
+    def cdf(self) -> Array:
+        """The distribution function at the right end of each cell."""
+        return np.cumsum(self.mass)
+
+    def path(self) -> tuple[Array, Array]:
+        """The corners of the distribution function, which crosses each bounded cell in a straight line."""
+        x = np.column_stack([self.left, self.right]).ravel()
+        y = np.column_stack([self.cdf - self.mass, self.cdf]).ravel()
+        return x[np.isfinite(x)], y[np.isfinite(x)]
+
+    def positions(self, discrete: bool = False) -> tuple[Array, Array]:
+        """Values and their plotting positions.
+
+        A point is placed halfway up its jump, or at the top for a discrete law. A wider cell is placed
+        halfway along the level stretch that follows it, where the distribution function is known.
+        """
+        point = self.left == self.right
+        following = np.append(self.left[1:], self.right[-1])
+        x = np.where(point, self.right, (self.right + following) / 2)
+        probability = self.cdf - (point & (not discrete)) * self.mass / 2
+        return x[np.isfinite(x)], probability[np.isfinite(x)]
+
+    def histogram(self, edges: Array, scale: Scale) -> Array:
+        """The mass in each bin. Bounded cells are spread evenly along the axis, the others left out."""
+        left, right, edges = scale.forward(self.left), scale.forward(self.right), scale.forward(edges)
+        point = left == right
+        weights = np.histogram(left[point], edges, weights=self.mass[point])[0]
+        spread = ~point & np.isfinite(right - left)
+        covered = np.clip((edges[:, None] - left[spread]) / (right - left)[spread], 0, 1)
+        return weights + np.diff(covered @ self.mass[spread])
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A sample, with the axis and the bins that suit it."""
+
+    lower: Array
+    upper: Array
+    discrete: bool
+
+    @cached_property
+    def empirical(self) -> Empirical:
+        return estimate(self.lower, self.upper)
+
+    @cached_property
+    def values(self) -> Array:
+        # An interval that starts at zero does not make a sample of lifetimes any less positive.
+        return finite(self.lower[(self.lower != 0) | (self.upper == 0)], self.upper)
+
+    @cached_property
+    def scale(self) -> Scale:
+        sizes = np.abs(self.values[self.values != 0])
+        if not sizes.size or (self.discrete and np.ptp(self.values) < MAX_BARS):
+            return Scale()
+        median, high, largest = np.quantile(sizes, [0.5, 0.95, 1])
+        if high < 8 * median and largest < 25 * median:  # an exponential sample stays well below both
+            return Scale()
+        return Scale("log") if self.values.min() > 0 else Scale("asinh", median)
+
+    @cached_property
+    def edges(self) -> Array:
+        """The bins of the histogram, which span the data."""
+        cells = self.empirical
+        ends = finite(self.values, cells.left[np.isfinite(self.scale.forward(cells.left))])
+        low, high = ends.min(), ends.max()
+        observed = np.isfinite(self.upper - self.lower).sum()
+        count = int(np.clip(np.ceil(2 * observed ** (1 / 3)), 3, MAX_BARS))
+        if self.discrete:
+            if high - low < MAX_BARS:
+                return np.arange(low - 0.5, high + 1)
+            return np.unique(np.round(self.scale.spaced(low, high + 1, count + 1))) - 0.5
+        if low == high:
+            return np.array(self.scale.padded(low, high))
+        if np.all(cells.left < cells.right) and np.unique(ends).size <= 2 * count:
+            return np.unique(ends)  # grouped data bring their own bins
+        return self.scale.spaced(low, high, count + 1)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self.scale.padded(self.edges[0], self.edges[-1])
+
+    def grid(self, dist: Any) -> Array:
+        """Where to evaluate a distribution: across the view, and inside its support."""
+        start, stop = dist.support()
+        low, high = max(self.limits[0], start), min(self.limits[1], stop)
+        if low >= high:
+            return np.empty(0)
+        if dist.discrete:
+            return np.unique(np.round(self.scale.spaced(np.ceil(low), np.floor(high), 400)))
+        return self.scale.spaced(low, high, 402)[1:-1]
+
+
+def estimate(lower: Array, upper: Array) -> Empirical:
+    """The maximum-likelihood estimate from observations in (lower, upper], exact where the two are equal."""
+    exact = lower == upper
+    if not np.all(exact | np.isposinf(upper)):
+        return _turnbull(lower, upper)
+    cdf = stats.ecdf(stats.CensoredData(lower[exact], right=lower[~exact])).cdf
+    left = np.append(cdf.quantiles, lower.max())
+    right = np.append(cdf.quantiles, np.inf)
+    mass = np.diff(cdf.probabilities, prepend=0, append=1)
+    kept = mass > 1e-12
+    return Empirical("Data" if exact.all() else "Kaplan-Meier", left[kept], right[kept], mass[kept])
+
+
+def _turnbull(lower: Array, upper: Array) -> Empirical:
+    # Rank the ends so that "just above a value" has a rank of its own, and every observation is closed.
+    values = np.unique([lower, upper])
+    starts = 2 * np.searchsorted(values, lower) + (lower < upper)
+    stops = 2 * np.searchsorted(values, upper)
+    # Mass can lie only between a start and a stop with no other end between them.
+    candidates, ends = np.unique(starts), np.unique(stops)
+    closing = ends[np.searchsorted(ends, candidates)]
+    innermost = np.append(closing[:-1] < candidates[1:], True)
+    left, right = candidates[innermost], closing[innermost]
+
+    spans = [np.searchsorted(left, starts), np.searchsorted(right, stops, side="right")]
+    (first, last), counts = np.unique(spans, axis=1, return_counts=True)
+    mass = _maximise(first, last, counts / counts.sum(), left.size)
+    kept = mass > 1e-9
+    return Empirical("Turnbull", values[left[kept] // 2], values[right[kept] // 2], mass[kept])
+
+
+def _maximise(first: np.ndarray, last: np.ndarray, weight: Array, cells: int) -> Array:
+    """The cells' masses that maximise ``sum(weight * log(mass[first:last].sum()))``.
+
+    Self-consistency steps alone crawl, so each is followed by a convex minorant step where that gains.
+    """
+
+    def totals(index: np.ndarray, terms: Array) -> Array:
+        return np.bincount(index, terms, minlength=cells + 1).astype(float)
+
+    cdf = np.linspace(0, 1, cells + 1)
+    for _ in range(1000):
+        ratio = weight / (cdf[last] - cdf[first])
+        gain = np.cumsum(totals(first, ratio) - totals(last, ratio))[:-1]
+        if gain.max() < 1 + 1e-8:  # no cell would repay more mass
+            break
+        cdf[1:] = np.cumsum(np.diff(cdf) * gain)
+        cdf /= cdf[-1]
+
+        likelihood = cdf[last] - cdf[first]
+        ratio = weight / likelihood
+        score = (totals(last, ratio) - totals(first, ratio))[1:-1]
+        curvature = (totals(last, ratio / likelihood) + totals(first, ratio / likelihood))[1:-1]
+        target = optimize.isotonic_regression(cdf[1:-1] + score / curvature, weights=curvature).x
+        step = np.pad(np.clip(target, 0, 1) - cdf[1:-1], 1)
+        for fraction in (1, 0.5, 0.25):
+            change = fraction * (step[last] - step[first]) / likelihood
+            if change.min() > -0.99 and weight @ np.log1p(change) > 0:
+                cdf += fraction * step
+                break
+    return np.diff(cdf)
