@@ -7,7 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_icdf_value, check_parameters
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
-from pymc.distributions.shape_utils import maybe_resize
+from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
 from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pymc.pytensorf import normalize_rng_param
 from pytensor.gradient import disconnected_grad
@@ -20,6 +20,7 @@ from pmbias._compat import draw
 from pmbias._distributions.family import Family
 
 FLOAT = np.finfo(np.float64)
+HUGE = np.array(1e300)
 
 
 def as_double(value: Any) -> Tensor:
@@ -47,6 +48,8 @@ class FamilyRV(SymbolicRandomVariable):
     def rv_op(cls, *inputs: Any, size: Any = None, rng: Any = None) -> Tensor:
         values = [as_double(value) for value in inputs]
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        if rv_size_is_none(size):
+            size = implicit_size_from_params(*values, ndims_params=cls.ndims_params)
         # Fresh inputs, because one variable may be given for two parameters.
         inner = [value.type() for value in values]
         params = cls.named(*inner)
@@ -75,12 +78,14 @@ class FamilyRV(SymbolicRandomVariable):
     @classmethod
     def keep_inside(cls, x: Tensor, params: dict[str, Tensor], ulps: int) -> Tensor:
         """Move `x` off a finite end of the support, where rounding can put it, by about `ulps` floats."""
-
-        def margin(end: Any) -> Tensor:
-            return ulps * pt.clip(0.6 * FLOAT.eps * pt.abs(as_double(end)), FLOAT.tiny, as_double(1e292))
-
-        lower, upper = cls.family.support(**params)
-        return pt.clip(x, lower + margin(lower), upper - margin(upper))
+        lower, upper = map(as_double, cls.family.support(**params))
+        # A finite cap leaves an infinite end infinite.
+        cap = pt.minimum((upper - lower) / 4, HUGE)
+        rise, drop = (
+            pt.minimum(ulps * pt.maximum(0.6 * FLOAT.eps * pt.abs(end), FLOAT.tiny), cap)
+            for end in (lower, upper)
+        )
+        return pt.clip(x, lower + rise, upper - drop)
 
     # The steps on the working scale.
 
@@ -103,15 +108,22 @@ class FamilyRV(SymbolicRandomVariable):
     # The steps on the data's scale, for `x` inside the support.
 
     @classmethod
+    def arguments(cls, x: Tensor, **params: Tensor) -> tuple[Tensor, dict[str, Tensor]]:
+        """The working value and the parameters at which to evaluate the formulas for `x`."""
+        return cls.family.scale.to_working(x, **params), params
+
+    @classmethod
     def logp_inside(cls, x: Tensor, **params: Tensor) -> Tensor:
-        z = cls.family.scale.to_working(x, **params)
-        return cls.family.logp(z, **params) + cls.family.scale.log_slope(z, **params)
+        scale = cls.family.scale
+        log_slope = scale.log_slope(scale.to_working(x, **params), **params)
+        z, params = cls.arguments(x, **params)
+        return cls.family.logp(z, **params) + log_slope
 
     @classmethod
     def log_tails_inside(cls, x: Tensor, **params: Tensor) -> tuple[Tensor, Tensor]:
         assert cls.family.logcdf is not None
         assert cls.family.logccdf is not None
-        z = cls.family.scale.to_working(x, **params)
+        z, params = cls.arguments(x, **params)
         return cls.family.logcdf(z, **params), cls.family.logccdf(z, **params)
 
     @classmethod
@@ -125,7 +137,7 @@ class FamilyRV(SymbolicRandomVariable):
     def centre(cls, **params: Tensor) -> Tensor:
         """A typical value, far enough inside the support to survive a transform and a jitter."""
         x = cls.family.scale.to_data(cls.centre_working(**params), **params)
-        return cls.keep_inside(pt.minimum(x, as_double(1e300)), params, ulps=4096)
+        return cls.keep_inside(pt.minimum(x, HUGE), params, ulps=4096)
 
     @classmethod
     def masked(cls, x: Tensor, outside: Tensor, params: dict[str, Tensor]) -> Tensor:
@@ -167,8 +179,13 @@ class FamilyRV(SymbolicRandomVariable):
 
 
 def ones_like(*params: Tensor) -> Tensor:
-    """Ones in the parameters' joint shape. As a draw's scale they set its size, or check the one given."""
+    """Ones in the parameters' joint shape. As a draw's scale, they make it check its size against them."""
     return reduce(pt.mul, map(pt.ones_like, params))
+
+
+def _spread(result: Tensor, size: Variable) -> Tensor:
+    """Broadcast a result with the variable's shape. Either may be the larger, as for a grid of values."""
+    return pt.broadcast_arrays(result, pt.zeros(tuple(size)))[0]
 
 
 @_logprob.register(FamilyRV)
@@ -176,30 +193,30 @@ def _family_logp(
     op: FamilyRV, values: Any, rng: Variable, size: Variable, *inputs: Tensor, **_: Any
 ) -> Tensor:
     [value] = values
-    return maybe_resize(op.logp(as_double(value), **op.named(*inputs)), size)
+    return _spread(op.logp(as_double(value), **op.named(*inputs)), size)
 
 
 @_logcdf.register(FamilyRV)
 def _family_logcdf(
     op: FamilyRV, value: Any, rng: Variable, size: Variable, *inputs: Tensor, **_: Any
 ) -> Tensor:
-    return maybe_resize(op.log_tails(as_double(value), **op.named(*inputs))[0], size)
+    return _spread(op.log_tails(as_double(value), **op.named(*inputs))[0], size)
 
 
 @_logccdf.register(FamilyRV)
 def _family_logccdf(
     op: FamilyRV, value: Any, rng: Variable, size: Variable, *inputs: Tensor, **_: Any
 ) -> Tensor:
-    return maybe_resize(op.log_tails(as_double(value), **op.named(*inputs))[1], size)
+    return _spread(op.log_tails(as_double(value), **op.named(*inputs))[1], size)
 
 
 @_icdf.register(FamilyRV)
 def _family_icdf(
     op: FamilyRV, value: Any, rng: Variable, size: Variable, *inputs: Tensor, **_: Any
 ) -> Tensor:
-    return maybe_resize(op.icdf(as_double(value), **op.named(*inputs)), size)
+    return _spread(op.icdf(as_double(value), **op.named(*inputs)), size)
 
 
 @_support_point.register(FamilyRV)
 def _family_support_point(op: FamilyRV, rv: Tensor, rng: Variable, size: Variable, *inputs: Tensor) -> Tensor:
-    return maybe_resize(op.centre(**op.named(*inputs)), size)
+    return _spread(op.centre(**op.named(*inputs)), size)

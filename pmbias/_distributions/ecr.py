@@ -64,11 +64,46 @@ class ExponentiatedCauchyRayleighRV(FamilyRV):
     family = FAMILY
 
     @classmethod
-    def logp_at_ends(cls, beta: Tensor, lam: Tensor, **_: Tensor) -> tuple[Any, Any]:
-        return power_limit(2 * beta, -pt.log(lam) - np.log(2) / 2), -np.inf
+    def logp_at_ends(cls, **params: Tensor) -> tuple[Any, Any]:
+        return power_limit(2 * params["beta"], -pt.log(params["lam"]) - np.log(2) / 2), -np.inf
 
 
 class ExponentiatedCauchyRayleigh(PositiveContinuous):
+    r"""The exponentiated Cauchy-Rayleigh distribution, also named ``ECR``.
+
+    .. math::
+
+       f(x \mid \beta, \lambda) = \frac{\beta \lambda x}{r^3} \left(1 - \frac{\lambda}{r}\right)^{\beta - 1},
+       \qquad r = \sqrt{\lambda^2 + x^2}
+
+    Moments exist only for orders between :math:`-2 \beta` and 1, so there is no mean, and samplers start
+    from the median. At 0 the density is its limit.
+
+    ========  =========================
+    Support   :math:`x \in (0, \infty)`
+    ========  =========================
+
+    Parameters
+    ----------
+    beta : tensor_like of float
+        Shape, positive. At 1 this is the Cauchy-Rayleigh distribution.
+    lam : tensor_like of float
+        Scale, positive.
+
+    References
+    ----------
+    VedoVatto, T. and Nascimento, A. D. C. (2017). Closed-form mathematical expressions for the
+    exponentiated Cauchy-Rayleigh distribution.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pmbias as pb
+    >>> median = pm.icdf(pb.ECR.dist(beta=1, lam=10), 0.5)
+    >>> print(f"{median.eval():.4f}")  # 10 sqrt(3)
+    17.3205
+    """
+
     rv_type = ExponentiatedCauchyRayleighRV
     rv_op = ExponentiatedCauchyRayleighRV.rv_op
     _family = FAMILY

@@ -70,6 +70,8 @@ class Family:
         The same law on a scale that includes the ends of its support.
     dist
         Builds the unnamed PyMC distribution from the parameters.
+    recipe
+        What a saved result keeps to get the family back: its name, or the arguments that defined it.
     """
 
     name: str
@@ -92,6 +94,7 @@ class Family:
     verified: bool = True
     closed: "Family | None" = None
     dist: Formula | None = None
+    recipe: str | Mapping[str, Any] | None = None
 
     def __repr__(self) -> str:
         return f"<family {self.name}({', '.join(self.params)})>"

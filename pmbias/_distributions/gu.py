@@ -13,6 +13,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.basic import GammaRV, exponential
 
 from pmbias._compat import draw
+from pmbias._distributions import gamma_tails
 from pmbias._distributions.base import FamilyRV, ones_like, power_limit
 from pmbias._distributions.family import POSITIVE, Family, Scale
 
@@ -97,13 +98,59 @@ class GammaUniformRV(FamilyRV):
         return pt.log(params["alpha"]) + pt.log(params["beta"])
 
     @classmethod
-    def logp_at_ends(
-        cls, alpha: Tensor, beta: Tensor, lower: Tensor, upper: Tensor, **_: Tensor
-    ) -> tuple[Any, Any]:
-        return power_limit(alpha, -pt.log(beta * (upper - lower))), -np.inf
+    def log_tails_inside(cls, x: Tensor, **params: Tensor) -> tuple[Tensor, Tensor]:
+        w = LOG_ODDS.to_working(x, **params) - pt.log(params["beta"])
+        return gamma_tails.log_tails(w, params["alpha"])
+
+    @classmethod
+    def logp_at_ends(cls, **params: Tensor) -> tuple[Any, Any]:
+        width = params["upper"] - params["lower"]
+        return power_limit(params["alpha"], -pt.log(params["beta"] * width)), -np.inf
 
 
 class GammaUniform(BoundedContinuous):
+    r"""The gamma-uniform distribution, also named ``GU``.
+
+    .. math::
+
+       f(x \mid \alpha, \beta, a, b) =
+           \frac{b - a}{(b - x)^2} \frac{y^{\alpha - 1} e^{-y / \beta}}{\Gamma(\alpha) \beta^\alpha},
+       \qquad y = \frac{x - a}{b - x}
+
+    The odds :math:`y` follow a gamma distribution. At the bounds the density is its limit, and a draw
+    that would round to a bound is returned just inside it. The quantile function has no derivative in
+    `alpha`.
+
+    ========  ====================
+    Support   :math:`x \in (a, b)`
+    ========  ====================
+
+    Parameters
+    ----------
+    alpha : tensor_like of float
+        Shape of the odds, positive.
+    beta : tensor_like of float
+        Scale of the odds, positive. In `pymc.Gamma` this name is a rate.
+    lower : tensor_like of float, default 0
+        The lower bound :math:`a`, finite.
+    upper : tensor_like of float, default 1
+        The upper bound :math:`b`, finite and above `lower`.
+
+    References
+    ----------
+    Menezes, A. F. B., Mazucheli, J., de Oliveira, R. P. and Chakraborty, S. (2021). Improved maximum
+    likelihood estimation of the parameters of the Gamma-Uniform distribution with bias-corrections.
+    *Communications in Statistics - Simulation and Computation*. doi:10.1080/03610918.2021.1951760
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pmbias as pb
+    >>> percent = pb.GU.dist(alpha=1, beta=2, lower=0, upper=100)
+    >>> print(f"{pm.logp(percent, 50).eval():.4f}")  # log(0.02) - 0.5
+    -4.4120
+    """
+
     rv_type = GammaUniformRV
     rv_op = GammaUniformRV.rv_op
     _family = FAMILY

@@ -11,7 +11,7 @@ from pytensor.tensor import TensorLike
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._distributions import marshall_olkin as law
-from pmbias._distributions.base import FamilyRV
+from pmbias._distributions.base import FamilyRV, as_double
 from pmbias._distributions.family import LOG, POSITIVE, Family
 
 
@@ -48,11 +48,57 @@ class MarshallOlkinParetoRV(FamilyRV):
     family = FAMILY
 
     @classmethod
+    def arguments(cls, x: Tensor, **params: Tensor) -> tuple[Tensor, dict[str, Tensor]]:
+        # log(x) - log(beta) cancels near the threshold, so measure x in units of beta.
+        beta = params["beta"]
+        near = x < 2 * beta
+        z = pt.switch(near, pt.log1p(pt.switch(near, x - beta, 0.0) / beta), pt.log(x) - pt.log(beta))
+        return z, params | {"beta": as_double(1)}
+
+    @classmethod
     def logp_at_ends(cls, **_: Tensor) -> tuple[Any, Any]:
         return None, -np.inf
 
 
 class MarshallOlkinPareto(BoundedContinuous):
+    r"""The Marshall-Olkin Pareto distribution, also named ``MOP``.
+
+    .. math::
+
+       f(x \mid \alpha, \theta, \beta) = \frac{\alpha \theta s}{x \{1 - (1 - \alpha) s\}^2},
+       \qquad s = \left(\frac{\beta}{x}\right)^\theta
+
+    Moments exist for orders below :math:`\theta`. To sample an unknown `beta` without divergences, keep it
+    under the smallest observation: give its prior
+    ``default_transform=pm.distributions.transforms.Interval(0, data.min())``.
+
+    ========  =============================
+    Support   :math:`x \in [\beta, \infty)`
+    ========  =============================
+
+    Parameters
+    ----------
+    alpha : tensor_like of float
+        Tilt, positive. It multiplies the odds of exceeding any value, and 1 gives the Pareto distribution.
+    theta : tensor_like of float
+        Tail index, positive.
+    beta : tensor_like of float
+        Threshold, positive.
+
+    References
+    ----------
+    Bdair, O. M. and Haj Ahmad, H. A. (2021). Estimation of the Marshall-Olkin Pareto distribution
+    parameters: comparative study.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pmbias as pb
+    >>> median = pm.icdf(pb.MOP.dist(alpha=3, theta=2, beta=100), 0.5)
+    >>> print(f"{median.eval():.1f}")
+    200.0
+    """
+
     rv_type = MarshallOlkinParetoRV
     rv_op = MarshallOlkinParetoRV.rv_op
     _family = FAMILY

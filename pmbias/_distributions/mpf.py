@@ -39,11 +39,46 @@ class ModifiedPowerFunctionRV(FamilyRV):
     family = FAMILY
 
     @classmethod
-    def logp_at_ends(cls, gamma: Tensor, delta: Tensor, **_: Tensor) -> tuple[Any, Any]:
-        return None, power_limit(delta, pt.log(gamma))
+    def logp_at_ends(cls, **params: Tensor) -> tuple[Any, Any]:
+        return None, power_limit(params["delta"], pt.log(params["gamma"]))
 
 
 class ModifiedPowerFunction(UnitContinuous):
+    r"""The modified power function distribution, also named ``MPF``.
+
+    .. math::
+
+       f(x \mid \gamma, \delta) =
+           \frac{\gamma \delta (1 - x)^{\delta - 1}}{\{1 - (1 - \gamma) (1 - x)^\delta\}^2}
+
+    At 0 and 1 the density is its limit. A small `delta` puts real mass closer to 1 than a float can
+    show (0.8% at ``gamma=1, delta=0.13``); such draws are returned as the last float below 1.
+
+    ========  ====================
+    Support   :math:`x \in (0, 1)`
+    ========  ====================
+
+    Parameters
+    ----------
+    gamma : tensor_like of float
+        Tilt, positive. It multiplies the odds of exceeding any value, and 1 gives ``Beta(1, delta)``.
+    delta : tensor_like of float
+        Shape, positive.
+
+    References
+    ----------
+    Sangpoom, S. and Klomwises, Y. (2021). Bias-corrected maximum likelihood estimation of the
+    parameters of the modified power function distribution.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pmbias as pb
+    >>> median = pm.icdf(pb.MPF.dist(gamma=3, delta=2), 0.5)
+    >>> print(f"{median.eval():.4f}")
+    0.5000
+    """
+
     rv_type = ModifiedPowerFunctionRV
     rv_op = ModifiedPowerFunctionRV.rv_op
     _family = FAMILY

@@ -59,11 +59,46 @@ class WeibullRV(FamilyRV):
     family = FAMILY
 
     @classmethod
-    def logp_at_ends(cls, alpha: Tensor, beta: Tensor, **_: Tensor) -> tuple[Any, Any]:
-        return power_limit(alpha, -pt.log(beta)), -np.inf
+    def logp_at_ends(cls, **params: Tensor) -> tuple[Any, Any]:
+        return power_limit(params["alpha"], -pt.log(params["beta"])), -np.inf
 
 
 class Weibull(PositiveContinuous):
+    r"""The Weibull distribution, with the parameters of `pymc.Weibull` and accurate far tails.
+
+    .. math::
+
+       f(x \mid \alpha, \beta) = \frac{\alpha}{\beta} \left(\frac{x}{\beta}\right)^{\alpha - 1}
+           \exp\left\{-\left(\frac{x}{\beta}\right)^\alpha\right\}
+
+    The log survival function is computed directly, so a value censored far in the upper tail keeps a
+    finite log probability and gradient. At 0 the density is its limit.
+
+    ========  =========================
+    Support   :math:`x \in (0, \infty)`
+    ========  =========================
+
+    Parameters
+    ----------
+    alpha : tensor_like of float
+        Shape, positive.
+    beta : tensor_like of float
+        Scale, positive.
+
+    References
+    ----------
+    Chen, M., Zhang, Z. and Cui, C. (2017). On the bias of the maximum likelihood estimators of
+    parameters of the Weibull distribution.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pmbias as pb
+    >>> life = pm.Censored.dist(pb.Weibull.dist(alpha=2, beta=1), lower=None, upper=1000)
+    >>> print(f"{pm.logp(life, 1000).eval():.1f}")
+    -1000000.0
+    """
+
     rv_type = WeibullRV
     rv_op = WeibullRV.rv_op
     _family = FAMILY
