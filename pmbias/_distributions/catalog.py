@@ -1,0 +1,122 @@
+"""The table of built-in families, and how a user's name or class finds its row."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from pmbias._distributions import NATIVE
+from pmbias._distributions.density import Start, from_density
+from pmbias._distributions.family import POSITIVE, REAL, UNIT, Family, Interval
+from pmbias._distributions.gu import gamma_moments
+from pmbias._errors import DataError, unknown
+
+
+def _spread(x: np.ndarray) -> np.ndarray:
+    """Half the interquartile range, or the standard deviation where ties make that zero."""
+    half = np.subtract(*np.quantile(x, [0.75, 0.25], axis=0)) / 2
+    return np.where(half > 0, half, x.std(axis=0))
+
+
+def _gamma(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    shape, scale = gamma_moments(np.log(x))
+    return shape, 1 / scale
+
+
+def _beta(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    size = x.mean(0) * (1 - x.mean(0)) / x.var(0) - 1
+    return size * x.mean(0), size * (1 - x.mean(0))
+
+
+def _kumaraswamy(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    a = 1 / np.log(x).std(0)
+    return a, -1 / np.log1p(-(x**a)).mean(0)
+
+
+def _negative_binomial(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return x.mean(0), x.mean(0) ** 2 / np.maximum(x.var(0) - x.mean(0), 0.1 * x.mean(0))
+
+
+def _row(cls: Any, support: Interval, start: Any, fields: dict[str, Any], **params: Interval) -> Family:
+    named: Start = lambda x: dict(zip(params, start(x), strict=True))  # noqa: E731
+    return from_density(
+        cls.__name__,
+        lambda x, **p: pm.logp(cls.dist(**p), x),
+        params,
+        support,
+        logcdf=lambda x, **p: pm.logcdf(cls.dist(**p), x),
+        logccdf=lambda x, **p: pm.logccdf(cls.dist(**p), x),
+        start=named,
+        dist=cls.dist,
+        recipe=cls.__name__,
+        **fields,
+    )
+
+
+_P, _R = POSITIVE, REAL
+_ONE_PEAK = {"unimodal": True}
+_COUNTS = {"unimodal": True, "discrete": True}
+_THRESHOLD = {"threshold": "m", "rebase": lambda shift, **_: {}, "support": lambda m, **_: (m, np.inf)}
+
+# fmt: off
+_COMMON = [
+    _row(pm.Normal, _R, lambda x: (x.mean(0), x.std(0)), _ONE_PEAK, mu=_R, sigma=_P),
+    _row(pm.LogNormal, _P, lambda x: (np.log(x).mean(0), np.log(x).std(0)), _ONE_PEAK, mu=_R, sigma=_P),
+    _row(pm.Exponential, _P, lambda x: (1 / x.mean(0),), _ONE_PEAK, lam=_P),
+    _row(pm.Gamma, _P, _gamma, _ONE_PEAK, alpha=_P, beta=_P),
+    _row(pm.InverseGamma, _P, lambda x: _gamma(1 / x), _ONE_PEAK, alpha=_P, beta=_P),
+    _row(pm.Beta, UNIT, _beta, _ONE_PEAK, alpha=_P, beta=_P),
+    _row(pm.Kumaraswamy, UNIT, _kumaraswamy, {}, a=_P, b=_P),
+    _row(pm.Wald, _P, lambda x: (x.mean(0), 1 / (1 / x - 1 / x.mean(0)).mean(0)), _ONE_PEAK, mu=_P, lam=_P),
+    _row(pm.Gumbel, _R, lambda x: (x.mean(0) - 0.45 * x.std(0), 0.78 * x.std(0)), _ONE_PEAK, mu=_R, beta=_P),
+    _row(pm.Logistic, _R, lambda x: (x.mean(0), 0.55 * x.std(0)), _ONE_PEAK, mu=_R, s=_P),
+    _row(pm.Cauchy, _R, lambda x: (np.median(x, 0), _spread(x)), {}, alpha=_R, beta=_P),
+    _row(pm.StudentT, _R, lambda x: (4, np.median(x, 0), 1.3 * _spread(x)), {"ridge": "the Normal"},
+         nu=_P, mu=_R, sigma=_P),
+    _row(pm.HalfNormal, _P, lambda x: (np.sqrt((x**2).mean(0)),), _ONE_PEAK, sigma=_P),
+    _row(pm.HalfCauchy, _P, lambda x: (np.median(x, 0),), _ONE_PEAK, beta=_P),
+    _row(pm.Pareto, _P, lambda x: (1 / np.log(x / x.min(0)).mean(0), x.min(0)), _ONE_PEAK | _THRESHOLD,
+         alpha=_P, m=_P),
+    _row(pm.Poisson, _P, lambda x: (x.mean(0),), _COUNTS, mu=_P),
+    _row(pm.NegativeBinomial, _P, _negative_binomial, _COUNTS | {"ridge": "the Poisson"}, mu=_P, alpha=_P),
+    _row(pm.Geometric, (1, np.inf), lambda x: (1 / x.mean(0),), _COUNTS, p=UNIT),
+    _row(pm.Bernoulli, UNIT, lambda x: (x.mean(0),), _COUNTS, p=UNIT),
+]
+# fmt: on
+
+_OWN = [replace(cls._family, dist=cls.dist, recipe=cls._family.name) for cls in NATIVE]
+FAMILIES = {family.name: family for family in _OWN + _COMMON}
+_LONG_NAMES = {cls.__name__: family for cls, family in zip(NATIVE, _OWN, strict=True)}
+_BY_NAME = {name.lower(): family for name, family in (FAMILIES | _LONG_NAMES).items()}
+
+
+def resolve(source: Any) -> Family:
+    """The family that a name, a distribution class or the result of `pmbias.family` stands for."""
+    if isinstance(source, Family):
+        return source
+    if isinstance(source, type) and issubclass(source, pm.Distribution):
+        if source in NATIVE or source is getattr(pm, source.__name__, None):
+            if source.__name__.lower() in _BY_NAME:
+                return _BY_NAME[source.__name__.lower()]
+        raise DataError(
+            f"{source.__name__} is not a built-in family. Use it in a pm.Model and fit that, or wrap its "
+            "log density with pmbias.family."
+        )
+    if not isinstance(source, str):
+        raise DataError(
+            f"Expected a family (a name such as 'weibull', a class such as pm.Gamma, or the result of "
+            f"pmbias.family) but got {type(source).__name__}. The family comes first, then the data."
+        )
+    key = "".join(letter for letter in source.lower() if letter not in " _-")
+    if key not in _BY_NAME:
+        raise unknown("family", source, (name.lower() for name in FAMILIES))
+    return _BY_NAME[key]
+
+
+def of_operation(op: Any) -> Family | None:
+    """The built-in family behind a random variable, where pmbias knows more of it than its density."""
+    for cls in (*NATIVE, pm.Pareto):
+        if isinstance(op, cls.rv_type):
+            return resolve(cls)
+    return None

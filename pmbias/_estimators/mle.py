@@ -1,0 +1,72 @@
+"""Maximum likelihood."""
+
+import numpy as np
+
+from pmbias._errors import UnsupportedModelError
+from pmbias._estimators.solver import Solution, Status, System, solve
+from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.space import Box
+from pmbias._likelihood.starts import first_guess, search
+
+_STARTS = 6
+
+
+def newton_system(likelihood: Likelihood) -> System:
+    def system(theta: np.ndarray, columns: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        value, score, hessian = likelihood.take(columns).derivatives(theta)
+        return value, score, -hessian
+
+    return system
+
+
+def best_of(solution: Solution) -> Solution:
+    """Of several searches on one sample, the highest. A peak loses to a ridge only if that is clearly higher."""
+    height = np.nan_to_num(solution.value, nan=-np.inf, posinf=-np.inf) + 1e-7 * solution.ok
+    rival = solution.ok | (solution.status == Status.FLAT)
+    best = [np.argmax(np.where(rival, height, -np.inf) if solution.ok.any() else height)]
+    return Solution(solution.theta[:, best], solution.status[best], solution.value[best])
+
+
+def _climb(likelihood: Likelihood, box: Box, start: np.ndarray) -> Solution:
+    return solve(newton_system(likelihood), box, start, exact=True)
+
+
+def _regular_maximum(likelihood: Likelihood) -> Solution:
+    box, start = likelihood.box, first_guess(likelihood)
+    solution = _climb(likelihood, box, start)
+    if not likelihood.size:
+        return solution
+    if likelihood.columns > 1:
+        again = np.flatnonzero(~solution.ok & (solution.status != Status.FLAT))
+        if len(again) and likelihood.guesses is not None:
+            second = _climb(likelihood.take(again), box, np.repeat(likelihood.guesses[:, :1], len(again), axis=1))
+            solution.update(again, second, second.ok)
+        return solution
+    if solution.ok[0] and (likelihood.capacity < _STARTS or all(b.law.family.unimodal for b in likelihood.blocks)):
+        return solution
+    others = _climb(likelihood, box, search(likelihood, min(_STARTS, likelihood.capacity + 1)))
+    parts = zip(vars(solution).values(), vars(others).values(), strict=True)
+    return best_of(Solution(*(np.concatenate(pair, axis=-1) for pair in parts)))
+
+
+def maximum(likelihood: Likelihood) -> Solution:
+    """The MLE of each sample. A single sample is searched from several starts, unless one is enough."""
+    row = likelihood.threshold
+    if row is None:
+        return _regular_maximum(likelihood)
+    if not likelihood.blocks[0].sample.at_most_right_censored:
+        raise UnsupportedModelError(
+            f"With left- or interval-censored values, the threshold {likelihood.layout.labels[row]} is not "
+            "estimated by the smallest value. Hold it with fixed=, or use method='mcmc'."
+        )
+    edge = likelihood.feasible.upper[row]
+    held = _regular_maximum(likelihood.holding_threshold(edge))
+    solution = Solution(np.insert(held.theta, row, edge, axis=0), held.status, held.value)
+    if len(likelihood.blocks[0].known) > len(likelihood.blocks[0].law.family.known):
+        # With a shape held, the likelihood can peak before the threshold reaches the smallest value.
+        inward = np.flatnonzero(held.ok & (likelihood.derivatives(solution.theta, 1)[1][row] < 0))
+        if len(inward):
+            start, part = solution.theta[:, inward], likelihood.take(inward)
+            start[row] = (start[row] * 9 + likelihood.box.lower[row]) / 10
+            solution.update(inward, _climb(part, part.feasible, start), np.ones(len(inward), bool))
+    return solution

@@ -1,0 +1,97 @@
+"""Find out why a likelihood has no estimate, or is not a likelihood at all."""
+
+import numpy as np
+
+from pmbias._errors import DataError, NoEstimateError, UnsupportedModelError
+from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.from_family import generic_points
+from pmbias._likelihood.law import Law, Params, flatten, select
+from pmbias._likelihood.linalg import scaled_eigh
+from pmbias._likelihood.probability import integrated
+from pmbias._likelihood.quadrature import locate
+
+
+def check_informative(likelihood: Likelihood) -> None:
+    """Refuse a sample that cannot settle its family's parameters, whatever the method."""
+    block = likelihood.blocks[0]
+    if len(likelihood.blocks) > 1 or not block.shared or not likelihood.size:
+        return
+    lower, upper = block.sample.ends
+    remedy = "Collect more data, hold a parameter with fixed=, or use method='mcmc' with priors of your own."
+    if block.sample.upper is None and len(lower) < likelihood.size:
+        raise DataError(f"{likelihood.size} parameters need more than {len(lower)} observation(s). {remedy}")
+    discrete = block.law.family.discrete
+    if upper.min() == np.inf or lower.max() == -np.inf:
+        reason = f"every value is {'right' if upper.min() == np.inf else 'left'}-censored"
+    elif likelihood.size < 2 or lower.max() > upper.min() or (discrete and block.sample.upper is not None):
+        return
+    elif block.sample.upper is None:
+        reason = "all values are equal"
+    elif block.sample.exact.any() and block.sample.at_most_right_censored:
+        reason = "the only failure time is the largest time"
+    else:
+        reason = "one point is consistent with every observation's interval"
+    raise NoEstimateError(f"No finite estimate exists, because {reason}. {remedy}")
+
+
+def check_density(law: Law, params: Params) -> None:
+    """Refuse a user's density that does not integrate to 1, or a distribution function that is not its own."""
+    family = law.family
+    if family.verified:
+        return
+    _, params, _ = flatten(params)
+    count = max(value.size for value in params.values())
+    params = select(params, np.linspace(0, count - 1, min(count, 20)).astype(int))
+    far = np.full(min(count, 20), np.inf)
+    mass = np.exp(integrated(law, 0, params, -far, far)[0])
+    if not np.all(np.abs(mass - 1) < 1e-6):
+        worst = mass[np.argmax(np.nan_to_num(np.abs(mass - 1), nan=np.inf))]
+        found = f"integrates to {worst:.6g}" if worst < 1e100 else "has no finite integral that could be found"
+        raise UnsupportedModelError(
+            f"The density of {family.name} {found} over its support, not 1. Include every normalising "
+            "constant, and check the support."
+        )
+    if law.has("logcdf"):
+        centre = locate(law, params, len(far))[0]
+        stated = np.exp(law.value("logcdf", params, centre))
+        actual = np.exp(integrated(law, 0, params, -far, centre)[0])
+        if np.any(np.abs(stated - actual) > 1e-6):
+            raise UnsupportedModelError(
+                f"The logcdf of {family.name} gives a probability of {stated[0]:.6g} where its density "
+                f"integrates to {actual[0]:.6g}. Correct it, or leave it out to have it computed."
+            )
+
+
+def check_densities(likelihood: Likelihood, theta: np.ndarray) -> None:
+    for block in likelihood.blocks:
+        if not block.law.family.verified:
+            check_density(block.law, block.params(block.design(theta).eta))
+
+
+def check_identified(likelihood: Likelihood, theta: np.ndarray) -> None:
+    """Refuse a model in which some combination of the parameters changes no observation's law."""
+    if likelihood.is_family:
+        return
+    box = likelihood.box
+    nudge = 0.03 * box.unconstrain(generic_points(box))[:, :1]
+    for point in (generic_points(box)[:, :1], box.constrain(box.unconstrain(theta) * (1 + nudge)), theta):
+        matrix = np.zeros((likelihood.size, likelihood.size, 1))
+        for block in likelihood.blocks:
+            tangent = block.design(point)
+            k = block.cumulants(block.params(tangent.eta)).k
+            # Equal weights, so that one extreme observation cannot hide the others.
+            matrix += tangent.sandwich(np.nan_to_num(k / np.einsum("aans->ns", k), posinf=0, neginf=0))
+        if not matrix.any():
+            continue
+        _, values, vectors = scaled_eigh(matrix)
+        null = values[:, 0] < 1e-11
+        if not null.any():
+            return
+        involved = np.linalg.norm(vectors[:, null, 0], axis=1) > 1e-4
+        names = [label for label, hit in zip(likelihood.layout.labels, involved, strict=True) if hit]
+        if point is theta:
+            raise UnsupportedModelError(
+                f"The data cannot tell apart {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}: "
+                "they are aliased, or are latent effects that only their priors identify. Drop or centre "
+                "the redundant predictors, or use method='mcmc'."
+            )

@@ -1,0 +1,127 @@
+"""Check the data that a user gives, and say exactly what is wrong with it."""
+
+from collections.abc import Mapping, Set
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import CensoredData
+
+from pmbias import _limits
+from pmbias._errors import DataError
+
+
+def describe(wrong: np.ndarray, values: Any = None) -> str:
+    """How many values are at fault, and the first few of them."""
+    where = np.flatnonzero(wrong)
+    shown = [
+        f"position {i}" if values is None else f"{_show(values[i])} at position {i}" for i in where[:5]
+    ]
+    return f"{len(where)} of {wrong.size} values ({', '.join(shown)}{', ...' if len(where) > 5 else ''})"
+
+
+def _show(value: Any) -> str:
+    return f"{value:.15g}" if isinstance(value, float) else repr(str(value)[:30])
+
+
+def numbers(values: Any, name: str) -> np.ndarray:
+    """A fresh vector of finite float64 values."""
+    if values is None or isinstance(values, str | bytes | Mapping | Set) or not hasattr(values, "__len__"):
+        hint = " For a shipped data set, use pmbias.datasets.load(name)." if isinstance(values, str) else ""
+        raise DataError(f"{name} must be a list, array or Series of numbers, not {type(values).__name__}.{hint}")
+    shape = getattr(values, "shape", None)
+    _limits.count("The sample size", int(np.prod(shape)) if shape is not None else len(values), _limits.OBSERVATIONS, 0)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise DataError(f"{name} has rows of different lengths. Give one flat sequence of numbers.") from None
+    if array.ndim != 1 and array.shape[1:] != (1,):
+        columns = f" with columns {list(values.columns)}" if isinstance(values, pd.DataFrame) else ""
+        raise DataError(
+            f"{name} has shape {array.shape}{columns}, but must be one column. Select the column of "
+            "values, and pass a censoring column as event=."
+        )
+    if not array.size:
+        raise DataError(f"{name} is empty. Give at least one value.")
+    if array.dtype.kind in "US":  # One string among numbers turns them all into strings.
+        array = np.array(values, dtype=object)
+    array = array.ravel()
+    missing = pd.isna(array) | (np.ma.getmaskarray(values).ravel() if np.ma.isMaskedArray(values) else False)
+    if missing.any():
+        raise DataError(
+            f"{name} has missing entries: {describe(missing)}. Nothing is dropped for you: remove or fill them."
+        )
+    if array.dtype.kind not in "biuf":
+        numeric = [array.dtype == object and isinstance(value, Real | Decimal | np.bool_) for value in array]
+        if not all(numeric):
+            raise DataError(
+                f"{name} must hold real numbers, but {describe(~np.array(numeric), array)} are text or of "
+                "another type. Convert them, for example with pandas.to_numeric."
+            )
+    array = array.astype(float)
+    if not np.isfinite(array).all():
+        raise DataError(
+            f"{name} has infinite entries: {describe(np.isinf(array), array)}. If they are lifetimes that "
+            "had not ended, give the time at which observation stopped, with event=0."
+        )
+    return array
+
+
+def observations(data: Any, event: Any = None) -> tuple[np.ndarray, np.ndarray]:
+    """Each observation's lower and upper end: equal if it is exact, infinite on a censored side."""
+    if isinstance(data, CensoredData):
+        if event is not None:
+            raise DataError("CensoredData already says what is censored. Leave out event=.")
+        _limits.count("The sample size", len(data), _limits.OBSERVATIONS)
+        # SciPy gives CensoredData no public way to read it.
+        exact, left, right, interval = data._uncensored, data._left, data._right, data._interval
+        lower = np.concatenate([exact, np.full(len(left), -np.inf), right, interval[:, 0]])
+        return lower, np.concatenate([exact, left, np.full(len(right), np.inf), interval[:, 1]])
+    x = numbers(data, "data")
+    if event is None:
+        return x, x
+    seen = numbers(event, "event")
+    if len(seen) != len(x):
+        raise DataError(f"event has {len(seen)} values and data has {len(x)}. Give one for each observation.")
+    labelled = [each.index for each in (data, event) if isinstance(each, pd.Series | pd.DataFrame)]
+    if len(labelled) == 2 and not labelled[0].equals(labelled[1]) and labelled[0].isin(labelled[1]).all():
+        raise DataError(
+            "data and event have the same index labels in different orders. Align them with "
+            "event.loc[data.index], or pass event.to_numpy() to pair them by position."
+        )
+    if (miscoded := (seen != 0) & (seen != 1)).any():
+        raise DataError(
+            f"event must be 1 (observed) or 0 (right-censored), but {describe(miscoded, seen)} are neither. "
+            "Recode it, for example as event == 2 where 2 marks a failure."
+        )
+    return x, np.where(seen == 1, x, np.inf)
+
+
+def check_support(
+    name: str, lower: np.ndarray, upper: np.ndarray, ends: tuple[Any, Any], closed: bool, discrete: bool
+) -> None:
+    """Refuse observations that are impossible. `closed` allows exact values at the ends."""
+    start, end = ends
+    exact, shown = lower == upper, np.where(np.isfinite(lower), lower, upper)
+    support = f"{'[' if closed else '('}{np.min(start):.15g}, {np.max(end):.15g})"
+    beyond = [np.isfinite(side) & ((side < start) | (side > end)) for side in (lower, upper)]
+    if discrete:  # A count can be known to exceed one less than its least value.
+        beyond[0] &= exact | (lower < start - 1)
+    if (outside := beyond[0] | beyond[1]).any():
+        percent = np.max(end) == 1 and np.min(start) == 0 and not discrete and 0 <= shown.min() <= shown.max() <= 100
+        remedy = "If they are percentages, divide by 100." if percent else "Check them, or choose another family."
+        values = np.where(beyond[0], lower, upper)
+        raise DataError(f"{describe(outside, values)} lie outside the support of {name}, {support}. {remedy}")
+    if discrete and (fractional := shown != np.round(shown)).any():
+        raise DataError(
+            f"{name} is for whole numbers, but {describe(fractional, shown)} are not. Choose a continuous family."
+        )
+    touching = (lower >= end) if discrete else (upper <= start) | (lower >= end)
+    if (touching := touching & ~(exact & (closed or discrete))).any():
+        raise DataError(
+            f"{describe(touching, shown)} lie exactly on an end of the support of {name}, {support}, where "
+            "no finite likelihood exists. If they were rounded, give them as censored with "
+            "scipy.stats.CensoredData; otherwise choose a family whose support includes them."
+        )

@@ -1,0 +1,118 @@
+"""How each observation's own parameters ``eta`` depend on the model's parameters ``theta``.
+
+Indices: ``a, b`` over eta, ``n`` over observations, ``i, j`` over theta, ``s`` over samples.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+
+class Tangent:
+    """A design at one ``theta`` for each sample. This base class is the identity: ``eta`` is ``theta``."""
+
+    def __init__(self, eta: np.ndarray) -> None:
+        self.eta = eta
+
+    @property
+    def curvature(self) -> np.ndarray | None:
+        """The Hessians of eta, ``[a, n, i, j, s]``, or None if they vanish."""
+        return None
+
+    def pull(self, vector: np.ndarray) -> np.ndarray:
+        """``sum J' vector``."""
+        return vector[:, 0]
+
+    def sandwich(self, matrix: np.ndarray) -> np.ndarray:
+        """``sum J' matrix J``."""
+        return matrix[:, :, 0]
+
+    def push(self, directions: np.ndarray) -> np.ndarray:
+        """``J directions``, indexed ``[a, n, j, s]``."""
+        return directions[:, None]
+
+    def spread(self, covariance: np.ndarray) -> np.ndarray:
+        """``J covariance J'``, indexed ``[a, b, n, s]``."""
+        return covariance[:, :, None]
+
+
+class Sloped(Tangent):
+    """A design with a Jacobian ``[s, a, n, i]``, whose first axis has one entry if it is constant."""
+
+    def __init__(self, eta: np.ndarray, jacobian: np.ndarray) -> None:
+        super().__init__(eta)
+        self.jacobian = jacobian
+
+    def pull(self, vector: np.ndarray) -> np.ndarray:
+        rows = self.jacobian.reshape(len(self.jacobian), -1, self.jacobian.shape[-1])
+        return (vector.reshape(rows.shape[1], -1).T[:, None] @ rows)[:, 0].T
+
+    def sandwich(self, matrix: np.ndarray) -> np.ndarray:
+        total = 0
+        for a, row in enumerate(matrix):
+            weighted = row[0].T[..., None] * self.jacobian[:, 0]
+            for b in range(1, len(row)):
+                weighted += row[b].T[..., None] * self.jacobian[:, b]
+            total = total + self.jacobian[:, a].swapaxes(1, 2) @ weighted
+        return np.moveaxis(total, 0, -1)
+
+    def _pushed(self, directions: np.ndarray) -> np.ndarray:
+        return self.jacobian @ np.ascontiguousarray(directions.transpose(2, 0, 1))[:, None]
+
+    def push(self, directions: np.ndarray) -> np.ndarray:
+        return np.moveaxis(self._pushed(directions), 0, -1)
+
+    def spread(self, covariance: np.ndarray) -> np.ndarray:
+        return np.einsum("sani,sbni->abns", self._pushed(covariance), self.jacobian)
+
+
+class Bent(Sloped):
+    """A nonlinear design, whose higher derivatives are taken along directions, one sample at a time."""
+
+    def __init__(self, derivative: Callable[..., np.ndarray], theta: np.ndarray) -> None:
+        self._derivative, self._points, self._axes = derivative, theta.T, np.eye(len(theta))
+        self.eta = self._along()
+
+    def _along(self, *directions: np.ndarray) -> np.ndarray:
+        return np.stack([self._derivative(point, *directions) for point in self._points], axis=-1)
+
+    @cached_property
+    def jacobian(self) -> np.ndarray:  # type: ignore[override]
+        return np.stack([np.moveaxis(self._along(axis), -1, 0) for axis in self._axes], axis=-1)
+
+    @cached_property
+    def curvature(self) -> np.ndarray:
+        size = len(self._axes)
+        curvature = np.empty((*self.eta.shape[:2], size, size, len(self._points)))
+        for i, j in combinations_with_replacement(range(size), 2):
+            curvature[:, :, i, j] = curvature[:, :, j, i] = self._along(self._axes[i], self._axes[j])
+        return curvature
+
+    def third(self, covariance: np.ndarray) -> np.ndarray:
+        """The third derivatives of eta contracted with `covariance`, indexed ``[a, n, i, s]``."""
+        third = np.zeros((*self.eta.shape[:2], *covariance.shape[1:]))
+        for s, point in enumerate(self._points):
+            for i, j in np.ndindex(covariance.shape[:2]):
+                third[:, :, i, s] += self._derivative(point, self._axes[i], self._axes[j], covariance[j, :, s])
+        return third
+
+
+Design = Callable[[np.ndarray], Tangent]
+
+
+def identity(theta: np.ndarray) -> Tangent:
+    return Tangent(theta[:, None])
+
+
+@dataclass(frozen=True)
+class Affine:
+    """``eta = offset + jacobian @ theta``."""
+
+    offset: np.ndarray
+    jacobian: np.ndarray
+
+    def __call__(self, theta: np.ndarray) -> Tangent:
+        return Sloped(self.offset[..., None] + self.jacobian @ theta, self.jacobian[None])

@@ -1,0 +1,95 @@
+"""Build the `Likelihood` of an independent sample from a family."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pmbias._distributions.family import Family
+from pmbias._errors import DataError, unknown
+from pmbias._likelihood.block import Block
+from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.data import check_support
+from pmbias._likelihood.law import Law, Params, law_of
+from pmbias._likelihood.sample import Sample
+from pmbias._likelihood.space import Box, Layout
+
+
+def check_values(family: Family, values: Any, argument: str) -> dict[str, float]:
+    """Parameter values by name, as floats inside their intervals."""
+    if values is not None and not isinstance(values, Mapping):
+        example = f"{{{next(iter(family.params))!r}: 1.5}}"
+        raise DataError(f"{argument} must map parameter names to values, such as {example}.")
+    checked = {}
+    for name, value in (values or {}).items():
+        if name not in family.params and name not in family.known:
+            raise unknown(f"{family.name} parameter", name, [*family.params, *family.known])
+        lower, upper = family.params.get(name, (-np.inf, np.inf))
+        number = value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
+        if not isinstance(number, Real) or not lower < float(number) < upper:
+            raise DataError(f"{name} must be one number in ({lower:g}, {upper:g}), not {value!r}.")
+        checked[name] = float(number)
+    if family.known:
+        params = dict.fromkeys(family.params, 1.0) | dict(family.known) | checked
+        start, end = law_of(family).run("support", params)
+        if not start < end:
+            raise DataError(f"The bounds of {family.name} must increase, but are {start:g} and {end:g}.")
+    return checked
+
+
+def _likelihood(family: Family, sample: Sample, fixed: Mapping[str, float], **fields: Any) -> Likelihood:
+    free = tuple(name for name in family.params if name not in fixed)
+    known = {name: np.array([[value]]) for name, value in {**family.known, **fixed}.items()}
+    block = Block("x", law_of(family, free), sample, known)
+    box = Box.of(family.params[name] for name in free)
+    return Likelihood(Layout.scalars(free), box, (block,), fixed, **fields)
+
+
+def at_parameters(family: Family, params: Any, fixed: Any, n: int) -> tuple[Likelihood, np.ndarray]:
+    """The likelihood of `n` observations yet to be made, and the ``theta`` that `params` give."""
+    fixed, params = check_values(family, fixed, "fixed"), check_values(family, params, "params")
+    if clash := [name for name in params if fixed.get(name, params[name]) != params[name]]:
+        raise DataError(f"params and fixed give different values for {clash[0]}. Give it once.")
+    fixed |= {name: value for name, value in params.items() if name in family.known}
+    if missing := [name for name in family.params if name not in params and name not in fixed]:
+        raise DataError(f"{family.name} also needs a value for {', '.join(missing)}.")
+    likelihood = _likelihood(family, Sample(np.broadcast_to(np.nan, (n, 1))), fixed)
+    return likelihood, np.array([params[name] for name in likelihood.layout.axes]).reshape(-1, 1)
+
+
+def working_sample(law: Law, params: Params, lower: np.ndarray, upper: np.ndarray) -> Sample:
+    """Checked observations on the law's working scale, as one column."""
+
+    def convert(x: np.ndarray) -> np.ndarray:
+        return np.where(np.isinf(x), x, law.run("to_working", params, x)[0])
+
+    if lower is upper:
+        return Sample(convert(lower[:, None]))
+    return Sample.between(convert(lower[:, None]), convert(upper[:, None]))
+
+
+def generic_points(box: Box) -> np.ndarray:
+    """Two points in the box at which no formula takes a special case."""
+    return box.constrain(np.cos(np.arange(1, len(box.lower) + 1))[:, None] * [0.37, -0.29])
+
+
+def from_family(family: Family, lower: np.ndarray, upper: np.ndarray, fixed: Any) -> Likelihood:
+    """The likelihood of the observations, which are checked against the support."""
+    fixed = check_values(family, fixed, "fixed")
+    params = dict.fromkeys(family.params, 1.0) | dict(family.known) | fixed
+    closed = family.threshold in fixed
+    if family.threshold is not None and not closed:
+        params[family.threshold] = family.params[family.threshold][0]
+    ends = start, end = law_of(family).run("support", params)
+    at_end = (lower == upper) & ((lower == start) | (lower == end))
+    if family.closed is not None and at_end.any():
+        # The exponential's density is finite at 0 whatever its rate. The gamma's is not.
+        trial = _likelihood(family.closed, Sample(lower[at_end, None]), fixed)
+        closed = all(np.isfinite(term).all() for term in trial.derivatives(generic_points(trial.box), 1))
+        family = family.closed if closed else family
+    if family.threshold in fixed:  # A unit may leave the study before the threshold, and then says nothing.
+        lower = np.where((lower < upper) & (lower >= 0), np.maximum(lower, start), lower)
+    check_support(family.name, lower, upper, (ends[0], ends[1]), closed, family.discrete)
+    sample = working_sample(law_of(family), params, lower, upper)
+    return _likelihood(family, sample, fixed, smallest=float(upper.min()))

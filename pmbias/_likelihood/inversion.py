@@ -1,0 +1,101 @@
+"""Quantiles and draws on the working scale, by formula or by numerical inversion."""
+
+from typing import Any
+
+import numpy as np
+from scipy.integrate import cumulative_simpson
+from scipy.interpolate import CubicHermiteSpline
+from scipy.optimize.elementwise import bracket_root, find_root
+
+from pmbias._errors import UnsupportedModelError
+from pmbias._likelihood.cumulants import Limits
+from pmbias._likelihood.kernel import BLOCK
+from pmbias._likelihood.law import Law, Params, flatten, select
+from pmbias._likelihood.probability import log_probability
+from pmbias._likelihood.quadrature import Window, locate, log_density, window
+
+_LONGEST_TABLE = 2**22
+
+
+def quantile(law: Law, params: Params, log_p: Any, log_q: Any) -> np.ndarray:
+    """The point with log probability `log_p` below it and `log_q` above it."""
+    if law.has("quantile"):
+        return law.value("quantile", params, log_p, log_q)
+    shape, params, (log_p, log_q) = flatten(params, log_p, log_q)
+    count = max(value.size for value in params.values())
+    centre, width = (np.broadcast_to(part, log_p.shape) for part in locate(law, params, count))
+
+    def point(v: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return centre[columns] + width[columns] * np.sinh(v)
+
+    def excess(v: np.ndarray, index: np.ndarray) -> np.ndarray:
+        columns = index.astype(int)
+        z, below = point(v, columns), log_p[columns] < log_q[columns]
+        z = np.floor(z) if law.family.discrete else z
+        ends = np.where(below, -np.inf, z), np.where(below, z, np.inf)
+        tail = log_probability(law, 0, select(params, columns), *ends)[0]
+        gap = np.where(below, tail - log_p[columns], log_q[columns] - tail)
+        return np.sign(gap + 1e-13) if law.family.discrete else np.arcsinh(np.clip(gap, -1e300, 1e300))
+
+    index = np.arange(len(log_p))
+    bracket = bracket_root(excess, -1.0, 1.0, xmin=-700.0, xmax=700.0, args=(index,)).bracket
+    root = find_root(excess, bracket, args=(index,), tolerances={"xatol": 1e-15, "xrtol": 1e-15})
+    z = np.where(root.success, point(root.x, index), np.nan)
+    return (np.round(z) if law.family.discrete else z).reshape(shape)
+
+
+def invert(law: Law, params: Params, uniform: np.ndarray, truncation: Limits | None = None) -> np.ndarray:
+    """Turn uniform numbers into draws. The first axis holds repeated draws from the same law."""
+    if law.has("quantile") and truncation is None:
+        rows = max(BLOCK // uniform[0].size, 1)
+        parts = np.split(uniform, range(rows, len(uniform), rows))
+        return np.concatenate([quantile(law, params, np.log(u), np.log1p(-u)) for u in parts])
+    lower, upper = truncation or (-np.inf, np.inf)
+    _, params, (lower, upper) = flatten(params, np.broadcast_to(lower, uniform.shape[1:]), upper)
+    flat = uniform.reshape(len(uniform), -1)
+    draws = np.empty_like(flat)
+    for left in range(0, len(lower), 256):
+        part = slice(left, left + 256)
+        where = window(law, select(params, part), lower[part], upper[part])
+        table = _discrete_draws if law.family.discrete else _continuous_draws
+        draws[:, part] = table(law, select(params, part), where, flat[:, part])
+    return draws.reshape(uniform.shape)
+
+
+def _continuous_draws(law: Law, params: Params, where: Window, uniform: np.ndarray) -> np.ndarray:
+    """Tabulate each distribution function once, and interpolate its inverse."""
+    steps = 1024 * int(np.ceil(np.max(where.last - where.first) / 12))
+    v = np.linspace(where.first, where.last, steps + 1)
+    log_height = log_density(law, params, where.centre + where.width * np.sinh(v)) + np.log(np.cosh(v))
+    height = np.exp(log_height - log_height.max(axis=0))
+    mass = np.maximum.accumulate(cumulative_simpson(height, axis=0, initial=0), axis=0)
+    draws = np.empty_like(uniform)
+    for j, total in enumerate(mass[-1]):
+        rising = np.r_[True, np.diff(mass[:, j]) > 1e-15 * total] & (height[:, j] > 1e-17)
+        slope = (v[1, j] - v[0, j]) / height[rising, j]
+        knots = mass[rising, j]
+        # A slope of more than three times the neighbouring chord could make the cubic turn back.
+        chords = np.diff(v[rising, j]) / np.diff(knots)
+        slope = np.minimum(slope, 3 * np.minimum(np.r_[chords, np.inf], np.r_[np.inf, chords]))
+        inverse = CubicHermiteSpline(knots, v[rising, j], slope)
+        draws[:, j] = inverse(np.clip(uniform[:, j] * total, knots[0], knots[-1]))
+    return where.centre + where.width * np.sinh(draws)
+
+
+def _discrete_draws(law: Law, params: Params, where: Window, uniform: np.ndarray) -> np.ndarray:
+    longest = np.max(where.last - where.first) + 1
+    if not longest <= _LONGEST_TABLE:
+        raise UnsupportedModelError(
+            f"{law.family.name} spreads over more than {_LONGEST_TABLE:,} integers here, too many to draw "
+            "from. Model counts this large with a continuous family."
+        )
+    draws = np.empty_like(uniform)
+    step = int(_LONGEST_TABLE // longest)
+    for left in range(0, uniform.shape[1], step):
+        columns = np.arange(left, min(left + step, uniform.shape[1]))
+        z, log_weight = where.take(columns).nodes(_LONGEST_TABLE)
+        log_mass = log_density(law, select(params, columns), z) + log_weight
+        mass = np.exp(log_mass - log_mass.max(axis=0)).cumsum(axis=0)
+        for i, j in enumerate(columns):
+            draws[:, j] = z[np.searchsorted(mass[:, i], uniform[:, j] * mass[-1, i]), i]
+    return draws

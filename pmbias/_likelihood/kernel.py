@@ -1,0 +1,161 @@
+"""Run a PyTensor graph as a straight line of NumPy calls.
+
+Nothing is compiled, so a first fit starts at once, and a kernel keeps no state, so threads can share
+it. On arrays that fit in cache, NumPy's SIMD ``exp`` and ``log`` also outrun compiled scalar loops.
+"""
+
+import threading
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pytensor.graph.basic import Apply, Constant, Variable
+from pytensor.graph.replace import vectorize_graph
+from pytensor.graph.traversal import ancestors, toposort
+from pytensor.tensor.elemwise import Elemwise
+from scipy import special
+
+# PyTensor builds graphs under process-wide flags, so only one thread builds at a time.
+GRAPH_LOCK = threading.RLock()
+
+# Arrays of this many numbers stay in cache between one operation and the next.
+BLOCK = 12_000
+
+
+def _softplus(x: np.ndarray) -> np.ndarray:
+    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+def _log1mexp(x: np.ndarray) -> np.ndarray:
+    return np.where(x < -0.7, np.log1p(-np.exp(x)), np.log(-np.expm1(x)))
+
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "Softplus": _softplus,
+    "Log1mexp": _log1mexp,
+    "Sigmoid": lambda x: 1 / (1 + np.exp(-x)),
+    "Reciprocal": lambda x: 1 / x,
+    "TriGamma": lambda x: special.zeta(2, x),
+    "Second": lambda shape, value: np.broadcast_arrays(shape, value)[1],
+    "Identity": lambda x: x,
+    "Clip": np.clip,
+}
+
+
+def operation(variable: Variable) -> str | None:
+    """The name of the elementwise operation that makes `variable`, if one does."""
+    node = variable.owner
+    return type(node.op.scalar_op).__name__ if node is not None and isinstance(node.op, Elemwise) else None
+
+
+def implementation(node: Apply) -> Callable[..., Any]:
+    """A function from the node's input arrays to its output, or to a list of its several outputs."""
+    name = operation(node.outputs[0])
+    if name in _FUNCTIONS:
+        return _FUNCTIONS[name]
+    if name == "Cast":
+        return lambda x: np.asarray(x, dtype=node.outputs[0].dtype)
+    if name in ("Add", "Mul") and len(node.inputs) != 2:
+        return lambda *terms: sum(terms) if name == "Add" else np.prod(np.broadcast_arrays(*terms), axis=0)
+    spec = getattr(node.op.scalar_op, "nfunc_spec", None) if name else None
+    if spec and spec[1] == len(node.inputs):
+        module, _, function = spec[0].rpartition(".")
+        return getattr(import_module(module or "numpy"), function)
+    return _linked(node) if name or hasattr(node.op, "inner_outputs") else _performed(node)
+
+
+def _arrays(node: Apply, values: Sequence[Any]) -> list[Any]:
+    return [
+        np.asarray(value, dtype=given.dtype) if isinstance(given, pt.TensorVariable) else value
+        for given, value in zip(node.inputs, values, strict=True)
+    ]
+
+
+def _performed(node: Apply) -> Callable[..., Any]:
+    def run(*values: Any) -> Any:
+        storage: list[list[Any]] = [[None] for _ in node.outputs]
+        node.op.perform(node, _arrays(node, values), storage)
+        return storage[0][0] if len(storage) == 1 else [cell[0] for cell in storage]
+
+    return run
+
+
+def _linked(node: Apply) -> Callable[..., Any]:
+    """Loops and inner graphs are left to PyTensor's own linker, whose functions hold state."""
+    inputs = [given.type() for given in node.inputs]
+    function = pytensor.function(inputs, node.op(*inputs), mode="FAST_COMPILE", on_unused_input="ignore")
+
+    def run(*values: Any) -> Any:
+        with GRAPH_LOCK:
+            return function(*_arrays(node, values))
+
+    return run
+
+
+class Kernel:
+    """A function from the arrays of `inputs` to the list of arrays of `outputs`."""
+
+    def __init__(self, inputs: Sequence[Variable], outputs: Sequence[Variable]) -> None:
+        nodes = list(toposort(outputs, blockers=inputs))
+        last_use = {given: node for node in nodes for given in node.inputs}
+        slots = {variable: slot for slot, variable in enumerate(inputs)}
+        self._initial: list[Any] = []
+        self._steps: list[tuple[Callable[..., Any], Callable[..., Any], int]] = []
+        vacant: list[int] = []
+
+        def new_slot(value: Any = None) -> int:
+            self._initial.append(value)
+            return len(inputs) + len(self._initial) - 1
+
+        def slot_of(variable: Variable) -> int:
+            if variable not in slots:
+                value = variable.data if isinstance(variable, Constant) else variable.get_value()
+                slots[variable] = new_slot(value)
+            return slots[variable]
+
+        def add(function: Callable[..., Any], arguments: list[int]) -> int:
+            target = vacant.pop() if vacant else new_slot()
+            one = slice(arguments[0], arguments[0] + 1) if arguments else slice(0)
+            self._steps.append((function, itemgetter(*arguments if len(arguments) > 1 else [one]), target))
+            return target
+
+        for node in nodes:
+            arguments = [slot_of(given) for given in node.inputs]
+            # Reusing a dead slot frees its array, so that the next result lands in warm memory.
+            dead = {v for v in node.inputs if v.owner and last_use[v] is node and v not in outputs}
+            vacant.extend(slots[variable] for variable in dead)
+            target = add(implementation(node), arguments)
+            for index, output in enumerate(node.outputs):
+                slots[output] = target if len(node.outputs) == 1 else add(itemgetter(index), [target])
+        self._results = [slot_of(output) for output in outputs]
+
+    def __call__(self, *values: Any) -> list[Any]:
+        slots = [*values, *self._initial]
+        for function, arguments, target in self._steps:
+            slots[target] = function(*arguments(slots))
+        return [slots[result] for result in self._results]
+
+
+def evaluate(*outputs: Any) -> list[np.ndarray]:
+    """The present values of graphs that have no free inputs."""
+    with GRAPH_LOCK:
+        return [np.asarray(value) for value in Kernel([], [pt.as_tensor(output) for output in outputs])()]
+
+
+def broadcasting(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> Callable[..., list[Any]]:
+    """A kernel of a graph of scalars that takes arrays, and broadcasts them as a ufunc does."""
+    if all(operation(variable) for variable in ancestors(outputs) if variable.owner):
+        return Kernel(inputs, outputs)
+    vectors = [pt.dvector() for _ in inputs]
+    kernel = Kernel(vectors, vectorize_graph(list(outputs), dict(zip(inputs, vectors, strict=True))))
+
+    def run(*values: Any) -> list[Any]:
+        arrays = np.broadcast_arrays(*values)
+        results = kernel(*(array.ravel() for array in arrays))
+        return [result.reshape(arrays[0].shape) if np.ndim(result) else result for result in results]
+
+    return run

@@ -1,0 +1,194 @@
+"""The law of one observation: a family's graphs, differentiated by PyTensor and ready to evaluate."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, lru_cache
+from itertools import combinations_with_replacement, product
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pytensor.gradient import NullTypeGradError
+from pytensor.graph.basic import Variable
+from pytensor.graph.traversal import ancestors
+from pytensor.graph.utils import MethodNotDefined
+
+from pmbias._distributions.family import Family
+from pmbias._errors import UnsupportedModelError
+from pmbias._likelihood.kernel import BLOCK, GRAPH_LOCK, broadcasting, operation
+from pmbias._likelihood.simplify import Simplifier, finite_part
+
+Params = Mapping[str, Any]
+# A value and its derivatives up to some order: shapes (...), (r, ...), (r, r, ...) and (r, r, r, ...).
+Jet = list[np.ndarray]
+
+# PyTensor differentiates these only once in a shape argument, and then by a slow series.
+_SERIES = {"GammaInc", "GammaIncC", "BetaInc", "Hyp2F1"}
+
+
+@cache
+def _positions(size: int, order: int) -> list[np.ndarray]:
+    """Where each entry of a jet stands in the list of its distinct derivatives."""
+    distinct = [key for k in range(order + 1) for key in combinations_with_replacement(range(size), k)]
+    return [
+        np.array([distinct.index(tuple(sorted(key))) for key in product(range(size), repeat=k)], int).reshape(
+            (size,) * k
+        )
+        for k in range(order + 1)
+    ]
+
+
+class Law:
+    """A family, with the parameters in which it is differentiated.
+
+    Parameters are passed as a mapping of arrays that broadcast with the values.
+    """
+
+    def __init__(self, family: Family, free: tuple[str, ...]) -> None:
+        self.family = family
+        self.free = free
+        self.names = (*family.params, *family.known)
+        self._kernels: dict[Any, Callable[..., list[Any]] | None] = {}
+
+    def _graphs(self, name: str, a: Variable, b: Variable, p: Mapping[str, Variable]) -> Sequence[Any] | None:
+        """The named formula of the values `a` and `b`, or None if the family lacks it."""
+        family, scale = self.family, self.family.scale
+        match name:
+            case "logp" | "logcdf" | "logccdf":
+                formula = getattr(family, name)
+                return formula and [formula(a, **p)]
+            case "between" if family.logcdf:
+                return [family.logcdf(b, **p) + pt.log1mexp(family.logcdf(a, **p) - family.logcdf(b, **p))]
+            case "quantile" if family.quantile:
+                return [family.quantile(a, b, **p)]
+            case "bulk" if family.quantile:
+                low, middle, high = (family.quantile(np.log(u), np.log1p(-u), **p) for u in (0.25, 0.5, 0.75))
+                return [middle, 1.5 * pt.minimum(high - middle, middle - low)]
+            case "bulk" if family.bulk:
+                return family.bulk(**p)
+            case "support":
+                return family.support(**p)
+            case "edges":
+                return [scale.to_working(pt.as_tensor(end), **p) for end in family.support(**p)]
+            case "to_working" | "to_data" | "log_slope":
+                return [getattr(scale, name)(a, **p)]
+            case "log_size":
+                return [pt.log(pt.abs(scale.to_data(a, **p)))]
+        return None
+
+    def _build(self, name: str, order: int) -> Callable[..., list[Any]] | None:
+        a, b = pt.dscalar("a"), pt.dscalar("b")
+        params = {key: pt.dscalar(key) for key in self.names}
+        with np.errstate(all="ignore"):
+            graphs = self._graphs(name, a, b, params)
+        if not graphs:
+            return None
+        simplify = Simplifier()
+        outputs = [simplify(graph) for graph in graphs]
+        if self.family.threshold:  # A value at the threshold must not be lost to the rounding of its scale.
+            outputs[0] = simplify(finite_part(outputs[0])[0])
+        free = [params[key] for key in self.free]
+        if order and free:
+            smooth = Simplifier(smooth_in=free)(finite_part(outputs[0])[0])
+            if any(
+                operation(v) in _SERIES and not set(free).isdisjoint(ancestors(v.owner.inputs[:-1]))
+                for v in ancestors([smooth])
+            ):
+                return None
+            level = [(0, simplify(smooth))]
+            try:
+                for _ in range(order):
+                    level = [
+                        (j, simplify(derivative))
+                        for i, graph in level
+                        for j, derivative in enumerate(
+                            pytensor.grad(graph, free[i:], disconnected_inputs="ignore"), i
+                        )
+                    ]
+                    outputs += [graph for _, graph in level]
+            except (NullTypeGradError, MethodNotDefined, NotImplementedError):
+                return None
+        return broadcasting([a, b, *params.values()], outputs)
+
+    def has(self, name: str, order: int = 0) -> bool:
+        """Whether the family has this formula, and PyTensor its derivatives up to `order`."""
+        if (name, order) not in self._kernels:
+            with GRAPH_LOCK:
+                self._kernels[name, order] = self._build(name, order)
+        return self._kernels[name, order] is not None
+
+    def run(self, name: str, params: Params, a: Any = 0.0, b: Any = 0.0, order: int = 0) -> list[Any]:
+        """The formula's outputs and distinct derivatives, each only as large as it needs to be."""
+        kernel = self._kernels[name, order] if self.has(name, order) else None
+        if kernel is None:
+            raise UnsupportedModelError(
+                f"PyTensor cannot differentiate the log density of {self.family.name} {order} times in "
+                f"{', '.join(self.free)}. Hold the parameter at fault with fixed=, or use method='mcmc'."
+            )
+        return kernel(a, b, *[params[key] for key in self.names])
+
+    def value(self, name: str, params: Params, a: Any, b: Any = 0.0) -> np.ndarray:
+        """A formula's value, in the full shape of its arguments."""
+        return self.jet(name, 0, params, a, b)[0]
+
+    def jet(self, name: str, order: int, params: Params, a: Any, b: Any = 0.0) -> Jet:
+        """A formula's value and derivatives, in the full shape of its arguments."""
+        outputs = self.run(name, params, a, b, order)
+        shape = np.broadcast_shapes(np.shape(a), np.shape(b), *{np.shape(v) for v in params.values()})
+        if order == 0:
+            return [outputs[0] if np.shape(outputs[0]) == shape else np.full(shape, outputs[0])]
+        jet = []
+        for positions in _positions(len(self.free), order):
+            jet.append(np.empty((*positions.shape, *shape)))
+            for index, position in np.ndenumerate(positions):
+                jet[-1][index] = outputs[position]
+        return jet
+
+    def total(self, order: int, params: Params, z: np.ndarray) -> Jet:
+        """The jet of the log density, summed down the columns of `z`. Each parameter is one row."""
+        rows, columns = z.shape[0], max(z.shape[1], *(value.shape[1] for value in params.values()))
+        positions = _positions(len(self.free), order)
+        totals = np.zeros((1 + max(int(p.max(initial=0)) for p in positions), columns))
+        height = min(rows, BLOCK) or 1
+        width = max(BLOCK // height, 1)
+        for left in range(0, columns, width):
+            part = slice(left, left + width)
+            these = {key: columns_of(value, part) for key, value in params.items()}
+            for top in range(0, rows, height):
+                values = columns_of(z, part)[top : top + height]
+                outputs = self.run("logp", these, values, order=order)
+                for total, terms in zip(totals[:, part], outputs, strict=True):
+                    if terms.ndim and len(terms) == len(values):
+                        total += np.add.reduce(terms, axis=0)
+                    else:
+                        total += len(values) * terms.reshape(-1)
+        return [totals[p] for p in positions]
+
+
+def columns_of(array: np.ndarray, columns: Any) -> np.ndarray:
+    """Select along the last axis, which indexes samples, unless all samples share one entry."""
+    if array.shape[-1] == 1:
+        return array
+    return array[..., columns] if isinstance(columns, slice) else array.take(columns, axis=-1)
+
+
+def flatten(params: Params, *arrays: Any) -> tuple[tuple[int, ...], dict[str, np.ndarray], list[np.ndarray]]:
+    """The common shape, then parameters and arrays as vectors. A single parameter value stays single."""
+    shape = np.broadcast_shapes(*{np.shape(value) for value in (*params.values(), *arrays)})
+
+    def vector(value: Any) -> np.ndarray:
+        return np.ravel(value) if np.shape(value) == shape else np.full(shape, value, float).ravel()
+
+    flat = {key: np.ravel(value) if np.size(value) == 1 else vector(value) for key, value in params.items()}
+    return shape, flat, [vector(array) for array in arrays]
+
+
+def select(params: Params, columns: Any) -> dict[str, np.ndarray]:
+    """The parameters of some of the samples."""
+    return {key: columns_of(value, columns) for key, value in params.items()}
+
+
+@lru_cache(maxsize=256)
+def law_of(family: Family, free: tuple[str, ...] = ()) -> Law:
+    """The one `Law` for a family and its free parameters, so that it is differentiated once a process."""
+    return Law(family, free)

@@ -1,0 +1,173 @@
+"""Place nodes wherever a law has mass, and refine them until the integrals are certain.
+
+A continuous law gets Gauss-Legendre nodes in ``v``, where ``z = centre + width * sinh(v)``: even in the
+bulk, geometric in the tails, and able to stop at any limit. A discrete law is summed over its support.
+Everything here takes vectors, with one entry for each law.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.special import roots_legendre
+
+from pmbias._distributions.family import IDENTITY
+from pmbias._likelihood.kernel import BLOCK
+from pmbias._likelihood.law import Law, Params, select
+
+LogWeight = Callable[[Params, np.ndarray], np.ndarray]
+
+# An error this small ends the refinement; at the finest rule, the larger one is still accepted.
+TOLERANCE, LAST_RESORT = 1e-10, 1e-7
+
+_NEGLIGIBLE = 42.0  # in log units below the peak of the integrand
+_PROBES = np.array([1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 9, 12, 16, 24, 32, 48, 64, 96, 128, 200, 340])
+_PROBES = np.concatenate([-_PROBES[::-1], [0], _PROBES])[:, None]
+_SEARCH = np.concatenate([2.0 ** np.arange(-1, 11), 10.0 ** np.r_[4:10, 10:40:3, 40, 60, 100, 150]])
+_SEARCH = np.concatenate([-_SEARCH[::-1], [0], _SEARCH])[:, None]
+_ZOOM = np.linspace(0, 1, 9)[:, None]
+
+
+def log_density(law: Law, params: Params, z: np.ndarray) -> np.ndarray:
+    """The log density, with no mass where the formula breaks down. The checks notice any that is lost."""
+    value = law.value("logp", params, z)
+    return np.where(value < np.inf, value, -np.inf)
+
+
+def locate(law: Law, params: Params, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """A centre and a width for each of `size` laws: from a formula, or else by zooming in on the mode."""
+    if law.has("bulk"):
+        centre, width = (np.full(size, value) for value in law.run("bulk", params))
+        return centre, width
+    centre, peak = np.empty(size), np.empty(size)
+    active = np.arange(size)
+    grid = np.clip(_SEARCH, *(np.full(size, edge) for edge in law.run("edges", params)))
+    for _ in range(400):
+        grid = np.round(grid) if law.family.discrete else grid
+        height = log_density(law, select(params, active), grid)
+        best, column = height.argmax(axis=0), np.arange(len(active))
+        centre[active], peak[active] = grid[best, column], height[best, column]
+        # Clipping and rounding repeat points, so the neighbours are the nearest different ones.
+        below = np.maximum((grid < centre[active]).sum(axis=0) - 1, 0), column
+        above = np.minimum((grid <= centre[active]).sum(axis=0), len(grid) - 1), column
+        left, right = grid[below], grid[above]
+        resolution = 2 if law.family.discrete else 1e-14 * np.abs(left)
+        coarse = (peak[active] - np.minimum(height[below], height[above]) > 1) & (right - left > resolution)
+        if not coarse.any():
+            break
+        active, grid = active[coarse], left[coarse] + (right - left)[coarse] * _ZOOM
+    width = 0.4 * np.exp(-peak)
+    # On a log scale a wide density often still has one sharp shoulder.
+    return centre, width if law.family.scale is IDENTITY else np.minimum(width, 1)
+
+
+@cache
+def _legendre(size: int) -> tuple[np.ndarray, np.ndarray]:
+    nodes, weights = roots_legendre(size)
+    return (nodes[:, None] + 1) / 2, weights[:, None] / 2
+
+
+@dataclass(frozen=True)
+class Window:
+    """The range that holds each law's mass: ``first`` to ``last`` in ``v``, or in ``z`` if discrete."""
+
+    centre: np.ndarray
+    width: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+    discrete: bool
+
+    def take(self, columns: np.ndarray) -> "Window":
+        parts = (self.centre, self.width, self.first, self.last)
+        return Window(*(part[columns] for part in parts), self.discrete)  # type: ignore[call-arg]
+
+    def nodes(self, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """Increasing nodes and their log weights, a column for each law."""
+        if self.discrete:
+            # A smooth mass function over many integers can be sampled with a stride.
+            count = self.last - self.first + 1
+            stride = np.maximum(np.ceil(count / size), 1)
+            z = self.first + stride * np.arange(int(np.fmin(np.fmax.reduce(count, initial=1), size)))[:, None]
+            return np.fmin(z, self.last), np.where(z <= self.last, np.log(stride), -np.inf)
+        nodes, weights = _legendre(size // 2)
+        v = np.concatenate([self.first * nodes[::-1], self.last * nodes])
+        weight = np.concatenate([-self.first * weights, self.last * weights])
+        return self.centre + self.width * np.sinh(v), np.log(weight * self.width * np.cosh(v))
+
+    def is_exact(self, size: int) -> np.ndarray:
+        return self.discrete & (self.last - self.first < size)
+
+
+def window(
+    law: Law, params: Params, lower: np.ndarray, upper: np.ndarray, tilt: LogWeight | None = None
+) -> Window:
+    """Find where the density, times ``exp(tilt)``, has its mass in ``lower < z <= upper``."""
+    discrete = law.family.discrete
+    start, end = law.run("edges", params)
+    lower = np.maximum(np.floor(lower) + 1 if discrete else lower, start)
+    upper = np.minimum(np.floor(upper) if discrete else upper, end)
+    if discrete and np.all(upper - lower < 64):
+        return Window(lower, np.ones_like(lower), lower, upper, True)
+    mode, width = locate(law, params, len(lower))
+    centre = np.minimum(np.maximum(mode, lower), upper)
+    if not discrete and np.any(centre != mode):
+        # Out in a tail, the density falls on a shorter scale than in the bulk.
+        near, far = log_density(law, params, centre + np.sign(centre - mode) * width * [[0], [1e-3]])
+        width = width / np.fmax(1e3 * np.minimum(near - far, 1e12), 1)
+    ends = np.arcsinh((lower - centre) / width), np.arcsinh((upper - centre) / width)
+    v = np.minimum(np.maximum(_PROBES, ends[0]), ends[1])
+    z = centre + width * np.sinh(v)
+    z = np.round(z) if discrete else z
+    height = log_density(law, params, z) + np.abs(v)
+    if tilt is not None:
+        height = np.fmax(height + tilt(params, z), -np.inf)
+    counts = height >= height.max(axis=0) - _NEGLIGIBLE
+    counts[len(v) // 2] = True
+    column = np.arange(len(lower))
+    first = np.maximum(counts.argmax(axis=0) - 1, 0), column
+    last = np.minimum(len(v) - counts[::-1].argmax(axis=0), len(v) - 1), column
+    return Window(centre, width, *((z[first], z[last]) if discrete else (v[first], v[last])), discrete)
+
+
+def refine(
+    law: Law,
+    params: Params,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    integrate: Callable[..., tuple[list[np.ndarray], np.ndarray | None]],
+    tilt: LogWeight | None = None,
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Integrate with more and more nodes, each law until its own error is small.
+
+    ``integrate(columns, params, z, log_weight)`` returns a list of results, laws last, and their error.
+    If it has no measure of that, its first result is a logarithm whose change between rules serves.
+    Returns the results and the errors; one above `LAST_RESORT` must not be used.
+    """
+    count = len(lower)
+    results: list[np.ndarray] = []
+    errors = np.full(count, np.inf)
+    for offset in range(0, count, BLOCK // 4):
+        active = np.arange(offset, min(offset + BLOCK // 4, count))
+        where = window(law, select(params, active), lower[active], upper[active], tilt)
+        for size in [64, 128, 256, 512, 2048, *([2**14, 2**17, 2**20] if where.discrete else [])]:
+            used = np.fmin(np.max(where.last - where.first) + 1, size) if where.discrete else size
+            step = max(int(2 * BLOCK // max(used, 1)), 1)
+            for left in range(0, len(active), step):
+                part = np.arange(left, min(left + step, len(active)))
+                columns, here = active[part], where.take(part)
+                values, error = integrate(columns, select(params, columns), *here.nodes(size))
+                results = results or [np.full((*value.shape[:-1], count), np.nan) for value in values]
+                if error is None:
+                    same = here.is_exact(size) | (values[0] == results[0][..., columns])
+                    change = np.abs(values[0] - results[0][..., columns]) / (1 + 1e-4 * np.abs(values[0]))
+                    error = np.where(same, 0, change)
+                errors[columns] = np.where(error >= 0, error, np.inf)
+                for result, value in zip(results, values, strict=True):
+                    result[..., columns] = value
+            hopeful = np.isfinite(where.first + where.last + where.width) & ~where.is_exact(size)
+            again = np.flatnonzero((errors[active] > TOLERANCE) & hopeful)
+            if not len(again):
+                break
+            active, where = active[again], where.take(again)
+    return results, errors

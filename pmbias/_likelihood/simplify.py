@@ -1,0 +1,293 @@
+"""Rebuild a log density as a small, numerically stable graph of float64 scalars.
+
+PyTensor's own rewrites take longer than a whole fit, differ between releases, and reorder formulas that
+were written to keep their digits. This one pass keeps what matters for differentiating a density.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.graph.basic import Constant, Variable
+from pytensor.graph.traversal import ancestors, toposort
+
+from pmbias._likelihood.kernel import implementation, operation
+
+_RESHAPING = {
+    "Alloc",
+    "DimShuffle",
+    "ScalarFromTensor",
+    "SpecifyShape",
+    "TensorFromScalar",
+    "ViewOp",
+    "TypeCastingOp",
+}
+_CHECKS = {"CheckParameterValue", "CheckAndRaise", "Assert"}
+
+
+class NotElementwiseError(Exception):
+    """One element of the graph's output depends on other elements of its input."""
+
+
+def _value(variable: Variable) -> Any:
+    return variable.data if isinstance(variable, Constant) else None
+
+
+def _argument(variable: Variable, *path: str) -> Any:
+    """``a`` if `variable` is ``f(g(a))`` for the operations named in `path`, else None."""
+    for name in path:
+        if operation(variable) != name:
+            return None
+        variable = variable.owner.inputs[0]
+    return variable
+
+
+def _positive(variable: Variable) -> bool:
+    """Whether `variable` is positive in exact arithmetic, even where it underflows."""
+    if operation(variable) in ("Mul", "TrueDiv", "Reciprocal", "Sqr", "Sqrt"):
+        return all(_positive(given) for given in variable.owner.inputs)
+    return operation(variable) in ("Exp", "Sigmoid") or bool((_value(variable) or 0) > 0)
+
+
+def _exponential(variable: Variable) -> bool:
+    """Whether `variable` has a factor ``exp(a)`` or ``sigmoid(a)``, which a logarithm would undo."""
+    if operation(variable) in ("Mul", "TrueDiv"):
+        return any(_positive(given) and _exponential(given) for given in variable.owner.inputs)
+    if operation(variable) in ("Reciprocal", "Sqr", "Sqrt"):
+        return _positive(variable) and _exponential(variable.owner.inputs[0])
+    return operation(variable) in ("Exp", "Sigmoid")
+
+
+class Simplifier:
+    """Rebuilds graphs bottom up, so that equal expressions become one.
+
+    Parameters
+    ----------
+    leaf
+        Gives the scalar that stands for a variable, or None to look inside it. With it, a graph of
+        arrays becomes the graph of one element.
+    smooth_in
+        Drop the branches taken at one exact value of these variables, as PyMC's Beta has at
+        ``alpha == 1``. They give the right value there, but the wrong derivative.
+    """
+
+    def __init__(
+        self, leaf: Callable[[Variable], Variable | None] | None = None, smooth_in: Sequence[Variable] = ()
+    ) -> None:
+        self._leaf = leaf
+        self._smooth_in = set(smooth_in)
+        self._seen: dict[Variable, Variable] = {}
+        self._made: dict[Any, Variable] = {}
+
+    def __call__(self, output: Any) -> Variable:
+        output = pt.as_tensor(output)
+        if self._leaf is None:  # Derivatives are too deep to recurse into from the top.
+            for node in toposort([output], blockers=list(self._seen)):
+                if operation(node.outputs[0]) and node.outputs[0].ndim == 0:
+                    self._visit(node.outputs[0])
+        return self._visit(output)
+
+    def _constant(self, value: Any) -> Variable:
+        value = np.asarray(value)
+        value = value if value.dtype == bool else value.astype("float64")
+        key = (value.dtype, value.item())
+        if key not in self._made:
+            self._made[key] = pt.TensorConstant(pt.TensorType(value.dtype, ()), value.reshape(()))
+        return self._made[key]
+
+    def _visit(self, variable: Variable) -> Variable:
+        if variable not in self._seen:
+            rebuilt = self._rebuild(variable)
+            self._seen[variable] = self._seen[rebuilt] = rebuilt
+        return self._seen[variable]
+
+    def _rebuild(self, variable: Variable) -> Variable:
+        if self._leaf is not None and (leaf := self._leaf(variable)) is not None:
+            return leaf
+        flat = self._leaf is not None or getattr(variable, "ndim", 0) == 0
+        node = variable.owner
+        if node is None:
+            return self._constant(variable.data) if isinstance(variable, Constant) and flat else variable
+        kind = type(node.op).__name__
+        if flat and operation(variable) == "Second":
+            return self._visit(node.inputs[1])
+        if flat and operation(variable) and len(node.outputs) == 1:
+            return self._make(node.op, *map(self._visit, node.inputs))
+        if flat and kind in _CHECKS:
+            checked = self._visit(node.inputs[0])
+            if kind != "CheckParameterValue":
+                return checked
+            valid = reduce(lambda a, b: self._make(pt.and_, a, b), map(self._condition, node.inputs[1:]))
+            return self._make(pt.switch, valid, checked, -np.inf)
+        if flat and kind in _RESHAPING and (self._leaf is not None or node.inputs[0].type.ndim == 0):
+            return self._visit(node.inputs[0])
+        if self._leaf is not None:
+            raise NotElementwiseError(str(node.op))
+        inputs = [self._visit(v) if getattr(v, "dtype", "") == "float64" else v for v in node.inputs]
+        return variable if inputs == node.inputs else node.op.make_node(*inputs).outputs[variable.index]
+
+    def _condition(self, variable: Variable) -> Variable:
+        """One element's share of a check on a whole array."""
+        node = variable.owner
+        if node is not None and type(node.op).__name__ in ("All", "MakeVector", "ScalarFromTensor"):
+            return reduce(lambda a, b: self._make(pt.and_, a, b), map(self._condition, node.inputs))
+        if self._leaf is None and variable.ndim:
+            return pt.all(variable)
+        return self._visit(variable)
+
+    def _make(self, op: Any, *inputs: Any) -> Variable:
+        args = [given if isinstance(given, Variable) else self._constant(given) for given in inputs]
+        op = op if hasattr(op, "scalar_op") else op(*args).owner.op
+        name = type(op.scalar_op).__name__
+        if name in ("Add", "Mul") and len(args) != 2:
+            return reduce(lambda a, b: self._make(op, a, b), args)
+        if name in ("AND", "OR", "XOR", "Invert"):
+            args = [given if given.dtype == "bool" else self._make(pt.neq, given, 0) for given in args]
+        key = (op.scalar_op, *(sorted(args, key=id) if name in ("Add", "Mul") else args))
+        if key not in self._made:
+            if all(isinstance(given, Constant) for given in args):
+                with np.errstate(all="ignore"):
+                    made = self._constant(implementation(op.make_node(*args))(*map(_value, args)))
+            else:
+                rule = getattr(self, f"_{name.lower()}", None)
+                made = rule(*args) if rule else self._shared_rules(op, name, args)
+            self._made[key] = op(*args) if made is None else made
+        return self._made[key]
+
+    def _shared_rules(self, op: Any, name: str, args: list[Variable]) -> Variable | None:
+        if name == "Identity" or (name == "Cast" and op.scalar_op.o_type.dtype.startswith("float")):
+            return args[0] if args[0].dtype == "float64" or name == "Identity" else args[0].astype("float64")
+        if name in ("GT", "GE", "LT", "LE", "EQ"):
+            if _value(args[1]) == 0 and _positive(args[0]):
+                return self._constant(name in ("GT", "GE"))
+            if _value(args[1]) == 1 and operation(args[0]) == "Sigmoid":
+                return self._constant(name in ("LT", "LE"))
+        if name in ("AND", "OR"):
+            for fixed, other in (args, args[::-1]):
+                if _value(fixed) is not None:
+                    return other if bool(_value(fixed)) == (name == "AND") else fixed
+        return None
+
+    def _into_branch(self, op: Any, gated: Variable, *others: Variable) -> Variable | None:
+        """Apply `op` inside a gradient's ``switch(c, g, 0)``, so that the unused branch cannot give NaN."""
+        if operation(gated) != "Switch" or not any(_value(side) == 0 for side in gated.owner.inputs[1:]):
+            return None
+        test, *sides = gated.owner.inputs
+        return self._make(pt.switch, test, *(self._make(op, side, *others) for side in sides))
+
+    def _add(self, a: Variable, b: Variable) -> Variable | None:
+        if operation(a) == operation(b) == "Switch" and a.owner.inputs[0] is b.owner.inputs[0]:
+            sides = zip(a.owner.inputs[1:], b.owner.inputs[1:], strict=True)
+            return self._make(pt.switch, a.owner.inputs[0], *(self._make(pt.add, *pair) for pair in sides))
+        for first, second in ((a, b), (b, a)):
+            if _value(first) == 0:
+                return second
+            if (negated := _argument(second, "Neg")) is not None:
+                return self._make(pt.sub, first, negated)
+        return None
+
+    def _sub(self, a: Variable, b: Variable) -> Variable | None:
+        if _value(a) == 1 and (inner := _argument(b, "Sigmoid")) is not None:
+            return self._make(pt.sigmoid, self._make(pt.neg, inner))
+        if _value(a) == 1 and (inner := _argument(b, "Exp")) is not None:
+            return self._make(pt.neg, self._make(pt.expm1, inner))
+        if _value(b) == 1 and (inner := _argument(a, "Exp")) is not None:
+            return self._make(pt.expm1, inner)
+        return a if _value(b) == 0 else self._make(pt.neg, b) if _value(a) == 0 else None
+
+    def _mul(self, a: Variable, b: Variable) -> Variable | None:
+        for first, second in ((a, b), (b, a)):
+            if _value(first) == 0:
+                return first
+            if _value(first) in (1, -1) and second.dtype == "float64":
+                return second if _value(first) == 1 else self._make(pt.neg, second)
+        for first, second in ((a, b), (b, a)):
+            if (negated := _argument(first, "Neg")) is not None:
+                return self._make(pt.neg, self._make(pt.mul, negated, second))
+            if (gated := self._into_branch(pt.mul, first, second)) is not None:
+                return gated
+        return None
+
+    def _truediv(self, a: Variable, b: Variable) -> Variable | None:
+        if _value(a) == 0 or (_value(b) == 1 and a.dtype == "float64"):
+            return a
+        if (negated := _argument(a, "Neg")) is not None:
+            return self._make(pt.neg, self._make(pt.true_div, negated, b))
+        return self._into_branch(pt.true_div, a, b)
+
+    def _neg(self, a: Variable) -> Variable | None:
+        return _argument(a, "Neg") if operation(a) == "Neg" else self._into_branch(pt.neg, a)
+
+    def _reciprocal(self, a: Variable) -> Variable | None:
+        return _argument(a, "Reciprocal")
+
+    def _abs(self, a: Variable) -> Variable | None:
+        return a if _positive(a) else None
+
+    def _pow(self, a: Variable, b: Variable) -> Variable | None:
+        if _value(b) in (0, 1, 2):
+            return self._constant(1) if _value(b) == 0 else a if _value(b) == 1 else self._make(pt.sqr, a)
+        if _exponential(a) and (_positive(a) or _value(b) is None):
+            return self._make(pt.exp, self._make(pt.mul, b, self._make(pt.log, a)))
+        return None
+
+    def _log(self, a: Variable) -> Variable | None:
+        name, inputs = operation(a), a.owner.inputs if a.owner else []
+        if name == "Exp":
+            return inputs[0]
+        if name == "Sigmoid":
+            return self._make(pt.neg, self._make(pt.softplus, self._make(pt.neg, inputs[0])))
+        if (inner := _argument(a, "Neg", "Expm1")) is not None:
+            return self._make(pt.log1mexp, inner)
+        if name in ("Add", "Sub") and _value(inputs[0]) == 1:
+            return self._make(pt.log1p, inputs[1] if name == "Add" else self._make(pt.neg, inputs[1]))
+        if name == "Add" and _value(inputs[1]) == 1:
+            return self._make(pt.log1p, inputs[0])
+        if name == "I0":  # PyTensor differentiates `i0` once, and `ive` any number of times.
+            scaled = self._make(pt.log, self._make(pt.ive, 0, inputs[0]))
+            return self._make(pt.add, scaled, self._make(pt.abs, inputs[0]))
+        if name is None or not _exponential(a):
+            return None
+        logs = [self._make(pt.log, given) for given in inputs]
+        if name in ("Mul", "TrueDiv"):
+            return self._make(pt.add if name == "Mul" else pt.sub, *logs)
+        return self._make(pt.mul, {"Reciprocal": -1, "Sqr": 2, "Sqrt": 0.5}[name], logs[0])
+
+    def _log1p(self, a: Variable) -> Variable | None:
+        if (inner := _argument(a, "Neg", "Exp")) is not None:
+            return self._make(pt.log1mexp, inner)
+        if (inner := _argument(a, "Neg", "Sigmoid")) is not None:
+            return self._make(pt.neg, self._make(pt.softplus, inner))
+        return self._make(pt.softplus, self._make(pt.log, a)) if _positive(a) and _exponential(a) else None
+
+    def _log1mexp(self, a: Variable) -> Variable | None:
+        return _argument(a, "Log1mexp")
+
+    def _switch(self, test: Variable, a: Variable, b: Variable) -> Variable | None:
+        if a is b or _value(test) is not None:
+            return a if a is b or _value(test) else b
+        return b if self._smooth_in and self._is_coincidence(test) else None
+
+    def _is_coincidence(self, test: Variable) -> bool:
+        if operation(test) in ("AND", "Mul"):
+            return any(self._is_coincidence(given) for given in test.owner.inputs)
+        return operation(test) == "EQ" and not self._smooth_in.isdisjoint(ancestors([test]))
+
+
+def finite_part(logp: Variable) -> tuple[Variable, list[tuple[Variable, bool]]]:
+    """A simplified log density without the guards that make it ``-inf``, and what those guards require."""
+    name, inputs = operation(logp), logp.owner.inputs if logp.owner else []
+    if name == "Switch" and -np.inf in (_value(inputs[1]), _value(inputs[2])):
+        holds = bool(_value(inputs[2]) == -np.inf)
+        inside, guards = finite_part(inputs[1] if holds else inputs[2])
+        return inside, [(inputs[0], holds), *guards]
+    if name == "Switch":  # A special case, such as a Poisson rate of zero, beside the general one.
+        inside, guards = finite_part(inputs[2])
+        return (pt.switch(inputs[0], inputs[1], inside), guards) if guards else (logp, [])
+    if name in ("Add", "Sub"):
+        first, guards = finite_part(inputs[0])
+        second, more = finite_part(inputs[1]) if name == "Add" else (inputs[1], [])
+        return (logp.owner.op(first, second), guards + more) if guards or more else (logp, [])
+    return logp, []
