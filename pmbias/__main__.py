@@ -1,0 +1,8 @@
+"""Run the command as ``python -m pmbias``."""
+
+import sys
+
+from pmbias._cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

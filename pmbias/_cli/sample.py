@@ -1,0 +1,203 @@
+"""Find the header and the chosen columns among a file's rows, and read them as a sample."""
+
+import os
+import re
+from dataclasses import dataclass
+from itertools import islice, zip_longest
+
+from pmbias import datasets
+from pmbias._cli import cells
+from pmbias._cli.cells import is_label, is_missing, is_number, name_rows
+from pmbias._cli.files import SNIFFED_ROWS, Options, Rows, name_key, read_rows, text_rows
+from pmbias._errors import DataError, unknown
+
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|median):?", re.IGNORECASE)
+_CENSORING = re.compile(r"status|event|cens|fail|dead|death|died|observed", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The values, their censoring, and notes on whatever was left out or assumed."""
+
+    values: list[float]
+    event: list[int] | None
+    notes: tuple[str, ...]
+
+
+def read_sample(source: str, options: Options) -> Sample:
+    """Read a file, a data set's name, or ``-`` for standard input."""
+    rows, sep = _source_rows(source, options)
+    names, body, notes = _table(rows, sep, options)
+    column, event = _choose(names, options)
+    chosen = [column] if event is None else [column, event]
+
+    if blank := {number for number, row in body.items() if any(is_missing(row[i]) for i in chosen)}:
+        labels = " or ".join(repr(names[i]) for i in chosen if any(is_missing(body[n][i]) for n in blank))
+        where = f"{labels} is blank or missing in {name_rows(blank)}"
+        if not options.skip_blank or len(blank) == len(body):
+            raise DataError(
+                f"Column {where}. Fill in the cells, or pass --skip-blank to leave those rows out."
+            )
+        notes.append(f"Skipped {len(blank):,} of {len(body):,} rows: column {where}.")
+        body = {number: row for number, row in body.items() if number not in blank}
+
+    head = list(islice(body.values(), SNIFFED_ROWS))
+    comma_locale = sep == ";" or any(cells.has_decimal_comma(cell) for row in head for cell in row)
+    values = cells.numbers({n: row[column] for n, row in body.items()}, options.decimal_mark, comma_locale)
+    if head[0][column].endswith("%"):
+        notes.append("Read the percentages as proportions.")
+    if event is None:
+        notes += [
+            f"All values are taken as observed. If column {name!r} marks censoring, pass it to --event."
+            for i, name in names.items()
+            if i != column
+            and _CENSORING.search(name)
+            and any(cells.event(row[i]) is not None for row in head)
+        ]
+        return Sample(values, None, tuple(notes))
+    if "cens" in names[event].lower():
+        notes.append(
+            f"Column {names[event]!r} is read as 1 for observed and 0 for censored, not the reverse."
+        )
+    return Sample(values, cells.events({n: row[event] for n, row in body.items()}), tuple(notes))
+
+
+def _source_rows(source: str, options: Options) -> tuple[Rows, str | None]:
+    names = datasets.catalog().index
+    if source in names and not os.path.isfile(source):
+        return text_rows(datasets.load(source).to_csv(index=False), Options(sep=","))
+    if source != "-" and not os.path.exists(source):
+        if re.fullmatch(r"\w+", source):
+            raise unknown("file or data set", source, names)
+        raise DataError(f"There is no file {source!r}.")
+    return read_rows(source, options)
+
+
+def _table(rows: Rows, sep: str | None, options: Options) -> tuple[dict[int, str], Rows, list[str]]:
+    """The column names by position, the rows of values at one width, and notes on the other rows."""
+    filled = {number: row for number, row in rows.items() if any(row)}
+    top = _header_row(filled, options) if options.header is None else options.header
+    if top and top not in filled:
+        raise DataError(f"--header is {top}, but that row is empty. Rows count from 1; 0 means no header.")
+    header = filled.get(top, [])
+    body = {number: row for number, row in filled.items() if number > top}
+    text = [number for number in filled if number < top] + _remarks(body, rows)
+    for number in text:
+        body.pop(number, None)
+    if not any(any(map(is_number, row)) for row in body.values()):
+        raise DataError(
+            "The input has no rows of numbers. If it should, check --sep and any units in the cells."
+        )
+
+    first, last = min(body), max(body)
+    notes = [f"Left out {name_rows(text)}: titles, comments or totals."] if text else []
+    if options.header is None and (min(filled) != top or re.search(r"\d", "".join(header))):
+        found = f"Took row {top} ({', '.join(filter(None, header))[:60]}) as the header"
+        found = found if top else f"Found no header, so the values start in row {first}"
+        notes.append(f"{found}. If that is wrong, pass --header.")
+    if gaps := [number for number in rows if first < number < last and number not in filled]:
+        notes.append(f"Left out {name_rows(gaps)}: empty.")
+
+    # Row numbers, as R and pandas write them: R gives them no header cell, and pandas an empty one.
+    counted = any(all(row[0] == str(i) for i, row in enumerate(body.values(), start)) for start in (0, 1))
+    if counted and header and header[0] and all(_width(row) == len(header) + 1 for row in body.values()):
+        header = ["", *header] if len(header) > 1 or sep == " " else header
+    if sep is not None:
+        _check_widths(header or body[first], body, sep)
+    width = max(len(header), *map(len, body.values()))
+    for row in (header, *body.values()):
+        row += [""] * (width - len(row))
+    used = [i for i in range(width) if header[i] or any(row[i] for row in body.values())]
+    if counted and top and not header[0] and len(used) > 1:
+        used.remove(0)
+    return {i: header[i] or str(i + 1) for i in used}, body, notes
+
+
+def _width(row: list[str]) -> int:
+    """The number of cells, without those that trailing separators make."""
+    return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
+
+
+def _header_row(rows: Rows, options: Options) -> int:
+    """The number of the row that names the columns, or 0 if there is none."""
+    head = dict(islice(rows.items(), SNIFFED_ROWS))
+    asked = {name_key(name) for name in (options.column, options.event) if name and not is_number(name)}
+    for number, row in head.items():
+        if asked and asked <= set(map(name_key, row)):
+            return number
+
+    # Otherwise it is the last row of labels above the numbers.
+    counts = [sum(map(is_number, column)) for column in zip_longest(*head.values(), fillvalue="")]
+    half = max(counts, default=0) / 2
+    numeric = [i for i, count in enumerate(counts) if count > half]
+    header = 0
+    for number, row in head.items():
+        present = [row[i] for i in numeric if i < len(row) and row[i]]
+        if not any(map(is_label, present)):
+            if any(map(is_number, present)):
+                break
+        elif not any(map(is_number, present)):
+            # With no gap below a header, "about 450" is a spoilt value, and must not replace that header.
+            spoilt = header and number - 1 in head and any(map(is_number, " ".join(present).split()))
+            header = header if spoilt else number
+    return header
+
+
+def _remarks(body: Rows, rows: Rows) -> list[int]:
+    """The rows among the values that are comments, totals at the end, or prose set apart below them."""
+    remarks = {number for number, row in body.items() if row[0].startswith(("# ", "```"))}
+    footer = []
+    for number, row in reversed(body.items()):
+        if not all(is_label(cell) for cell in row if cell):
+            if not _SUMMARY.fullmatch(next(filter(None, row))):
+                break
+            remarks.add(number)
+        footer.append(number)
+        if number in remarks or not any(rows.get(number - 1, "?")):
+            remarks.update(footer)
+    return sorted(remarks)
+
+
+def _check_widths(header: list[str], body: Rows, sep: str) -> None:
+    """Refuse rows whose cells may have slipped into the wrong column."""
+    expected = _width(header)
+    for number, row in body.items():
+        too_long = len(row) > len(header) and _width(row) > expected
+        if too_long or (sep == " " and _width(row) != expected):
+            raise DataError(
+                f"Row {number} has {_width(row)} cells where {expected} are expected. Quote any cell that "
+                "contains the separator, or describe the file with --sep, --decimal or --header."
+            )
+
+
+def _choose(names: dict[int, str], options: Options) -> tuple[int, int | None]:
+    """The positions of the column of values and of the censoring column."""
+    event = None if options.event is None else _position(options.event, names)
+    others = [i for i in names if i != event]
+    column = None if options.column is None else _position(options.column, names)
+    if not others or (column is not None and column == event):
+        raise DataError("--event must name a column other than the one with the values.")
+    if column is None and len(others) > 1:
+        listed = ", ".join(repr(names[i]) for i in others[:20]) + (", ..." if len(others) > 20 else "")
+        censoring = ", and any censoring column with --event" if event is None else ""
+        raise DataError(f"There are several columns: {listed}. Choose one with --column{censoring}.")
+    return others[0] if column is None else column, event
+
+
+def _position(wanted: str, names: dict[int, str]) -> int:
+    """Find a column by its exact name, else by its loose name, else by its number."""
+    matches = (
+        [i for i, name in names.items() if name == wanted]
+        or [i for i, name in names.items() if name_key(name) == name_key(wanted)]
+        or [i for i in names if str(i + 1) == wanted]
+    )
+    if len(matches) > 1:
+        positions = " or ".join(str(i + 1) for i in matches)
+        raise DataError(f"Several columns are named {wanted!r}. Give the number of one instead: {positions}.")
+    if not matches:
+        error = unknown("column", wanted, names.values())
+        plain = all(name.isascii() for name in names.values())
+        raise DataError(
+            f"{error} If those look wrong, pass {'--header or --sep' if plain else '--encoding'}."
+        )
+    return matches[0]
