@@ -1,11 +1,14 @@
 """Every difference between the PyMC 5 and PyMC 6 stacks."""
 
+from importlib.util import find_spec
 from typing import Any
 
+import pymc
 import pytensor
 from pytensor.graph import Variable
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
+from xarray import DataTree
 
 PYTENSOR_3 = int(pytensor.__version__.split(".")[0]) >= 3
 
@@ -16,3 +19,30 @@ def draw(op: RandomVariable, *params: Any, size: Any, rng: Variable) -> tuple[Va
         return op(*params, size=size, rng=rng, return_next_rng=True)
     next_rng, draws = op(*params, size=size, rng=rng).owner.outputs
     return next_rng, draws
+
+
+def as_tree(trace: Any) -> Any:
+    """PyMC's result as an `xarray.DataTree`."""
+    return trace.to_datatree() if hasattr(trace, "to_datatree") else trace
+
+
+def as_trace(posterior: Any) -> Any:
+    """A posterior in the container that PyMC's own functions take."""
+    if PYTENSOR_3:
+        return DataTree.from_dict({"posterior": posterior})
+    return pymc.backends.arviz.InferenceData(posterior=posterior)
+
+
+def sampler_settings(
+    sampler: str | None, starts: list[dict[str, Any]] | None, initial: dict[str, Any]
+) -> dict[str, Any]:
+    """Arguments of `pymc.sample` that choose the sampler and start its chains, at `starts` if there are any."""
+    if sampler is None:
+        sampler = "nutpie" if PYTENSOR_3 and find_spec("nutpie") else "pymc"
+    if sampler != "pymc":  # The others take one start, and jitter it themselves.
+        return {"nuts_sampler": sampler, "initvals": starts[0] if starts else initial or None}
+    return {
+        "nuts_sampler": sampler,
+        "initvals": starts or initial or None,
+        "init": "adapt_diag" if starts else "auto",
+    }

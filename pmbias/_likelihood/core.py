@@ -1,6 +1,6 @@
 """The `Likelihood`: all that an estimator sees of a family or a model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,9 @@ from pmbias._errors import UnsupportedModelError
 from pmbias._likelihood.block import Block
 from pmbias._likelihood.design import Bent, identity
 from pmbias._likelihood.expected import Expected
-from pmbias._likelihood.law import Jet, Law, law_of
+from pmbias._likelihood.law import Jet, Law, columns_of, law_of
+from pmbias._likelihood.linalg import diagonal
+from pmbias._likelihood.sample import Sample
 from pmbias._likelihood.space import Box, Layout
 
 
@@ -26,9 +28,11 @@ class Likelihood:
     fixed
         The values of the parameters that the user holds.
     guesses
-        Starting points that do not depend on the sample, in columns.
+        A starting point that does not come from the data: a column for each sample, or one for all.
     smallest
         The smallest exact value as the user gave it, which a trip to the working scale would round.
+    caveats
+        What a method that averages over repeated samples must tell the user about their design.
     """
 
     layout: Layout
@@ -37,6 +41,7 @@ class Likelihood:
     fixed: Mapping[str, Any] = field(default_factory=dict)
     guesses: np.ndarray | None = None
     smallest: float | None = None
+    caveats: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:
@@ -73,10 +78,19 @@ class Likelihood:
             )
         return self.blocks[0]
 
+    def of_sample(self, sample: Sample) -> "Likelihood":
+        """The same single block with other observations."""
+        return replace(self, blocks=(replace(self.blocks[0], sample=sample),), smallest=None)
+
+    def batches(self, columns: int) -> list[slice]:
+        """Split `columns` samples into runs that fit the working arrays."""
+        return [slice(left, left + self.capacity) for left in range(0, columns, self.capacity)]
+
     def take(self, columns: np.ndarray | slice | None) -> "Likelihood":
         if columns is None or self.columns == 1:
             return self
-        return replace(self, blocks=tuple(block.take(columns) for block in self.blocks))
+        guesses = None if self.guesses is None else columns_of(self.guesses, columns)
+        return replace(self, blocks=tuple(block.take(columns) for block in self.blocks), guesses=guesses)
 
     def params(self, theta: np.ndarray) -> tuple[Law, dict[str, np.ndarray]]:
         """The first block's law and its parameters."""
@@ -85,21 +99,14 @@ class Likelihood:
 
     def derivatives(self, theta: np.ndarray, order: int = 2) -> Jet:
         """The log-likelihood on the working scale, then its score and Hessian as far as `order`."""
-        if theta.shape[1] > (step := self.capacity):
-            parts = [slice(left, left + step) for left in range(0, theta.shape[1], step)]
+        if theta.shape[1] > self.capacity:
+            parts = self.batches(theta.shape[1])
             jets = [self.take(part).derivatives(theta[:, part], order) for part in parts]
             return [np.concatenate(terms, axis=-1) for terms in zip(*jets, strict=True)]
         total: Jet = []
         for block in self.blocks:
             tangent = block.design(theta)
-            own = block.jet(order, block.params(tangent.eta))
-            jet = [own[0].sum(axis=0)]
-            if order > 0:
-                jet.append(tangent.pull(own[1]))
-            if order > 1:
-                jet.append(tangent.sandwich(own[2]))
-                if tangent.curvature is not None:
-                    jet[2] += np.einsum("ans,anijs->ijs", own[1], tangent.curvature)
+            jet = tangent.chain(block.jet(order, block.params(tangent.eta)))
             total = [a + b for a, b in zip(total, jet, strict=True)] if total else jet
         if self.threshold is not None:
             total[0] = np.where(theta[self.threshold] <= self.minimum, total[0], -np.inf)
@@ -122,7 +129,21 @@ class Likelihood:
 
     def expected(self, theta: np.ndarray) -> Expected:
         tangents = [(block, block.design(theta)) for block in self.blocks]
-        return Expected([(tangent, block.cumulants(block.params(tangent.eta))) for block, tangent in tangents])
+        return Expected(
+            [(tangent, block.cumulants(block.params(tangent.eta))) for block, tangent in tangents]
+        )
+
+    def resolution(self, theta: np.ndarray) -> np.ndarray:
+        """The change in each parameter that moves one observation's log-likelihood by about 1."""
+        total = np.zeros_like(theta)
+        for block in self.blocks:
+            tangent = block.design(theta)
+            score = block.pointwise(1, block.params(tangent.eta), block.sample)[1]
+            squares = np.nan_to_num(score * score[:, None], posinf=0, neginf=0)
+            total += diagonal(
+                tangent.sandwich(squares.sum(axis=2, keepdims=True) if block.shared else squares)
+            )
+        return np.sqrt(self.n / total)
 
     def pointwise(self, theta: np.ndarray) -> dict[str, np.ndarray]:
         """Each observation's log-likelihood on the data's own scale, by observed variable."""
@@ -141,16 +162,21 @@ class Likelihood:
             total = total + np.where(block.sample.exact, slope, 0).sum(axis=0)
         return total
 
-    def draw(self, theta: np.ndarray, count: int, rng: np.random.Generator) -> "Likelihood":
-        """`count` new samples for each column of `theta`, with those columns cycling fastest."""
-        return self._with(lambda block: block.draw(block.params(block.design(theta).eta), count, rng))
+    def draw(
+        self, theta: np.ndarray, count: int, rng: np.random.Generator, parametric: bool = True
+    ) -> "Likelihood":
+        """`count` new samples for each column of `theta`, with those columns cycling fastest.
 
-    def resample(self, count: int, rng: np.random.Generator) -> "Likelihood":
-        """`count` resamples of the cases of each sample."""
-        return self._with(lambda block: block.resample(self.columns, count, rng))
-
-    def _with(self, change: Callable[[Block], Block]) -> "Likelihood":
-        return replace(self, blocks=tuple(map(change, self.blocks)), smallest=None)
+        They come from the law at `theta`, or else from the cases of that column's sample.
+        """
+        blocks = tuple(
+            block.draw(block.params(block.design(theta).eta), count, rng)
+            if parametric
+            else block.resample(self.columns, count, rng)
+            for block in self.blocks
+        )
+        guesses = theta if theta.shape[1] == 1 else np.tile(theta, count)
+        return replace(self, blocks=blocks, guesses=guesses, smallest=None)
 
     # A threshold is a free parameter that is the lower end of the support.
 
@@ -193,7 +219,9 @@ class Likelihood:
             known={**block.known, str(law.family.threshold): value[None]},
         )
         guesses = None if self.guesses is None else self.guesses[rows]
-        return Likelihood(Layout.scalars(names[row] for row in rows), self.box.rows(rows), (held,), guesses=guesses)
+        return Likelihood(
+            Layout.scalars(names[row] for row in rows), self.box.rows(rows), (held,), guesses=guesses
+        )
 
     def regular(self, theta: np.ndarray) -> tuple["Likelihood", np.ndarray]:
         """This likelihood and `theta`, less a threshold, which is held where `theta` has it."""

@@ -36,7 +36,9 @@ def cumulants(law: Law, params: Params, censoring: Limits | None, truncation: Li
         jet = law.jet("logp", 2, these, z)
         jet[0] += log_weight
         for atom in atoms:
-            jet = [np.concatenate([a, b[..., None, columns]], axis=-2) for a, b in zip(jet, atom, strict=True)]
+            jet = [
+                np.concatenate([a, b[..., None, columns]], axis=-2) for a, b in zip(jet, atom, strict=True)
+            ]
         if kept is not None:
             jet = [a - b[..., None, columns] for a, b in zip(jet, kept, strict=True)]
         weight, score, hessian = np.exp(jet[0]), jet[1], jet[2]

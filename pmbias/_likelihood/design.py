@@ -38,6 +38,17 @@ class Tangent:
         """``J covariance J'``, indexed ``[a, b, n, s]``."""
         return covariance[:, :, None]
 
+    def chain(self, jet: list[np.ndarray]) -> list[np.ndarray]:
+        """Sum a value and up to two derivatives over the observations, and carry them from eta to theta."""
+        total = [jet[0].sum(axis=0)]
+        if len(jet) > 1:
+            total.append(self.pull(jet[1]))
+        if len(jet) > 2:
+            total.append(self.sandwich(jet[2]))
+            if self.curvature is not None:
+                total[2] += np.einsum("ans,anijs->ijs", jet[1], self.curvature)
+        return total
+
 
 class Sloped(Tangent):
     """A design with a Jacobian ``[s, a, n, i]``, whose first axis has one entry if it is constant."""
@@ -96,7 +107,9 @@ class Bent(Sloped):
         third = np.zeros((*self.eta.shape[:2], *covariance.shape[1:]))
         for s, point in enumerate(self._points):
             for i, j in np.ndindex(covariance.shape[:2]):
-                third[:, :, i, s] += self._derivative(point, self._axes[i], self._axes[j], covariance[j, :, s])
+                third[:, :, i, s] += self._derivative(
+                    point, self._axes[i], self._axes[j], covariance[j, :, s]
+                )
         return third
 
 

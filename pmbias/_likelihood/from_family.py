@@ -41,7 +41,7 @@ def check_values(family: Family, values: Any, argument: str) -> dict[str, float]
 def _likelihood(family: Family, sample: Sample, fixed: Mapping[str, float], **fields: Any) -> Likelihood:
     free = tuple(name for name in family.params if name not in fixed)
     known = {name: np.array([[value]]) for name, value in {**family.known, **fixed}.items()}
-    block = Block("x", law_of(family, free), sample, known)
+    block = Block("x" if "x" not in family.params else "observed", law_of(family, free), sample, known)
     box = Box.of(family.params[name] for name in free)
     return Likelihood(Layout.scalars(free), box, (block,), fixed, **fields)
 

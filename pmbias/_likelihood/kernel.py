@@ -6,9 +6,10 @@ it. On arrays that fit in cache, NumPy's SIMD ``exp`` and ``log`` also outrun co
 
 import threading
 from collections.abc import Callable, Sequence
+from functools import wraps
 from importlib import import_module
 from operator import itemgetter
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pytensor
@@ -24,6 +25,19 @@ GRAPH_LOCK = threading.RLock()
 
 # Arrays of this many numbers stay in cache between one operation and the next.
 BLOCK = 12_000
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def quiet(function: _Function) -> _Function:
+    """Silence NumPy: overflow and NaN are ordinary in a search, and every result is checked instead."""
+
+    @wraps(function)
+    def run(*args: Any, **kwargs: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return cast(_Function, run)
 
 
 def _softplus(x: np.ndarray) -> np.ndarray:
@@ -54,7 +68,18 @@ def operation(variable: Variable) -> str | None:
 
 def implementation(node: Apply) -> Callable[..., Any]:
     """A function from the node's input arrays to its output, or to a list of its several outputs."""
+    name, function = operation(node.outputs[0]), _function(node)
+    arithmetic = name not in (None, "Cast", "Switch") and node.outputs[0].dtype.startswith("float")
+    if arithmetic and any(given.dtype != "float64" for given in node.inputs):
+        # NumPy takes the logarithm of an int8 in float16.
+        return lambda *values: function(*(np.asarray(value, float) for value in values))
+    return function
+
+
+def _function(node: Apply) -> Callable[..., Any]:
     name = operation(node.outputs[0])
+    if type(getattr(node.op, "core_op", None)).__name__ == "Dot":
+        return np.matmul
     if name in _FUNCTIONS:
         return _FUNCTIONS[name]
     if name == "Cast":

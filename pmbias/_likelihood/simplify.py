@@ -123,6 +123,8 @@ class Simplifier:
             return self._make(pt.switch, valid, checked, -np.inf)
         if flat and kind in _RESHAPING and (self._leaf is not None or node.inputs[0].type.ndim == 0):
             return self._visit(node.inputs[0])
+        if self._leaf is not None and kind == "Sum" and node.inputs[0].ndim == 0:
+            return self._visit(node.inputs[0])
         if self._leaf is not None:
             raise NotElementwiseError(str(node.op))
         inputs = [self._visit(v) if getattr(v, "dtype", "") == "float64" else v for v in node.inputs]

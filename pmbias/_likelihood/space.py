@@ -59,6 +59,11 @@ class Box:
         ends = np.array(list(intervals), float).reshape(-1, 2)
         return cls(ends[:, :1], ends[:, 1:])
 
+    @classmethod
+    def stack(cls, boxes: Iterable["Box"]) -> "Box":
+        boxes = [cls.of([]), *boxes]
+        return cls(np.vstack([box.lower for box in boxes]), np.vstack([box.upper for box in boxes]))
+
     @cached_property
     def bounded(self) -> np.ndarray:
         return np.isfinite(self.lower) | np.isfinite(self.upper)
@@ -74,6 +79,9 @@ class Box:
 
     def rows(self, rows: Any) -> "Box":
         return Box(self.lower[rows], self.upper[rows])
+
+    def intersect(self, other: "Box") -> "Box":
+        return Box(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper))
 
     def contains(self, theta: np.ndarray) -> np.ndarray:
         return (theta > self.lower) & (theta < self.upper)
@@ -96,7 +104,9 @@ class Box:
         low, high = np.isfinite(self.lower), np.isfinite(self.upper)
         span, rise, fall = self.upper - self.lower, expit(u), expit(-u)
         cases = [low & high, low, high]
-        theta = np.select(cases, [self.lower + span * rise, self.lower + np.exp(u), self.upper - np.exp(-u)], u)
+        theta = np.select(
+            cases, [self.lower + span * rise, self.lower + np.exp(u), self.upper - np.exp(-u)], u
+        )
         slope = np.select(cases, [span * rise * fall, np.exp(u), np.exp(-u)], 1.0)
         return theta, slope, np.select(cases, [fall - rise, 1.0, -1.0], 0.0)
 

@@ -1,0 +1,142 @@
+"""The family of one observed variable, written in the predictors that its parameters are made of."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pytensor.graph.basic import Variable
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable as Tensor
+
+from pmbias._distributions.catalog import of_operation
+from pmbias._distributions.density import from_density
+from pmbias._distributions.family import REAL, Family, Interval, Scale
+from pmbias._likelihood.kernel import operation
+from pmbias._likelihood.simplify import NotElementwiseError, Simplifier
+from pmbias._sources.elementwise import VALUE, Formula, Scalars, flat, is_literal, signature
+from pmbias._sources.predictors import AFFINE, CONSTANT, degrees
+
+# With more predictors than this, third-order expectations in them cost more than a curved design does.
+_MOST_PREDICTORS = 4
+_REMEMBERED = 256
+_FAMILIES: dict[Any, Family] = {}
+
+
+def remembered(key: Any, build: Callable[[], Family]) -> Family:
+    """One `Family` for each structure, so that a model rebuilt in a loop is differentiated once."""
+    if key not in _FAMILIES:
+        if len(_FAMILIES) >= _REMEMBERED:
+            del _FAMILIES[next(iter(_FAMILIES))]
+        _FAMILIES[key] = build()
+    return _FAMILIES[key]
+
+
+@dataclass(frozen=True)
+class Unlinked:
+    """A variable's formulas as scalar graphs of named predictors, and the arrays that those stand for.
+
+    For a built-in family the `graphs` are its parameters. Otherwise they are its density and its tails.
+    """
+
+    base: Family | None
+    name: str
+    graphs: Mapping[str, Formula]
+    scalars: Mapping[str, Tensor]
+    free: Mapping[str, Variable]
+    known: Mapping[str, Variable]
+    affine: bool
+
+    @property
+    def _key(self) -> tuple[Any, ...]:
+        graphs = (formula.graph for formula in self.graphs.values())
+        return (
+            self.base,
+            self.name,
+            *self.graphs,
+            *self.scalars,
+            signature(graphs, [VALUE, *self.scalars.values()]),
+        )
+
+    def _fields(self) -> dict[str, Any]:
+        return {"params": dict.fromkeys(self.free, REAL), "known": dict.fromkeys(self.known, np.nan)}
+
+    def built_in(self) -> Family:
+        """The built-in family, with each parameter replaced by its link."""
+        base, links = self.base, self.graphs
+        assert base is not None
+
+        def linked(formula: Any) -> Any:
+            return formula and (lambda *args, **p: formula(*args, **{k: f(**p) for k, f in links.items()}))
+
+        formulas = ("support", "logp", "logcdf", "logccdf", "quantile", "bulk")
+        changes = {name: linked(getattr(base, name)) for name in formulas} | self._fields()
+        changes["scale"] = Scale(*map(linked, vars(base.scale).values()))
+        return remembered(self._key, lambda: replace(base, start=None, dist=None, recipe=None, **changes))
+
+    def generic(self, bounds: Interval, discrete: bool, verified: bool) -> Family:
+        """The family with this density. Each observation's own support comes as two more known parameters."""
+        fields = self._fields()
+        fields["known"] |= {"start": np.nan, "end": np.nan}
+        return remembered(
+            (self._key, bounds, discrete, verified),
+            lambda: from_density(
+                self.name,
+                bounds=bounds,
+                support=lambda start, end, **_: (start, end),
+                discrete=discrete,
+                verified=verified,
+                **self.graphs,
+                **fields,
+            ),
+        )
+
+
+def _formulas(variable: Tensor, scalars: Scalars, whole: bool) -> dict[str, Tensor]:
+    graphs = {"logp": flat(variable, pm.logp, scalars, whole=whole)}
+    for name in ("logcdf", "logccdf"):
+        try:
+            graphs[name] = flat(variable, getattr(pm, name), scalars, whole=whole)
+        except (NotImplementedError, NotElementwiseError, TypeError, ValueError):
+            break  # The tails are integrated instead.
+    return graphs
+
+
+def unlink(variable: Tensor, free: Sequence[Tensor], *, whole: bool = True) -> Unlinked:
+    """Move the links out of a variable's parameters and into its law, leaving affine predictors if it can."""
+    base, outer = of_operation(variable.owner.op), Scalars()
+    if base is None:
+        graphs = _formulas(variable, outer, whole)
+    else:
+        arrays = variable.owner.op.dist_params(variable.owner)
+        graphs = dict(zip([*base.params, *base.known], map(outer, arrays), strict=True))
+    degree = degrees(list(outer.of), free)
+
+    def descend(stop: Callable[[Variable], bool]) -> tuple[dict[Variable, Variable], Scalars]:
+        inner = Scalars()
+
+        def leaf(array: Variable) -> Variable | None:
+            if is_literal(array):
+                return None
+            padding = array.owner is not None and getattr(array.owner.op, "is_left_expand_dims", False)
+            opens = padding or (operation(array) and not stop(array))
+            return None if degree[array] > AFFINE and opens else inner(array)
+
+        element = Simplifier(leaf=leaf)
+        return {scalar: element(array) for array, scalar in outer.of.items()}, inner
+
+    links, inner = descend(lambda array: False)
+    if sum(degree[array] != CONSTANT for array in inner.of) > _MOST_PREDICTORS:
+        links, inner = descend(lambda array: sum(degree[each] != CONSTANT for each in array.owner.inputs) > 1)
+    element = Simplifier(leaf=lambda each: VALUE if each is VALUE else links.get(each))
+    graphs = {name: element(graph) for name, graph in graphs.items()}
+    used = set(ancestors(graphs.values()))
+    arrays = [array for array, scalar in inner.of.items() if scalar in used]
+    varying = {f"eta{i}": array for i, array in enumerate(a for a in arrays if degree[a] != CONSTANT)}
+    known = {f"known{i}": array for i, array in enumerate(a for a in arrays if degree[a] == CONSTANT)}
+    scalars = {name: inner.of[array] for name, array in (varying | known).items()}
+    name = base.name if base else getattr(variable.owner.op, "_print_name", [str(variable.owner.op)])[0]
+    formulas = {key: Formula(graph, scalars) for key, graph in graphs.items()}
+    affine = all(degree[array] == AFFINE for array in varying.values())
+    return Unlinked(base, name, formulas, scalars, varying, known, affine)

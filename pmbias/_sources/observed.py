@@ -1,0 +1,276 @@
+"""Read one observed variable of a model as a `Block` of independent observations."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.distributions.censored import CensoredRV
+from pymc.distributions.continuous import TruncatedNormalRV
+from pymc.distributions.truncated import TruncatedRV
+from pytensor.graph.basic import Variable
+from pytensor.tensor import TensorVariable as Tensor
+
+from pmbias._distributions.family import POSITIVE, REAL, UNIT, Family
+from pmbias._errors import DataError, Doubt, UnsupportedModelError
+from pmbias._likelihood.block import Block
+from pmbias._likelihood.checks import check_density, total_mass
+from pmbias._likelihood.data import check_support, describe, numbers
+from pmbias._likelihood.from_family import working_sample
+from pmbias._likelihood.kernel import Kernel
+from pmbias._likelihood.law import Law, law_of
+from pmbias._likelihood.simplify import NotElementwiseError
+from pmbias._likelihood.space import Layout
+from pmbias._sources.laws import Unlinked, unlink
+from pmbias._sources.predictors import CONSTANT, Predictors, degrees
+from pmbias._sources.support import guarded_support
+
+SAMPLE_INSTEAD = "Use method='mcmc', which takes any model."
+
+
+def unwrap(variable: Tensor) -> tuple[Tensor, list[Variable], list[Variable]]:
+    """The distribution inside, then the censoring limits and the truncation limits, if there are any."""
+    censoring: list[Variable] = []
+    truncation: list[Variable] = []
+    if isinstance(variable.owner.op, CensoredRV):
+        variable, *censoring = variable.owner.inputs
+    node = variable.owner
+    if isinstance(node.op, TruncatedRV):
+        variable, truncation = (
+            node.op.base_rv_op.make_node(*node.inputs[:-2]).default_output(),
+            node.inputs[-2:],
+        )
+    elif isinstance(node.op, TruncatedNormalRV):
+        variable, truncation = pm.Normal.dist(*node.inputs[2:4], size=node.inputs[1]), node.inputs[4:]
+    return variable, censoring, list(truncation)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Reads the observed variables of a model whose `free` variables lie as in `layout`.
+
+    `points` are a few valid values of them, in columns.
+    """
+
+    free: Sequence[Tensor]
+    layout: Layout
+    points: np.ndarray
+
+    def column(self, name: str, graph: Variable, shape: tuple[int, ...]) -> np.ndarray:
+        """A known quantity, with a row for each observation or one for all."""
+        (value,) = Kernel(self.free, [graph])(*self.layout.split(self.points[:, 0]).values())
+        value = np.broadcast_to(np.asarray(value, float), shape).reshape(-1, 1)
+        if np.isnan(value).any():
+            raise DataError(
+                f"An input of {name!r} is missing in {describe(np.isnan(value))}. Remove or fill them."
+            )
+        return value[:1] if (value == value[0]).all() else value
+
+    def moving(self, name: str, what: str, graphs: Sequence[Variable]) -> UnsupportedModelError:
+        causes = [v.name for v in self.free if any(degrees(graphs, [v])[graph] for graph in graphs)]
+        return UnsupportedModelError(
+            f"The {what} of {name!r} moves with {', '.join(causes)}, so the likelihood is not regular. A free "
+            f"threshold is handled only in a plain sample from MOP or Pareto. Hold it with fixed=. {SAMPLE_INSTEAD}"
+        )
+
+    def _limits(
+        self, name: str, what: str, graphs: list[Variable], shape: tuple[int, ...]
+    ) -> list[np.ndarray]:
+        degree = degrees(graphs, self.free)
+        if any(degree[graph] != CONSTANT for graph in graphs):
+            raise self.moving(name, what, graphs)
+        return [self.column(name, graph, shape) for graph in graphs]
+
+    def read(self, variable: Tensor, values: np.ndarray) -> tuple[Block, list[str]]:
+        """The block, and the caveats about its censoring design."""
+        try:
+            return self._read(variable, values, whole=True)
+        except NotElementwiseError:
+            pass
+        try:
+            return self._read(variable, values, whole=False)
+        except (NotElementwiseError, TypeError, IndexError, ValueError) as error:
+            raise UnsupportedModelError(
+                f"The elements of {variable.name!r} are not independent observations, each with its own log "
+                f"density. {SAMPLE_INSTEAD}"
+            ) from error
+
+    def _read(self, variable: Tensor, values: np.ndarray, whole: bool) -> tuple[Block, list[str]]:
+        name, shape = variable.name, values.shape
+        x = numbers(values.ravel(), f"The observed variable {name!r}")[:, None]
+        base, censoring, truncation = unwrap(variable)
+        discrete = not base.dtype.startswith("float")
+        limits = self._limits(name, "censoring limit", censoring, shape)
+        kept = self._limits(name, "support", truncation, shape)
+        try:
+            parts = unlink(base, self.free, whole=whole)
+        except NotImplementedError as error:
+            raise UnsupportedModelError(f"PyMC cannot derive the log density of {name!r}: {error}") from error
+        known = {key: self.column(name, graph, shape) for key, graph in parts.known.items()}
+        lower, upper, limits, caveats = censored(name, x, limits, discrete)
+        predictors = Predictors(list(parts.free.values()), self.free, self.layout)
+        at_points = [
+            [np.broadcast_to(eta, shape).reshape(-1, 1) for eta in predictors(p)] for p in self.points.T
+        ]
+        arrays = [*known.values(), *limits, *kept, *(eta for etas in at_points for eta in etas)]
+        shared = all((array == array[0]).all() for array in arrays)
+        design = predictors.design(() if shared else shape, parts.affine)
+        if any(np.isnan(eta).any() for eta in at_points[0]) and parts.affine:
+            missing = np.isnan(at_points[0]).any(axis=0)
+            raise DataError(
+                f"A predictor of {name!r} is missing in {describe(missing)}. Remove or fill them."
+            )
+        trials = [known | dict(zip(parts.free, etas, strict=True)) for etas in at_points]
+        if parts.base is None:
+            family, ends = self._generic(base, name, parts, trials, x, discrete)
+            known |= ends
+        else:
+            family = parts.built_in()
+        params = trials[0] | known
+        law = law_of(family, tuple(parts.free))
+        if parts.base is not None:
+            ends_at = [law.run("support", trial) for trial in trials]
+            if not all(
+                np.array_equal(a, b) for other in ends_at for a, b in zip(other, ends_at[0], strict=True)
+            ):
+                raise self.moving(name, "support", _inputs_of_support(law, parts, trials))
+        law = _checked_law(name, law, params, lower, upper)
+        sample = working_sample(law, params, lower[:, 0], lower[:, 0] if upper is lower else upper[:, 0])
+        if kept and (outside := (x < kept[0]) | (x > kept[1])).any():
+            raise DataError(f"In {name!r}, {describe(outside, x[:, 0])} lie outside its truncation limits.")
+        block = Block(name, law, sample, known, design, shared)
+        stated = {"limits": (limits, 0, discrete), "truncation": (kept, discrete, 0)}
+        block = replace(block, **{k: _working(law, params, *v) for k, v in stated.items() if v[0]})
+        if not whole:
+            self._check_against_pymc(variable, values, block)
+        return block, caveats
+
+    def _generic(
+        self, base: Tensor, name: str, parts: Unlinked, trials: list[Any], x: np.ndarray, discrete: bool
+    ) -> tuple[Family, dict[str, np.ndarray]]:
+        """The family of a variable that is known only by its PyMC log density, and the ends of its support."""
+
+        def support(trial: Mapping[str, np.ndarray]) -> np.ndarray:
+            values = {parts.scalars[key]: _compact(value) for key, value in trial.items()}
+            return np.array(guarded_support(parts.graphs["logp"].graph, values, x, discrete))
+
+        found = support(trials[0])
+        for other in trials[1:]:
+            causes = [
+                array
+                for key, array in parts.free.items()
+                if _moved(found, support(trials[0] | {key: other[key]}))
+            ]
+            if causes:
+                raise self.moving(name, "support", causes)
+        if np.isnan(found).any():
+            raise DataError(
+                f"In {name!r}, {describe(np.isnan(found[0] + 0 * x), x[:, 0])} have zero probability."
+            )
+        custom = "Custom" in type(base.owner.op).__name__
+        first: Any = None
+        # A density without guards does not say where it lives, so see on which usual support its mass is 1.
+        for low, high in (REAL, POSITIVE, UNIT, (1.0, np.inf)) if custom else (REAL,):
+            start, end = _compact(np.maximum(found[0], low)), _compact(np.minimum(found[1], high))
+            if first is not None and ((x < start).any() or (x > end).any()):
+                continue
+            bounds, ends = (float(start.min()), float(end.max())), {"start": start, "end": end}
+            family = parts.generic(bounds, discrete, verified=not custom)
+            laws = [(law_of(family, tuple(parts.free)), trial | ends) for trial in trials]
+            if not custom or any(np.allclose(total_mass(*pair), 1, rtol=0, atol=1e-6) for pair in laws):
+                return family, ends
+            if first is None or not np.isfinite(total_mass(*first)).all():
+                first = laws[0]
+        check_density(*first)
+        raise AssertionError("A density that failed on every support passed its check.")
+
+    def _check_against_pymc(self, variable: Tensor, values: np.ndarray, block: Block) -> None:
+        """A density that was called on scalars must add up to what it gives for the whole array."""
+        theta = self.points[:, :1]
+        params = block.params(block.design(theta).eta)
+        slope = np.where(block.sample.exact, block.law.run("log_slope", params, block.sample.typical)[0], 0)
+        ours = (block.pointwise(0, params, block.sample)[0] + slope).sum()
+        logp = pm.logp(variable, values, warn_rvs=False).sum()
+        (theirs,) = Kernel(self.free, [logp])(*self.layout.split(theta[:, 0]).values())
+        if not np.isclose(ours, theirs, rtol=1e-9):
+            raise NotElementwiseError(variable.name)
+
+
+def _compact(array: np.ndarray) -> np.ndarray:
+    return array[:1] if (array == array[0]).all() else array
+
+
+def _moved(before: np.ndarray, after: np.ndarray) -> bool:
+    return not np.allclose(before, after, rtol=1e-12, atol=0, equal_nan=True)
+
+
+def _inputs_of_support(law: Law, parts: Unlinked, trials: list[Any]) -> list[Variable]:
+    def ends(trial: Any) -> np.ndarray:
+        return np.array([np.max(end) for end in law.run("support", trial)])
+
+    first, last = trials[0], trials[-1]
+    return [array for key, array in parts.free.items() if _moved(ends(first), ends(first | {key: last[key]}))]
+
+
+def _checked_law(name: str, law: Law, params: Any, lower: np.ndarray, upper: np.ndarray) -> Law:
+    """Check the observations against the support, and change scale if some validly lie on its ends."""
+    family = law.family
+    start, end = (np.broadcast_to(each, lower.shape) for each in law.run("support", params))
+    at_end, closed = (lower == upper) & ((lower == start) | (lower == end)), family.threshold is not None
+    if family.closed is not None and at_end.any():
+        jet = law_of(family.closed, law.free).jet("logp", 1, params, lower)
+        if closed := all(np.isfinite(term[..., at_end]).all() for term in jet):
+            law = law_of(family.closed, law.free)
+    check_support(
+        f"{name!r} ({family.name})",
+        lower[:, 0],
+        upper[:, 0],
+        (start[:, 0], end[:, 0]),
+        closed,
+        family.discrete,
+    )
+    return law
+
+
+def _working(law: Law, params: Any, pair: list[np.ndarray], below: int, above: int) -> tuple[Any, Any]:
+    """Limits on the working scale. For counts, a limit that includes itself moves down by one."""
+    start, end = law.run("support", params)
+    ends = (pair[0] - below, pair[1] - above)
+    if law.family.discrete:
+        return ends
+    low, high = (
+        np.where(x <= start, -np.inf, np.where(x >= end, np.inf, law.run("to_working", params, x)[0]))
+        for x in ends
+    )
+    return low, high
+
+
+def censored(
+    name: str, x: np.ndarray, limits: list[np.ndarray], discrete: bool
+) -> tuple[np.ndarray, np.ndarray, list[np.ndarray], list[str]]:
+    """Each observation's ends, the limits if they describe the design, and the caveats if they do not."""
+    if not limits:
+        return x, x, [], []
+    left, right = limits
+    if (outside := (x < left) | (x > right)).any():
+        raise DataError(
+            f"In {name!r}, {describe(outside, x[:, 0])} lie beyond its censoring limits. pm.Censored expects a "
+            "censored value to be recorded at its limit."
+        )
+    low, high = x == left, x == right
+    lower, upper = np.where(low, -np.inf, x - (high & discrete)), np.where(high, np.inf, x)
+    if (low | high).all():
+        caveat = (
+            f"Every value of {name!r} is censored. If the observations were sorted into variables by their "
+            "outcome, the limits are not the design and this correction is wrong. Use one pm.Censored variable."
+        )
+        return lower, upper, limits, [Doubt(caveat)]
+    # `upper=where(event, inf, time)` records the outcome, and says nothing of when a failure would have left.
+    if len(right) > 1 and high.any() and (left == -np.inf).all() and right[~high].min() > x.max():
+        caveat = (
+            f"{name!r} has limits only for its censored values, so the distribution of the censoring times was "
+            "estimated by reverse Kaplan-Meier."
+        )
+        return lower, upper, [], [caveat]
+    return lower, upper, limits, []

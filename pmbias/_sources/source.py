@@ -1,0 +1,95 @@
+"""The interface that a family with data and a user's model share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+
+from pmbias._errors import DataError, UnsupportedModelError
+from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.space import Box, Layout
+from pmbias._sources.prior import Prior, Term
+
+
+class Extras(NamedTuple):
+    """Named functions of the parameters that are reported with them: from columns of theta to columns."""
+
+    layout: Layout
+    values: Callable[[np.ndarray], np.ndarray]
+
+
+class Source(ABC):
+    """A statistical model with its data, as they were when it was given."""
+
+    name: str
+    n: int
+    layout: Layout
+    box: Box
+    fixed: Mapping[str, Any]
+    extras: Extras | None = None
+
+    @property
+    @abstractmethod
+    def likelihood(self) -> Likelihood:
+        """Raises `UnsupportedModelError` for a model that only a sampler can take."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What every result from this source should say."""
+        return ()
+
+    @property
+    def constants(self) -> Mapping[str, Any]:
+        """The values of all the parameters that are not estimated."""
+        return self.fixed
+
+    @property
+    def regular(self) -> bool:
+        """Whether there is a `likelihood`."""
+        try:
+            return self.likelihood is not None
+        except UnsupportedModelError:
+            return False
+
+    def check(self) -> None:
+        """Raise what no method could get past: a fault in the data, or nothing left to estimate."""
+        if not self.layout.labels:
+            raise DataError(
+                "Every parameter is fixed, so there is nothing to estimate. Free one, or use pmbias.freeze."
+            )
+        with suppress(UnsupportedModelError):
+            assert self.likelihood is not None
+
+    @abstractmethod
+    def prior(self, likelihood: Likelihood) -> Prior:
+        """The prior, for this source's own likelihood or for a batch of resamples of it."""
+
+    @abstractmethod
+    def prior_term(self, name: str) -> Term | None:
+        """One parameter's prior, or None if it is discrete or depends on other parameters."""
+
+    @abstractmethod
+    def prior_texts(self) -> dict[str, str]: ...
+
+    @abstractmethod
+    def with_priors(self, priors: Any) -> "Source":
+        """The same source with these priors in place of the ones that it has for those names."""
+
+    @abstractmethod
+    def pymc_model(self) -> tuple[pm.Model, dict[str, Any]]:
+        """A model of pmbias's own to sample, without initial values, and the ones that it needs."""
+
+    @abstractmethod
+    def observed_data(self) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:
+        """Each observed variable's values, and the labels along each of their named dimensions."""
+
+    def dims(self, name: str) -> dict[str, Any]:
+        """The labels along each named dimension of a parameter."""
+        return {}
+
+    @abstractmethod
+    def state(self) -> dict[str, Any]:
+        """Plain data from which the class's ``from_state`` can make this source again."""

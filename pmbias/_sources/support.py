@@ -1,0 +1,72 @@
+"""Find the support of a law that is known only by its log density."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from pytensor.tensor import TensorVariable as Tensor
+
+from pmbias._likelihood.kernel import Kernel
+from pmbias._likelihood.simplify import finite_part
+from pmbias._sources.elementwise import VALUE, dependents
+
+_SIGN = np.int64(-(2**63))
+
+
+def _rank(x: np.ndarray) -> np.ndarray:
+    """Floats as integers in the same order. On integers it is its own inverse."""
+    bits = np.ascontiguousarray(x).view(np.int64)
+    return np.where(bits < 0, _SIGN - bits, bits)
+
+
+def _last_inside(holds: Callable[[np.ndarray], np.ndarray], inside: np.ndarray, far: float) -> np.ndarray:
+    """Bisect the floats between a point inside and a `far` one, down to the exact end of the support."""
+    a, b = _rank(inside), _rank(np.full(inside.shape, far))
+    for _ in range(65):
+        middle = (a >> 1) + (b >> 1) + (a & b & 1)
+        good = holds(_rank(middle).view(float))
+        a, b = np.where(good, middle, a), np.where(good, b, middle)
+    # The guard may be open or closed. Of two neighbouring floats, the user wrote the rounder.
+    end = _rank(np.where(a & 1, b, a)).view(float)
+    end = np.where(np.abs(end) < 1e-150, 0.0, end)
+    return np.where(holds(np.full(inside.shape, far)) | (np.abs(end) > 1e100), np.inf * far, end)
+
+
+def guarded_support(
+    logp: Tensor, values: Mapping[Tensor, np.ndarray], observed: np.ndarray, discrete: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The interval outside which the density's own guards make it zero, at these parameter `values`.
+
+    It is NaN for an observation from which no point inside could be found.
+    """
+    guards = finite_part(logp)[1]
+    moving = dependents([guard for guard, _ in guards], [VALUE])
+    guards = [(guard, required) for guard, required in guards if guard in moving]
+    kernel = Kernel([VALUE, *values], [guard for guard, _ in guards])
+
+    def holds(x: np.ndarray) -> np.ndarray:
+        tests = zip(kernel(np.trunc(x) if discrete else x, *values.values()), guards, strict=True)
+        return np.all(np.broadcast_arrays(np.ones(x.shape, bool), *(a == b for a, (_, b) in tests)), axis=0)
+
+    shape = holds(np.zeros((1, 1))).shape
+    inside = np.full(shape, np.nan)
+    for trial in (
+        observed if shape[0] > 1 else np.median(observed),
+        1.0,
+        0.5,
+        0.0,
+        observed.max(),
+        observed.min(),
+    ):
+        trial = np.broadcast_to(trial, shape).astype(float)
+        inside = np.where(np.isnan(inside) & holds(trial), trial, inside)
+    if discrete:  # Truncation towards zero would widen the support by a fraction at its far end.
+        inside = np.trunc(inside)
+    ends = [_last_inside(holds, np.nan_to_num(inside), far) for far in (-1e150, 1e150)]
+    if discrete:
+        ends = [np.round(end) for end in ends]
+        ends = [
+            np.where(np.isinf(end) | holds(end), end, end + step)
+            for end, step in zip(ends, (1, -1), strict=True)
+        ]
+    lower, upper = (np.where(np.isnan(inside), np.nan, end) for end in ends)
+    return lower, upper

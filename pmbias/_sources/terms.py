@@ -1,0 +1,215 @@
+"""Make a prior's terms: from a (shape, rate) pair, from a PyMC distribution, or by default."""
+
+from collections.abc import Collection, Mapping
+from functools import cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.distribution import support_point
+from pymc.distributions.truncated import TruncatedRV
+from pytensor.graph.basic import Variable
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable as Tensor
+from scipy.special import gammaln
+
+from pmbias._distributions.family import POSITIVE, Family
+from pmbias._errors import DataError, unknown
+from pmbias._likelihood.checks import check_informative
+from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.kernel import GRAPH_LOCK, Kernel, evaluate
+from pmbias._likelihood.simplify import NotElementwiseError
+from pmbias._likelihood.space import Box, Layout
+from pmbias._likelihood.starts import first_guess
+from pmbias._sources.copying import resized
+from pmbias._sources.domains import domain, is_random
+from pmbias._sources.elementwise import VALUE, Formula, Scalars, flat, signature
+from pmbias._sources.laws import remembered
+from pmbias._sources.prior import Independent, Joint, Term, density_family
+
+
+def _gamma_kernel(x: Tensor, shape: Any, rate: Any, constant: Any = 0.0) -> Tensor:
+    return constant + (shape - 1) * pt.log(x) - rate * x
+
+
+_GAMMA = density_family(_gamma_kernel, ["shape", "rate", "constant"])
+
+
+def gamma_term(shape: float, rate: float, size: int) -> Term:
+    proper = shape > 0 and rate > 0
+    known = {
+        "shape": shape,
+        "rate": rate,
+        "constant": shape * np.log(rate) - gammaln(shape) if proper else 0.0,
+    }
+
+    def dist() -> Tensor:
+        if proper:
+            return pm.Gamma.dist(np.float64(shape), np.float64(rate))
+        return pm.CustomDist.dist(
+            np.float64(shape),
+            np.float64(rate),
+            logp=lambda x, shape, rate: pt.switch(x > 0, _gamma_kernel(x, shape, rate), -np.inf),
+            support_point=lambda rv, size, *_: pt.ones_like(rv),
+            class_name="ImproperGamma",
+        )
+
+    return Term(
+        Independent(_GAMMA, {name: np.array([[value]]) for name, value in known.items()}),
+        f"Gamma(shape={shape:.6g}, rate={rate:.6g}){'' if proper else ', improper'}",
+        Box.of([POSITIVE] * size),
+        np.full((size, 1), shape / rate if proper else 1.0),
+        dist,
+        proper,
+        (shape, rate),
+    )
+
+
+def describe(variable: Variable) -> str:
+    """A distribution with its parameters as PyMC's users write them."""
+    node, op = variable.owner, variable.owner.op
+
+    def show(value: Variable, inverse: bool = False) -> str:
+        parents = [each for each in ancestors([value]) if is_random(each)]
+        if parents and value is parents[0] and value.name is None:
+            return describe(value)
+        if parents:
+            return f"f({', '.join(dict.fromkeys(each.name for each in parents if each.name))})"
+        values = np.unique(evaluate(1 / value.astype("float64") if inverse else value)[0])
+        return f"{values[0]:.6g}" if len(values) == 1 else f"{values[0]:.3g} to {values[-1]:.3g}"
+
+    if isinstance(op, TruncatedRV):
+        base = op.base_rv_op.make_node(*node.inputs[:-2]).default_output()
+        return f"Truncated({describe(base)}, {show(node.inputs[-2])}, {show(node.inputs[-1])})"
+    name = op._print_name[0]
+    params = op.dist_params(node) if getattr(op, "extended_signature", True) else []
+    shown = [show(param) for param in params]
+    if name in ("Gamma", "Exponential"):  # PyTensor holds a scale where PyMC takes a rate.
+        shown = [*(f"shape={text}" for text in shown[:-1]), f"rate={show(params[-1], inverse=True)}"]
+    return f"{name}({', '.join(shown[1:] if name == 'HalfNormal' else shown)})"
+
+
+def typical(variable: Tensor, shape: tuple[int, ...], box: Box) -> np.ndarray:
+    """The distribution's support point, or a stand-in where it has none inside the box."""
+    try:
+        (point,) = Kernel([variable], [support_point(variable)])(np.zeros(shape))
+    except NotImplementedError:
+        point = np.nan
+    point = np.broadcast_to(np.asarray(point, float), shape).reshape(-1, 1)
+    return np.where(box.contains(point), point, box.constrain(np.zeros_like(point)))
+
+
+def graph_term(variable: Tensor, shape: tuple[int, ...], transform: Any = None) -> Term:
+    """The term of a PyMC variable whose parameters are constants."""
+    scalars = Scalars()
+    try:
+        logp = flat(variable, pm.logp, scalars)
+    except NotElementwiseError:
+        density: Independent | Joint = Joint(variable, shape)
+    else:
+        names = {f"known{i}": scalar for i, scalar in enumerate(scalars.of.values())}
+        key = "prior", signature([logp], [VALUE, *names.values()])
+        values = (
+            np.broadcast_to(value, shape).reshape(-1, 1).astype(float) for value in evaluate(*scalars.of)
+        )
+        family = remembered(key, lambda: density_family(Formula(logp, names), names))
+        density = Independent(family, dict(zip(names, values, strict=True)))
+    box, proper = domain(variable, shape, transform), "Flat" not in type(variable.owner.op).__name__
+    return Term(density, describe(variable), box, typical(variable, shape, box), lambda: variable, proper)
+
+
+def given_terms(priors: Any, layout: Layout, fixed: Collection[str]) -> dict[str, Term]:
+    """Check the priors that a user gives, by parameter name."""
+    if priors is not None and not isinstance(priors, Mapping):
+        example = f"{{{next(iter(layout.axes), 'alpha')!r}: (2, 0.5)}}"
+        raise DataError(f"priors must map parameter names to priors, such as {example}.")
+    terms = {}
+    for name, prior in (priors or {}).items():
+        if name in fixed:
+            raise DataError(
+                f"{name} is fixed, so it cannot have a prior. Remove it from priors or from fixed."
+            )
+        if name not in layout.axes:
+            raise unknown("parameter in priors", name, layout.axes)
+        terms[name] = _given_term(name, prior, layout.shape(name))
+    return terms
+
+
+def _given_term(name: str, prior: Any, shape: tuple[int, ...]) -> Term:
+    if isinstance(prior, Variable) and is_random(prior):
+        if not prior.dtype.startswith("float"):
+            raise DataError(
+                f"The prior for {name} is discrete, but the parameter is not. Use a continuous one."
+            )
+        if any(is_random(each) and each.name for each in ancestors(prior.owner.inputs)):
+            raise DataError(
+                f"The prior for {name} depends on a model's variable. Write such a prior in a pm.Model."
+            )
+        with GRAPH_LOCK:
+            return graph_term(resized(name, prior, shape), shape)
+    pair = isinstance(prior, tuple | list | np.ndarray) and len(prior) == 2
+    if not pair or not all(isinstance(value, Real) and 0 <= float(value) < np.inf for value in prior):
+        raise DataError(
+            f"The prior for {name} must be a (shape, rate) pair of numbers that are not negative, or an unnamed "
+            f"PyMC distribution such as pm.LogNormal.dist(0, 1), not {prior!r}."
+        )
+    return gamma_term(float(prior[0]), float(prior[1]), int(np.prod(shape)))
+
+
+@cache
+def _weak_family(lower: float, upper: float) -> Family:
+    def logp(x: Tensor, centre: Tensor, sd: Tensor) -> Tensor:
+        if np.isfinite(lower) and np.isfinite(upper):
+            return pt.full_like(x, -np.log(upper - lower))
+        u = pt.log(x - lower) if np.isfinite(lower) else -pt.log(upper - x) if np.isfinite(upper) else x
+        log_slope = -u if np.isfinite(lower) else u if np.isfinite(upper) else 0
+        return log_slope - pt.sqr((u - centre) / sd) / 2 - pt.log(sd) - np.log(2 * np.pi) / 2
+
+    return density_family(logp, ["centre", "sd"])
+
+
+def _weak_term(box: Box, start: np.ndarray, sd: np.ndarray) -> Term:
+    (lower,), (upper,) = box.lower[0], box.upper[0]
+    centre = box.unconstrain(start)
+    mu, sigma = centre[0, 0], sd[0, 0]
+    sign, end = (1, lower) if np.isfinite(lower) else (-1, upper)
+
+    def dist() -> Tensor:
+        if np.isfinite(lower) and np.isfinite(upper):
+            return pm.Uniform.dist(lower, upper)
+        if np.isinf(end):
+            return pm.Normal.dist(mu, sigma)
+        if lower == 0:
+            return pm.LogNormal.dist(mu, sigma)
+        return pm.CustomDist.dist(
+            dist=lambda size: end + sign * pm.LogNormal.dist(sign * mu, sigma, size=size)
+        )
+
+    if np.isfinite(lower) and np.isfinite(upper):
+        text = f"Uniform({lower:g}, {upper:g})"
+    elif np.isinf(end):
+        text = f"Normal({mu:.6g}, {sigma:.3g})"
+    else:
+        text = f"{'' if lower == 0 else f'{end:g} ' + '-+'[sign > 0] + ' '}LogNormal({sign * mu:.4g}, {sigma:.3g})"
+    density = Independent(_weak_family(lower, upper), {"centre": centre, "sd": sd})
+    return Term(density, f"{text}, the default", box, start, dist)
+
+
+def default_terms(likelihood: Likelihood) -> dict[str, Term]:
+    """Weak priors in each sample's own unit: normal on the unconstrained scale, around a rough estimate.
+
+    A factor of 50 either way is two standard deviations for a positive parameter, and a real one gets
+    ten times the spread that a single observation would leave.
+    """
+    if likelihood.columns == 1:
+        check_informative(likelihood)
+    box, start = likelihood.box, first_guess(likelihood)
+    spread = likelihood.resolution(start) / box.slope(start)
+    spread = np.where(np.isfinite(spread) & (spread > 0), spread, 1)
+    sd = np.where(box.bounded, np.clip(spread, 2, 10), 10 * spread)
+    return {
+        name: _weak_term(box.rows(rows), start[rows], sd[rows])
+        for name, rows in likelihood.layout.slices.items()
+    }

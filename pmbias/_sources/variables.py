@@ -1,0 +1,136 @@
+"""Declare a family's sample as one observed PyMC variable, whatever its censoring."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
+from pytensor.tensor import TensorVariable as Tensor
+from scipy.special import roots_sh_legendre
+
+from pmbias._distributions.family import Family
+from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.inversion import invert
+from pmbias._likelihood.kernel import quiet
+from pmbias._likelihood.law import Law, Params, flatten
+from pmbias._likelihood.quadrature import locate
+from pmbias._likelihood.sample import Sample
+from pmbias._likelihood.simplify import Simplifier, finite_part
+from pmbias._sources.elementwise import VALUE, Formula
+
+# Panel ends in ``v``, where ``z = centre + width * sinh(v)``, and the rule used in each panel.
+_PANELS = np.r_[np.arange(0, 5, 0.4), 5, 5.7, 6.5, 7.5, 9, 11, 14, 18]
+_NODES, _WEIGHTS = roots_sh_legendre(8)
+
+
+def _stable(family: Family, name: str) -> Callable[..., Tensor]:
+    """A formula after the rewrites that keep its digits, and without its guards, which hold here."""
+    scalars = {key: pt.dscalar(key) for key in (*family.params, *family.known)}
+    return Formula(finite_part(Simplifier()(getattr(family, name)(VALUE, **scalars)))[0], scalars)
+
+
+def _by_formula(family: Family, lower: np.ndarray, upper: np.ndarray, params: Params) -> Tensor:
+    logcdf, logccdf = _stable(family, "logcdf"), _stable(family, "logccdf")
+    result = pt.zeros(len(lower))
+    left, right = np.isinf(lower), np.isinf(upper)
+
+    def lower_part(z: np.ndarray) -> Tensor:
+        # To outlast a time before the support begins is certain.
+        edge = family.scale.to_working(pt.as_tensor(family.support(**params)[0]).astype("float64"), **params)
+        return pt.switch(z > edge, logccdf(pt.switch(z > edge, z, edge + 1), **params), 0)
+
+    if (chosen := left & ~right).any():
+        result = result[np.flatnonzero(chosen)].set(logcdf(upper[chosen], **params))
+    if (chosen := right & ~left).any():
+        result = result[np.flatnonzero(chosen)].set(lower_part(lower[chosen]))
+    if (chosen := ~left & ~right).any():
+        above = lower_part(lower[chosen])
+        result = result[np.flatnonzero(chosen)].set(
+            above + pt.log1mexp(logccdf(upper[chosen], **params) - above)
+        )
+    return result
+
+
+def _by_panels(law: Law, rough: Params, lower: np.ndarray, upper: np.ndarray, params: Params) -> Tensor:
+    """Integrate the density in the graph, over fixed panels that end at every censoring limit.
+
+    PyTensor's incomplete gamma and beta functions have slow and rough derivatives, and a user's density may
+    have no distribution function at all.
+    """
+    _, rough, _ = flatten(rough)
+    centre, width = (part.item() for part in locate(law, rough, 1))
+    start, end = (np.ravel(edge)[0] for edge in law.run("edges", rough))
+    if law.family.discrete:
+        start = max(start, np.floor(centre - 200 * width - 50))
+        top = min(end, np.ceil(np.max(np.r_[centre, lower, upper[np.isfinite(upper)]]) + 200 * width + 50))
+        z = np.arange(start, top + 1)[:, None]
+        log_weight, inside = np.zeros_like(z), (lower[:, None] < z.T) & (upper[:, None] >= z.T)
+    else:
+        limits = np.arcsinh((np.r_[lower, upper, start, end] - centre) / width)
+        v = np.unique(np.clip(np.r_[-_PANELS, _PANELS, limits[np.isfinite(limits)]], *limits[-2:]))
+        nodes = v[:-1, None] + np.diff(v)[:, None] * _NODES
+        z, log_weight = (
+            centre + width * np.sinh(nodes),
+            np.log(np.diff(v)[:, None] * _WEIGHTS * width * np.cosh(nodes)),
+        )
+        inside = (z[:, 3] > lower[:, None]) & (z[:, 3] <= upper[:, None])
+    logp = _stable(law.family, "logp")
+    # Far out the formula overflows, and a NaN in a discarded branch would still reach the gradient.
+    height = disconnected_grad(logp(z, **params))
+    alive = (height > -700) & (height < 700)
+    mass = pt.switch(alive, pt.exp(logp(pt.switch(alive, z, centre), **params) + log_weight), 0).sum(axis=1)
+    return pt.log((inside.astype(float) * mass).sum(axis=1))
+
+
+def observe(
+    name: str,
+    likelihood: Likelihood,
+    guess: np.ndarray,
+    params: Mapping[str, Any],
+    lower: np.ndarray,
+    upper: np.ndarray,
+) -> None:
+    """Add the sample to the model in context. `guess` is a rough estimate, and `params` are the model's own."""
+    law, rough = likelihood.params(guess)
+    family, sample, exact = law.family, likelihood.blocks[0].sample, lower == upper
+    x = Sample(lower, upper).typical
+    params = {key: pt.as_tensor(np.float64(v) if isinstance(v, float) else v) for key, v in params.items()}
+    model = pm.modelcontext(None)
+    model.add_coord("observation", np.arange(len(x)))
+    if family.dist is not None and exact.all():
+        model.register_rv(family.dist(**params, size=len(x)), name, observed=x, dims="observation")
+        return
+    if family.dist is not None and family.exact_tails and (exact | np.isinf(upper)).all():
+        pm.Censored(
+            name, family.dist(**params), None, np.where(exact, np.inf, x), observed=x, dims="observation"
+        )
+        return
+
+    def logp(value: Tensor, *values: Tensor) -> Tensor:
+        these = {
+            key: pt.as_tensor(each).flatten()[0].astype("float64")
+            for key, each in zip(params, values, strict=True)
+        }
+        z = family.scale.to_working(value[np.flatnonzero(exact)].astype("float64"), **these)
+        density = _stable(family, "logp")(z, **these) + family.scale.log_slope(z, **these)
+        if exact.all():
+            return density
+        ends = [end[~exact, 0] for end in sample.ends]
+        if family.exact_tails or family.threshold:
+            tails = _by_formula(family, ends[0], ends[1], these)
+        else:
+            tails = _by_panels(law, rough, ends[0], ends[1], these)
+        return pt.zeros(len(x))[np.flatnonzero(exact)].set(density)[np.flatnonzero(~exact)].set(tails)
+
+    @quiet
+    def random(*values: Any, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
+        these = {key: np.ravel(each)[:1] for key, each in zip(params, values, strict=True)}
+        z = invert(law, these, rng.random((int(np.prod(size)), 1)))
+        return law.value("to_data", these, z).reshape(size)
+
+    dtype = "int64" if family.discrete and exact.all() else "float64"
+    pm.CustomDist(
+        name, *params.values(), logp=logp, random=random, dtype=dtype, observed=x, dims="observation"
+    )
