@@ -19,8 +19,10 @@ def newton_system(likelihood: Likelihood) -> System:
     return system
 
 
-def best_of(solution: Solution) -> Solution:
+def best_of(*searches: Solution) -> Solution:
     """Of several searches on one sample, the highest. A peak loses to a ridge only if that is clearly higher."""
+    fields = zip(*(vars(search).values() for search in searches), strict=True)
+    solution = Solution(*(np.concatenate(parts, axis=-1) for parts in fields))
     height = np.nan_to_num(solution.value, nan=-np.inf, posinf=-np.inf) + 1e-7 * solution.ok
     rival = solution.ok | (solution.status == Status.FLAT)
     best = [np.argmax(np.where(rival, height, -np.inf) if solution.ok.any() else height)]
@@ -39,14 +41,17 @@ def _regular_maximum(likelihood: Likelihood) -> Solution:
     if likelihood.columns > 1:
         again = np.flatnonzero(~solution.ok & (solution.status != Status.FLAT))
         if len(again) and likelihood.guesses is not None:
-            second = _climb(likelihood.take(again), box, np.repeat(likelihood.guesses[:, :1], len(again), axis=1))
+            second = _climb(
+                likelihood.take(again), box, np.broadcast_to(likelihood.guesses, start.shape)[:, again]
+            )
             solution.update(again, second, second.ok)
         return solution
-    if solution.ok[0] and (likelihood.capacity < _STARTS or all(b.law.family.unimodal for b in likelihood.blocks)):
+    if solution.ok[0] and (
+        likelihood.capacity < _STARTS or all(b.law.family.unimodal for b in likelihood.blocks)
+    ):
         return solution
     others = _climb(likelihood, box, search(likelihood, min(_STARTS, likelihood.capacity + 1)))
-    parts = zip(vars(solution).values(), vars(others).values(), strict=True)
-    return best_of(Solution(*(np.concatenate(pair, axis=-1) for pair in parts)))
+    return best_of(solution, others)
 
 
 def maximum(likelihood: Likelihood) -> Solution:

@@ -1,0 +1,102 @@
+"""Match the sample's moments, or its L-moments, with the family's."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import stats
+
+from pmbias._errors import Doubt
+from pmbias._estimators.distance import ordered_sample
+from pmbias._estimators.problem import Estimate, Problem
+from pmbias._estimators.solver import Solution, Status, solve
+from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.law import Law, Params, columns_of
+from pmbias._likelihood.moments import l_moment, moment
+from pmbias._likelihood.starts import first_guess
+
+# From the law, its parameters, the order, and the sample's mean and spread: a standardised moment.
+Population = Callable[[Law, Params, int, np.ndarray, np.ndarray], np.ndarray]
+
+_STEP = 1e-5
+_DETOURS = (1.0, -1.0, 2.5, -2.5)
+
+
+def _match(
+    problem: Problem, method: str, observed: Callable[..., np.ndarray], population: Population
+) -> Estimate:
+    """Moments about the sample mean give the same equations as raw ones, without their cancellation."""
+    likelihood: Likelihood = ordered_sample(problem, method, continuous=method == "lmoments")
+    box, mle, size = likelihood.box, problem.mle, likelihood.size
+    start = np.where(mle.ok, mle.theta, first_guess(problem.likelihood))
+    law, params = likelihood.params(start)
+    x = law.value("to_data", params, likelihood.blocks[0].sample.lower)
+    top, mean = np.abs(x).max(axis=0), x.mean(axis=0)
+    spread = (x / top).std(axis=0) * top
+    spread = np.where(spread > 0, spread, top)
+    targets = np.array([observed((x - mean) / spread, order) for order in range(1, size + 1)])
+    unit = np.fmin(likelihood.resolution(start) / box.slope(start), np.where(box.bounded, 1, 1e300))
+
+    def residuals(theta: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        law, params = likelihood.take(columns).params(theta)
+        moments = [
+            population(law, params, order, mean[columns], spread[columns]) for order in range(1, size + 1)
+        ]
+        return np.vstack(moments) - targets[:, columns]
+
+    def search(start: np.ndarray, samples: np.ndarray) -> Solution:
+        def system(
+            theta: np.ndarray, columns: np.ndarray | None
+        ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            chosen = samples if columns is None else samples[columns]
+            u, residual = box.unconstrain(theta), residuals(theta, chosen)
+            moved = [
+                box.constrain(u + _STEP * columns_of(unit, chosen) * axis[:, None]) for axis in np.eye(size)
+            ]
+            jacobian = np.array(
+                [(residuals(m, chosen) - residual) / (m - theta)[i] for i, m in enumerate(moved)]
+            )
+            gradient, curvature = (
+                np.einsum("iks,ks->is", jacobian, residual),
+                np.einsum("iks,jks->ijs", jacobian, jacobian),
+            )
+            return -len(x) * (residual**2).sum(axis=0) / 2, -len(x) * gradient, len(x) * curvature
+
+        found = solve(system, box, start, exact=False)
+        # The least squares can have a minimum where the equations have no root.
+        found.status[found.ok & (found.value < -1e-12 * len(x))] = Status.UNCONVERGED
+        found.status[found.status == Status.UNDEFINED] = Status.NO_MOMENT
+        return found
+
+    solution = search(start, np.arange(start.shape[1]))
+    # A moment may be infinite at the start and finite nearby.
+    for detour in (step * axis[:, None] for step in _DETOURS for axis in np.eye(size)):
+        again = np.flatnonzero((solution.status == Status.NO_MOMENT) | (problem.single & ~solution.ok))
+        if len(again):
+            second = search(box.constrain(box.unconstrain(start) + detour * unit)[:, again], again)
+            solution.update(again, second, second.ok | (solution.status[again] == Status.NO_MOMENT))
+    notes: tuple[str, ...] = ()
+    if (row := likelihood.threshold) is not None and solution.theta[row, 0] > likelihood.minimum[0]:
+        doubt = (
+            f"The estimate of {likelihood.layout.labels[row]} exceeds the smallest value, {likelihood.minimum[0]:.6g}, "
+            "so the fitted distribution cannot have produced the data. Prefer method='mps'."
+        )
+        notes = (Doubt(doubt),)
+    return Estimate(solution.theta, solution.status, notes)
+
+
+def moments(problem: Problem) -> Estimate:
+    return _match(
+        problem,
+        "moments",
+        lambda x, order: (x**order).mean(axis=0),
+        lambda law, params, order, mean, spread: moment(law, params, order, centre=mean) / spread**order,
+    )
+
+
+def lmoments(problem: Problem) -> Estimate:
+    return _match(
+        problem,
+        "lmoments",
+        lambda x, order: np.ravel(stats.lmoment(x, order, axis=0, sorted=True, standardize=False)),
+        lambda law, params, order, mean, spread: l_moment(law, params, order, mean) / spread,
+    )

@@ -1,0 +1,131 @@
+"""The posterior density on the unconstrained scale: its modes, and whether it has a finite integral."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmbias._errors import Doubt
+from pmbias._estimators.problem import Problem
+from pmbias._estimators.solver import Solution, solve, solve_holding
+from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.linalg import definite_inverse, diagonal
+from pmbias._likelihood.space import Box
+from pmbias._likelihood.starts import first_guess, search
+from pmbias._sources.prior import Joint, Prior
+from pmbias._sources.sample import posterior_box
+
+
+@dataclass(frozen=True)
+class Density:
+    """The unnormalised posterior density of ``u = box.unconstrain(theta)``, for each sample."""
+
+    likelihood: Likelihood
+    prior: Prior
+    box: Box
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Density":
+        return cls(problem.likelihood, problem.prior, posterior_box(problem.likelihood, problem.prior))
+
+    def take(self, columns: np.ndarray | None) -> "Density":
+        if columns is None:
+            return self
+        return Density(self.likelihood.take(columns), self.prior.take(columns), self.box.take(columns))
+
+    def at(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """``theta`` and the log density."""
+        theta, slope, _ = self.box.chain(u)
+        value = self.likelihood.derivatives(theta, 0)[0] + self.prior.logp(theta) + np.log(slope).sum(axis=0)
+        return theta, np.where(value < np.inf, value, -np.inf)
+
+    def system(
+        self, theta: np.ndarray, columns: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        part = self.take(columns)
+        (value, score, hessian), (logp, slope, bend) = (
+            part.likelihood.derivatives(theta),
+            part.prior.jet(theta, 2),
+        )
+        above, below = 1 / (theta - part.box.lower), 1 / (part.box.upper - theta)
+        diagonal(hessian)[...] += bend - above**2 - below**2
+        return (
+            value + (logp + np.log(part.box.slope(theta))).sum(axis=0),
+            score + slope + above - below,
+            -hessian,
+        )
+
+    def climb(self, start: np.ndarray, held: int | None = None) -> Solution:
+        exact = not any(isinstance(term.density, Joint) for term in self.prior.terms.values())
+        if held is not None:
+            return solve_holding(self.system, self.box, start, held, exact=exact)
+        # A start on an end of the box, as a threshold's is, moves a little way in.
+        near = self.box.constrain(np.where(start >= self.box.upper, 3.0, 0.0))
+        return solve(self.system, self.box, np.where(self.box.contains(start), start, near), exact=exact)
+
+    def laplace(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and covariance in ``u`` of the normal approximation at a mode."""
+        slope = self.box.slope(theta)
+        return self.box.unconstrain(theta), definite_inverse(
+            self.system(theta, None)[2] * slope * slope[:, None]
+        )
+
+    def modes(self) -> np.ndarray:
+        """For one sample, the distinct modes that hold any appreciable mass, the heaviest first.
+
+        A prior in conflict with the data can have a mode of its own, so the search starts from it too.
+        """
+        guess, centre = first_guess(self.likelihood), self.prior.centre
+        mixed = [np.where(axis[:, None], centre, guess) for axis in np.eye(len(guess), dtype=bool)[:6]]
+        others = [*mixed, search(self.likelihood, 2)] if self.likelihood.capacity > 8 else []
+        found = self.climb(np.hstack([guess, centre, *others]))
+        usable = found.ok if found.ok.any() else np.arange(len(found.ok)) == np.argmax(found.value)
+        theta, value = (
+            found.theta[:, usable & (found.value > -np.inf)],
+            found.value[usable & (found.value > -np.inf)],
+        )
+        if not len(value):
+            return theta
+        u, covariance = self.laplace(theta)
+        mass = value + np.linalg.slogdet(covariance.transpose(2, 0, 1))[1] / 2
+        kept: list[int] = []
+        for i in np.argsort(-mass):
+            distinct = all(
+                (np.abs(u[:, i] - u[:, j]) > np.sqrt(diagonal(covariance)[:, j])).any() for j in kept
+            )
+            if not kept or (distinct and mass[i] > mass[kept[0]] - 15):
+                kept.append(i)
+        return theta[:, kept]
+
+
+def improper(problem: Problem) -> tuple[str, ...]:
+    """A doubt if the posterior does not fall away far out along a parameter whose prior is improper."""
+    prior, layout = problem.prior, problem.likelihood.layout
+    names = [name for name, term in prior.terms.items() if not term.proper]
+    if not names:
+        return ()
+    density = Density.of(problem)
+    box, start = density.box, first_guess(problem.likelihood)
+    start = np.where(box.contains(start), start, box.constrain(np.full_like(start, 3)))
+    top = density.climb(start)
+    start = top.theta if top.ok[0] else start
+    u, covariance = density.laplace(start)
+    sides = np.array([-1.0, 1.0])
+    for row in np.concatenate(
+        [np.arange(layout.slices[name].start, layout.slices[name].stop) for name in names]
+    ):
+        theta, heights = np.repeat(start, 2, axis=1), []
+        for reach in (2, 5, 9, 13, 17, 21):
+            # A real parameter is followed on a log scale too, which adds the log of the distance.
+            far = reach if box.bounded[row, 0] else np.sqrt(covariance[row, row, 0]) * np.exp(reach / 3)
+            theta[row] = box.rows([row]).constrain(u[[row]] + sides * far)[0]
+            found = density.climb(theta, held=row)
+            theta = np.where(box.contains(found.theta), found.theta, theta)
+            heights.append(found.value + (0 if box.bounded[row, 0] else np.log(far)))
+        if (level := heights[-1] > heights[-2] - 0.02).any():
+            end = (box.lower, box.upper)[int(level.argmax())][row, 0]
+            doubt = (
+                f"The posterior is improper: its density does not fall away as {layout.labels[row]} goes to {end:g}. "
+                "It has no mean, and these numbers describe only the region that was explored. Use proper priors."
+            )
+            return (Doubt(doubt),)
+    return ()

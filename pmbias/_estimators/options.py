@@ -1,0 +1,81 @@
+"""The settings that a user can give to the estimators, checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from pmbias import _limits
+from pmbias._errors import DataError, unknown
+
+# Plotting positions are (i - a) / (n + 1 - 2 a).
+POSITIONS = {"weibull": 0.0, "blom": 3 / 8, "hazen": 0.5}
+RESAMPLES = 2000
+
+
+@dataclass(frozen=True)
+class Options:
+    """Each method reads the options that concern it. `pmbias.fit` documents them."""
+
+    prob: float = 0.95
+    information: str | None = None
+    resamples: int | None = None
+    parametric: bool = True
+    positions: str = "weibull"
+    draws: int | None = None
+    tune: int = 1000
+    chains: int = 4
+    cores: int = 1
+    target_accept: float = 0.9
+    nuts_sampler: str | None = None
+    progressbar: bool = False
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Options":
+        options = {}
+        for name, value in given.items():
+            if name not in _NAMES:
+                raise unknown("argument", name, [*_NAMES, "method", "fixed", "priors", "seed", "event"])
+            if value is not None:
+                options[name] = _checked(name, value)
+        return cls(**options)
+
+
+_NAMES = [field.name for field in fields(Options)]
+_COUNTS = {
+    "resamples": (_limits.RESAMPLES, 2),
+    "draws": (_limits.DRAWS, 10),
+    "tune": (_limits.DRAWS, 0),
+    "chains": (1000, 1),
+    "cores": (1000, 1),
+}
+_CHOICES = {
+    "information": ["observed", "expected"],
+    "positions": list(POSITIONS),
+    "nuts_sampler": ["pymc", "nutpie", "numpyro", "blackjax"],
+}
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name in _COUNTS:
+        return _limits.count(name, value, *_COUNTS[name])
+    if name in ("prob", "target_accept"):
+        return _limits.probability(name, value)
+    if name in _CHOICES and not (isinstance(value, str) and value in _CHOICES[name]):
+        raise unknown(name, value, _CHOICES[name])
+    if name not in _CHOICES and not isinstance(value, bool | np.bool_):
+        raise DataError(f"{name} must be True or False, not {value!r}.")
+    return value
+
+
+def entropy_of(seed: Any) -> int:
+    """One integer from anything that NumPy takes as a seed."""
+    if isinstance(seed, int | np.integer) and seed >= 0:
+        return int(seed)
+    try:
+        return int(np.random.default_rng(seed).integers(2**63))
+    except (TypeError, ValueError):
+        raise DataError(
+            f"seed must be a whole number that is not negative, or a NumPy Generator, not {seed!r}."
+        ) from None

@@ -1,0 +1,126 @@
+"""What an estimator is given, and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+from zlib import crc32
+
+import numpy as np
+
+from pmbias._estimators.mle import maximum
+from pmbias._estimators.options import Options
+from pmbias._estimators.solver import Solution, Status
+from pmbias._likelihood.core import Likelihood
+from pmbias._sources.prior import Prior
+from pmbias._sources.source import Source
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Weighted `points` in columns, and equally weighted `draws` indexed ``[parameter, chain, draw]``.
+
+    ``log_ratio`` is each point's log weight before smoothing, ``efficiency`` the share of the points that
+    autocorrelation leaves effective, and ``trace`` what a sampler returned.
+    """
+
+    points: np.ndarray
+    weights: np.ndarray
+    log_ratio: np.ndarray
+    draws: np.ndarray
+    efficiency: float = 1.0
+    trace: Any = None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A column of ``theta`` for each sample. Notes, replicates and a posterior belong to a single fit."""
+
+    theta: np.ndarray
+    status: np.ndarray
+    notes: tuple[str, ...] = ()
+    covariance: np.ndarray | None = None
+    interval: tuple[np.ndarray, np.ndarray] | None = None
+    replicates: np.ndarray | None = None
+    posterior: Posterior | None = None
+
+    @property
+    def ok(self) -> np.ndarray:
+        return self.status == Status.OK
+
+
+class Problem:
+    """A batch of samples to estimate from. Methods that are run on one problem share its MLE.
+
+    `source` is the user's own sample. A batch of simulated samples has a `likelihood` and a `prior` instead.
+    """
+
+    def __init__(
+        self,
+        source: Source | None,
+        options: Options,
+        entropy: int,
+        likelihood: Likelihood | None = None,
+        prior: Callable[[Likelihood], Prior] | None = None,
+    ) -> None:
+        self.source, self.options, self.entropy = source, options, entropy
+        self._likelihood, self._prior = likelihood, prior or (source.prior if source else None)
+
+    @property
+    def single(self) -> bool:
+        return self.source is not None
+
+    @property
+    def likelihood(self) -> Likelihood:
+        if self._likelihood is not None:
+            return self._likelihood
+        assert self.source is not None
+        return self.source.likelihood
+
+    @cached_property
+    def mle(self) -> Solution:
+        return maximum(self.likelihood)
+
+    @cached_property
+    def prior(self) -> Prior:
+        assert self._prior is not None
+        return self._prior(self.likelihood)
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """A stream for each purpose, so that no method's numbers depend on which others were run."""
+        return np.random.default_rng([self.entropy, crc32(purpose.encode())])
+
+    def batched(self) -> "Problem":
+        """The same sample, without the number of draws that was chosen for a single fit."""
+        return Problem(None, replace(self.options, draws=None), self.entropy, self.likelihood, self._prior)
+
+    def on(self, likelihood: Likelihood, entropy: int | None = None) -> "Problem":
+        return Problem(
+            None, self.options, self.entropy if entropy is None else entropy, likelihood, self._prior
+        )
+
+
+Estimator = Callable[[Problem], Estimate]
+
+
+def inside(likelihood: Likelihood, theta: np.ndarray, status: np.ndarray) -> np.ndarray:
+    """`status`, marked where a correction could not be computed or has left the parameter space."""
+    outcome = np.where(likelihood.box.contains(theta).all(axis=0), Status.OK, Status.OUTSIDE)
+    outcome = np.where(np.isfinite(theta).all(axis=0), outcome, Status.UNCERTIFIED)
+    return np.where(status <= Status.OUTSIDE, outcome, status)
+
+
+def where_ok(
+    solution: Solution | Estimate, likelihood: Likelihood, compute: Callable[..., np.ndarray], rows: int = 0
+) -> np.ndarray:
+    """``compute(likelihood, theta, columns)`` on the samples that were solved, and NaN for the others.
+
+    It returns as many `rows` as theta has, unless told.
+    """
+    if solution.ok.all():
+        return compute(likelihood, solution.theta, None)
+    columns = np.flatnonzero(solution.ok)
+    result = np.full((rows or len(solution.theta), len(solution.ok)), np.nan)
+    if len(columns):
+        result[:, columns] = compute(likelihood.take(columns), solution.theta[:, columns], columns)
+    return result
