@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from pmbias._workflows import (
         Comparison,
         Fit,
+        Frozen,
+        LikelihoodRatio,
         Sensitivity,
         Study,
         bias,
@@ -48,7 +50,9 @@ __all__ = [
     "DataError",
     "ExponentiatedCauchyRayleigh",
     "Fit",
+    "Frozen",
     "GammaUniform",
+    "LikelihoodRatio",
     "MarshallOlkinPareto",
     "ModifiedPowerFunction",
     "NoEstimateError",

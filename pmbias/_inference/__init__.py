@@ -1,0 +1,1 @@
+"""What follows from an estimate: intervals, derived quantities, tests of fit and posterior draws."""

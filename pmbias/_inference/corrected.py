@@ -1,0 +1,121 @@
+"""Estimate a quantity as the fit estimated its parameters: a function of an unbiased estimate is biased."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pmbias._errors import Doubt
+from pmbias._estimators.uncertainty import covariance_at
+from pmbias._estimators.weighted import heavy_tail
+from pmbias._inference.fitted import Fitted
+from pmbias._inference.quantity import Function, Quantity, along, scatter
+from pmbias._likelihood.linalg import diagonal, root
+
+
+def _half_trace(fitted: Fitted, function: Function, theta: np.ndarray, information: str) -> np.ndarray:
+    """``V[i,j] g_ij / 2``, the bias that the function's curvature adds."""
+    directions = root(covariance_at(fitted.likelihood, theta, information))
+    return along(function, fitted.likelihood.box, theta, directions)[1].sum(axis=1) / 2
+
+
+def _expanded(information: str, sign: int) -> Callable[[Fitted, Function], np.ndarray]:
+    """For a method that steps from the MLE: the same step in the function, and its curvature's term."""
+
+    def estimate(fitted: Fitted, function: Function) -> np.ndarray:
+        mle = fitted.problem.mle.theta
+        step = along(function, fitted.likelihood.box, mle, (fitted.theta - mle)[:, None])[0][:, 0]
+        return function(mle) + step + sign * _half_trace(fitted, function, mle, information)
+
+    return estimate
+
+
+def _mean_unbiased(fitted: Fitted, function: Function) -> np.ndarray:
+    return function(fitted.theta) - _half_trace(fitted, function, fitted.theta, "expected")
+
+
+def _median_unbiased(fitted: Fitted, function: Function) -> np.ndarray:
+    """Remove the median bias, which is nil for a monotone function of one parameter."""
+    likelihood, theta, rows = fitted.likelihood, fitted.theta, fitted.likelihood.regular_rows
+    if not len(rows):
+        return function(theta)
+    regular, values = likelihood.regular(theta)
+    expected, covariance = regular.expected(values), covariance_at(likelihood, theta, "expected")
+    se = np.sqrt(diagonal(covariance))
+    slopes = along(function, likelihood.box, theta, np.eye(len(theta))[..., None] * se)[0]
+    gradients = np.where(se[:, None] > 0, slopes.swapaxes(0, 1) / se[:, None], 0)
+    w = np.einsum("ijs,jrs->irs", covariance, gradients)
+    sd = np.sqrt(np.einsum("irs,irs->rs", w, gradients))
+    bend = np.einsum("rrs->rs", along(function, likelihood.box, theta, np.nan_to_num(w / sd))[1])
+    shift = expected.median_shift(gradients[rows]) - np.einsum(
+        "irs,is->rs", gradients[rows], expected.median_shift()
+    )
+    return _mean_unbiased(fitted, function) - np.where(sd > 0, shift - bend / 2, 0)
+
+
+def _bootstrap(fitted: Fitted, function: Function) -> np.ndarray:
+    replicates = fitted.estimate.replicates
+    assert replicates is not None
+    count = replicates.shape[1]
+    total = sum(function(part).sum(axis=1) for part in np.split(replicates, range(2048, count, 2048), axis=1))
+    return 2 * function(fitted.problem.mle.theta) - np.reshape(total, (-1, 1)) / count
+
+
+_RULES = {
+    "cox_snell": _expanded("expected", -1),
+    "lindley": _expanded("observed", +1),
+    "firth": _mean_unbiased,
+    "firth_penalized": _mean_unbiased,
+    "median": _median_unbiased,
+    "bootstrap": _bootstrap,
+}
+
+
+def _doubt(quantity: Quantity, rows: np.ndarray, text: str) -> list[str]:
+    names = [
+        f"{label:g}" if isinstance(label, float) else label
+        for label in np.array(quantity.labels, object)[rows]
+    ]
+    return [Doubt(text.format(", ".join(names[:5]) + (", ..." if len(names) > 5 else "")))] if names else []
+
+
+def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """The estimate and its standard error, as columns, and the notes."""
+    posterior, theta, covariance = fitted.estimate.posterior, fitted.theta, fitted.estimate.covariance
+    if posterior is not None:
+        weights = posterior.weights[posterior.weights > 0]
+        values = quantity.values(posterior.points[:, posterior.weights > 0])
+        mean = values @ weights
+        text = (
+            "The value for {} is infinite or undefined in part of the posterior, so it has no posterior mean."
+        )
+        notes = _doubt(quantity, ~np.isfinite(mean), text)
+        notes += heavy_tail(values, weights, [f"the value for {label}" for label in quantity.labels])
+        return mean[:, None], np.sqrt((values - mean[:, None]) ** 2 @ weights)[:, None], notes
+
+    box, plain, rule = quantity.box, quantity.values(theta), _RULES.get(fitted.name)
+    notes = _doubt(
+        quantity, ~np.isfinite(plain[:, 0]), "The value for {} is infinite or undefined at the estimate."
+    )
+    if covariance is None or not quantity.smooth:
+        if rule is not None:
+            notes.append(
+                "A step function has no first-order correction, so this is its value at the estimate."
+            )
+        return plain, np.full_like(plain, np.nan), notes
+    slopes = along(
+        quantity.values, fitted.likelihood.box, theta, scatter(fitted.likelihood, theta, covariance)
+    )[0]
+    se = np.hypot.reduce(np.abs(slopes), axis=1)
+    if rule is None:
+        return plain, se, notes
+    estimate = np.where(box.contains(plain), rule(fitted, quantity.values), plain)
+    outside = box.contains(plain) & ~((estimate >= box.lower) & (estimate <= box.upper))
+    if outside.any():
+        estimate = np.where(outside, quantity.from_link(rule(fitted, quantity.link)), estimate)
+    text = "The correction for {} leaves its range, so it was made on the link scale, and some bias remains."
+    notes += _doubt(quantity, outside[:, 0], text)
+    large = (np.abs(estimate - plain) > se + 1e-9 * np.abs(plain)) & ~outside
+    notes += _doubt(
+        quantity, large[:, 0], "The correction for {} is over one standard error, too large to be trusted."
+    )
+    return estimate, se, notes

@@ -1,0 +1,97 @@
+"""A posterior as the `xarray.DataTree` that ArviZ reads."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from pmbias import _compat
+from pmbias._errors import Doubt, warn
+from pmbias._inference.fitted import Fitted
+from pmbias._likelihood.kernel import GRAPH_LOCK
+from pmbias._sources.prior import Joint
+
+_MOST_CELLS = 100_000_000
+
+
+def _labelled(values: np.ndarray, dims: Mapping[str, Any], chains: int | None = None) -> xr.DataArray:
+    """With `chains`, the last axis of `values` holds the draws, chain after chain."""
+    coords = {
+        dim: np.array([str(v) if isinstance(v, tuple) else v for v in labels]) for dim, labels in dims.items()
+    }
+    if chains is not None:
+        values = np.moveaxis(values, -1, 0).reshape(chains, -1, *map(len, coords.values()))
+        coords = {"chain": np.arange(chains), "draw": np.arange(values.shape[1]), **coords}
+    return xr.DataArray(values, coords, list(coords))
+
+
+def _own_densities(fitted: Fitted, theta: np.ndarray, chains: int, pointwise: bool) -> dict[str, xr.Dataset]:
+    """From the kernels at hand, where PyMC would compile two more functions."""
+    source, likelihood, prior = fitted.source, fitted.likelihood, fitted.problem.prior
+    log_prior = {
+        name: _labelled(values.reshape(-1, values.shape[-1]).sum(axis=0), {}, chains)
+        if isinstance(prior.terms[name].density, Joint)
+        else _labelled(values, source.dims(name), chains)
+        for name, values in source.layout.split(prior.jet(theta, 0)[0]).items()
+    }
+    if pointwise:
+        parts = [likelihood.pointwise(theta[:, part]) for part in likelihood.batches(theta.shape[1])]
+        log_likelihood = {
+            name: _labelled(np.hstack([part[name] for part in parts]), dims, chains)
+            for name, (_, dims) in source.observed_data().items()
+        }
+    else:
+        log_likelihood = {"total": _labelled(likelihood.derivatives(theta, 0)[0], {}, chains)}
+    return {"log_prior": xr.Dataset(log_prior), "log_likelihood": xr.Dataset(log_likelihood)}
+
+
+def _densities_by_pymc(fitted: Fitted, posterior: xr.Dataset) -> dict[str, xr.Dataset]:
+    model, groups = fitted.source.pymc_model()[0], {}
+    settings = {"model": model, "extend_inferencedata": False, "progressbar": False}
+    with GRAPH_LOCK, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # They are about PyMC's own compilation.
+        groups["log_prior"] = pm.stats.compute_log_prior(_compat.as_trace(posterior), **settings)
+        if model.observed_RVs:
+            groups["log_likelihood"] = pm.compute_log_likelihood(_compat.as_trace(posterior), **settings)
+    return groups
+
+
+def inference_data(fitted: Fitted, pointwise: bool = True) -> xr.DataTree:
+    """Without `pointwise`, the log-likelihood may be one sum, which is all that power-scaling needs."""
+    source, posterior = fitted.source, fitted.estimate.posterior
+    assert posterior is not None
+    chains, theta = posterior.draws.shape[1], posterior.draws.reshape(len(posterior.draws), -1)
+    if posterior.trace is not None:
+        groups = {
+            name: group.to_dataset().copy(deep=True) for name, group in posterior.trace.children.items()
+        }
+    else:
+        arrays = source.layout.split(theta.copy())
+        if source.extras is not None:
+            arrays |= source.extras.layout.split(source.extras.values(theta))
+        groups = {
+            "posterior": xr.Dataset({k: _labelled(v, source.dims(k), chains) for k, v in arrays.items()}),
+            "observed_data": xr.Dataset(
+                {k: _labelled(x.copy(), dims) for k, (x, dims) in source.observed_data().items()}
+            ),
+        }
+    too_large = theta.shape[1] * source.n > _MOST_CELLS
+    if source.regular:
+        groups |= _own_densities(fitted, theta, chains, pointwise and not too_large)
+    elif not too_large:
+        groups |= _densities_by_pymc(fitted, groups["posterior"])
+    if too_large and pointwise:
+        groups.pop("log_likelihood", None)
+        warn(
+            [
+                Doubt(
+                    f"idata has no log_likelihood: it would hold over {_MOST_CELLS:,} numbers. Use fewer draws."
+                )
+            ]
+        )
+    for group in groups.values():  # netCDF holds only numbers and text.
+        group.attrs = {k: v if type(v) in (str, int, float) else str(v) for k, v in group.attrs.items()}
+    return xr.DataTree.from_dict(groups)

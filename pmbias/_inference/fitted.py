@@ -1,0 +1,34 @@
+"""An estimate, with the problem that it solves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmbias._estimators.methods import METHODS, Method
+from pmbias._estimators.problem import Estimate, Problem
+from pmbias._likelihood.core import Likelihood
+from pmbias._sources.source import Source
+
+
+@dataclass(frozen=True)
+class Fitted:
+    problem: Problem
+    name: str
+    estimate: Estimate
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.name]
+
+    @property
+    def theta(self) -> np.ndarray:
+        return self.estimate.theta
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return self.problem.likelihood
+
+    @property
+    def source(self) -> Source:
+        assert self.problem.source is not None
+        return self.problem.source

@@ -1,0 +1,149 @@
+"""The quantities that users ask for: quantiles, survival probabilities and their own functions."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.logprob.utils import ParameterValueError
+from pytensor.graph.traversal import ancestors
+
+from pmbias._errors import DataError, unknown
+from pmbias._inference.fitted import Fitted
+from pmbias._inference.frozen import log_tails, onto_working
+from pmbias._inference.quantity import Function, Quantity
+from pmbias._likelihood.data import numbers
+from pmbias._likelihood.inversion import quantile
+from pmbias._likelihood.kernel import GRAPH_LOCK
+from pmbias._likelihood.space import Box, Layout
+from pmbias._sources.domains import is_random
+from pmbias._sources.predictors import Predictors
+
+
+def _column(values: Any, name: str) -> np.ndarray:
+    return numbers([values] if np.isscalar(values) or getattr(values, "ndim", 1) == 0 else values, name)[
+        :, None
+    ]
+
+
+def quantiles(fitted: Fitted, p: Any) -> Quantity:
+    likelihood, levels = fitted.likelihood, _column(p, "p")
+    likelihood.independent_sample("A quantile")
+    if (wrong := (levels <= 0) | (levels >= 1)).any():
+        raise DataError(f"p must be between 0 and 1, such as 0.1, not {levels[wrong][0]:g}.")
+
+    def values(theta: np.ndarray) -> np.ndarray:
+        law, params = likelihood.params(theta)
+        return law.value("to_data", params, quantile(law, params, np.log(levels), np.log1p(-levels)))
+
+    law, params = likelihood.params(fitted.theta)
+    start, end = (float(np.ravel(end)[0]) for end in law.run("support", params))
+    if likelihood.threshold is not None:
+        start = likelihood.box.lower[likelihood.threshold, 0]
+    return Quantity(list(levels[:, 0]), values, Box.of([(start, end)] * len(levels)), not law.family.discrete)
+
+
+@dataclass(frozen=True)
+class _Survival(Quantity):
+    """The link is minus the log cumulative hazard, which keeps its digits where survival rounds to 0 or 1."""
+
+    log_survival: Function = field(kw_only=True)
+
+    def link(self, theta: np.ndarray) -> np.ndarray:
+        return -np.log(-self.log_survival(theta))
+
+    def to_link(self, values: np.ndarray) -> np.ndarray:
+        return -np.log(-np.log(values))
+
+    def from_link(self, u: np.ndarray) -> np.ndarray:
+        return np.exp(-np.exp(-u))
+
+
+def survivals(fitted: Fitted, t: Any) -> Quantity:
+    likelihood, times = fitted.likelihood, _column(t, "t")
+    likelihood.independent_sample("A survival probability")
+
+    def log_survival(theta: np.ndarray) -> np.ndarray:
+        law, params = likelihood.params(theta)
+        return log_tails(law, params, onto_working(law, params, times))[1]
+
+    box = Box.of([(0, 1)] * len(times))
+    return _Survival(
+        list(times[:, 0]), lambda theta: np.exp(log_survival(theta)), box, log_survival=log_survival
+    )
+
+
+def _call(func: Callable[..., Any], params: Mapping[str, Any]) -> Any:
+    """Pass the parameters that `func` names, or all of them if it takes keywords or one mapping."""
+    wanted = inspect.signature(func).parameters.values()
+    if any(each.kind is each.VAR_KEYWORD for each in wanted):
+        return func(**params)
+    strange = [each.name for each in wanted if each.name not in params and each.default is each.empty]
+    if not strange:
+        return func(**{each.name: params[each.name] for each in wanted if each.name in params})
+    if len(wanted) == 1:
+        try:
+            if (result := func(given := dict(params))) is not given:
+                return result
+        except KeyError as error:
+            raise unknown("parameter", error.args[0], params) from None
+        except (TypeError, NotImplementedError, ValueError):
+            pass
+    raise unknown("parameter", strange[0], params)
+
+
+def user_function(fitted: Fitted, func: Callable[..., Any]) -> Quantity:
+    if not callable(func):
+        raise DataError(
+            f"derive takes a function, such as lambda alpha: 1 / alpha, not {type(func).__name__}."
+        )
+    source, name = fitted.source, getattr(func, "__name__", "<lambda>")
+    layout = source.layout
+    with GRAPH_LOCK:
+        free = {key: pt.tensor(name=key, dtype="float64", shape=layout.shape(key)) for key in layout.axes}
+        held = {key: pt.as_tensor(value, dtype="float64") for key, value in source.constants.items()}
+        try:
+            result = _call(func, held | free)
+            named = result if isinstance(result, Mapping) else {name.replace("<lambda>", "value"): result}
+            graphs = {str(key): pt.as_tensor(graph) for key, graph in named.items()}
+        except (TypeError, NotImplementedError) as error:
+            raise DataError(
+                f"The function must be built from pytensor.tensor or pm.math operations, but it failed: {error}"
+            ) from error
+        if any(map(is_random, ancestors(graphs.values()))):
+            raise DataError(
+                "The function draws random numbers, or uses a model's variable. Use only its arguments."
+            )
+        predictors = Predictors(list(graphs.values()), list(free.values()), layout)
+    shapes = map(np.shape, predictors(fitted.theta[:, 0]))
+    named_rows = Layout(
+        {key: tuple(map(tuple, map(range, shape))) for key, shape in zip(graphs, shapes, strict=True)}
+    )
+    smooth = all(graph.dtype.startswith("float") for graph in graphs.values())
+    return with_range(fitted, named_rows.labels, predictors.columns, smooth)
+
+
+def with_range(fitted: Fitted, labels: list[str], values: Function, smooth: bool = True) -> Quantity:
+    """The quantity, with the sign or the unit interval that it keeps all over the parameter space."""
+    real = Box.of([(-np.inf, np.inf)] * len(labels))
+    if fitted.method.sampled:
+        return Quantity(labels, values, real, smooth)
+    box, rng = fitted.source.box, np.random.default_rng(0)
+    u = box.unconstrain(fitted.theta)
+    se = (
+        0 if fitted.estimate.covariance is None else np.sqrt(np.einsum("iis->is", fitted.estimate.covariance))
+    )
+    reach = np.where(box.bounded, 1, np.fmax(np.abs(u), se)) * np.geomspace(0.1, 15, 300)
+    try:
+        seen = values(box.constrain(u + reach * rng.uniform(-2, 2, reach.shape)))
+    except (ParameterValueError, np.linalg.LinAlgError):
+        return Quantity(labels, values, real, smooth)
+    low, high = np.fmin.reduce(seen, axis=1), np.fmax.reduce(seen, axis=1)
+    # A bound of 1 counts only if the values come near it: small units alone keep a length below 1.
+    unit = (low >= -1) & (high <= 1) & (np.maximum(-low, high) > 0.9)
+    lower = np.select([low >= 0, unit], [0, -1], -np.inf)
+    upper = np.select([high <= 0, unit], [0, 1], np.inf)
+    ends = np.where(low < high, [lower, upper], [[-np.inf], [np.inf]])
+    return Quantity(labels, values, Box.of(ends.T), smooth)

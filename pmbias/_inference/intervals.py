@@ -1,0 +1,104 @@
+"""Choose a kind of interval, and compute it for the parameters or for a quantity."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from pmbias import _limits
+from pmbias._errors import UnsupportedModelError, unknown
+from pmbias._estimators import threshold
+from pmbias._estimators.options import RESAMPLES, entropy_of
+from pmbias._inference.fitted import Fitted
+from pmbias._inference.profile import profile
+from pmbias._inference.quantity import Parameters, Quantity, scatter
+from pmbias._inference.studentised import studentised
+
+KINDS = ("wald", "profile", "bootstrap", "eti", "hdi")
+Ends = tuple[np.ndarray, np.ndarray, list[str]]
+
+
+def chosen_kind(fitted: Fitted, kind: Any) -> str:
+    """The kind asked for, if this fit has it. By default the cheapest that it has."""
+    sampled, has_se = fitted.method.sampled, fitted.estimate.covariance is not None
+    if kind is None:
+        return "eti" if sampled else "wald" if has_se else "bootstrap"
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise unknown("kind of interval", kind, KINDS)
+    if sampled != (kind in ("eti", "hdi")):
+        others = "'eti' or 'hdi'" if sampled else "'wald', 'profile' or 'bootstrap'"
+        fits = "has posterior draws" if sampled else "has no posterior draws"
+        raise UnsupportedModelError(f"A fit by {fitted.name!r} {fits}, so use kind={others}, not {kind!r}.")
+    if kind == "wald" and not has_se:
+        raise UnsupportedModelError(
+            f"This fit by {fitted.name!r} has no standard errors. Fit it with resamples=, or use kind='bootstrap'."
+        )
+    return kind
+
+
+def _from_draws(fitted: Fitted, quantity: Quantity, kind: str, prob: float) -> Ends:
+    from arviz_stats.base import array_stats  # late, because the likelihood methods do not need ArviZ
+
+    assert fitted.estimate.posterior is not None
+    draws = fitted.estimate.posterior.draws
+    ends = getattr(array_stats, kind)(quantity.values(draws.reshape(len(draws), -1)), prob, axis=-1)
+    return ends[:, :1], ends[:, 1:], []
+
+
+def _wald(fitted: Fitted, quantity: Quantity, estimate: np.ndarray, prob: float) -> Ends:
+    """Symmetric on the link scale, and so inside the range."""
+    theta, covariance = fitted.theta, fitted.estimate.covariance
+    assert covariance is not None
+    half = ndtri((1 + prob) / 2) * quantity.link_se(fitted.likelihood, theta, covariance)
+    centre = quantity.to_link(estimate)
+    centre = np.where(np.isfinite(centre), centre, quantity.link(theta))
+    return quantity.from_link(centre - half), quantity.from_link(centre + half), []
+
+
+def _without_slope(fitted: Fitted, quantity: Quantity, prob: float, covariance: np.ndarray) -> np.ndarray:
+    """Where a function is level or steps, pass the estimate's normal approximation through it instead."""
+    box, theta = fitted.likelihood.box, fitted.theta
+    directions = scatter(fitted.likelihood, theta, covariance)[..., 0] / box.slope(theta)
+    normal = np.random.default_rng(0).normal(size=(directions.shape[1], 4000))
+    values = quantity.values(box.constrain(box.unconstrain(theta) + directions @ normal))
+    return np.quantile(values, [(1 - prob) / 2, (1 + prob) / 2], axis=1, method="inverted_cdf")[..., None]
+
+
+def interval(
+    fitted: Fitted,
+    quantity: Quantity,
+    estimate: np.ndarray,
+    prob: float,
+    kind: str,
+    resamples: Any = None,
+    seed: Any = None,
+) -> Ends:
+    """The lower and upper ends around `estimate`, a row for each value and a column for each sample."""
+    problem, prob = fitted.problem, _limits.probability("prob", prob)
+    if kind in ("eti", "hdi"):
+        return _from_draws(fitted, quantity, kind, prob)
+    likelihood, covariance = fitted.likelihood, fitted.estimate.covariance
+    if not quantity.smooth and (kind != "wald" or covariance is None):
+        raise UnsupportedModelError(
+            f"A step function has no {kind} interval. Use kind='wald', or a sampled fit."
+        )
+    if kind == "wald":
+        lower, upper, notes = _wald(fitted, quantity, estimate, prob)
+    elif kind == "profile":
+        lower, upper, notes = profile(fitted, quantity, prob)
+    else:
+        count = _limits.count("resamples", RESAMPLES if resamples is None else resamples, _limits.RESAMPLES)
+        rng = problem.rng("interval") if seed is None else np.random.default_rng(entropy_of(seed))
+        lower, upper, notes = studentised(fitted, quantity, prob, count, rng)
+    if isinstance(quantity, Parameters):
+        if (row := likelihood.threshold) is not None:
+            limit = threshold.lower_limit(likelihood, problem.mle.theta, prob)
+            lower[row], upper[row] = (
+                np.where(problem.mle.ok, limit, likelihood.box.lower[row]),
+                likelihood.minimum,
+            )
+    elif covariance is not None and np.isfinite(covariance).all():
+        level = ~(quantity.link_se(likelihood, fitted.theta, covariance) > 0) | (not quantity.smooth)
+        if level.any():
+            lower, upper = np.where(level, _without_slope(fitted, quantity, prob, covariance), [lower, upper])
+    return lower, upper, notes

@@ -1,0 +1,87 @@
+"""Functions of the parameters, and their derivatives by finite differences.
+
+Differences, because a quantile that is found by inversion has no graph. They are taken in units of
+standard errors, where five points leave an error near 1e-9 of one.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pmbias._estimators.threshold import drift
+from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.linalg import diagonal, root
+from pmbias._likelihood.space import Box
+
+# From columns of theta to columns of values.
+Function = Callable[[np.ndarray], np.ndarray]
+
+_STEP = 0.01
+_OFFSETS = np.array([-2.0, -1.0, 1.0, 2.0])
+
+
+def along(function: Function, box: Box, theta: np.ndarray, directions: np.ndarray) -> tuple[Any, Any]:
+    """The first and second derivatives along `directions` ``[i, d, s]``, indexed ``[value, d, s]``."""
+    room = np.minimum(theta - box.lower, box.upper - theta)[:, None] / np.abs(directions)
+    step = _STEP * np.fmin.reduce(room, axis=0, initial=1)
+    points = theta[:, None, None] + _OFFSETS[:, None, None] * (step * directions)[:, None]
+    values = function(points.reshape(len(theta), -1)).reshape(-1, *points.shape[1:])
+    a, b, c, d = np.moveaxis(values - function(theta)[:, None, None], 1, 0)
+    return (8 * (c - b) - (d - a)) / (12 * step), (16 * (b + c) - (a + d)) / (12 * step**2)
+
+
+def scatter(likelihood: Likelihood, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Independent directions in which the estimate varies, each one standard deviation long."""
+    directions = np.where(np.isnan(covariance).any(axis=(0, 1)), np.nan, root(covariance))
+    row = likelihood.threshold
+    if row is None or covariance[row, row].any():
+        return directions
+    return np.concatenate([directions, drift(likelihood, theta)[:, None]], axis=1)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Labelled functions of theta, whose values lie in `box`. Intervals are built on the link scale."""
+
+    labels: list[Any]
+    values: Function
+    box: Box
+    smooth: bool = True
+
+    def link(self, theta: np.ndarray) -> np.ndarray:
+        return self.to_link(self.values(theta))
+
+    def to_link(self, values: np.ndarray) -> np.ndarray:
+        return self.box.unconstrain(values)
+
+    def from_link(self, u: np.ndarray) -> np.ndarray:
+        return self.box.constrain(u)
+
+    def link_se(self, likelihood: Likelihood, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        slopes = along(self.link, likelihood.box, theta, scatter(likelihood, theta, covariance))[0]
+        return np.hypot.reduce(np.abs(slopes), axis=1)
+
+    def link_jet(self, box: Box, theta: np.ndarray, rows: np.ndarray, unit: np.ndarray) -> list[np.ndarray]:
+        """One value for each column, and its gradient. `unit` is a typical change in each parameter."""
+        columns = np.arange(len(rows))
+        slopes = along(self.link, box, theta, np.eye(len(theta))[..., None] * unit)[0]
+        return [self.link(theta)[rows, columns], slopes[rows, :, columns].T / unit]
+
+
+class Parameters(Quantity):
+    """The parameters themselves, whose derivatives are known."""
+
+    def __init__(self, labels: list[str], box: Box) -> None:
+        super().__init__(labels, np.asarray, box)
+
+    def link_se(self, likelihood: Likelihood, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        return np.sqrt(diagonal(covariance)) / self.box.slope(theta)
+
+    def link_jet(self, box: Box, theta: np.ndarray, rows: np.ndarray, unit: np.ndarray) -> list[np.ndarray]:
+        """With the diagonal of the Hessian too."""
+        u, chosen = self.to_link(theta), np.arange(len(theta))[:, None] == rows
+        _, slope, bend = self.box.chain(u)
+        value, *derivatives = (np.where(chosen, term, 0) for term in (u, 1 / slope, -bend / slope**2))
+        return [value.sum(axis=0), *derivatives]

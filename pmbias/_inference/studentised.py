@@ -1,0 +1,61 @@
+"""Bootstrap-t intervals, on the link scale."""
+
+import numpy as np
+
+from pmbias._errors import DataError, NoEstimateError
+from pmbias._estimators.bootstrap import count_failures, replicate
+from pmbias._estimators.methods import METHODS
+from pmbias._estimators.problem import Problem, where_ok
+from pmbias._estimators.uncertainty import covariance_at
+from pmbias._inference.fitted import Fitted
+from pmbias._inference.quantity import Quantity
+from pmbias._likelihood.core import Likelihood
+
+
+def studentised(
+    fitted: Fitted, quantity: Quantity, prob: float, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    if count < (needed := int(np.ceil(2 / (1 - prob) - 1 - 1e-9))):
+        raise DataError(
+            f"A {100 * prob:g}% bootstrap interval needs at least {needed} resamples, not {count}."
+        )
+    problem, size = fitted.problem, len(quantity.labels)
+    # The pivot removes the bias by itself, so a method that only steps from the MLE shares the MLE's interval.
+    method = METHODS["mle"] if fitted.method.needs_mle else fitted.method
+    theta = problem.mle.theta if fitted.method.needs_mle else fitted.theta
+    information = problem.options.information or method.information or "expected"
+
+    def measure(part: Likelihood, values: np.ndarray, _: object = None) -> np.ndarray:
+        se = quantity.link_se(part, values, covariance_at(part, values, information))
+        return np.vstack([quantity.link(values), se])
+
+    def statistic(resamples: Problem) -> np.ndarray:
+        return where_ok(method.estimator(resamples), resamples.likelihood, measure, 2 * size)
+
+    centre, se = np.split(measure(fitted.likelihood, theta), 2)
+    ends, step = np.empty((2, *centre.shape)), max(fitted.likelihood.capacity // count, 1)
+    for left in range(0, theta.shape[1], step):
+        part = slice(left, left + step)
+        these = problem.on(fitted.likelihood.take(part))
+        values = replicate(these, theta[:, part], count, rng, statistic, problem.options.parametric)
+        pivot = (values[:size] - centre[:, None, part]) / values[size:]
+        pivot = np.sort(np.where(np.isfinite(pivot), pivot, np.nan), axis=1)
+        good = np.isfinite(pivot).sum(axis=1, keepdims=True)
+        for end, level in zip(ends, ((1 + prob) / 2, (1 - prob) / 2), strict=True):
+            place = np.clip((good + 1) * level - 1, 0, np.maximum(good - 1, 0))
+            below, above = (
+                np.take_along_axis(pivot, f(place).astype(int), axis=1) for f in (np.floor, np.ceil)
+            )
+            point = np.where(good >= max(needed, count / 2), below + (above - below) * (place % 1), np.nan)
+            end[:, part] = centre[:, part] - point[:, 0] * se[:, part]
+    notes = []
+    if problem.single:
+        measurable = (se[:, 0] > 0) & np.isfinite(centre[:, 0])
+        failed = np.isnan(pivot[measurable, :, 0]).any(axis=0)
+        if failed.mean() > 0.5:
+            raise NoEstimateError(
+                f"{failed.sum():,} of {count:,} resamples have no estimate, too many for a bootstrap interval. "
+                "Use kind='profile'."
+            )
+        notes.append(count_failures(failed, "Bootstrap interval"))
+    return quantity.from_link(ends[0]), quantity.from_link(ends[1]), notes

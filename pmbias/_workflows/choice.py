@@ -1,0 +1,144 @@
+"""Choose between models: rank families by AIC, or test one against a special case of it."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from pmbias._distributions.catalog import FAMILIES, resolve
+from pmbias._errors import DataError, Doubt, PmbiasError, UnsupportedModelError, warn
+from pmbias._estimators.options import Options
+from pmbias._estimators.problem import Problem
+from pmbias._inference.gof import STATISTICS
+from pmbias._likelihood.data import observations
+from pmbias._likelihood.kernel import quiet
+from pmbias._sources.sample import SampleSource
+from pmbias._storage import reduced
+from pmbias._workflows.display import prefixed
+from pmbias._workflows.fitting import fit_by
+from pmbias._workflows.result import Fit
+
+_COLUMNS = ["k", "loglik", "aic", "aicc", "bic", "hqic", *STATISTICS, "status"]
+
+
+@quiet
+def rank(families: Any, data: Any, *, event: Any = None) -> pd.DataFrame:
+    """Fit families by maximum likelihood, and sort them by AIC.
+
+    Parameters
+    ----------
+    families : list, dict or None
+        Families, or a dict of them by label. None stands for all the built-in continuous ones.
+    data, event
+        As in `fit`.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by family, with the number of parameters ``k``, ``loglik``, the criteria, the statistics of
+        `Fit.gof`, and ``status``. A family that cannot fit comes last, with the reason as its status.
+
+    Examples
+    --------
+    >>> import pmbias as pb
+    >>> pb.rank(["weibull", "ecr"], pb.datasets.load("heart"))["aic"].round(1).to_dict()
+    {'ECR': 764.6, 'Weibull': 76...}
+    """
+    if families is None:
+        families = [each for each in FAMILIES.values() if not each.discrete]
+    if isinstance(families, Mapping):
+        labelled = [(label, resolve(each)) for label, each in families.items()]
+    else:
+        several = np.iterable(families) and not isinstance(families, str)
+        labelled = [(each.name, each) for each in map(resolve, families if several else [families])]
+    if not labelled:
+        raise DataError("families is empty. Name at least one, or give None for all the continuous ones.")
+    ends, rows, notes, kinds = observations(data, event), [], [], set()
+    for label, family in labelled:
+        row: dict[str, Any] = {"k": len(family.params), "status": "ok"}
+        try:
+            fit = fit_by(Problem(SampleSource(family, *ends, None, None), Options(), 0), "mle")
+            row |= {"loglik": fit.loglik, **fit.criteria}
+            notes += prefixed(str(label), fit.notes)
+            kinds.add(family.discrete)
+            if fit._fitted.likelihood.blocks[0].sample.at_most_right_censored:
+                row |= fit.gof(0)["statistic"].to_dict()
+        except PmbiasError as error:
+            row["status"] = str(error)
+        rows.append(row)
+    if len(kinds) > 1:
+        notes.append(
+            Doubt("A density's AIC depends on the unit and a count's does not. Rank the two kinds apart.")
+        )
+    warn(notes)
+    table = pd.DataFrame(rows, pd.Index([label for label, _ in labelled], name="family"), _COLUMNS)
+    return table.sort_values("aic", kind="stable")
+
+
+@dataclass(frozen=True)
+class LikelihoodRatio:
+    """The result of `pmbias.lr_test`: its ``statistic``, degrees of freedom ``df`` and ``pvalue``."""
+
+    statistic: float
+    df: int
+    pvalue: float
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced("likelihood ratio", **asdict(self))
+
+
+def _values(fit: Fit) -> tuple[np.ndarray, int]:
+    """The data in a form that ignores their order, and how many are censored."""
+    fitted = fit._fitted
+    values = np.concatenate([x.ravel() for x, _ in fitted.source.observed_data().values()])
+    return np.sort(values), sum(int((~block.sample.exact).sum()) for block in fitted.likelihood.blocks)
+
+
+@quiet
+def lr_test(full: Fit, restricted: Fit) -> LikelihoodRatio:
+    """Test a restricted model against the full one in which it is nested, by the chi-square approximation.
+
+    Both are fits by "mle" to the same data. Across families or models, the nesting is yours to vouch for.
+    A restriction to the edge of the parameter space makes the p-value conservative. Holding a threshold
+    counts for two degrees of freedom, because its statistic is twice an exponential variable.
+
+    Examples
+    --------
+    >>> import pmbias as pb
+    >>> days = pb.datasets.load("heart")
+    >>> pb.lr_test(pb.fit("ecr", days), pb.fit("ecr", days, fixed={"beta": 1}))
+    LikelihoodRatio(statistic=..., df=1, pvalue=...)
+    """
+    for fit in (full, restricted):
+        if not isinstance(fit, Fit):
+            raise DataError(f"lr_test takes two results of pmbias.fit, not {type(fit).__name__}.")
+        if fit.method != "mle":
+            raise UnsupportedModelError(
+                f"The test compares maxima, but one fit is by {fit.method!r}. Use method='mle'."
+            )
+    if not all(np.array_equal(a, b) for a, b in zip(_values(full), _values(restricted), strict=True)):
+        raise DataError("The two fits have different data. Fit both to the same values, censored alike.")
+    big, small = (fit._fitted.likelihood for fit in (full, restricted))
+    if big.size <= small.size:
+        raise DataError(
+            f"The full model has {big.size} free parameters and the restricted one {small.size}. Give the larger "
+            "model first, or compare AICs."
+        )
+    statistic = 2 * (full.loglik - restricted.loglik)
+    same_family = (
+        big.is_family and small.is_family and full._about["name"] == restricted._about["name"] != "model"
+    )
+    held = restricted._fitted.source.constants
+    freed = same_family and any(
+        held.get(name) != value for name, value in full._fitted.source.constants.items()
+    )
+    mixed = big.blocks[0].law.family.discrete != small.blocks[0].law.family.discrete
+    if freed or mixed or statistic < -1e-6 - 1e-12 * abs(full.loglik):
+        raise DataError(
+            "The restricted model is not a special case of the full one. Compare their AICs instead."
+        )
+    df = big.size - small.size + (big.threshold is not None and small.threshold is None)
+    return LikelihoodRatio(max(statistic, 0.0), df, float(chdtrc(df, max(statistic, 0.0))))

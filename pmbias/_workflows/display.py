@@ -1,0 +1,123 @@
+"""What all results share: they cannot change, and they show themselves as text and as HTML."""
+
+import textwrap
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pmbias._errors import Doubt
+
+_MOST_ROWS, _MOST_NOTES, _WIDTH = 60, 12, 100
+
+
+def number(value: float, spread: float = np.nan, digits: int = 5) -> str:
+    """A few significant digits, or as many as it takes to show a change of the size of `spread`."""
+    if np.isnan(value):
+        return "-"
+    if 0 < spread < abs(value) < np.inf:
+        digits = int(np.clip(np.log10(abs(value) / spread) + 3, digits, 15))
+    return f"{value:#.{digits}g}".rstrip(".").replace(".e", "e") if value else "0"
+
+
+def rounded(table: pd.DataFrame, spread: str | None = None, digits: int = 5) -> pd.DataFrame:
+    """The table as text. The column named `spread` says how many digits the other numbers need."""
+    shown = table.astype(str)
+    for name in table.select_dtypes(float):
+        spreads = table[spread] if spread else np.full(len(table), np.nan)
+        shown[name] = [number(value, size, digits) for value, size in zip(table[name], spreads, strict=True)]
+    return shown
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def _html(text: str) -> str:
+    # A notebook would typeset whatever lies between two dollar signs in one element.
+    return escape(text).replace("$", "<span>$</span>")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A title, a table of text whose first `keys` columns are labels, and the lines that go under it."""
+
+    title: str
+    table: pd.DataFrame
+    keys: int
+    lines: Iterable[str] = ()
+    priors: Mapping[str, str] | None = None
+    notes: Iterable[str] = ()
+
+    def _rows(self) -> list[list[str]]:
+        rows = self.table.head(_MOST_ROWS).to_numpy().tolist()
+        shown = [row.copy() for row in rows]
+        for row, above, cells in zip(rows[1:], rows, shown[1:], strict=False):
+            same = next((i for i in range(self.keys - 1) if row[i] != above[i]), self.keys - 1)
+            cells[:same] = [""] * same
+        return [list(map(str, self.table.columns)), *shown]
+
+    def _footer(self) -> list[str]:
+        more = len(self.table) - _MOST_ROWS
+        notes = sorted(self.notes, key=lambda note: not isinstance(note, Doubt))
+        return [
+            *([f"... and {more:,} more rows."] if more > 0 else []),
+            *self.lines,
+            *(f"Prior: {name} ~ {text}" for name, text in (self.priors or {}).items()),
+            *(f"{'Warning' if isinstance(note, Doubt) else 'Note'}: {note}" for note in notes[:_MOST_NOTES]),
+            *([f"... and {len(notes) - _MOST_NOTES:,} more in .notes."] if len(notes) > _MOST_NOTES else []),
+        ]
+
+    def text(self) -> str:
+        rows = [list(map(_printable, row)) for row in self._rows()]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        layout = "  ".join(f"{{:{'<' if i < self.keys else '>'}{width}}}" for i, width in enumerate(widths))
+        footer = [textwrap.fill(_printable(line), _WIDTH, subsequent_indent="  ") for line in self._footer()]
+        return "\n".join(
+            [_printable(self.title), "", *(layout.format(*row) for row in rows), "", *footer]
+        ).rstrip()
+
+    def html(self) -> str:
+        def cells(row: list[str], tag: str) -> str:
+            sides = ["left"] * self.keys + ["right"] * len(row)
+            return "".join(
+                f'<{tag} style="text-align:{s}">{_html(c)}</{tag}>' for c, s in zip(row, sides, strict=False)
+            )
+
+        header, *rows = self._rows()
+        body = "".join(f"<tr>{cells(row, 'td')}</tr>" for row in rows)
+        footer = "<br>".join(
+            f"<strong>{_html(line)}</strong>" if line.startswith("Warning:") else _html(line)
+            for line in self._footer()
+        )
+        return (
+            f'<div><p><strong>{_html(self.title)}</strong></p><table class="dataframe" style="margin-left:0">'
+            f"<thead><tr>{cells(header, 'th')}</tr></thead><tbody>{body}</tbody></table>"
+            f'<p style="font-size:smaller">{footer}</p></div>'
+        )
+
+
+class Result:
+    """Subclasses keep their state in ``__dict__``, hand out copies of it, and describe a `Sheet`."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"A {type(self).__name__} cannot be changed. Compute a new one.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def _sheet(self) -> Sheet:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._sheet().text()
+
+    def _repr_html_(self) -> str:
+        return self._sheet().html()
+
+
+def prefixed(prefix: str, notes: Iterable[str]) -> list[str]:
+    return [type(note)(f"{prefix}: {note}") for note in notes]

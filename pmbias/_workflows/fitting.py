@@ -1,0 +1,109 @@
+"""`fit`: from what the user gives to one estimate."""
+
+from typing import Any
+
+import pymc as pm
+
+from pmbias._distributions.catalog import resolve
+from pmbias._errors import DataError, warn
+from pmbias._estimators.methods import estimate_one, method_name
+from pmbias._estimators.options import Options, entropy_of
+from pmbias._estimators.problem import Problem
+from pmbias._inference.fitted import Fitted
+from pmbias._likelihood.data import observations
+from pmbias._likelihood.kernel import quiet
+from pmbias._sources.model import ModelSource
+from pmbias._sources.sample import SampleSource
+from pmbias._sources.source import Source
+from pmbias._workflows.result import Fit
+
+
+def source_of(source: Any, data: Any, event: Any, fixed: Any, priors: Any) -> Source:
+    if source is None and (source := pm.Model.get_context(error_if_none=False)) is None:
+        raise DataError("Give a family and data, or a pm.Model, or call this inside a model's `with` block.")
+    if isinstance(source, pm.Model):
+        if data is not None or event is not None:
+            raise DataError(
+                "A model holds its own data, so leave out data and event. Change them with pm.set_data."
+            )
+        return ModelSource(source, fixed, priors)
+    family = resolve(source)
+    if data is None:
+        raise DataError(f"{family.name} needs data: give them after the family.")
+    return SampleSource(family, *observations(data, event), fixed, priors)
+
+
+def fit_by(problem: Problem, method: str) -> Fit:
+    return Fit(Fitted(problem, method, estimate_one(problem, method)))
+
+
+@quiet
+def fit(
+    source: Any = None,
+    data: Any = None,
+    *,
+    method: str = "mle",
+    fixed: Any = None,
+    priors: Any = None,
+    seed: Any = None,
+    event: Any = None,
+    **options: Any,
+) -> Fit:
+    """Estimate the parameters of a family or of a PyMC model, by one method.
+
+    Parameters
+    ----------
+    source : family or pm.Model, optional
+        A distribution class, its name, the result of `family`, or a model. By default the model in context.
+    data : array_like or scipy.stats.CensoredData, optional
+        The sample, for a family.
+    method : str
+        "mle", or a correction of it: "cox_snell", "firth", "firth_penalized", "median", "bootstrap".
+        By distance or moments: "percentile", "ls", "wls", "mps", "moments", "lmoments".
+        Bayesian: "lindley", "mcmc", "importance".
+    fixed : dict, optional
+        Values at which to hold parameters.
+    priors : dict, optional
+        For each parameter named, a ``(shape, rate)`` pair for a gamma prior or an unnamed PyMC distribution.
+        The others keep the model's prior, or get a weak default.
+    seed : int or numpy.random.Generator, optional
+        Seeds the fit, and its intervals and tests unless they are given their own.
+    event : array_like, optional
+        1 where the value was observed, 0 where it is right-censored.
+
+    Other Parameters
+    ----------------
+    prob : float, default 0.95
+        The probability of the intervals that the result displays.
+    information : {"observed", "expected"}
+        The source of standard errors. By default observed for "mle" and expected for its corrections.
+    resamples : int
+        For "bootstrap", by default 2000. A distance or moment method has standard errors only if it is given.
+    parametric : bool, default True
+        Whether resamples come from the fitted model, or from the cases.
+    positions : {"weibull", "blom", "hazen"}
+        Plotting positions: ``i / (n + 1)``, ``(i - 3/8) / (n + 1/4)`` or ``(i - 1/2) / n``.
+    draws : int
+        For each chain of "mcmc", by default 2000. For "importance", by default as many as it needs.
+    tune, chains, cores, target_accept, nuts_sampler, progressbar
+        As in `pymc.sample`. By default 1000, 4, 1, 0.9, PyMC's own choice and False.
+
+    Raises
+    ------
+    DataError
+        The data or an argument cannot be used.
+    NoEstimateError
+        The method has no valid answer on this sample.
+    UnsupportedModelError
+        The method does not apply to this model.
+
+    Examples
+    --------
+    >>> import pmbias as pb
+    >>> pb.fit(pb.ECR, pb.datasets.load("heart"), method="cox_snell").params
+    {'beta': 0.36525..., 'lam': 80.227...}
+    """
+    name, settings, entropy = method_name(method), Options.of(options), entropy_of(seed)
+    result = fit_by(Problem(source_of(source, data, event, fixed, priors), settings, entropy), name)
+    warn(result.notes)
+    return result

@@ -1,0 +1,89 @@
+"""The numbers and tables that a fit reports, for its parameters and a model's deterministics alike."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pmbias._inference.corrected import derived
+from pmbias._inference.fitted import Fitted
+from pmbias._inference.functions import with_range
+from pmbias._inference.intervals import chosen_kind, interval
+from pmbias._inference.quantity import Parameters, Quantity
+from pmbias._likelihood.linalg import diagonal
+from pmbias._likelihood.space import Layout
+
+
+class Rows(NamedTuple):
+    """Rows of a table: what they estimate, the estimates and standard errors as columns, and notes."""
+
+    quantity: Quantity
+    estimate: np.ndarray
+    se: np.ndarray
+    notes: list[str]
+
+
+def rows_of(fitted: Fitted, quantity: Quantity) -> Rows:
+    return Rows(quantity, *derived(fitted, quantity))
+
+
+def covariance_of(fitted: Fitted) -> np.ndarray:
+    """NaN where the fit has none, as a threshold has not."""
+    covariance = fitted.estimate.covariance
+    if covariance is None:
+        return np.full((len(fitted.theta), *fitted.theta.shape), np.nan)
+    held = (diagonal(covariance) == 0) & fitted.method.likelihood_based
+    return np.where(held | held[:, None], np.nan, covariance)
+
+
+def reported(fitted: Fitted) -> list[tuple[Layout, Rows]]:
+    source = fitted.source
+    own = Rows(
+        Parameters(source.layout.labels, source.box),
+        fitted.theta,
+        np.sqrt(diagonal(covariance_of(fitted))),
+        [],
+    )
+    if source.extras is None:
+        return [(source.layout, own)]
+    layout, values = source.extras
+    return [(source.layout, own), (layout, rows_of(fitted, with_range(fitted, layout.labels, values)))]
+
+
+def by_name(parts: Iterable[tuple[Layout, np.ndarray]]) -> dict[str, Any]:
+    """Floats, and arrays for vector parameters."""
+    arrays = (item for layout, column in parts for item in layout.split(column[:, 0]).items())
+    return {name: array if array.ndim else float(array) for name, array in arrays}
+
+
+def table(
+    fitted: Fitted, parts: Iterable[Rows], prob: Any, kind: Any, resamples: Any, seed: Any
+) -> pd.DataFrame:
+    """Estimates with intervals, which are NaN if none was asked for and none comes free."""
+    free = fitted.estimate.covariance is not None
+    wanted = free or kind is not None or resamples is not None
+    kind = chosen_kind(
+        fitted, "bootstrap" if kind is None and resamples is not None and not fitted.method.sampled else kind
+    )
+    frames, notes = [], []
+    for quantity, estimate, se, _ in parts:
+        lower = upper = np.full_like(estimate, np.nan)
+        if wanted:
+            lower, upper, more = interval(fitted, quantity, estimate, prob, kind, resamples, seed)
+            notes += more
+        columns = np.hstack([estimate, se, lower, upper])
+        frames.append(pd.DataFrame(columns, quantity.labels, ["estimate", "se", "lower", "upper"]))
+    result = pd.concat(frames).rename_axis("parameter")
+    result.attrs["notes"] = tuple(dict.fromkeys(notes))
+    return result
+
+
+def criteria(loglik: float, k: int, n: int) -> dict[str, float]:
+    deviance = -2 * loglik
+    return {
+        "aic": deviance + 2 * k,
+        "aicc": deviance + (2 * k * n / (n - k - 1) if n > k + 1 else np.inf),
+        "bic": deviance + k * float(np.log(max(n, 1))),
+        "hqic": deviance + 2 * k * (float(np.log(np.log(n))) if n > 1 else np.nan),
+    }

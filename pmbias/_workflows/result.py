@@ -1,0 +1,333 @@
+"""`Fit`: one estimate, and all that follows from it."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from xarray import DataTree
+
+from pmbias import _limits
+from pmbias._errors import warn
+from pmbias._estimators.options import RESAMPLES, entropy_of
+from pmbias._inference import functions, gof
+from pmbias._inference.draws import inference_data
+from pmbias._inference.fitted import Fitted
+from pmbias._inference.frozen import Frozen, fitted_distribution
+from pmbias._inference.intervals import chosen_kind
+from pmbias._inference.quantity import Quantity
+from pmbias._likelihood.kernel import quiet
+from pmbias._storage import reduced
+from pmbias._workflows import packing, report
+from pmbias._workflows.display import Result, Sheet, number, rounded
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# A saved fit holds these as plain data, so its numbers open even where its model no longer does.
+_FACTS = ("_about", "_notes", "_params", "_se", "_cov", "_loglik", "_summary", "_priors")
+
+
+class Fit(Result):
+    """The result of `pmbias.fit`.
+
+    `interval`, `summary`, `derive`, `quantile` and `survival` share these arguments, and their tables
+    hold any notes in ``attrs["notes"]``.
+
+    prob : float
+        The interval's probability.
+    kind : {"wald", "profile", "bootstrap", "eti", "hdi"}
+        By default "eti" for a sampled fit. Otherwise "wald", or "bootstrap" if `resamples` is given or
+        there are no standard errors. An end at the edge of the range, such as 0 or infinity, is open.
+    resamples : int
+        For kind "bootstrap". By default 2000.
+    seed : int or numpy.random.Generator
+        For kind "bootstrap". By default the fit's own.
+    """
+
+    _about: dict[str, Any]
+    _notes: tuple[str, ...]
+    _params: dict[str, Any]
+    _se: dict[str, Any]
+    _packed: bytes
+
+    def __init__(self, fitted: Fitted) -> None:
+        source, parts = fitted.source, report.reported(fitted)
+        about = {"method": fitted.name, "name": source.name, "n": source.n, "fixed": dict(source.fixed)}
+        vars(self).update(
+            _fitted=fitted,
+            _parts=parts,
+            _about=about | {"prob": fitted.problem.options.prob, "free": source.layout.labels},
+            _notes=(*fitted.estimate.notes, *parts[-1][1].notes, *source.notes),
+            _params=report.by_name((layout, rows.estimate) for layout, rows in parts),
+            _se=report.by_name((layout, rows.se) for layout, rows in parts),
+        )
+
+    @cached_property
+    def _fitted(self) -> Fitted:
+        return packing.unpack(self._packed)
+
+    @cached_property
+    @quiet
+    def _parts(self) -> list[tuple[Any, report.Rows]]:
+        return report.reported(self._fitted)
+
+    @cached_property
+    def _cov(self) -> np.ndarray:
+        return report.covariance_of(self._fitted)[..., 0]
+
+    @cached_property
+    @quiet
+    def _loglik(self) -> float:
+        fitted = self._fitted
+        return float(fitted.likelihood.loglik(fitted.theta)[0]) if fitted.source.regular else np.nan
+
+    @cached_property
+    def _summary(self) -> dict[str, Any]:
+        return packing.columns(self._table(self._about["prob"], None, None, None).reset_index())
+
+    @cached_property
+    @quiet
+    def _priors(self) -> dict[str, str]:
+        return self._fitted.source.prior_texts() if self._fitted.method.bayesian else {}
+
+    @property
+    def method(self) -> str:
+        """The method's name."""
+        return self._about["method"]
+
+    @property
+    def n(self) -> int:
+        """The number of observations, censored ones included."""
+        return self._about["n"]
+
+    @property
+    def fixed(self) -> dict[str, Any]:
+        """The parameters that were held, with their values."""
+        return deepcopy(self._about["fixed"])
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The estimate of each free parameter, then of each of a model's deterministics."""
+        return deepcopy(self._params)
+
+    @property
+    def se(self) -> dict[str, Any]:
+        """Standard errors, or posterior standard deviations. NaN where there are none."""
+        return deepcopy(self._se)
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The covariance of the free parameters."""
+        return pd.DataFrame(self._cov, self._about["free"], self._about["free"], copy=True)
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood at the estimate. NaN for a model that only MCMC can take."""
+        return self._loglik
+
+    @property
+    def criteria(self) -> dict[str, float]:
+        """``aic``, ``aicc``, ``bic`` and ``hqic``, from the log-likelihood at this estimate."""
+        return report.criteria(self._loglik, len(self._about["free"]), self.n)
+
+    @property
+    def priors(self) -> dict[str, str]:
+        """The priors in words, if the method used any."""
+        return dict(self._priors)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Diagnostics and caveats, with the text of every `AccuracyWarning` that the fit raised."""
+        return self._notes
+
+    @property
+    @quiet
+    def dist(self) -> Frozen:
+        """The distribution at the estimate."""
+        return fitted_distribution(self._fitted.likelihood, self._fitted.theta)
+
+    @cached_property
+    @quiet
+    def idata(self) -> DataTree | None:
+        """The posterior with its log-likelihood and log-prior, for ArviZ. None unless the method samples."""
+        return inference_data(self._fitted) if self._fitted.method.sampled else None
+
+    @quiet
+    def _table(self, *how: Any, parts: list[report.Rows] | None = None) -> pd.DataFrame:
+        table = report.table(self._fitted, parts or [rows for _, rows in self._parts], *how)
+        table.attrs["notes"] = (*(parts[0].notes if parts else ()), *table.attrs["notes"])
+        warn(table.attrs["notes"])
+        table.attrs["notes"] = tuple(map(str, table.attrs["notes"]))
+        return table
+
+    def summary(
+        self,
+        prob: float | None = None,
+        kind: str | None = None,
+        *,
+        resamples: int | None = None,
+        seed: Any = None,
+    ) -> pd.DataFrame:
+        """A row for each parameter, with ``estimate``, ``se``, ``lower`` and ``upper``."""
+        prob = self._about["prob"] if prob is None else _limits.probability("prob", prob)
+        if prob == self._about["prob"] and kind is None and resamples is None:
+            return pd.DataFrame(self._summary).set_index("parameter")
+        return self._table(prob, kind, resamples, seed)
+
+    def interval(
+        self, prob: float = 0.95, kind: str | None = None, *, resamples: int | None = None, seed: Any = None
+    ) -> pd.DataFrame:
+        """A row for each parameter, with ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> import pmbias as pb
+        >>> pb.fit("weibull", pb.datasets.load("aarset")).interval(kind="profile").round(2)
+                   lower  upper
+        parameter
+        alpha       0.73   1.20
+        beta       32.82  60.94
+        """
+        return self._table(prob, self._kind(kind, resamples), resamples, seed)[["lower", "upper"]]
+
+    def _kind(self, kind: str | None, resamples: int | None) -> str | None:
+        return kind if resamples is not None else chosen_kind(self._fitted, kind)
+
+    @quiet
+    def _derived(
+        self, quantity: Quantity, label: str, prob: float, kind: Any, resamples: Any, seed: Any
+    ) -> pd.DataFrame:
+        rows = report.rows_of(self._fitted, quantity)
+        table = self._table(prob, self._kind(kind, resamples), resamples, seed, parts=[rows])
+        return table[["estimate", "lower", "upper"]].rename_axis(label)
+
+    @quiet
+    def derive(
+        self,
+        func: Callable[..., Any],
+        prob: float = 0.95,
+        kind: str | None = None,
+        *,
+        resamples: int | None = None,
+        seed: Any = None,
+    ) -> pd.DataFrame:
+        """Estimate a function of the parameters by the fit's own method, with an interval.
+
+        A corrected fit corrects the function itself, and a Bayesian one gives its posterior mean.
+        `func` takes the parameters that it needs by name, as PyTensor variables. It returns a scalar, an
+        array, or a dict of them by label.
+
+        Examples
+        --------
+        >>> import pmbias as pb
+        >>> fit = pb.fit("exponential", [1, 2, 3, 6], method="cox_snell")
+        >>> fit.derive(lambda lam: {"rate": lam, "mean": 1 / lam})["estimate"].round(6).to_dict()
+        {'rate': 0.25, 'mean': 3.0}
+        """
+        return self._derived(
+            functions.user_function(self._fitted, func), "quantity", prob, kind, resamples, seed
+        )
+
+    @quiet
+    def quantile(
+        self,
+        p: Any,
+        prob: float = 0.95,
+        kind: str | None = None,
+        *,
+        resamples: int | None = None,
+        seed: Any = None,
+    ) -> pd.DataFrame:
+        """As `derive`, for the value below which each probability in `p` lies."""
+        return self._derived(functions.quantiles(self._fitted, p), "p", prob, kind, resamples, seed)
+
+    @quiet
+    def survival(
+        self,
+        t: Any,
+        prob: float = 0.95,
+        kind: str | None = None,
+        *,
+        resamples: int | None = None,
+        seed: Any = None,
+    ) -> pd.DataFrame:
+        """As `derive`, for the probability of exceeding each value in `t`."""
+        return self._derived(functions.survivals(self._fitted, t), "t", prob, kind, resamples, seed)
+
+    @quiet
+    def gof(self, resamples: int = RESAMPLES, *, seed: Any = None) -> pd.DataFrame:
+        """Test the fit: ``statistic`` and ``pvalue`` for ``ks``, ``cvm``, ``ad``, ``w_star`` and ``a_star``.
+
+        The p-values come from refitting `resamples` samples from the fitted model, so they allow for the
+        estimation. With ``resamples=0`` they are NaN. The starred statistics are NaN under censoring.
+        """
+        fitted, count = self._fitted, _limits.count("resamples", resamples, _limits.RESAMPLES, 0)
+        observed = gof.statistics(fitted.likelihood, fitted.theta)
+        table = pd.DataFrame({"statistic": observed[:, 0], "pvalue": np.nan}, list(gof.STATISTICS))
+        if count:
+            rng = fitted.problem.rng("gof") if seed is None else np.random.default_rng(entropy_of(seed))
+            table["pvalue"], note = gof.pvalues(fitted, observed, count, rng)
+            table.attrs["notes"] = (str(note),)
+            warn([note])
+        return table
+
+    def plot(
+        self,
+        kind: Any = None,
+        *,
+        figure: "Figure | None" = None,
+        label: str | None = None,
+        parameters: Any = None,
+    ) -> "Figure":
+        """Draw the fit against the data, and return the Matplotlib figure.
+
+        Parameters
+        ----------
+        kind : str or list of str, optional
+            Any of "density", "cdf", "pp", "qq" (the default four), "hazard" and "ttt"; or "contour" for the
+            log-likelihood. A regression shows its Cox-Snell residuals against the unit exponential.
+        figure : Figure, optional
+            Another fit's figure for the same data, to add this fit to.
+        label : str, optional
+            The fit's name in the legend.
+        parameters : list of str, optional
+            For "contour", the one or two parameters to show. The others are maximised over.
+        """
+        from pmbias._workflows.figures import draw  # late, because Matplotlib is slow to import
+
+        return draw(
+            {label or f"{self._about['name']}, {self.method}": self._fitted}, kind, figure, parameters
+        )
+
+    def _sheet(self) -> Sheet:
+        about = self._about
+        lines = [f"Fixed: {fixed_text(about['fixed'])}"] if about["fixed"] else []
+        if not np.isnan(self.loglik):
+            lines.append(
+                f"Log-likelihood {number(self.loglik, 0.1)}, AIC {number(self.criteria['aic'], 0.1)}"
+            )
+        title = f"{about['name']} by {self.method}, n = {self.n:,}, with {100 * about['prob']:g}% intervals"
+        return Sheet(title, rounded(pd.DataFrame(self._summary), "se"), 1, lines, self._priors, self._notes)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        facts = {name.lstrip("_"): getattr(self, name) for name in _FACTS} | {
+            "notes": packing.flagged(self._notes)
+        }
+        return reduced("fit", packed=vars(self).get("_packed") or packing.pack(self._fitted), **facts)
+
+    @classmethod
+    def _restore(cls, notes: Any, **facts: Any) -> "Fit":
+        fit = cls.__new__(cls)
+        vars(fit).update(
+            {f"_{name}": value for name, value in facts.items()}, _notes=packing.unflagged(notes)
+        )
+        return fit
+
+
+def fixed_text(fixed: dict[str, Any]) -> str:
+    return ", ".join(
+        f"{k} = {v:.10g}" if np.ndim(v) == 0 else f"{k} = {np.ravel(v)}" for k, v in fixed.items()
+    )

@@ -1,0 +1,70 @@
+"""The sets of priors to study: labelled by the user, or spanned by a grid of gamma hyperparameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import product
+from math import prod
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pmbias import _limits
+from pmbias._errors import DataError
+from pmbias._sources.prior import Term
+from pmbias._sources.source import Source
+from pmbias._sources.terms import given_terms
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One set of priors, as given and as terms, and where it lies on the grid."""
+
+    label: Any
+    priors: Mapping[str, Any]
+    terms: Mapping[str, Term]
+    point: Mapping[str, float] = field(default_factory=dict)
+
+
+def _grid(priors: Mapping[str, Any]) -> list[tuple[str, dict[str, Any], dict[str, float]]]:
+    axes = {}
+    for name, prior in priors.items():
+        if isinstance(prior, tuple | list) and len(prior) == 2:
+            for part, values in zip(("shape", "rate"), prior, strict=True):
+                if np.iterable(values):
+                    if not len(values) or not all(isinstance(value, Real) for value in values):
+                        raise DataError(f"The {part}s for {name} must be a list of numbers, not {values!r}.")
+                    axes[f"{name}_{part}"] = list(dict.fromkeys(map(float, values)))
+    if not axes:
+        raise DataError(
+            "priors must map labels to sets of priors, such as {'weak': {'alpha': (1, 0.1)}, 'firm': {'alpha': "
+            "(20, 10)}}, or span a grid with lists of shapes and rates, such as {'alpha': ([1, 2, 4], 0.5)}."
+        )
+    _limits.count("The number of priors", prod(map(len, axes.values())), _limits.PRIORS)
+    sets = []
+    for values in product(*axes.values()):
+        point = dict(zip(axes, values, strict=True))
+        pairs = {
+            name: (point.get(f"{name}_shape", prior[0]), point.get(f"{name}_rate", prior[1]))
+            for name, prior in priors.items()
+            if f"{name}_shape" in point or f"{name}_rate" in point
+        }
+        label = ", ".join(
+            f"{name} ~ Gamma({shape:.10g}, {rate:.10g})" for name, (shape, rate) in pairs.items()
+        )
+        sets.append(
+            (label, {**priors, **pairs}, {key: value for key, value in point.items() if len(axes[key]) > 1})
+        )
+    return sets
+
+
+def candidates(source: Source, priors: Any) -> list[Candidate]:
+    if not isinstance(priors, Mapping):
+        priors = {}
+    _limits.count("The number of priors", len(priors), _limits.PRIORS, 0)
+    labelled = priors and all(each is None or isinstance(each, Mapping) for each in priors.values())
+    sets = [(label, dict(each or {}), {}) for label, each in priors.items()] if labelled else _grid(priors)
+    return [
+        Candidate(label, given, given_terms(given, source.layout, source.constants), at)
+        for label, given, at in sets
+    ]

@@ -1,0 +1,104 @@
+"""`Sensitivity`: the posterior under each set of priors."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from pmbias._storage import reduced
+from pmbias._workflows import packing
+from pmbias._workflows.display import Result, Sheet, number, rounded
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Sensitivity(Result):
+    """The result of `pmbias.prior_sensitivity`."""
+
+    _columns: dict[str, Any]
+    _about: dict[str, Any]
+    _notes: tuple[str, ...]
+
+    def __init__(self, columns: Mapping[str, Any], about: Mapping[str, Any], notes: Any) -> None:
+        vars(self).update(_columns=dict(columns), _about=dict(about), _notes=packing.unflagged(notes))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each set of priors and parameter.
+
+        After ``prior``, a grid's hyperparameters and ``parameter`` come the posterior ``mean``, ``sd``, and
+        equal-tailed ``lower`` and ``upper``. ``shift`` is the mean's distance from that under the first
+        priors, in their posterior sds. ``how`` is "sampled", "reweighted", "resampled", "lindley" or "failed",
+        with its ``pareto_k`` and ``ess``. ``status`` is "ok" or the row's warning. ``mle``, ``cox_snell`` and
+        ``firth`` are the references.
+        """
+        return pd.DataFrame(self._columns)
+
+    @property
+    def references(self) -> pd.DataFrame:
+        """The estimates that no prior moves: a row for each parameter, and a column for each method."""
+        return pd.DataFrame(self._about["references"]).rename_axis("parameter")
+
+    @property
+    def diagnosis(self) -> pd.DataFrame | None:
+        """ArviZ's power-scaling diagnosis, under the first priors that sampled without a warning."""
+        return (
+            pd.DataFrame(self._about["diagnosis"]).set_index("parameter")
+            if self._about["diagnosis"]
+            else None
+        )
+
+    @property
+    def priors(self) -> dict[Any, dict[str, str]]:
+        """Each set of priors in words."""
+        return {label: self._about["otherwise"] | texts for label, texts in self._about["priors"].items()}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Warnings, each after the label of its priors, and why any reference is missing."""
+        return self._notes
+
+    def plot(self, parameters: Any = None, *, kind: str | None = None) -> "Figure":
+        """Draw the posterior against the prior, with the references marked, and return the figure.
+
+        `kind` is "forest", "curves" or "heatmap". By default a grid of one hyperparameter gives curves, one
+        of two a heat map, and anything else a forest plot.
+        """
+        from pmbias import _plots  # late, because Matplotlib is slow to import
+
+        about = self._about
+        return _plots.sensitivity(
+            self.table,
+            about["references"],
+            grid=about["grid"],
+            parameters=parameters,
+            prob=about["prob"],
+            kind=kind,
+        )
+
+    def _sheet(self) -> Sheet:
+        about, table = self._about, self.table
+        table = table.iloc[pd.factorize(table["parameter"])[0].argsort(kind="stable")]
+        shown = rounded(
+            table[["parameter", "prior", "mean", "sd", "lower", "upper", "shift", "how"]], "sd", 4
+        )
+        shown["shift"] = table["shift"].map("{:+.2f}".format).replace("+nan", "-")
+        lines = [
+            f"{method}: {', '.join(f'{name} = {number(value)}' for name, value in list(values.items())[:12])}"
+            for method, values in about["references"].items()
+        ]
+        if (diagnosis := self.diagnosis) is not None:
+            flagged = diagnosis["diagnosis"][diagnosis["diagnosis"].str.len() > 2]
+            findings = (
+                "; ".join(f"{name}, {text}" for name, text in flagged.head(12).items()) or "no conflict"
+            )
+            lines.append(f"Power-scaling under {about['diagnosed']}: {findings}.")
+        priors = {f"{name} (where not named)": text for name, text in about["otherwise"].items()}
+        title = f"{about['name']}, n = {about['n']:,}: posteriors by prior, with {100 * about['prob']:g}% intervals"
+        return Sheet(title, shown, 2, lines, priors, self._notes)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced(
+            "sensitivity", columns=self._columns, about=self._about, notes=packing.flagged(self._notes)
+        )

@@ -1,0 +1,144 @@
+"""The posterior under each set of priors: by reweighting draws where that is safe, and else by sampling."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pmbias._errors import Doubt, NoEstimateError
+from pmbias._estimators import weighted
+from pmbias._estimators.methods import estimate_one
+from pmbias._estimators.modes import Density, improper
+from pmbias._estimators.problem import Posterior, Problem
+from pmbias._inference.fitted import Fitted
+from pmbias._likelihood.linalg import covariance
+from pmbias._sources.prior import Prior, Term
+from pmbias._workflows.sensitivity.candidates import Candidate
+
+# With this many effective draws, 0.1 posterior sd is almost four Monte Carlo errors.
+_MOST_K, _LEAST_EFFECTIVE = 0.5, 1500
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The mean, sd, lower and upper end as rows, and how they were reached. `status` is a failure's reason."""
+
+    summary: np.ndarray | None
+    how: str
+    notes: tuple[str, ...] = ()
+    status: str = "ok"
+    pareto_k: float = np.nan
+    ess: float = np.nan
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """A posterior that was sampled, ready to stand in for others."""
+
+    fitted: Fitted
+    candidate: Candidate
+
+    @property
+    def posterior(self) -> Posterior:
+        assert self.fitted.estimate.posterior is not None
+        return self.fitted.estimate.posterior
+
+    @cached_property
+    def _values(self) -> np.ndarray:
+        points, extras = self.posterior.points, self.fitted.source.extras
+        return points if extras is None else np.vstack([points, extras.values(points)])
+
+    @cached_property
+    def _order(self) -> np.ndarray:
+        return np.argsort(self._values, axis=1)
+
+    def summary(self, weights: np.ndarray) -> np.ndarray:
+        values, prob = np.where(weights > 0, self._values, 0), self.fitted.problem.options.prob
+        mean, below = values @ weights, weights[self._order].cumsum(axis=1)
+        places = np.array([(below < tail).sum(axis=1) for tail in ((1 - prob) / 2, (1 + prob) / 2)])
+        rows = np.arange(len(values))
+        ends = self._values[rows, self._order[rows, np.minimum(places, len(weights) - 1)]]
+        return np.array([mean, np.sqrt((values - mean[:, None]) ** 2 @ weights), *ends])
+
+    def _log_change(self, changed: dict[str, Term | None]) -> np.ndarray | None:
+        """The log ratio of the new priors to the old, if the old ones reach wherever the new ones do."""
+        source, total = self.fitted.source, np.zeros(len(self.posterior.weights))
+        for name, new in changed.items():
+            old, rows = source.prior_term(name), source.layout.slices[name]
+            if new is None or old is None:
+                return None
+            if (new.support.lower < old.support.lower).any() or (new.support.upper > old.support.upper).any():
+                return None
+            values = self.posterior.points[rows]
+            inside = ((values >= new.support.lower) & (values <= new.support.upper)).all(axis=0)
+            total += np.where(
+                inside, (new.density(values, 0)[0] - old.density(values, 0)[0]).sum(axis=0), -np.inf
+            )
+        return total
+
+    def _misses_mass(self, changed: dict[str, Term | None], weights: np.ndarray) -> bool:
+        """Whether the new posterior has a mode, or infinite mass, where no draw lies for k to notice."""
+        problem = self.fitted.problem
+        if not self.fitted.source.regular:
+            return False
+        prior = Prior(
+            problem.prior.layout, {**problem.prior.terms, **{k: t for k, t in changed.items() if t}}
+        )
+        other = Problem(None, problem.options, problem.entropy, problem.likelihood, lambda _: prior)
+        density = Density.of(other)
+        points = density.box.unconstrain(self.posterior.points)
+        mean, spread = weighted.mean_and_covariance(points[..., None], weights[:, None])
+        gap = density.box.unconstrain(density.modes()) - mean
+        distance = np.einsum("is,ij,js->s", gap, covariance(spread)[..., 0], gap)
+        return not (distance < 9 + 2 * len(mean)).all() or bool(improper(other))
+
+    def reweighted(self, original: Problem, candidate: Candidate) -> Outcome | None:
+        assert original.source is not None
+        names = dict.fromkeys([*self.candidate.terms, *candidate.terms])
+        changed = {name: candidate.terms.get(name) or original.source.prior_term(name) for name in names}
+        if (change := self._log_change(changed)) is None:
+            return None
+        log_ratio = np.where(self.posterior.weights > 0, self.posterior.log_ratio + change, -np.inf)
+        weights, (k,) = weighted.smoothed(log_ratio[:, None])
+        weights, effective = weights[:, 0], weighted.effective_size(weights)[0] * self.posterior.efficiency
+        if not (k < _MOST_K and effective > _LEAST_EFFECTIVE) or self._misses_mass(changed, weights):
+            return None
+        if weighted.heavy_tail(self.posterior.points, weights, self.fitted.source.layout.labels):
+            return None
+        return Outcome(self.summary(weights), "reweighted", pareto_k=k, ess=effective)
+
+
+def sample(original: Problem, candidate: Candidate, method: str) -> Sampled:
+    assert original.source is not None
+    problem = Problem(original.source.with_priors(candidate.priors), original.options, original.entropy)
+    return Sampled(Fitted(problem, method, estimate_one(problem, method)), candidate)
+
+
+def outcomes(problem: Problem, sets: list[Candidate], method: str, bases: list[Sampled]) -> Iterator[Outcome]:
+    """`bases` ends up with the first posterior that sampled cleanly, and the latest."""
+    for index, candidate in enumerate(sets):
+        if outcome := next(filter(None, (base.reweighted(problem, candidate) for base in bases)), None):
+            yield outcome
+            continue
+        try:
+            sampled = sample(problem, candidate, method)
+        except NoEstimateError as error:
+            yield Outcome(None, "failed", (Doubt(str(error)),), str(error))
+            continue
+        posterior, doubts = (
+            sampled.posterior,
+            tuple(n for n in sampled.fitted.estimate.notes if isinstance(n, Doubt)),
+        )
+        if not doubts:
+            bases[1:] = [sampled]
+        effective = float(weighted.effective_size(posterior.weights) * posterior.efficiency)
+        k = weighted.smoothed(posterior.log_ratio[:, None])[1][0] if posterior.trace is None else np.nan
+        yield Outcome(
+            sampled.summary(posterior.weights),
+            "resampled" if index else "sampled",
+            doubts,
+            "ok",
+            k,
+            effective,
+        )

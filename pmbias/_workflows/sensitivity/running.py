@@ -1,0 +1,206 @@
+"""`prior_sensitivity`: one sample or model under many sets of priors."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pmbias._errors import Doubt, NoEstimateError, PmbiasError, unknown, warn
+from pmbias._estimators.failures import failure
+from pmbias._estimators.lindley import Expansion
+from pmbias._estimators.modes import improper
+from pmbias._estimators.options import Options, entropy_of
+from pmbias._estimators.problem import Estimate, Problem
+from pmbias._inference.draws import inference_data
+from pmbias._inference.fitted import Fitted
+from pmbias._inference.intervals import interval
+from pmbias._inference.quantity import Parameters
+from pmbias._likelihood.checks import check_informative
+from pmbias._likelihood.kernel import GRAPH_LOCK, quiet
+from pmbias._sources.prior import Prior
+from pmbias._workflows import packing, report
+from pmbias._workflows.display import prefixed
+from pmbias._workflows.fitting import fit_by, source_of
+from pmbias._workflows.sensitivity.candidates import Candidate, candidates
+from pmbias._workflows.sensitivity.result import Sensitivity
+from pmbias._workflows.sensitivity.reweighting import Outcome, Sampled, outcomes, sample
+
+_METHODS, _REFERENCES = ("importance", "mcmc", "lindley"), ("mle", "cox_snell", "firth")
+_FEW_PARAMETERS, _CHAIN_LENGTH = 6, 4000
+
+
+def _by_lindley(problem: Problem, sets: list[Candidate]) -> Iterator[Outcome]:
+    """One expansion about the MLE serves every prior."""
+    likelihood, mle = problem.likelihood, problem.mle
+    check_informative(likelihood)
+    if not mle.ok[0]:
+        raise failure(problem, "lindley", Estimate(mle.theta, mle.status), True)
+    expansion, parameters = (
+        Expansion.at(likelihood, mle.theta),
+        Parameters(likelihood.layout.labels, likelihood.box),
+    )
+    fitted = Fitted(problem, "lindley", Estimate(mle.theta, mle.status, covariance=expansion.covariance))
+    sd = np.sqrt(np.diagonal(report.covariance_of(fitted)).T)
+    for candidate in sets:
+        prior = Prior(likelihood.layout, {**problem.prior.terms, **candidate.terms})
+        try:
+            theta, notes = expansion.mean(prior, single=True)
+            if not likelihood.box.contains(theta).all():
+                raise NoEstimateError(
+                    "Lindley's approximation leaves the parameter space. Use method='importance'."
+                )
+        except NoEstimateError as error:
+            yield Outcome(None, "failed", (Doubt(str(error)),), str(error))
+            continue
+        notes += improper(Problem(None, problem.options, 0, likelihood, lambda _, prior=prior: prior))  # type: ignore[misc]
+        moved = replace(fitted, estimate=replace(fitted.estimate, theta=theta))
+        ends = interval(moved, parameters, theta, problem.options.prob, "wald")[:2]
+        yield Outcome(np.hstack([theta, sd, *ends]).T, "lindley", notes)
+
+
+def _references(problem: Problem) -> tuple[dict[str, dict[str, float]], list[str]]:
+    estimates, notes = {}, []
+    for method in _REFERENCES:
+        try:
+            fit = fit_by(problem, method)
+            estimates[method] = fit.summary()["estimate"].to_dict()
+            notes += [f"{method}: {note}" for note in fit.notes if isinstance(note, Doubt)]
+        except PmbiasError as error:
+            notes.append(f"{method} gives no reference: {error}")
+    return estimates, notes
+
+
+def _power_scaling(base: Sampled) -> dict[str, Any]:
+    from arviz_stats import psense_summary  # late, because the likelihood methods do not need ArviZ
+
+    tree = inference_data(base.fitted, pointwise=False)
+    if "log_likelihood" not in tree.children:
+        return {}
+    with GRAPH_LOCK, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # They are about the weights of its own small perturbations.
+        table = psense_summary(tree, var_names=list(base.fitted.source.layout.axes))
+    return packing.columns(table.rename_axis("parameter").reset_index())
+
+
+def _table(sets: list[Candidate], results: list[Outcome], labels: list[str], references: Any) -> pd.DataFrame:
+    blank = np.full((4, len(labels)), np.nan)
+    mean, sd, lower, upper = np.stack(
+        [blank if each.summary is None else each.summary for each in results], axis=1
+    )
+
+    def repeated(values: Any) -> list[Any]:
+        return [value for value in values for _ in labels]
+
+    numbers = {"mean": mean, "sd": sd, "lower": lower, "upper": upper, "shift": (mean - mean[0]) / sd[0]}
+    return pd.DataFrame(
+        {
+            "prior": repeated(each.label for each in sets),
+            **{name: repeated(each.point[name] for each in sets) for name in sets[0].point},
+            "parameter": labels * len(sets),
+            **{name: values.ravel() for name, values in numbers.items()},
+            **{
+                name: repeated(getattr(each, name) for each in results)
+                for name in ("how", "pareto_k", "ess", "status")
+            },
+            **{
+                m: [references.get(m, {}).get(label, np.nan) for label in labels] * len(sets)
+                for m in _REFERENCES
+            },
+        }
+    )
+
+
+def _notes(sets: list[Candidate], results: list[Outcome]) -> list[str]:
+    """Each doubt, after its prior. Past a few, the rest are counted, and the table's status keeps them all."""
+    notes = [
+        note
+        for each, result in zip(sets, results, strict=True)
+        for note in prefixed(each.label, result.notes)
+    ]
+    if len(notes) <= 6:
+        return notes
+    return [*notes[:5], Doubt(f"{len(notes) - 5:,} more such warnings are in the table's status column.")]
+
+
+@quiet
+def prior_sensitivity(
+    source: Any = None,
+    data: Any = None,
+    *,
+    priors: Any,
+    method: str | None = None,
+    fixed: Any = None,
+    seed: Any = None,
+    event: Any = None,
+    **options: Any,
+) -> Sensitivity:
+    """Show how the posterior moves with the prior, beside the estimates that no prior moves.
+
+    The first set of priors is sampled. The others reweight its draws, and are sampled again where the
+    weights are too uneven, the support is wider, or the posterior has a mode that the draws missed.
+
+    Parameters
+    ----------
+    source, data, fixed, seed, event, **options
+        As in `fit`. A model is copied, and never changed.
+    priors : dict
+        Labelled sets, as ``{"weak": {"alpha": (1, 0.1)}, "default": {}}``; or one set in which lists of gamma
+        shapes and rates span a grid, as ``{"alpha": ([1, 2, 4], [0.1, 1])}``. A parameter that a set does not
+        name keeps the model's prior, or the default.
+    method : {"importance", "mcmc", "lindley"}, optional
+        By default "importance" where it applies and there are at most six parameters, and else "mcmc".
+        "lindley" approximates thousands of priors in a second.
+
+    Examples
+    --------
+    >>> import pmbias as pb
+    >>> priors = {"weak": {"alpha": (1, 1)}, "firm": {"alpha": (400, 200)}}
+    >>> result = pb.prior_sensitivity("weibull", pb.datasets.load("aarset"), priors=priors, seed=1)
+    >>> result.table.query("parameter == 'alpha'")[["prior", "mean", "how"]].round(1)
+      prior  mean        how
+    0  weak   0.9    sampled
+    2  firm   1.7  resampled
+    """
+    if method is not None and method not in _METHODS:
+        raise unknown("method for prior_sensitivity", method, _METHODS)
+    settings, given = Options.of(options), source_of(source, data, event, fixed, None)
+    given.check()
+    sets, labels = candidates(given, priors), given.layout.labels
+    few = given.regular and len(labels) <= _FEW_PARAMETERS
+    method = method or ("importance" if few else "mcmc")
+    if method == "mcmc" and settings.draws is None:
+        settings = replace(settings, draws=_CHAIN_LENGTH)
+    problem = Problem(given, settings, entropy_of(seed))
+    bases: list[Sampled] = []
+    if method == "lindley":
+        results = list(_by_lindley(problem, sets))
+        if few and results[0].summary is not None:
+            bases.append(sample(problem, sets[0], "importance"))
+    else:
+        results = list(outcomes(problem, sets, method, bases))
+        labels = labels + (given.extras.layout.labels if given.extras else [])
+    results = [replace(each, status=" ".join(each.notes) or "ok") for each in results]
+    references, notes = _references(problem)
+    if method == "lindley" and (row := problem.likelihood.threshold) is not None:
+        notes.append(f"{labels[row]} is held at the smallest value, so its prior plays no part.")
+    unnamed = [name for name in given.layout.axes if any(name not in each.terms for each in sets)]
+    about = {
+        "name": given.name,
+        "n": given.n,
+        "prob": settings.prob,
+        "grid": list(sets[0].point),
+        "references": references,
+        "priors": {each.label: {name: term.text for name, term in each.terms.items()} for each in sets},
+        "otherwise": {
+            name: text for name, text in (given.prior_texts() if unnamed else {}).items() if name in unnamed
+        },
+        "diagnosed": bases[0].candidate.label if bases else None,
+        "diagnosis": _power_scaling(bases[0]) if bases else {},
+    }
+    table = packing.columns(_table(sets, results, labels, references))
+    result = Sensitivity(table, about, packing.flagged([*_notes(sets, results), *notes]))
+    warn(result.notes)
+    return result

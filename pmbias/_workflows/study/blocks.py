@@ -1,0 +1,103 @@
+"""Simulate one block of replications, and reduce it to sums."""
+
+import pickle
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from pmbias._estimators.methods import METHODS, with_covariance
+from pmbias._estimators.problem import Estimate, Problem
+from pmbias._estimators.solver import Status
+from pmbias._inference.fitted import Fitted
+from pmbias._inference.frozen import onto_working
+from pmbias._inference.intervals import interval
+from pmbias._inference.quantity import Parameters
+from pmbias._likelihood.block import censor
+from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.inversion import invert
+from pmbias._likelihood.kernel import quiet
+from pmbias._sources.prior import Prior
+from pmbias._sources.sample import complete_prior
+from pmbias._workflows.study.plan import Plan, Scenario
+
+# Errors are in units of the true value, or of 1 where that is 0, so that their fourth powers stay finite.
+SUMS = ("kept", "error", "square", "fourth", "covered", "measured", "failed", "outside")
+
+
+def _samples(
+    plan: Plan, setting: Likelihood, theta: np.ndarray, count: int, rng: np.random.Generator
+) -> Likelihood:
+    samples = setting.draw(theta, count, rng)
+    if not plan.censoring and plan.censor_at is None:
+        return samples
+    (law, params), z = setting.params(theta), samples.blocks[0].sample.lower
+    limit = np.inf if plan.censor_at is None else onto_working(law, params, np.float64(plan.censor_at))
+    if hasattr(plan.censoring, "ppf"):
+        limit = np.minimum(limit, onto_working(law, params, plan.censoring.ppf(rng.random(z.shape))))
+    elif plan.censoring:
+        # Koziol and Green's model: the censoring hazard is a multiple of the failure hazard.
+        below = -np.expm1(np.log(rng.random((z.size, 1, 1))) * (1 - plan.censoring) / plan.censoring)
+        limit = np.minimum(limit, invert(law, params, np.minimum(below, 1 - 1e-16)).reshape(z.shape))
+    return samples.of_sample(censor(z, -np.inf, limit))
+
+
+def _ends(
+    plan: Plan, problem: Problem, name: str, estimate: Estimate
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Each sample's interval, if the method has one."""
+    if METHODS[name].sampled or (plan.interval == "wald" and not METHODS[name].likelihood_based):
+        return estimate.interval
+    estimate = replace(estimate, theta=np.where(estimate.ok, estimate.theta, problem.likelihood.guesses))
+    fitted = Fitted(problem, name, with_covariance(problem, name, estimate))
+    parameters = Parameters(problem.likelihood.layout.labels, problem.likelihood.box)
+    return interval(
+        fitted, parameters, fitted.theta, plan.options.prob, plan.interval, plan.options.resamples
+    )[:2]
+
+
+def _sums(plan: Plan, problem: Problem, name: str, truth: np.ndarray) -> np.ndarray:
+    """Indexed by parameter, sum and sample."""
+    estimate = METHODS[name].estimator(problem)
+    # A correction that leaves the parameter space counts, since dropping it would select. It covers nothing.
+    kept = estimate.status <= Status.OUTSIDE
+    error = np.where(kept, estimate.theta - truth, 0) / np.where(truth == 0, 1, np.abs(truth))
+    ends = _ends(plan, problem, name, estimate)
+    covered = ends is not None and estimate.ok & (ends[0] <= truth) & (truth <= ends[1])
+    terms = (
+        kept,
+        error,
+        error**2,
+        (error**2) ** 2,
+        covered,
+        kept & (ends is not None),
+        ~kept,
+        kept & ~estimate.ok,
+    )
+    return np.stack(np.broadcast_arrays(*terms), axis=1)
+
+
+def simulate_block(plan: Plan, entropy: int, scenario: Scenario, index: int) -> np.ndarray:
+    """The `SUMS` of each method and parameter. All the methods see the same samples."""
+    setting, truth = plan.setting(scenario)
+    count = min(scenario.block, plan.replications - index * scenario.block)
+    rng = np.random.default_rng([entropy, scenario.n, index, *truth[:, 0].copy().view(np.uint64).tolist()])
+    samples = _samples(
+        plan, setting, truth, max(count, 2), rng
+    )  # One sample alone would be treated as a user's.
+
+    def prior(likelihood: Likelihood) -> Prior:
+        # A default prior may be centred on a starting point, which must not be the truth.
+        return complete_prior(plan.terms, replace(likelihood, guesses=problem.mle.theta))
+
+    problem = Problem(None, plan.options, int(rng.integers(2**63)), samples, prior)
+    return np.array([_sums(plan, problem, name, truth)[..., :count].sum(axis=-1) for name in plan.methods])
+
+
+_unpickled = lru_cache(maxsize=4)(pickle.loads)
+
+
+@quiet
+def simulate_chunk(plan: bytes, entropy: int, blocks: list[tuple[Scenario, int]]) -> list[np.ndarray]:
+    """A worker's task. The plan comes as bytes, so that a worker builds its graphs once."""
+    return [simulate_block(_unpickled(plan), entropy, scenario, index) for scenario, index in blocks]
