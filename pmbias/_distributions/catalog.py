@@ -96,9 +96,9 @@ def resolve(source: Any) -> Family:
     if isinstance(source, Family):
         return source
     if isinstance(source, type) and issubclass(source, pm.Distribution):
-        if source in NATIVE or source is getattr(pm, source.__name__, None):
-            if source.__name__.lower() in _BY_NAME:
-                return _BY_NAME[source.__name__.lower()]
+        genuine = source in NATIVE or source is getattr(pm, source.__name__, None)
+        if genuine and source.__name__.lower() in _BY_NAME:
+            return _BY_NAME[source.__name__.lower()]
         raise DataError(
             f"{source.__name__} is not a built-in family. Use it in a pm.Model and fit that, or wrap its "
             "log density with pmbias.family."

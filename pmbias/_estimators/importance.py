@@ -111,7 +111,7 @@ def _single(problem: Problem, density: Density, rng: np.random.Generator) -> Est
     mean, covariance = weighted.mean_and_covariance(theta, weights)
     if not np.isfinite(covariance).all():
         return Estimate(modes[:, :1], np.array([Status.UNRESOLVED]))
-    note = f"Importance sampling: Pareto k {k:.2f}, effective sample size {effective:,.0f} of {len(weights):,} draws."
+    note = f"Pareto k {k:.2f}, effective sample size {effective:,.0f} of {len(weights):,} draws."
     if k > 0.7 or effective < 400:
         note = Doubt(f"{note} That is too poor to trust. Use method='mcmc'.")
     points, weights = theta[..., 0], weights[:, 0]

@@ -51,7 +51,7 @@ def _diagnosis(draws: np.ndarray, trace: Any, labels: list[str]) -> tuple[list[s
     stats = trace["sample_stats"]
     divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
     notes = [
-        f"MCMC: {chains} chains of {length:,} draws, R-hat at most {rhat.max():.3f}, effective sample size at "
+        f"{chains} chains of {length:,} draws, R-hat at most {rhat.max():.3f}, effective sample size at "
         f"least {ess.min():,.0f}, {divergences:,} divergences."
     ]
     troubles = {

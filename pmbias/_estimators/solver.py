@@ -121,7 +121,7 @@ def solve(system: System, box: Box, start: np.ndarray, *, exact: bool) -> Soluti
         if not old:
             status[~accepted] = Status.UNDEFINED
         else:
-            old_value, old_gradient, old_newton, old_variance, old_decrement, old_definite, old_learned = old
+            old_value, old_gradient, old_newton, old_variance, old_decrement, old_learned = old
             # Near the answer the objective's rounding hides the gain, but the gradients still show it.
             gained = (_dot(gradient + old_gradient, step) >= 0) | (decrement < old_decrement / 4)
             if objective is not None:
@@ -147,7 +147,7 @@ def solve(system: System, box: Box, start: np.ndarray, *, exact: bool) -> Soluti
 
         longest = np.abs(direction * box.bounded).max(axis=0)
         direction = direction * np.minimum(_LONGEST_STEP / longest, 1)
-        new = [value, gradient, newton, variance, decrement, definite, learned]
+        new = [value, gradient, newton, variance, decrement, learned]
         if old and not accepted.all():
             new[:-1] = [np.where(accepted, a, b) for a, b in zip(new[:-1], old[:-1], strict=True)]
             trial, direction = np.where(accepted, trial, u), np.where(accepted, direction, 0.3 * step)

@@ -60,7 +60,7 @@ class Block:
             shape = jet[0].shape
             censored = np.broadcast_to(~sample.exact, shape)
             lower, upper = (np.broadcast_to(end, shape)[censored] for end in sample.ends)
-            these = {k: v if v.size == 1 else np.broadcast_to(v, shape)[censored] for k, v in params.items()}
+            these = {k: v.ravel() if v.size == 1 else np.broadcast_to(v, shape)[censored] for k, v in params.items()}
             if len(lower):
                 for term, part in zip(
                     jet, log_probability(self.law, order, these, lower, upper), strict=True

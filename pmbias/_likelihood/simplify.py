@@ -147,6 +147,8 @@ class Simplifier:
             return reduce(lambda a, b: self._make(op, a, b), args)
         if name in ("AND", "OR", "XOR", "Invert"):
             args = [given if given.dtype == "bool" else self._make(pt.neq, given, 0) for given in args]
+        if name == "PolyGamma":  # Its order is the one number that must stay an integer.
+            args[0] = self._made.setdefault(("order", int(args[0].data)), pt.constant(int(args[0].data)))
         key = (op.scalar_op, *(sorted(args, key=id) if name in ("Add", "Mul") else args))
         if key not in self._made:
             if all(isinstance(given, Constant) for given in args):
