@@ -41,8 +41,4 @@ def sampler_settings(
         sampler = "nutpie" if PYTENSOR_3 and find_spec("nutpie") else "pymc"
     if sampler != "pymc":  # The others take one start, and jitter it themselves.
         return {"nuts_sampler": sampler, "initvals": starts[0] if starts else initial or None}
-    return {
-        "nuts_sampler": sampler,
-        "initvals": starts or initial or None,
-        "init": "adapt_diag" if starts else "auto",
-    }
+    return {"nuts_sampler": sampler, "initvals": starts or initial or None, "init": "adapt_diag" if starts else "auto"}

@@ -98,9 +98,7 @@ def _add_study(parser: ArgumentParser) -> None:
 
 
 def _add_data(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "source", help="a text or .xlsx file, a data set such as heart, or - for standard input"
-    )
+    parser.add_argument("source", help="a text or .xlsx file, a data set such as heart, or - for standard input")
     add = parser.add_argument_group("reading the data").add_argument
     add("--column", metavar="NAME", help="the column of values, by name or by number from 1")
     add("--event", metavar="NAME", help="the censoring column: 1 observed, 0 right-censored")
@@ -108,9 +106,7 @@ def _add_data(parser: ArgumentParser) -> None:
     add("--header", type=_whole, metavar="ROW", help="the row that names the columns; 0 if none does")
     add("--sep", type=_separator, metavar="CHAR", help="the column separator: a character, tab or space")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
-    add(
-        "--thousands", choices=[".", ",", "space"], metavar="MARK", help="the thousands mark: . or , or space"
-    )
+    add("--thousands", choices=[".", ",", "space"], metavar="MARK", help="the thousands mark: . or , or space")
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1251")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
 
@@ -126,12 +122,7 @@ def _add_list(
 
 
 def _add_named(
-    parser: ArgumentParser,
-    flag: str,
-    form: str,
-    purpose: str,
-    size: int | None = None,
-    required: bool = False,
+    parser: ArgumentParser, flag: str, form: str, purpose: str, size: int | None = None, required: bool = False
 ) -> None:
     def pair(text: str) -> tuple[str, float | tuple[float, ...]]:
         name, _, rest = text.partition("=")

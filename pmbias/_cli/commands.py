@@ -19,9 +19,7 @@ def fit(args: Namespace) -> None:
     _check_paths(args)
     sample = _sample(args)
     method = args.method or "mle"
-    result = pb.fit(
-        args.family, sample.values, event=sample.event, method=method, prob=args.prob, **_model(args)
-    )
+    result = pb.fit(args.family, sample.values, event=sample.event, method=method, prob=args.prob, **_model(args))
     if args.json:
         _print_json(sample, family=args.family, prob=args.prob, **_record(result, args.prob))
     else:
@@ -65,9 +63,7 @@ def rank(args: Namespace) -> None:
     else:
         # Reasons are sentences, which would make every row of the table too wide.
         numbers = table.drop(columns="status").to_string(float_format="{:.3f}".format, na_rep="-")
-        reasons = [
-            f"{name}: {status}" for name, status in table["status"].items() if status not in ("", "ok")
-        ]
+        reasons = [f"{name}: {status}" for name, status in table["status"].items() if status not in ("", "ok")]
         output.print_text("\n".join([numbers, *reasons, *notes]))
     output.print_notes(sample.notes)
 

@@ -35,9 +35,7 @@ def read_sample(source: str, options: Options) -> Sample:
         labels = " or ".join(repr(names[i]) for i in chosen if any(is_missing(body[n][i]) for n in blank))
         where = f"{labels} is blank or missing in {name_rows(blank)}"
         if not options.skip_blank or len(blank) == len(body):
-            raise DataError(
-                f"Column {where}. Fill in the cells, or pass --skip-blank to leave those rows out."
-            )
+            raise DataError(f"Column {where}. Fill in the cells, or pass --skip-blank to leave those rows out.")
         notes.append(f"Skipped {len(blank):,} of {len(body):,} rows: column {where}.")
         body = {number: row for number, row in body.items() if number not in blank}
 
@@ -50,15 +48,11 @@ def read_sample(source: str, options: Options) -> Sample:
         notes += [
             f"All values are taken as observed. If column {name!r} marks censoring, pass it to --event."
             for i, name in names.items()
-            if i != column
-            and _CENSORING.search(name)
-            and any(cells.event(row[i]) is not None for row in head)
+            if i != column and _CENSORING.search(name) and any(cells.event(row[i]) is not None for row in head)
         ]
         return Sample(values, None, tuple(notes))
     if "cens" in names[event].lower():
-        notes.append(
-            f"Column {names[event]!r} is read as 1 for observed and 0 for censored, not the reverse."
-        )
+        notes.append(f"Column {names[event]!r} is read as 1 for observed and 0 for censored, not the reverse.")
     return Sample(values, cells.events({n: row[event] for n, row in body.items()}), tuple(notes))
 
 
@@ -85,9 +79,7 @@ def _table(rows: Rows, sep: str | None, options: Options) -> tuple[dict[int, str
     for number in text:
         body.pop(number, None)
     if not any(any(map(is_number, row)) for row in body.values()):
-        raise DataError(
-            "The input has no rows of numbers. If it should, check --sep and any units in the cells."
-        )
+        raise DataError("The input has no rows of numbers. If it should, check --sep and any units in the cells.")
 
     first, last = min(body), max(body)
     notes = [f"Left out {name_rows(text)}: titles, comments or totals."] if text else []
@@ -197,7 +189,5 @@ def _position(wanted: str, names: dict[int, str]) -> int:
     if not matches:
         error = unknown("column", wanted, names.values())
         plain = all(name.isascii() for name in names.values())
-        raise DataError(
-            f"{error} If those look wrong, pass {'--header or --sep' if plain else '--encoding'}."
-        )
+        raise DataError(f"{error} If those look wrong, pass {'--header or --sep' if plain else '--encoding'}.")
     return matches[0]

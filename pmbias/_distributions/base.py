@@ -82,8 +82,7 @@ class FamilyRV(SymbolicRandomVariable):
         # A finite cap leaves an infinite end infinite.
         cap = pt.minimum((upper - lower) / 4, HUGE)
         rise, drop = (
-            pt.minimum(ulps * pt.maximum(0.6 * FLOAT.eps * pt.abs(end), FLOAT.tiny), cap)
-            for end in (lower, upper)
+            pt.minimum(ulps * pt.maximum(0.6 * FLOAT.eps * pt.abs(end), FLOAT.tiny), cap) for end in (lower, upper)
         )
         return pt.clip(x, lower + rise, upper - drop)
 
@@ -171,9 +170,7 @@ class FamilyRV(SymbolicRandomVariable):
     def icdf(cls, p: Tensor, **params: Tensor) -> Tensor:
         lower, upper = cls.family.support(**params)
         inner = pt.switch((p <= 0) | (p >= 1), 0.5, p)
-        x = cls.family.scale.to_data(
-            cls.quantile_working(pt.log(inner), pt.log1p(-inner), **params), **params
-        )
+        x = cls.family.scale.to_data(cls.quantile_working(pt.log(inner), pt.log1p(-inner), **params), **params)
         x = pt.switch(pt.eq(p, 0), lower, pt.switch(pt.eq(p, 1), upper, pt.clip(x, lower, upper)))
         return cls.checked(check_icdf_value(x, p), params, can_be_replaced_by_ninf=False)
 
@@ -189,31 +186,23 @@ def _spread(result: Tensor, size: Variable) -> Tensor:
 
 
 @_logprob.register(FamilyRV)
-def _family_logp(
-    op: FamilyRV, values: Any, rng: Variable, size: Variable, *inputs: Tensor, **_: Any
-) -> Tensor:
+def _family_logp(op: FamilyRV, values: Any, rng: Variable, size: Variable, *inputs: Tensor, **_: Any) -> Tensor:
     [value] = values
     return _spread(op.logp(as_double(value), **op.named(*inputs)), size)
 
 
 @_logcdf.register(FamilyRV)
-def _family_logcdf(
-    op: FamilyRV, value: Any, rng: Variable, size: Variable, *inputs: Tensor, **_: Any
-) -> Tensor:
+def _family_logcdf(op: FamilyRV, value: Any, rng: Variable, size: Variable, *inputs: Tensor, **_: Any) -> Tensor:
     return _spread(op.log_tails(as_double(value), **op.named(*inputs))[0], size)
 
 
 @_logccdf.register(FamilyRV)
-def _family_logccdf(
-    op: FamilyRV, value: Any, rng: Variable, size: Variable, *inputs: Tensor, **_: Any
-) -> Tensor:
+def _family_logccdf(op: FamilyRV, value: Any, rng: Variable, size: Variable, *inputs: Tensor, **_: Any) -> Tensor:
     return _spread(op.log_tails(as_double(value), **op.named(*inputs))[1], size)
 
 
 @_icdf.register(FamilyRV)
-def _family_icdf(
-    op: FamilyRV, value: Any, rng: Variable, size: Variable, *inputs: Tensor, **_: Any
-) -> Tensor:
+def _family_icdf(op: FamilyRV, value: Any, rng: Variable, size: Variable, *inputs: Tensor, **_: Any) -> Tensor:
     return _spread(op.icdf(as_double(value), **op.named(*inputs)), size)
 
 

@@ -87,9 +87,7 @@ class GammaUniformRV(FamilyRV):
     @classmethod
     def quantile_working(cls, log_p: Tensor, log_q: Tensor, **params: Tensor) -> Tensor:
         alpha = params["alpha"]
-        odds = pt.switch(
-            log_p < log_q, pt.gammaincinv(alpha, pt.exp(log_p)), pt.gammainccinv(alpha, pt.exp(log_q))
-        )
+        odds = pt.switch(log_p < log_q, pt.gammaincinv(alpha, pt.exp(log_p)), pt.gammainccinv(alpha, pt.exp(log_q)))
         return pt.log(params["beta"]) + pt.log(odds)
 
     @classmethod
@@ -158,12 +156,7 @@ class GammaUniform(BoundedContinuous):
 
     @classmethod
     def dist(
-        cls,
-        alpha: TensorLike,
-        beta: TensorLike,
-        lower: TensorLike = 0.0,
-        upper: TensorLike = 1.0,
-        **kwargs: Any,
+        cls, alpha: TensorLike, beta: TensorLike, lower: TensorLike = 0.0, upper: TensorLike = 1.0, **kwargs: Any
     ) -> Tensor:
         return super().dist([alpha, beta, lower, upper], **kwargs)
 

@@ -36,17 +36,11 @@ def cox_snell(problem: Problem) -> Estimate:
 def adjusted_system(likelihood: Likelihood, adjustment: Callable[[Expected], np.ndarray]) -> System:
     """Fisher scoring on the adjusted score. The penalised form alone is the gradient of an objective."""
 
-    def system(
-        theta: np.ndarray, columns: np.ndarray | None
-    ) -> tuple[np.ndarray | None, np.ndarray, np.ndarray]:
+    def system(theta: np.ndarray, columns: np.ndarray | None) -> tuple[np.ndarray | None, np.ndarray, np.ndarray]:
         part = likelihood.take(columns)
         (loglik, score), expected = part.derivatives(theta, 1), part.expected(theta)
         objective = loglik + expected.penalty() if adjustment is Expected.penalty_gradient else None
-        return (
-            objective,
-            np.where(loglik > -np.inf, score + adjustment(expected), np.nan),
-            expected.information,
-        )
+        return (objective, np.where(loglik > -np.inf, score + adjustment(expected), np.nan), expected.information)
 
     return system
 

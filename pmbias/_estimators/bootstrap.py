@@ -48,9 +48,7 @@ def count_failures(failed: np.ndarray, purpose: str) -> str:
     """Say how many resamples failed. Leaving out more than a few selects among them."""
     text = f"{purpose}: {failed.sum():,} of {failed.size:,} resamples failed"
     if failed.mean() > 0.01:
-        return Doubt(
-            f"{text}. They have no estimate and are left out, so the result describes only the others."
-        )
+        return Doubt(f"{text}. They have no estimate and are left out, so the result describes only the others.")
     return f"{text}{' and are left out' if failed.any() else ''}."
 
 

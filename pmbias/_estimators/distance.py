@@ -26,9 +26,7 @@ def ordered_sample(problem: Problem, method: str, continuous: bool = True) -> Li
     """The likelihood with its sample sorted, if the sample is one that these methods can use."""
     block = problem.likelihood.independent_sample(f"Method {method!r}")
     if block.sample.upper is not None or block.limits is not None:
-        raise UnsupportedModelError(
-            f"Method {method!r} needs uncensored data. Use 'mle' or a correction of it."
-        )
+        raise UnsupportedModelError(f"Method {method!r} needs uncensored data. Use 'mle' or a correction of it.")
     if continuous and block.law.family.discrete:
         raise UnsupportedModelError(f"Method {method!r} needs a continuous family. Use 'mle' or 'moments'.")
     return replace(problem.likelihood.of_sample(block.sample.sorted()), smallest=problem.likelihood.smallest)

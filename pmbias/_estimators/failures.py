@@ -26,7 +26,8 @@ def _no_maximum(likelihood: Likelihood, where: str) -> str:
     family = likelihood.blocks[0].law.family
     if likelihood.is_family:
         limit = f", towards {family.ridge}" if family.ridge else ""
-        remedy = f"Fit {'that limit' if limit else 'another family'}, hold a parameter with fixed=, try method='firth', {_BAYES}."
+        other = "that limit" if limit else "another family"
+        remedy = f"Fit {other}, hold a parameter with fixed=, try method='firth', {_BAYES}."
     else:
         limit = ""
         remedy = (

@@ -35,9 +35,7 @@ class Proposal:
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Quasi-random points, whose error falls faster than that of independent ones."""
-        uniform = (
-            qmc.Sobol(len(self.mean) + 1, rng=rng).random_base2(int(np.ceil(np.log2(count)))).T + 2.0**-31
-        )
+        uniform = qmc.Sobol(len(self.mean) + 1, rng=rng).random_base2(int(np.ceil(np.log2(count)))).T + 2.0**-31
         standard = ndtri(uniform[1:]) / np.sqrt(chdtri(_FREEDOM, uniform[0]) / _FREEDOM)
         scale, lengths, vectors = self._axes()
         root = np.moveaxis(scale[:, None] * vectors * lengths, -1, 0)
@@ -67,27 +65,19 @@ def _round(
     """The points in ``u`` and in ``theta``, their log ratios, and each component's log share in them."""
     u = np.concatenate([proposal.draw(count, rng) for proposal in mixture], axis=1)
     size, draws, columns = u.shape
-    theta, value = density.take(np.tile(np.arange(columns), draws) if columns > 1 else None).at(
-        u.reshape(size, -1)
-    )
+    theta, value = density.take(np.tile(np.arange(columns), draws) if columns > 1 else None).at(u.reshape(size, -1))
     logq = np.array([proposal.logp(u) for proposal in mixture])
     total = logsumexp(logq, axis=0) if len(mixture) > 1 else logq[0]
     return u, theta.reshape(u.shape), value.reshape(draws, columns) - total, logq - total
 
 
 def _sample(
-    density: Density,
-    mixture: Sequence[Proposal],
-    sizes: tuple[int, int],
-    rng: np.random.Generator,
-    grow: bool = False,
+    density: Density, mixture: Sequence[Proposal], sizes: tuple[int, int], rng: np.random.Generator, grow: bool = False
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The points, their log ratios, their smoothed weights and the Pareto k."""
     for _ in range(3 if sizes[0] > _BATCH[0] else 2):
         u, _, log_ratio, shares = _round(density, mixture, sizes[0], rng)
-        mixture = [
-            proposal.adapted(u, log_ratio + share) for proposal, share in zip(mixture, shares, strict=True)
-        ]
+        mixture = [proposal.adapted(u, log_ratio + share) for proposal, share in zip(mixture, shares, strict=True)]
     count = sizes[1]
     while True:
         _, theta, log_ratio, _ = _round(density, mixture, count, rng)
@@ -104,9 +94,7 @@ def _single(problem: Problem, density: Density, rng: np.random.Generator) -> Est
     _limits.count("draws times parameters", (draws or 1) * len(labels), _limits.DESIGN_CELLS // 10)
     mean, covariance = density.laplace(modes)
     mixture = [Proposal(mean[:, [j]], covariance[..., [j]]) for j in range(modes.shape[1])]
-    theta, log_ratio, weights, (k,) = _sample(
-        density, mixture, (_SINGLE[0], draws or _SINGLE[1]), rng, not draws
-    )
+    theta, log_ratio, weights, (k,) = _sample(density, mixture, (_SINGLE[0], draws or _SINGLE[1]), rng, not draws)
     (effective,) = weighted.effective_size(weights)
     mean, covariance = weighted.mean_and_covariance(theta, weights)
     if not np.isfinite(covariance).all():
@@ -139,9 +127,7 @@ def importance(problem: Problem) -> Estimate:
         for j in np.flatnonzero(~(k <= 0.7) | (weighted.effective_size(weights) < 0.1 * sizes[1])):
             # More adaptation and more draws, for the few posteriors that need them.
             alone = Proposal(mean[:, part[[j]]], covariance[..., part[[j]]])
-            more, _, better, (k[j],) = _sample(
-                density.take(part[[j]]), [alone], (_SINGLE[0], 16 * sizes[1]), rng
-            )
+            more, _, better, (k[j],) = _sample(density.take(part[[j]]), [alone], (_SINGLE[0], 16 * sizes[1]), rng)
             if k[j] <= 0.7:
                 points[..., j] = weighted.resampled(more[..., 0], better[:, 0], len(weights), rng).reshape(
                     len(more), -1
@@ -149,7 +135,5 @@ def importance(problem: Problem) -> Estimate:
                 weights[:, j] = 1 / len(weights)
         theta[:, part], covariance[..., part] = weighted.mean_and_covariance(points, weights)
         lower[:, part], upper[:, part] = weighted.equal_tails(points, weights, problem.options.prob)
-        status[part] = np.where(
-            (k <= 0.7) & np.isfinite(theta[:, part]).all(axis=0), Status.OK, Status.UNCERTIFIED
-        )
+        status[part] = np.where((k <= 0.7) & np.isfinite(theta[:, part]).all(axis=0), Status.OK, Status.UNCERTIFIED)
     return Estimate(theta, status, covariance=covariance, interval=(lower, upper))

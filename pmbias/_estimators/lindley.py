@@ -55,7 +55,8 @@ class Expansion:
 
 def lindley(problem: Problem) -> Estimate:
     likelihood, mle = problem.likelihood, problem.mle
-    covariance, notes = np.full((likelihood.size, *mle.theta.shape), np.nan), []
+    covariance = np.full((likelihood.size, *mle.theta.shape), np.nan)
+    notes: list[str] = []
 
     def expectation(part: Likelihood, theta: np.ndarray, columns: np.ndarray | None) -> np.ndarray:
         expansion = Expansion.at(part, theta)

@@ -21,9 +21,7 @@ _STEP = 1e-5
 _DETOURS = (1.0, -1.0, 2.5, -2.5)
 
 
-def _match(
-    problem: Problem, method: str, observed: Callable[..., np.ndarray], population: Population
-) -> Estimate:
+def _match(problem: Problem, method: str, observed: Callable[..., np.ndarray], population: Population) -> Estimate:
     """Moments about the sample mean give the same equations as raw ones, without their cancellation."""
     likelihood: Likelihood = ordered_sample(problem, method, continuous=method == "lmoments")
     box, mle, size = likelihood.box, problem.mle, likelihood.size
@@ -38,23 +36,15 @@ def _match(
 
     def residuals(theta: np.ndarray, columns: np.ndarray) -> np.ndarray:
         law, params = likelihood.take(columns).params(theta)
-        moments = [
-            population(law, params, order, mean[columns], spread[columns]) for order in range(1, size + 1)
-        ]
+        moments = [population(law, params, order, mean[columns], spread[columns]) for order in range(1, size + 1)]
         return np.vstack(moments) - targets[:, columns]
 
     def search(start: np.ndarray, samples: np.ndarray) -> Solution:
-        def system(
-            theta: np.ndarray, columns: np.ndarray | None
-        ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        def system(theta: np.ndarray, columns: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             chosen = samples if columns is None else samples[columns]
             u, residual = box.unconstrain(theta), residuals(theta, chosen)
-            moved = [
-                box.constrain(u + _STEP * columns_of(unit, chosen) * axis[:, None]) for axis in np.eye(size)
-            ]
-            jacobian = np.array(
-                [(residuals(m, chosen) - residual) / (m - theta)[i] for i, m in enumerate(moved)]
-            )
+            moved = [box.constrain(u + _STEP * columns_of(unit, chosen) * axis[:, None]) for axis in np.eye(size)]
+            jacobian = np.array([(residuals(m, chosen) - residual) / (m - theta)[i] for i, m in enumerate(moved)])
             gradient, curvature = (
                 np.einsum("iks,ks->is", jacobian, residual),
                 np.einsum("iks,jks->ijs", jacobian, jacobian),

@@ -45,9 +45,7 @@ def _diagnosis(draws: np.ndarray, trace: Any, labels: list[str]) -> tuple[list[s
     if not len(moving):
         return [Doubt("The sampler never moved from its start, so this is not the posterior.")], 1.0
     rhat = np.atleast_1d(array_stats.rhat(draws[moving])) if chains > 1 else np.array([np.nan])
-    ess = np.minimum(
-        array_stats.ess(draws[moving]), array_stats.ess(draws[moving], method="tail", prob=(0.05, 0.95))
-    )
+    ess = np.minimum(array_stats.ess(draws[moving]), array_stats.ess(draws[moving], method="tail", prob=(0.05, 0.95)))
     stats = trace["sample_stats"]
     divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
     notes = [
@@ -63,9 +61,7 @@ def _diagnosis(draws: np.ndarray, trace: Any, labels: list[str]) -> tuple[list[s
         f"{divergences:,} of {chains * length:,} transitions were divergent, so part of the posterior may be "
         "missed. Raise target_accept=, or use method='importance'.": divergences > 0,
     }
-    return notes + [Doubt(text) for text, found in troubles.items() if found], float(
-        np.nan_to_num(ess.min(), nan=1)
-    )
+    return notes + [Doubt(text) for text, found in troubles.items() if found], float(np.nan_to_num(ess.min(), nan=1))
 
 
 def mcmc(problem: Problem) -> Estimate:
@@ -73,9 +69,7 @@ def mcmc(problem: Problem) -> Estimate:
     if source is None:
         raise UnsupportedModelError("Method 'mcmc' is too slow to repeat on many samples. Use 'importance'.")
     length, labels = options.draws or _DRAWS, source.layout.labels
-    _limits.count(
-        "chains times draws times parameters", options.chains * length * len(labels), _limits.DESIGN_CELLS
-    )
+    _limits.count("chains times draws times parameters", options.chains * length * len(labels), _limits.DESIGN_CELLS)
     model, initial = source.pymc_model()
     starts = _starts(problem, rng) if source.regular else None
     settings = _compat.sampler_settings(options.nuts_sampler, starts, initial)
@@ -104,16 +98,12 @@ def mcmc(problem: Problem) -> Estimate:
             f"The sampler could not start. Give the variables an initval. PyMC says: {reason}"
         ) from error
     trace = _compat.as_tree(trace)
-    parts = [
-        trace["posterior"][name].values.reshape(options.chains, length, -1) for name in source.layout.axes
-    ]
+    parts = [trace["posterior"][name].values.reshape(options.chains, length, -1) for name in source.layout.axes]
     draws = np.moveaxis(np.concatenate(parts, axis=-1), -1, 0).astype(float)
     points = draws.reshape(len(draws), -1)
     weights = np.full(points.shape[1], 1 / points.shape[1])
     notes, effective = _diagnosis(draws, trace, labels)
     mean, covariance = weighted.mean_and_covariance(points[..., None], weights[:, None])
-    posterior = Posterior(
-        points, weights, np.zeros_like(weights), draws, min(effective / len(weights), 1), trace
-    )
+    posterior = Posterior(points, weights, np.zeros_like(weights), draws, min(effective / len(weights), 1), trace)
     notes += weighted.heavy_tail(points, weights, labels)
     return Estimate(mean, np.array([Status.OK]), tuple(notes), covariance, posterior=posterior)

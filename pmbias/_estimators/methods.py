@@ -83,23 +83,16 @@ def with_covariance(problem: Problem, name: str, estimate: Estimate) -> Estimate
     information = problem.options.information or default
     if estimate.ok.all():
         return replace(estimate, covariance=covariance_at(likelihood, estimate.theta, information))
-    columns, covariance = (
-        np.flatnonzero(estimate.ok),
-        np.full((likelihood.size, *estimate.theta.shape), np.nan),
-    )
+    columns, covariance = (np.flatnonzero(estimate.ok), np.full((likelihood.size, *estimate.theta.shape), np.nan))
     if len(columns):
-        covariance[..., columns] = covariance_at(
-            likelihood.take(columns), estimate.theta[:, columns], information
-        )
+        covariance[..., columns] = covariance_at(likelihood.take(columns), estimate.theta[:, columns], information)
     return replace(estimate, covariance=covariance)
 
 
 def _resampled_covariance(problem: Problem, name: str, estimate: Estimate) -> Estimate:
     count, parametric = problem.options.resamples, problem.options.parametric
     if count is None:
-        return replace(
-            estimate, notes=(*estimate.notes, "For standard errors by the bootstrap, pass resamples=.")
-        )
+        return replace(estimate, notes=(*estimate.notes, "For standard errors by the bootstrap, pass resamples=."))
     statistic = refitted(METHODS[name].estimator)
     values = replicate(problem, estimate.theta, count, problem.rng(name), statistic, parametric)[..., 0]
     failed = np.isnan(values[0])
@@ -133,7 +126,5 @@ def estimate_one(problem: Problem, name: str) -> Estimate:
         label = likelihood.layout.labels[likelihood.threshold]
         notes.append(f"{label} is a threshold: it has no standard error, and the others treat it as known.")
     if estimate.covariance is not None and np.isnan(estimate.covariance).any():
-        notes.append(
-            Doubt("The information is singular or undefined at this estimate, so it has no standard errors.")
-        )
+        notes.append(Doubt("The information is singular or undefined at this estimate, so it has no standard errors."))
     return replace(estimate, notes=tuple(notes))

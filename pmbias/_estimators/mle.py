@@ -41,14 +41,10 @@ def _regular_maximum(likelihood: Likelihood) -> Solution:
     if likelihood.columns > 1:
         again = np.flatnonzero(~solution.ok & (solution.status != Status.FLAT))
         if len(again) and likelihood.guesses is not None:
-            second = _climb(
-                likelihood.take(again), box, np.broadcast_to(likelihood.guesses, start.shape)[:, again]
-            )
+            second = _climb(likelihood.take(again), box, np.broadcast_to(likelihood.guesses, start.shape)[:, again])
             solution.update(again, second, second.ok)
         return solution
-    if solution.ok[0] and (
-        likelihood.capacity < _STARTS or all(b.law.family.unimodal for b in likelihood.blocks)
-    ):
+    if solution.ok[0] and (likelihood.capacity < _STARTS or all(b.law.family.unimodal for b in likelihood.blocks)):
         return solution
     others = _climb(likelihood, box, search(likelihood, min(_STARTS, likelihood.capacity + 1)))
     return best_of(solution, others)

@@ -38,21 +38,12 @@ class Density:
         value = self.likelihood.derivatives(theta, 0)[0] + self.prior.logp(theta) + np.log(slope).sum(axis=0)
         return theta, np.where(value < np.inf, value, -np.inf)
 
-    def system(
-        self, theta: np.ndarray, columns: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def system(self, theta: np.ndarray, columns: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         part = self.take(columns)
-        (value, score, hessian), (logp, slope, bend) = (
-            part.likelihood.derivatives(theta),
-            part.prior.jet(theta, 2),
-        )
+        (value, score, hessian), (logp, slope, bend) = (part.likelihood.derivatives(theta), part.prior.jet(theta, 2))
         above, below = 1 / (theta - part.box.lower), 1 / (part.box.upper - theta)
         diagonal(hessian)[...] += bend - above**2 - below**2
-        return (
-            value + (logp + np.log(part.box.slope(theta))).sum(axis=0),
-            score + slope + above - below,
-            -hessian,
-        )
+        return (value + (logp + np.log(part.box.slope(theta))).sum(axis=0), score + slope + above - below, -hessian)
 
     def climb(self, start: np.ndarray, held: int | None = None) -> Solution:
         exact = not any(isinstance(term.density, Joint) for term in self.prior.terms.values())
@@ -65,9 +56,7 @@ class Density:
     def laplace(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and covariance in ``u`` of the normal approximation at a mode."""
         slope = self.box.slope(theta)
-        return self.box.unconstrain(theta), definite_inverse(
-            self.system(theta, None)[2] * slope * slope[:, None]
-        )
+        return self.box.unconstrain(theta), definite_inverse(self.system(theta, None)[2] * slope * slope[:, None])
 
     def modes(self) -> np.ndarray:
         """For one sample, the distinct modes that hold any appreciable mass, the heaviest first.
@@ -79,19 +68,14 @@ class Density:
         others = [*mixed, search(self.likelihood, 2)] if self.likelihood.capacity > 8 else []
         found = self.climb(np.hstack([guess, centre, *others]))
         usable = found.ok if found.ok.any() else np.arange(len(found.ok)) == np.argmax(found.value)
-        theta, value = (
-            found.theta[:, usable & (found.value > -np.inf)],
-            found.value[usable & (found.value > -np.inf)],
-        )
+        theta, value = (found.theta[:, usable & (found.value > -np.inf)], found.value[usable & (found.value > -np.inf)])
         if not len(value):
             return theta
         u, covariance = self.laplace(theta)
         mass = value + np.linalg.slogdet(covariance.transpose(2, 0, 1))[1] / 2
         kept: list[int] = []
         for i in np.argsort(-mass):
-            distinct = all(
-                (np.abs(u[:, i] - u[:, j]) > np.sqrt(diagonal(covariance)[:, j])).any() for j in kept
-            )
+            distinct = all((np.abs(u[:, i] - u[:, j]) > np.sqrt(diagonal(covariance)[:, j])).any() for j in kept)
             if not kept or (distinct and mass[i] > mass[kept[0]] - 15):
                 kept.append(i)
         return theta[:, kept]
@@ -110,9 +94,7 @@ def improper(problem: Problem) -> tuple[str, ...]:
     start = top.theta if top.ok[0] else start
     u, covariance = density.laplace(start)
     sides = np.array([-1.0, 1.0])
-    for row in np.concatenate(
-        [np.arange(layout.slices[name].start, layout.slices[name].stop) for name in names]
-    ):
+    for row in np.concatenate([np.arange(layout.slices[name].start, layout.slices[name].stop) for name in names]):
         theta, heights = np.repeat(start, 2, axis=1), []
         for reach in (2, 5, 9, 13, 17, 21):
             # A real parameter is followed on a log scale too, which adds the log of the distance.

@@ -95,9 +95,7 @@ class Problem:
         return Problem(None, replace(self.options, draws=None), self.entropy, self.likelihood, self._prior)
 
     def on(self, likelihood: Likelihood, entropy: int | None = None) -> "Problem":
-        return Problem(
-            None, self.options, self.entropy if entropy is None else entropy, likelihood, self._prior
-        )
+        return Problem(None, self.options, self.entropy if entropy is None else entropy, likelihood, self._prior)
 
 
 Estimator = Callable[[Problem], Estimate]

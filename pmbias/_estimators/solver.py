@@ -46,28 +46,18 @@ class Solution:
 
     def update(self, columns: np.ndarray, other: "Solution", chosen: np.ndarray) -> None:
         """Put the chosen columns of `other`, which solved for `columns` again, in place."""
-        for mine, theirs in (
-            (self.theta, other.theta),
-            (self.status, other.status),
-            (self.value, other.value),
-        ):
+        for mine, theirs in ((self.theta, other.theta), (self.status, other.status), (self.value, other.value)):
             mine[..., columns[chosen]] = theirs[..., chosen]
 
 
 def holding(system: System, row: int, values: np.ndarray) -> System:
     """The system of the other parameters, with one row of theta held at a value for each sample."""
 
-    def held(
-        theta: np.ndarray, columns: np.ndarray | None
-    ) -> tuple[np.ndarray | None, np.ndarray, np.ndarray]:
+    def held(theta: np.ndarray, columns: np.ndarray | None) -> tuple[np.ndarray | None, np.ndarray, np.ndarray]:
         value, gradient, curvature = system(
             np.insert(theta, row, values if columns is None else values[columns], axis=0), columns
         )
-        return (
-            value,
-            np.delete(gradient, row, axis=0),
-            np.delete(np.delete(curvature, row, axis=0), row, axis=1),
-        )
+        return (value, np.delete(gradient, row, axis=0), np.delete(np.delete(curvature, row, axis=0), row, axis=1))
 
     return held
 
@@ -125,21 +115,15 @@ def solve(system: System, box: Box, start: np.ndarray, *, exact: bool) -> Soluti
             # Near the answer the objective's rounding hides the gain, but the gradients still show it.
             gained = (_dot(gradient + old_gradient, step) >= 0) | (decrement < old_decrement / 4)
             if objective is not None:
-                gained = np.where(
-                    old_decrement < 1e-3, gained & (value > old_value - 0.01), value >= old_value
-                )
+                gained = np.where(old_decrement < 1e-3, gained & (value > old_value - 0.01), value >= old_value)
             accepted &= gained
             settled = definite & (np.abs(variance - old_variance) < 0.1 * variance).all(axis=0)
-            at_noise = (
-                (old_decrement < 1e-11) & (decrement < 1e-10) & ~(accepted & (decrement < old_decrement / 2))
-            )
+            at_noise = (old_decrement < 1e-11) & (decrement < 1e-10) & ~(accepted & (decrement < old_decrement / 2))
             status[settled & (at_noise | (accepted & (decrement < tolerance)))] = Status.OK
             flat = np.where(accepted & (settled | (decrement > 1e-10)), 0, flat + (old_decrement < 1e-9))
             status[(flat >= 3) & (status < 0)] = Status.FLAT
             if not exact:
-                learned = _broyden(
-                    old_learned, curvature, step, old_newton - newton, accepted & (old_decrement < 2)
-                )
+                learned = _broyden(old_learned, curvature, step, old_newton - newton, accepted & (old_decrement < 2))
                 direction = times(learned, newton)
                 uphill = _dot(gradient, direction)
                 trusted = (uphill > 0.02 * decrement) & (uphill < 100 * decrement)

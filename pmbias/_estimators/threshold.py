@@ -84,9 +84,7 @@ def solve_feasible(system: System, likelihood: Likelihood, start: np.ndarray, *,
         return solve(system, likelihood.box, start, exact=exact)
     box, at_edge = likelihood.feasible, np.array(start)
     at_edge[row] = box.upper[row]
-    best = solve(
-        system, box, np.where(box.contains(start), start, below_minimum(likelihood, start)), exact=exact
-    )
+    best = solve(system, box, np.where(box.contains(start), start, below_minimum(likelihood, start)), exact=exact)
     held = solve_holding(system, likelihood.box, at_edge, row, exact=exact)
     best.update(np.arange(start.shape[1]), held, held.value >= best.value - 1e-7)
     return best
@@ -114,14 +112,16 @@ def around_threshold(correct: Estimator) -> Estimator:
         theta = lowered(likelihood, conditional, first)
         second = gap(likelihood, theta)
         theta[row] = lowered(likelihood, conditional, np.where(second > 0, second, first))[row]
-        status = np.where(
-            mle.ok & (mle.theta[row] < edge), Status.IRREGULAR, inside(likelihood, theta, inner.status)
-        )
+        status = np.where(mle.ok & (mle.theta[row] < edge), Status.IRREGULAR, inside(likelihood, theta, inner.status))
         name, notes = likelihood.layout.labels[row], inner.notes
-        if abs(second[0] / first[0] - 1) > 0.25:
+        # The MLE's own step is judged too, since an overshooting correction can make its own look small.
+        change = max(
+            abs(second / first - 1)[0], abs(gap(likelihood, lowered(likelihood, mle.theta, rough)) / rough - 1)[0]
+        )
+        if not change <= 0.25:
             doubt = (
                 f"The step from the smallest value down to {name} is too large for a first-order correction "
-                f"(it changes by {abs(second[0] / first[0] - 1):.0%} when taken again). Fix {name} if you know "
+                f"(it changes by {change:.0%} when taken again). Fix {name} if you know "
                 "it, or use method='importance'."
             )
             notes += (Doubt(doubt),)

@@ -19,15 +19,11 @@ def smoothed(log_ratio: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     for j, column in enumerate(log_weights.T):
         if np.isnan(column).any():
             k[j] = np.inf
-        elif (
-            np.quantile(column, 1 - min(0.2, 3 / np.sqrt(len(column))) / 2) < -1e-9
-        ):  # A level tail has no shape.
+        elif np.quantile(column, 1 - min(0.2, 3 / np.sqrt(len(column))) / 2) < -1e-9:  # A level tail has no shape.
             with GRAPH_LOCK, warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # The caller reports k.
                 try:
-                    column[:], k[j] = array_stats.psislw(
-                        -column
-                    )  # It takes log-likelihoods, and negates them.
+                    column[:], k[j] = array_stats.psislw(-column)  # It takes log-likelihoods, and negates them.
                 except ValueError:
                     k[j] = np.inf
     weights = np.where(log_ratio > -np.inf, np.exp(log_weights - log_weights.max(axis=0)), 0)
@@ -46,10 +42,7 @@ def mean_and_covariance(points: np.ndarray, weights: np.ndarray) -> tuple[np.nda
 
 
 def equal_tails(points: np.ndarray, weights: np.ndarray, prob: float) -> tuple[np.ndarray, np.ndarray]:
-    tails, spread = (
-        [(1 - prob) / 2, (1 + prob) / 2],
-        np.broadcast_to(np.nan_to_num(weights) + 1e-300, points.shape),
-    )
+    tails, spread = ([(1 - prob) / 2, (1 + prob) / 2], np.broadcast_to(np.nan_to_num(weights) + 1e-300, points.shape))
     lower, upper = np.quantile(points, tails, axis=1, weights=spread, method="inverted_cdf")
     return lower, upper
 
@@ -58,12 +51,8 @@ def resampled(points: np.ndarray, weights: np.ndarray, count: int, rng: np.rando
     """For one sample, equally weighted draws by systematic resampling, shuffled into chains."""
     count = -(-count // CHAINS) * CHAINS
     order = np.argsort(points[0])
-    chosen = np.searchsorted(
-        weights[order].cumsum() / weights.sum(), (np.arange(count) + rng.random()) / count
-    )
-    return points[:, rng.permutation(order[np.minimum(chosen, len(order) - 1)])].reshape(
-        len(points), CHAINS, -1
-    )
+    chosen = np.searchsorted(weights[order].cumsum() / weights.sum(), (np.arange(count) + rng.random()) / count)
+    return points[:, rng.permutation(order[np.minimum(chosen, len(order) - 1)])].reshape(len(points), CHAINS, -1)
 
 
 def heavy_tail(points: np.ndarray, weights: np.ndarray, labels: list[str]) -> tuple[str, ...]:

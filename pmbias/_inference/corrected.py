@@ -46,9 +46,7 @@ def _median_unbiased(fitted: Fitted, function: Function) -> np.ndarray:
     w = np.einsum("ijs,jrs->irs", covariance, gradients)
     sd = np.sqrt(np.einsum("irs,irs->rs", w, gradients))
     bend = np.einsum("rrs->rs", along(function, likelihood.box, theta, np.nan_to_num(w / sd))[1])
-    shift = expected.median_shift(gradients[rows]) - np.einsum(
-        "irs,is->rs", gradients[rows], expected.median_shift()
-    )
+    shift = expected.median_shift(gradients[rows]) - np.einsum("irs,is->rs", gradients[rows], expected.median_shift())
     return _mean_unbiased(fitted, function) - np.where(sd > 0, shift - bend / 2, 0)
 
 
@@ -71,10 +69,7 @@ _RULES = {
 
 
 def _doubt(quantity: Quantity, rows: np.ndarray, text: str) -> list[str]:
-    names = [
-        f"{label:g}" if isinstance(label, float) else label
-        for label in np.array(quantity.labels, object)[rows]
-    ]
+    names = [f"{label:g}" if isinstance(label, float) else label for label in np.array(quantity.labels, object)[rows]]
     return [Doubt(text.format(", ".join(names[:5]) + (", ..." if len(names) > 5 else "")))] if names else []
 
 
@@ -85,26 +80,18 @@ def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray,
         weights = posterior.weights[posterior.weights > 0]
         values = quantity.values(posterior.points[:, posterior.weights > 0])
         mean = values @ weights
-        text = (
-            "The value for {} is infinite or undefined in part of the posterior, so it has no posterior mean."
-        )
+        text = "The value for {} is infinite or undefined in part of the posterior, so it has no posterior mean."
         notes = _doubt(quantity, ~np.isfinite(mean), text)
         notes += heavy_tail(values, weights, [f"the value for {label}" for label in quantity.labels])
         return mean[:, None], np.sqrt((values - mean[:, None]) ** 2 @ weights)[:, None], notes
 
     box, plain, rule = quantity.box, quantity.values(theta), _RULES.get(fitted.name)
-    notes = _doubt(
-        quantity, ~np.isfinite(plain[:, 0]), "The value for {} is infinite or undefined at the estimate."
-    )
+    notes = _doubt(quantity, ~np.isfinite(plain[:, 0]), "The value for {} is infinite or undefined at the estimate.")
     if covariance is None or not quantity.smooth:
         if rule is not None:
-            notes.append(
-                "A step function has no first-order correction, so this is its value at the estimate."
-            )
+            notes.append("A step function has no first-order correction, so this is its value at the estimate.")
         return plain, np.full_like(plain, np.nan), notes
-    slopes = along(
-        quantity.values, fitted.likelihood.box, theta, scatter(fitted.likelihood, theta, covariance)
-    )[0]
+    slopes = along(quantity.values, fitted.likelihood.box, theta, scatter(fitted.likelihood, theta, covariance))[0]
     se = np.hypot.reduce(np.abs(slopes), axis=1)
     if rule is None:
         return plain, se, notes
@@ -115,7 +102,5 @@ def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray,
     text = "The correction for {} leaves its range, so it was made on the link scale, and some bias remains."
     notes += _doubt(quantity, outside[:, 0], text)
     large = (np.abs(estimate - plain) > se + 1e-9 * np.abs(plain)) & ~outside
-    notes += _doubt(
-        quantity, large[:, 0], "The correction for {} is over one standard error, too large to be trusted."
-    )
+    notes += _doubt(quantity, large[:, 0], "The correction for {} is over one standard error, too large to be trusted.")
     return estimate, se, notes

@@ -19,9 +19,7 @@ _MOST_CELLS = 100_000_000
 
 def _labelled(values: np.ndarray, dims: Mapping[str, Any], chains: int | None = None) -> xr.DataArray:
     """With `chains`, the last axis of `values` holds the draws, chain after chain."""
-    coords = {
-        dim: np.array([str(v) if isinstance(v, tuple) else v for v in labels]) for dim, labels in dims.items()
-    }
+    coords = {dim: np.array([str(v) if isinstance(v, tuple) else v for v in labels]) for dim, labels in dims.items()}
     if chains is not None:
         values = np.moveaxis(values, -1, 0).reshape(chains, -1, *map(len, coords.values()))
         coords = {"chain": np.arange(chains), "draw": np.arange(values.shape[1]), **coords}
@@ -65,9 +63,7 @@ def inference_data(fitted: Fitted, pointwise: bool = True) -> xr.DataTree:
     assert posterior is not None
     chains, theta = posterior.draws.shape[1], posterior.draws.reshape(len(posterior.draws), -1)
     if posterior.trace is not None:
-        groups = {
-            name: group.to_dataset().copy(deep=True) for name, group in posterior.trace.children.items()
-        }
+        groups = {name: group.to_dataset().copy(deep=True) for name, group in posterior.trace.children.items()}
     else:
         arrays = source.layout.split(theta.copy())
         if source.extras is not None:
@@ -85,13 +81,7 @@ def inference_data(fitted: Fitted, pointwise: bool = True) -> xr.DataTree:
         groups |= _densities_by_pymc(fitted, groups["posterior"])
     if too_large and pointwise:
         groups.pop("log_likelihood", None)
-        warn(
-            [
-                Doubt(
-                    f"idata has no log_likelihood: it would hold over {_MOST_CELLS:,} numbers. Use fewer draws."
-                )
-            ]
-        )
+        warn([Doubt(f"idata has no log_likelihood: it would hold over {_MOST_CELLS:,} numbers. Use fewer draws.")])
     for group in groups.values():  # netCDF holds only numbers and text.
         group.attrs = {k: v if type(v) in (str, int, float) else str(v) for k, v in group.attrs.items()}
     return xr.DataTree.from_dict(groups)

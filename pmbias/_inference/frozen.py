@@ -78,9 +78,7 @@ class Frozen:
         family, ends = self._law.family, np.array(self.support())
         if family.dist is None:
             values = (
-                law_of(family.closed or family).value("logp", self._params, ends)
-                if family.closed
-                else ends * np.nan
+                law_of(family.closed or family).value("logp", self._params, ends) if family.closed else ends * np.nan
             )
         else:
             with GRAPH_LOCK:
@@ -140,9 +138,7 @@ class Frozen:
 
     def _quantile(self, log_p: np.ndarray, log_q: np.ndarray) -> Any:
         (start, end), inside = self.support(), np.isfinite(log_p + log_q)
-        z = quantile(
-            self._law, self._params, *(np.where(inside, tail, np.log(0.5)) for tail in (log_p, log_q))
-        )
+        z = quantile(self._law, self._params, *(np.where(inside, tail, np.log(0.5)) for tail in (log_p, log_q)))
         x = np.clip(self._law.value("to_data", self._params, z), start, end)
         return np.select([inside, log_p == -np.inf, log_q == -np.inf], [x, start, end], np.nan)[()]
 
@@ -172,9 +168,7 @@ class Frozen:
         count = _limits.count("size", np.prod(shape, dtype=float), _limits.OBSERVATIONS, 0)
         rng = np.random.default_rng(entropy_of(random_state if seed is None else seed))
         params = {name: np.array([value]) for name, value in self._params.items()}
-        x = self._law.value("to_data", params, invert(self._law, params, rng.random((max(count, 1), 1))))[
-            :count
-        ]
+        x = self._law.value("to_data", params, invert(self._law, params, rng.random((max(count, 1), 1))))[:count]
         start, end = self.support()
         # Rounding can put a draw on an end of the support, where no likelihood would take it back.
         x = x.astype(int) if self.discrete else np.clip(x, np.nextafter(start, end), np.nextafter(end, start))
@@ -213,9 +207,7 @@ class Frozen:
     def _moment(self, order: float, **options: Any) -> float:
         if not isinstance(order, int | float | np.number) or not np.isfinite(order):
             raise DataError(f"order must be one finite number, not {order!r}.")
-        return self._settled(
-            moment(self._law, self._params, order, **options), f"The moment of order {order:g}"
-        )
+        return self._settled(moment(self._law, self._params, order, **options), f"The moment of order {order:g}")
 
     def moment(self, order: float) -> float:
         """The raw moment ``E[X**order]``, of any real order."""
@@ -267,14 +259,12 @@ class Frozen:
         self._continuous("L-moments")
         order, centre = _limits.count("order", order, 20), self.median()
         value = l_moment(self._law, self._params, order, centre) + (centre if order == 1 else 0)
-        return self._settled(
-            value / self.lmoment(2) if standardize and order > 2 else value, f"L-moment {order}"
-        )
+        return self._settled(value / self.lmoment(2) if standardize and order > 2 else value, f"L-moment {order}")
 
     def _weighted(self, order: float, below: float, above: float, log_constant: float = 0.0) -> float:
         def log_factor(_: Params, z: np.ndarray) -> np.ndarray:
             tails = zip((below, above), log_tails(self._law, self._params, z), strict=True)
-            return log_constant + sum(power * tail for power, tail in tails if power)
+            return sum((power * tail for power, tail in tails if power), np.full_like(z, log_constant))
 
         self._continuous("Moments weighted by probability")
         return self._moment(order, log_factor=log_factor)

@@ -23,9 +23,7 @@ from pmbias._sources.predictors import Predictors
 
 
 def _column(values: Any, name: str) -> np.ndarray:
-    return numbers([values] if np.isscalar(values) or getattr(values, "ndim", 1) == 0 else values, name)[
-        :, None
-    ]
+    return numbers([values] if np.isscalar(values) or getattr(values, "ndim", 1) == 0 else values, name)[:, None]
 
 
 def quantiles(fitted: Fitted, p: Any) -> Quantity:
@@ -70,9 +68,7 @@ def survivals(fitted: Fitted, t: Any) -> Quantity:
         return log_tails(law, params, onto_working(law, params, times))[1]
 
     box = Box.of([(0, 1)] * len(times))
-    return _Survival(
-        list(times[:, 0]), lambda theta: np.exp(log_survival(theta)), box, log_survival=log_survival
-    )
+    return _Survival(list(times[:, 0]), lambda theta: np.exp(log_survival(theta)), box, log_survival=log_survival)
 
 
 def _call(func: Callable[..., Any], params: Mapping[str, Any]) -> Any:
@@ -96,9 +92,7 @@ def _call(func: Callable[..., Any], params: Mapping[str, Any]) -> Any:
 
 def user_function(fitted: Fitted, func: Callable[..., Any]) -> Quantity:
     if not callable(func):
-        raise DataError(
-            f"derive takes a function, such as lambda alpha: 1 / alpha, not {type(func).__name__}."
-        )
+        raise DataError(f"derive takes a function, such as lambda alpha: 1 / alpha, not {type(func).__name__}.")
     source, name = fitted.source, getattr(func, "__name__", "<lambda>")
     layout = source.layout
     with GRAPH_LOCK:
@@ -113,14 +107,10 @@ def user_function(fitted: Fitted, func: Callable[..., Any]) -> Quantity:
                 f"The function must be built from pytensor.tensor or pm.math operations, but it failed: {error}"
             ) from error
         if any(map(is_random, ancestors(graphs.values()))):
-            raise DataError(
-                "The function draws random numbers, or uses a model's variable. Use only its arguments."
-            )
+            raise DataError("The function draws random numbers, or uses a model's variable. Use only its arguments.")
         predictors = Predictors(list(graphs.values()), list(free.values()), layout)
     shapes = map(np.shape, predictors(fitted.theta[:, 0]))
-    named_rows = Layout(
-        {key: tuple(map(tuple, map(range, shape))) for key, shape in zip(graphs, shapes, strict=True)}
-    )
+    named_rows = Layout({key: tuple(map(tuple, map(range, shape))) for key, shape in zip(graphs, shapes, strict=True)})
     smooth = all(graph.dtype.startswith("float") for graph in graphs.values())
     return with_range(fitted, named_rows.labels, predictors.columns, smooth)
 
@@ -132,9 +122,7 @@ def with_range(fitted: Fitted, labels: list[str], values: Function, smooth: bool
         return Quantity(labels, values, real, smooth)
     box, rng = fitted.source.box, np.random.default_rng(0)
     u = box.unconstrain(fitted.theta)
-    se = (
-        0 if fitted.estimate.covariance is None else np.sqrt(np.einsum("iis->is", fitted.estimate.covariance))
-    )
+    se = 0 if fitted.estimate.covariance is None else np.sqrt(np.einsum("iis->is", fitted.estimate.covariance))
     reach = np.where(box.bounded, 1, np.fmax(np.abs(u), se)) * np.geomspace(0.1, 15, 300)
     try:
         seen = values(box.constrain(u + reach * rng.uniform(-2, 2, reach.shape)))

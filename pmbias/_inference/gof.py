@@ -19,9 +19,7 @@ def transformed(block: Block, theta: np.ndarray) -> list[np.ndarray]:
     """Each observation's log probability below and above it, and whether it is exact."""
     sample, law, params = block.sample, block.law, block.params(block.design(theta).eta)
     if not sample.at_most_right_censored or (block.limits is not None and np.isfinite(block.limits[0]).any()):
-        raise UnsupportedModelError(
-            "Goodness of fit needs exact or right-censored values. Compare AICs instead."
-        )
+        raise UnsupportedModelError("Goodness of fit needs exact or right-censored values. Compare AICs instead.")
     z, (low, high) = sample.lower, block.truncation or (-np.inf, np.inf)
     tails = [log_probability(law, 0, params, *ends)[0] for ends in ((low, z), (z, high))]
     if law.family.discrete:  # A count stands at the middle of its own probability.
@@ -29,7 +27,7 @@ def transformed(block: Block, theta: np.ndarray) -> list[np.ndarray]:
         below = np.where(sample.exact, log_probability(law, 0, params, low, z - 1)[0], tails[0])
         tails = [np.logaddexp(below, half), np.logaddexp(tails[1], half)]
     total = np.logaddexp(*tails) if block.truncation is not None else 0
-    return np.broadcast_arrays(tails[0] - total, tails[1] - total, sample.exact)
+    return list(np.broadcast_arrays(tails[0] - total, tails[1] - total, sample.exact))
 
 
 def _distances(log_u: np.ndarray, log_v: np.ndarray, exact: np.ndarray) -> list[np.ndarray]:
@@ -75,9 +73,7 @@ def statistics(likelihood: Likelihood, theta: np.ndarray, _: object = None) -> n
     return np.array([ks, cvm, ad, w * (1 + 0.5 / n), (a + 0 * w) * (1 + 0.75 / n + 2.25 / n**2)])
 
 
-def pvalues(
-    fitted: Fitted, observed: np.ndarray, count: int, rng: np.random.Generator
-) -> tuple[np.ndarray, str]:
+def pvalues(fitted: Fitted, observed: np.ndarray, count: int, rng: np.random.Generator) -> tuple[np.ndarray, str]:
     """Refit resamples by the fit's own method. Importance sampling stands in for MCMC: same mean, less time."""
     estimator = METHODS["importance" if fitted.method.sampled else fitted.name].estimator
 

@@ -79,9 +79,7 @@ def interval(
         return _from_draws(fitted, quantity, kind, prob)
     likelihood, covariance = fitted.likelihood, fitted.estimate.covariance
     if not quantity.smooth and (kind != "wald" or covariance is None):
-        raise UnsupportedModelError(
-            f"A step function has no {kind} interval. Use kind='wald', or a sampled fit."
-        )
+        raise UnsupportedModelError(f"A step function has no {kind} interval. Use kind='wald', or a sampled fit.")
     if kind == "wald":
         lower, upper, notes = _wald(fitted, quantity, estimate, prob)
     elif kind == "profile":
@@ -93,10 +91,7 @@ def interval(
     if isinstance(quantity, Parameters):
         if (row := likelihood.threshold) is not None:
             limit = threshold.lower_limit(likelihood, problem.mle.theta, prob)
-            lower[row], upper[row] = (
-                np.where(problem.mle.ok, limit, likelihood.box.lower[row]),
-                likelihood.minimum,
-            )
+            lower[row], upper[row] = (np.where(problem.mle.ok, limit, likelihood.box.lower[row]), likelihood.minimum)
     elif covariance is not None and np.isfinite(covariance).all():
         level = ~(quantity.link_se(likelihood, fitted.theta, covariance) > 0) | (not quantity.smooth)
         if level.any():

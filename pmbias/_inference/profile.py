@@ -16,10 +16,9 @@ from pmbias._estimators.solver import Solution, Status, System
 from pmbias._estimators.threshold import solve_feasible
 from pmbias._estimators.uncertainty import covariance_at
 from pmbias._inference.fitted import Fitted
-from pmbias._inference.quantity import Parameters, Quantity, scatter
+from pmbias._inference.quantity import Quantity, scatter
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.expected import Expected
-from pmbias._likelihood.linalg import diagonal
 
 _STIFFNESS = 30.0  # against a likelihood whose curvature is 1
 _ROUNDS = 60
@@ -51,20 +50,15 @@ class _Pull:
     def peak(self, ends: np.ndarray, target: np.ndarray, start: np.ndarray) -> Solution:
         free = self.objective(ends)
 
-        def system(
-            theta: np.ndarray, columns: np.ndarray | None
-        ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        def system(theta: np.ndarray, columns: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             chosen = slice(None) if columns is None else columns
             value, gradient, curvature = free(theta, columns)
-            position, slope, *bend = self.position(theta, ends[chosen])
+            position, slope, bend = self.position(theta, ends[chosen])
             stretch = position - target[chosen]
-            curvature = curvature + _STIFFNESS * slope * slope[:, None]
-            if exact:
-                diagonal(curvature)[...] += _STIFFNESS * stretch * bend[0]
+            curvature = curvature + _STIFFNESS * (slope * slope[:, None] + stretch * bend)
             return value - _STIFFNESS * stretch**2 / 2, gradient - _STIFFNESS * stretch * slope, curvature
 
-        exact = isinstance(self.quantity, Parameters) and not self.penalised
-        return solve_feasible(system, self.likelihood.take(self.samples[ends]), start, exact=exact)
+        return solve_feasible(system, self.likelihood.take(self.samples[ends]), start, exact=True)
 
 
 def _search(pull: _Pull, start: np.ndarray, top: np.ndarray, z: float, far: np.ndarray) -> np.ndarray:
@@ -106,9 +100,7 @@ def _search(pull: _Pull, start: np.ndarray, top: np.ndarray, z: float, far: np.n
 def profile(fitted: Fitted, quantity: Quantity, prob: float) -> tuple[np.ndarray, np.ndarray, list[str]]:
     likelihood, theta, penalised = fitted.likelihood, fitted.theta, fitted.name == "firth_penalized"
     if penalised and likelihood.threshold is not None:
-        raise UnsupportedModelError(
-            "A free threshold has no penalised likelihood to profile. Use kind='bootstrap'."
-        )
+        raise UnsupportedModelError("A free threshold has no penalised likelihood to profile. Use kind='bootstrap'.")
     peak, start = theta, theta
     if penalised:
         top = adjusted_system(likelihood, Expected.penalty_gradient)(theta, None)[0]
@@ -116,9 +108,7 @@ def profile(fitted: Fitted, quantity: Quantity, prob: float) -> tuple[np.ndarray
         mle = fitted.problem.mle
         bounded = mle.ok | (mle.status == Status.FLAT)  # A likelihood that levels off still has a supremum.
         if fitted.problem.single and not bounded[0]:
-            raise NoEstimateError(
-                "The likelihood has no maximum to measure a profile from. Use kind='bootstrap'."
-            )
+            raise NoEstimateError("The likelihood has no maximum to measure a profile from. Use kind='bootstrap'.")
         peak, start = mle.theta, np.where(mle.ok, mle.theta, theta)
         top = np.where(bounded, likelihood.derivatives(peak, 0)[0], np.nan)
     assert top is not None
@@ -136,11 +126,7 @@ def profile(fitted: Fitted, quantity: Quantity, prob: float) -> tuple[np.ndarray
     lower, upper = (quantity.from_link(end) for end in (centre + scale * position).reshape(2, *se.shape))
     notes: list[str] = []
     if np.isinf(position).any():
-        notes.append(
-            "An end at the edge of its range is open: the profile never falls far enough on that side."
-        )
+        notes.append("An end at the edge of its range is open: the profile never falls far enough on that side.")
     if (np.isnan(position) & (np.abs(scale) > 0) & np.isfinite(centre)).any():
-        notes.append(
-            Doubt("The profile could not be followed to every end, and those are NaN. Try kind='bootstrap'.")
-        )
+        notes.append(Doubt("The profile could not be followed to every end, and those are NaN. Try kind='bootstrap'."))
     return lower, upper, notes

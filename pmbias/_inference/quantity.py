@@ -64,10 +64,18 @@ class Quantity:
         return np.hypot.reduce(np.abs(slopes), axis=1)
 
     def link_jet(self, box: Box, theta: np.ndarray, rows: np.ndarray, unit: np.ndarray) -> list[np.ndarray]:
-        """One value for each column, and its gradient. `unit` is a typical change in each parameter."""
-        columns = np.arange(len(rows))
-        slopes = along(self.link, box, theta, np.eye(len(theta))[..., None] * unit)[0]
-        return [self.link(theta)[rows, columns], slopes[rows, :, columns].T / unit]
+        """One value for each column, its gradient and its Hessian. `unit` is a typical change in each parameter."""
+        columns, axes = np.arange(len(rows)), np.eye(len(theta))
+        slopes, bends = (
+            term[rows, :, columns].T for term in along(self.link, box, theta, axes[..., None] * unit[:, None])
+        )
+        hessian = axes[..., None] * bends
+        used = np.flatnonzero(((slopes != 0) | (bends != 0)).any(axis=1))
+        for place, i in enumerate(used[:-1], 1):
+            others = used[place:]
+            both = along(self.link, box, theta, (axes[:, [i]] + axes[:, others])[..., None] * unit[:, None])[1]
+            hessian[i, others] = hessian[others, i] = (both[rows, :, columns].T - bends[i] - bends[others]) / 2
+        return [self.link(theta)[rows, columns], slopes / unit, hessian / unit / unit[:, None]]
 
 
 class Parameters(Quantity):
@@ -80,8 +88,7 @@ class Parameters(Quantity):
         return np.sqrt(diagonal(covariance)) / self.box.slope(theta)
 
     def link_jet(self, box: Box, theta: np.ndarray, rows: np.ndarray, unit: np.ndarray) -> list[np.ndarray]:
-        """With the diagonal of the Hessian too."""
         u, chosen = self.to_link(theta), np.arange(len(theta))[:, None] == rows
         _, slope, bend = self.box.chain(u)
-        value, *derivatives = (np.where(chosen, term, 0) for term in (u, 1 / slope, -bend / slope**2))
-        return [value.sum(axis=0), *derivatives]
+        value, gradient, bends = (np.where(chosen, term, 0) for term in (u, 1 / slope, -bend / slope**2))
+        return [value.sum(axis=0), gradient, np.eye(len(theta))[..., None] * bends]

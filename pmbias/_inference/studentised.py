@@ -16,9 +16,7 @@ def studentised(
     fitted: Fitted, quantity: Quantity, prob: float, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
     if count < (needed := int(np.ceil(2 / (1 - prob) - 1 - 1e-9))):
-        raise DataError(
-            f"A {100 * prob:g}% bootstrap interval needs at least {needed} resamples, not {count}."
-        )
+        raise DataError(f"A {100 * prob:g}% bootstrap interval needs at least {needed} resamples, not {count}.")
     problem, size = fitted.problem, len(quantity.labels)
     # The pivot removes the bias by itself, so a method that only steps from the MLE shares the MLE's interval.
     method = METHODS["mle"] if fitted.method.needs_mle else fitted.method
@@ -43,9 +41,7 @@ def studentised(
         good = np.isfinite(pivot).sum(axis=1, keepdims=True)
         for end, level in zip(ends, ((1 + prob) / 2, (1 - prob) / 2), strict=True):
             place = np.clip((good + 1) * level - 1, 0, np.maximum(good - 1, 0))
-            below, above = (
-                np.take_along_axis(pivot, f(place).astype(int), axis=1) for f in (np.floor, np.ceil)
-            )
+            below, above = (np.take_along_axis(pivot, f(place).astype(int), axis=1) for f in (np.floor, np.ceil))
             point = np.where(good >= max(needed, count / 2), below + (above - below) * (place % 1), np.nan)
             end[:, part] = centre[:, part] - point[:, 0] * se[:, part]
     notes = []

@@ -21,19 +21,12 @@ def surface(problem: Problem, rows: Sequence[int], marks: np.ndarray) -> tuple[l
     """A grid for each of `rows`, wide enough for the columns of `marks`, and the heights less their maximum."""
     likelihood, mle, box = problem.likelihood, problem.mle, problem.likelihood.box
     if not mle.ok[0]:
-        raise NoEstimateError(
-            "The likelihood has no maximum to draw contours around. Choose another kind of plot."
-        )
+        raise NoEstimateError("The likelihood has no maximum to draw contours around. Choose another kind of plot.")
     covariance = covariance_at(likelihood, mle.theta, "observed")
     parameters, centre = Parameters(likelihood.layout.labels, box), box.unconstrain(mle.theta)
     ends = profile(Fitted(problem, "mle", Estimate(mle.theta, mle.status)), parameters, _REACH)[:2]
-    limit = np.minimum(
-        8 * parameters.link_se(likelihood, mle.theta, covariance), np.where(box.bounded, 7, np.inf)
-    )
-    shown = [
-        np.clip(box.unconstrain(np.hstack(ends)), centre - limit, centre + limit),
-        box.unconstrain(marks),
-    ]
+    limit = np.minimum(8 * parameters.link_se(likelihood, mle.theta, covariance), np.where(box.bounded, 7, np.inf))
+    shown = [np.clip(box.unconstrain(np.hstack(ends)), centre - limit, centre + limit), box.unconstrain(marks)]
     low, high = np.nanmin(np.hstack(shown), axis=1), np.nanmax(np.hstack(shown), axis=1)
     axes = box.constrain(np.linspace(low - 0.03 * (high - low), high + 0.03 * (high - low), _POINTS, axis=1))
     grids = [axes[row] for row in rows]

@@ -46,9 +46,7 @@ class Block:
 
     def take(self, columns: np.ndarray | slice) -> "Block":
         weights = None if self.weights is None else columns_of(self.weights, columns)
-        return replace(
-            self, sample=self.sample.take(columns), known=select(self.known, columns), weights=weights
-        )
+        return replace(self, sample=self.sample.take(columns), known=select(self.known, columns), weights=weights)
 
     def params(self, eta: np.ndarray) -> dict[str, np.ndarray]:
         return {**self.known, **dict(zip(self.law.free, eta, strict=True))}
@@ -62,9 +60,7 @@ class Block:
             lower, upper = (np.broadcast_to(end, shape)[censored] for end in sample.ends)
             these = {k: v.ravel() if v.size == 1 else np.broadcast_to(v, shape)[censored] for k, v in params.items()}
             if len(lower):
-                for term, part in zip(
-                    jet, log_probability(self.law, order, these, lower, upper), strict=True
-                ):
+                for term, part in zip(jet, log_probability(self.law, order, these, lower, upper), strict=True):
                     term[..., censored] = part
         if self.truncation is not None:
             kept = log_probability(self.law, order, params, *self.truncation)
@@ -145,6 +141,4 @@ class Block:
 def censor(z: np.ndarray, left: np.ndarray | float, right: np.ndarray | float) -> Sample:
     """What is seen of `z` when values up to `left` and above `right` are censored."""
     low, high = z <= left, z > right
-    return Sample(
-        np.where(low, -np.inf, np.where(high, right, z)), np.where(high, np.inf, np.where(low, left, z))
-    )
+    return Sample(np.where(low, -np.inf, np.where(high, right, z)), np.where(high, np.inf, np.where(low, left, z)))

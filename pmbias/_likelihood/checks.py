@@ -38,9 +38,7 @@ def _a_few(params: Params) -> tuple[Params, np.ndarray]:
     """Up to 20 of the laws, and an infinite limit for each."""
     _, params, _ = flatten(params)
     count = max(value.size for value in params.values())
-    return select(params, np.linspace(0, count - 1, min(count, 20)).astype(int)), np.full(
-        min(count, 20), np.inf
-    )
+    return select(params, np.linspace(0, count - 1, min(count, 20)).astype(int)), np.full(min(count, 20), np.inf)
 
 
 def total_mass(law: Law, params: Params) -> np.ndarray:
@@ -57,9 +55,7 @@ def check_density(law: Law, params: Params) -> None:
     mass = total_mass(law, params)
     if not np.all(np.abs(mass - 1) < 1e-6):
         worst = mass[np.argmax(np.nan_to_num(np.abs(mass - 1), nan=np.inf))]
-        found = (
-            f"integrates to {worst:.6g}" if worst < 1e100 else "has no finite integral that could be found"
-        )
+        found = f"integrates to {worst:.6g}" if worst < 1e100 else "has no finite integral that could be found"
         raise UnsupportedModelError(
             f"The density of {family.name} {found} over its support, not 1. Include every normalising "
             "constant, and check the support."

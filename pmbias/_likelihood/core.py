@@ -129,9 +129,7 @@ class Likelihood:
 
     def expected(self, theta: np.ndarray) -> Expected:
         tangents = [(block, block.design(theta)) for block in self.blocks]
-        return Expected(
-            [(tangent, block.cumulants(block.params(tangent.eta))) for block, tangent in tangents]
-        )
+        return Expected([(tangent, block.cumulants(block.params(tangent.eta))) for block, tangent in tangents])
 
     def resolution(self, theta: np.ndarray) -> np.ndarray:
         """The change in each parameter that moves one observation's log-likelihood by about 1."""
@@ -140,9 +138,7 @@ class Likelihood:
             tangent = block.design(theta)
             score = block.pointwise(1, block.params(tangent.eta), block.sample)[1]
             squares = np.nan_to_num(score * score[:, None], posinf=0, neginf=0)
-            total += diagonal(
-                tangent.sandwich(squares.sum(axis=2, keepdims=True) if block.shared else squares)
-            )
+            total += diagonal(tangent.sandwich(squares.sum(axis=2, keepdims=True) if block.shared else squares))
         return np.sqrt(self.n / total)
 
     def pointwise(self, theta: np.ndarray) -> dict[str, np.ndarray]:
@@ -162,9 +158,7 @@ class Likelihood:
             total = total + np.where(block.sample.exact, slope, 0).sum(axis=0)
         return total
 
-    def draw(
-        self, theta: np.ndarray, count: int, rng: np.random.Generator, parametric: bool = True
-    ) -> "Likelihood":
+    def draw(self, theta: np.ndarray, count: int, rng: np.random.Generator, parametric: bool = True) -> "Likelihood":
         """`count` new samples for each column of `theta`, with those columns cycling fastest.
 
         They come from the law at `theta`, or else from the cases of that column's sample.
@@ -219,9 +213,7 @@ class Likelihood:
             known={**block.known, str(law.family.threshold): value[None]},
         )
         guesses = None if self.guesses is None else self.guesses[rows]
-        return Likelihood(
-            Layout.scalars(names[row] for row in rows), self.box.rows(rows), (held,), guesses=guesses
-        )
+        return Likelihood(Layout.scalars(names[row] for row in rows), self.box.rows(rows), (held,), guesses=guesses)
 
     def regular(self, theta: np.ndarray) -> tuple["Likelihood", np.ndarray]:
         """This likelihood and `theta`, less a threshold, which is held where `theta` has it."""

@@ -22,9 +22,7 @@ class Cumulants(NamedTuple):
 def cumulants(law: Law, params: Params, censoring: Limits | None, truncation: Limits | None) -> Cumulants:
     """Integrate between the censoring limits, and add an atom at each."""
     everything = (-np.inf, np.inf)
-    shape, params, (left, right, low, high) = flatten(
-        params, *censoring or everything, *truncation or everything
-    )
+    shape, params, (left, right, low, high) = flatten(params, *censoring or everything, *truncation or everything)
     atoms = []
     if censoring is not None:
         atoms = [log_probability(law, 2, params, *ends) for ends in ((low, left), (right, high))]
@@ -36,9 +34,7 @@ def cumulants(law: Law, params: Params, censoring: Limits | None, truncation: Li
         jet = law.jet("logp", 2, these, z)
         jet[0] += log_weight
         for atom in atoms:
-            jet = [
-                np.concatenate([a, b[..., None, columns]], axis=-2) for a, b in zip(jet, atom, strict=True)
-            ]
+            jet = [np.concatenate([a, b[..., None, columns]], axis=-2) for a, b in zip(jet, atom, strict=True)]
         if kept is not None:
             jet = [a - b[..., None, columns] for a, b in zip(jet, kept, strict=True)]
         weight, score, hessian = np.exp(jet[0]), jet[1], jet[2]

@@ -28,13 +28,9 @@ def numbers(values: Any, name: str) -> np.ndarray:
     """A fresh vector of finite float64 values."""
     if values is None or isinstance(values, str | bytes | Mapping | Set) or not hasattr(values, "__len__"):
         hint = " For a shipped data set, use pmbias.datasets.load(name)." if isinstance(values, str) else ""
-        raise DataError(
-            f"{name} must be a list, array or Series of numbers, not {type(values).__name__}.{hint}"
-        )
+        raise DataError(f"{name} must be a list, array or Series of numbers, not {type(values).__name__}.{hint}")
     shape = getattr(values, "shape", None)
-    _limits.count(
-        "The sample size", int(np.prod(shape)) if shape is not None else len(values), _limits.OBSERVATIONS, 0
-    )
+    _limits.count("The sample size", int(np.prod(shape)) if shape is not None else len(values), _limits.OBSERVATIONS, 0)
     try:
         array = np.asarray(values)
     except ValueError:
@@ -112,15 +108,8 @@ def check_support(
     if discrete:  # A count can be known to exceed one less than its least value.
         beyond[0] &= exact | (lower < start - 1)
     if (outside := beyond[0] | beyond[1]).any():
-        percent = (
-            np.max(end) == 1
-            and np.min(start) == 0
-            and not discrete
-            and 0 <= shown.min() <= shown.max() <= 100
-        )
-        remedy = (
-            "If they are percentages, divide by 100." if percent else "Check them, or choose another family."
-        )
+        percent = np.max(end) == 1 and np.min(start) == 0 and not discrete and 0 <= shown.min() <= shown.max() <= 100
+        remedy = "If they are percentages, divide by 100." if percent else "Check them, or choose another family."
         values = np.where(beyond[0], lower, upper)
         raise DataError(f"{describe(outside, values)} lie outside the support of {name}, {support}. {remedy}")
     if discrete and (fractional := shown != np.round(shown)).any():

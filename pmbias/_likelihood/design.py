@@ -62,7 +62,7 @@ class Sloped(Tangent):
         return (vector.reshape(rows.shape[1], -1).T[:, None] @ rows)[:, 0].T
 
     def sandwich(self, matrix: np.ndarray) -> np.ndarray:
-        total = 0
+        total = np.zeros(())
         for a, row in enumerate(matrix):
             weighted = row[0].T[..., None] * self.jacobian[:, 0]
             for b in range(1, len(row)):
@@ -107,9 +107,7 @@ class Bent(Sloped):
         third = np.zeros((*self.eta.shape[:2], *covariance.shape[1:]))
         for s, point in enumerate(self._points):
             for i, j in np.ndindex(covariance.shape[:2]):
-                third[:, :, i, s] += self._derivative(
-                    point, self._axes[i], self._axes[j], covariance[j, :, s]
-                )
+                third[:, :, i, s] += self._derivative(point, self._axes[i], self._axes[j], covariance[j, :, s])
         return third
 
 

@@ -46,9 +46,7 @@ class Expected:
         """``V[i,j] (P[i,j,m] + 2 Q[i,m,j]) / 2``."""
         total = []
         for tangent, (k, p, q) in self._parts:
-            total.append(
-                tangent.pull(np.einsum("acns,abcns->bns", tangent.spread(self.covariance), p / 2 + q))
-            )
+            total.append(tangent.pull(np.einsum("acns,abcns->bns", tangent.spread(self.covariance), p / 2 + q)))
             if tangent.curvature is not None:
                 pushed = np.einsum("acns,cnis->anis", k, tangent.push(self.covariance))
                 total.append(np.einsum("anims,anis->ms", tangent.curvature, pushed))

@@ -101,9 +101,7 @@ class Law:
                     level = [
                         (j, simplify(derivative))
                         for i, graph in level
-                        for j, derivative in enumerate(
-                            pytensor.grad(graph, free[i:], disconnected_inputs="ignore"), i
-                        )
+                        for j, derivative in enumerate(pytensor.grad(graph, free[i:], disconnected_inputs="ignore"), i)
                     ]
                     outputs += [graph for _, graph in level]
             except (NullTypeGradError, MethodNotDefined, NotImplementedError):

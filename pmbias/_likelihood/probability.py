@@ -47,7 +47,7 @@ def _store(jet: Jet, columns: np.ndarray, part: Jet) -> None:
 
 def integrated(law: Law, order: int, params: Params, lower: np.ndarray, upper: np.ndarray) -> Jet:
     """The same jet by quadrature: its terms are cumulants of the density's derivatives over the interval."""
-    repeats = slice(None)
+    repeats: slice | np.ndarray = slice(None)
     if len(lower) > 1 and all(value.size == 1 for value in params.values()):
         ends, repeats = np.unique(np.stack([lower, upper]), axis=1, return_inverse=True)
         lower, upper = ends

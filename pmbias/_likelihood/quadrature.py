@@ -99,9 +99,7 @@ class Window:
         return self.discrete & (self.last - self.first < size)
 
 
-def window(
-    law: Law, params: Params, lower: np.ndarray, upper: np.ndarray, tilt: LogWeight | None = None
-) -> Window:
+def window(law: Law, params: Params, lower: np.ndarray, upper: np.ndarray, tilt: LogWeight | None = None) -> Window:
     """Find where the density, times ``exp(tilt)``, has its mass in ``lower < z <= upper``."""
     discrete = law.family.discrete
     start, end = law.run("edges", params)

@@ -48,9 +48,7 @@ class Sample:
         return self.upper is None or bool((self.exact | (self.upper == np.inf)).all())
 
     def take(self, columns: np.ndarray | slice) -> "Sample":
-        return Sample(
-            columns_of(self.lower, columns), None if self.upper is None else columns_of(self.upper, columns)
-        )
+        return Sample(columns_of(self.lower, columns), None if self.upper is None else columns_of(self.upper, columns))
 
     def rows(self, rows: np.ndarray) -> "Sample":
         """In each column, the rows that the same column of `rows` names."""

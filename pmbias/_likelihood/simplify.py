@@ -15,15 +15,7 @@ from pytensor.graph.traversal import ancestors, toposort
 
 from pmbias._likelihood.kernel import implementation, operation
 
-_RESHAPING = {
-    "Alloc",
-    "DimShuffle",
-    "ScalarFromTensor",
-    "SpecifyShape",
-    "TensorFromScalar",
-    "ViewOp",
-    "TypeCastingOp",
-}
+_RESHAPING = {"Alloc", "DimShuffle", "ScalarFromTensor", "SpecifyShape", "TensorFromScalar", "ViewOp", "TypeCastingOp"}
 _CHECKS = {"CheckParameterValue", "CheckAndRaise", "Assert"}
 
 

@@ -104,9 +104,7 @@ class Box:
         low, high = np.isfinite(self.lower), np.isfinite(self.upper)
         span, rise, fall = self.upper - self.lower, expit(u), expit(-u)
         cases = [low & high, low, high]
-        theta = np.select(
-            cases, [self.lower + span * rise, self.lower + np.exp(u), self.upper - np.exp(-u)], u
-        )
+        theta = np.select(cases, [self.lower + span * rise, self.lower + np.exp(u), self.upper - np.exp(-u)], u)
         slope = np.select(cases, [span * rise * fall, np.exp(u), np.exp(-u)], 1.0)
         return theta, slope, np.select(cases, [fall - rise, 1.0, -1.0], 0.0)
 

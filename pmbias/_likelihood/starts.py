@@ -37,9 +37,7 @@ def search(likelihood: Likelihood, count: int) -> np.ndarray:
     sizes = np.array([np.median(np.abs(x)), np.abs(x).max(), x.std(), z.std(), np.median(x**2)])
     logs = np.log(sizes[(sizes > 0) & (sizes < np.inf)])
     on_log_scale = np.r_[0, 0, -3, -1.5, -0.7, 0.7, 1.5, 3, logs, -logs]
-    on_line = np.r_[
-        0, 0, 0, -1, -0.1, 0.1, 1, np.median(x), np.median(z), np.exp(-logs[:2]), -np.exp(-logs[:2])
-    ]
+    on_line = np.r_[0, 0, 0, -1, -0.1, 0.1, 1, np.median(x), np.median(z), np.exp(-logs[:2]), -np.exp(-logs[:2])]
     rng = np.random.default_rng(0)  # The same data always get the same starts.
     shape = likelihood.size, min(_CANDIDATES, 20**likelihood.size)
     if not block.shared:

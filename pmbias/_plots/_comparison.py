@@ -16,11 +16,7 @@ from pmbias._plots._style import INK, LITERAL, SHADE, Array, Entry, Scale, finit
 
 
 def comparison(
-    table: pd.DataFrame,
-    draws: Mapping[str, ArrayLike],
-    *,
-    prob: float,
-    parameters: str | Iterable[str] | None = None,
+    table: pd.DataFrame, draws: Mapping[str, ArrayLike], *, prob: float, parameters: str | Iterable[str] | None = None
 ) -> Figure:
     """Draw one panel for each parameter.
 

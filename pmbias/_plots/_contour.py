@@ -87,9 +87,7 @@ def _curve(ax: Axes, grids: list[Array], loglik: Array, levels: dict[float, str]
     ax.plot(grids[0], np.where(np.isfinite(loglik), loglik, np.nan), color=INK, gid="loglik")
     for level, label in levels.items():
         ax.axhline(level, color=GUIDE, linewidth=0.7, linestyle=":", zorder=1)
-        ax.text(
-            1.01, level, label, transform=ax.get_yaxis_transform(), va="center", size="x-small", **LITERAL
-        )
+        ax.text(1.01, level, label, transform=ax.get_yaxis_transform(), va="center", size="x-small", **LITERAL)
     ax.set(ylim=(1.5 * min(levels), 0.3), ylabel="Log-likelihood less its maximum")
 
 
@@ -106,13 +104,7 @@ def _mark(drawing: _Drawing, points: Mapping[str, Sequence[float]]) -> None:
             grid, loglik = ax.lines[0].get_data()
             point = (point[0], float(np.interp(point[0], grid, loglik, left=np.nan, right=np.nan)))
         (line,) = ax.plot(
-            *point,
-            linestyle="",
-            markersize=7,
-            markeredgecolor="white",
-            markeredgewidth=0.6,
-            zorder=5,
-            **style,
+            *point, linestyle="", markersize=7, markeredgecolor="white", markeredgewidth=0.6, zorder=5, **style
         )
         line.set_gid("estimate")
         drawing.entries.append((line, label))

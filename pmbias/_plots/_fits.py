@@ -43,9 +43,7 @@ def fits(
     figure : Figure, optional
         An earlier result for the same sample, to add the curves to.
     """
-    kinds = (
-        _DEFAULT_KINDS if kind is None else tuple(dict.fromkeys([kind] if isinstance(kind, str) else kind))
-    )
+    kinds = _DEFAULT_KINDS if kind is None else tuple(dict.fromkeys([kind] if isinstance(kind, str) else kind))
     for name in kinds or [kind]:
         if name not in _PANELS:
             raise unknown("kind of plot", name, _PANELS)
@@ -59,9 +57,7 @@ def fits(
     if not isinstance(drawing, _Drawing):
         raise DataError("figure= must come from an earlier plot of a fit. Leave it out to start a new one.")
     if kind is not None and set(kinds) != set(drawing.axes):
-        raise DataError(
-            f"The figure shows {', '.join(drawing.axes)}, not {', '.join(kinds)}. Leave out kind=."
-        )
+        raise DataError(f"The figure shows {', '.join(drawing.axes)}, not {', '.join(kinds)}. Leave out kind=.")
     if not np.array_equal([data.lower, data.upper], [drawing.data.lower, drawing.data.upper]):
         raise DataError("The figure shows other data, so this fit cannot join it. Leave out figure=.")
 
@@ -116,9 +112,7 @@ def _thin(x: Array, y: Array, most: int = 600) -> tuple[Array, Array]:
     """As many points as can be told apart, keeping the extreme ones."""
     if x.size <= most:
         return x, y
-    kept = np.unique(
-        np.r_[: most // 6, np.linspace(0, x.size - 1, most).astype(int), x.size - most // 6 : x.size]
-    )
+    kept = np.unique(np.r_[: most // 6, np.linspace(0, x.size - 1, most).astype(int), x.size - most // 6 : x.size])
     return x[kept], y[kept]
 
 
@@ -145,9 +139,7 @@ def _curve(ax: Axes, x: Array, y: Array, style: Style, dots: bool = False) -> No
 
 
 def _points(ax: Axes, x: Array, y: Array, style: Style) -> None:
-    ax.plot(
-        x, y, **style | {"linestyle": "", "markersize": 3.8, "markerfacecolor": "none"}, markeredgewidth=0.9
-    )
+    ax.plot(x, y, **style | {"linestyle": "", "markersize": 3.8, "markerfacecolor": "none"}, markeredgewidth=0.9)
 
 
 def _density_data(ax: Axes, data: Sample) -> None:

@@ -83,9 +83,7 @@ def sensitivity(
         marks = [(references[method].get(name, np.nan), style) for method, style in styles.items()]
         marks = [(value, style) for value, style in marks if np.isfinite(value)]
         if kind == "forest":
-            entries = _forest(
-                ax, part.drop_duplicates("prior").set_index("prior").reindex(priors), marks, prob
-            )
+            entries = _forest(ax, part.drop_duplicates("prior").set_index("prior").reindex(priors), marks, prob)
         elif kind == "curves":
             entries = _curves(ax, part, marks, grid, prob)
         else:
@@ -136,9 +134,7 @@ def _curves(ax: Axes, part: pd.DataFrame, marks: References, grid: Sequence[str]
     ax.set_ylabel(f"Posterior mean of {ax.get_label()}", **LITERAL)
     groups = part.groupby(grid[1])
     entries: list[Entry] = []
-    for (value, rows), color in zip(
-        groups, colormaps["cividis"](np.linspace(0, 0.9, len(groups))), strict=True
-    ):
+    for (value, rows), color in zip(groups, colormaps["cividis"](np.linspace(0, 0.9, len(groups))), strict=True):
         (line,) = ax.plot(rows[grid[0]], rows["mean"], color=color, **dots)
         entries.append((line, f"{grid[1]} = {value:.3g}"))
     # The colours are ordered, so a few of them explain the rest.
@@ -164,12 +160,7 @@ def _heatmap(ax: Axes, part: pd.DataFrame, marks: References, grid: Sequence[str
     norm = (LogNorm if scale.name == "log" else Normalize)(*scale.padded(span.min(), span.max()))
     x, y = np.arange(means.shape[1]), np.arange(means.shape[0])
     mesh = ax.pcolormesh(
-        np.append(x, x.size) - 0.5,
-        np.append(y, y.size) - 0.5,
-        surface,
-        cmap="cividis",
-        norm=norm,
-        rasterized=True,
+        np.append(x, x.size) - 0.5, np.append(y, y.size) - 0.5, surface, cmap="cividis", norm=norm, rasterized=True
     )
     bar = ax.figure.colorbar(mesh, ax=ax, aspect=16).ax
     scale.apply(bar.yaxis)

@@ -25,9 +25,7 @@ def copy_graph(output: Variable, copies: dict[Variable, Variable]) -> Any:
     def copy_of(variable: Variable) -> Variable:
         if variable not in copies and isinstance(variable, SharedVariable):
             container = deepcopy(variable.container)
-            copies[variable] = type(variable)(
-                variable.type, None, None, container=container, name=variable.name
-            )
+            copies[variable] = type(variable)(variable.type, None, None, container=container, name=variable.name)
         return copies.get(variable, variable)
 
     for node in toposort([output], blockers=list(copies)):
@@ -41,9 +39,7 @@ def resized(name: str, prior: Tensor, shape: tuple[int, ...]) -> Tensor:
     """A fresh variable with the law of `prior`, in the shape of the parameter that it is for."""
     own = shape_of(prior)
     if len(own) > len(shape) or any(a not in (1, b) for a, b in zip(own[::-1], shape[::-1], strict=False)):
-        raise DataError(
-            f"The prior for {name} has shape {own}, but {name} has shape {shape}. Make them agree."
-        )
+        raise DataError(f"The prior for {name} has shape {own}, but {name} has shape {shape}. Make them agree.")
     batch = shape[: len(shape) - prior.owner.op.ndim_supp]
     return copy_graph(prior if own == shape else change_dist_size(prior, batch), {})
 
@@ -58,16 +54,12 @@ def copy_model(
     """An independent copy without initial values, whose named variables have new priors, values or transforms."""
     copy = pm.Model(model=None, check_bounds=model.check_bounds)
     for dim, labels in model.coords.items():
-        copy.add_coord(
-            dim, labels, length=None if labels is not None else int(evaluate(model.dim_lengths[dim])[0])
-        )
+        copy.add_coord(dim, labels, length=None if labels is not None else int(evaluate(model.dim_lengths[dim])[0]))
     copies: dict[Variable, Variable] = {}
     for name, variable in model.named_vars.items():
         dims = model.named_vars_to_dims.get(name)
         if type(variable.type).__name__ == "XTensorType":
-            raise UnsupportedModelError(
-                f"{name!r} comes from pymc.dims. Declare it with pm and dims= instead."
-            )
+            raise UnsupportedModelError(f"{name!r} comes from pymc.dims. Declare it with pm and dims= instead.")
         if name in fixed:
             copies[variable] = pt.as_tensor(np.asarray(fixed[name], variable.dtype))
         elif name in priors:

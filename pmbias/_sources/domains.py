@@ -27,9 +27,7 @@ def shape_of(variable: Tensor) -> tuple[int, ...]:
 
 
 def is_random(variable: Variable) -> bool:
-    return variable.owner is not None and isinstance(
-        variable.owner.op, RandomVariable | SymbolicRandomVariable
-    )
+    return variable.owner is not None and isinstance(variable.owner.op, RandomVariable | SymbolicRandomVariable)
 
 
 def is_elementwise(transform: Any) -> bool:

@@ -135,9 +135,7 @@ class Formula:
     inputs: dict[str, Tensor]
 
     def __call__(self, value: Any = 0.0, /, **params: Any) -> Tensor:
-        given = {VALUE: value} | {
-            scalar: params[name] for name, scalar in self.inputs.items() if name in params
-        }
+        given = {VALUE: value} | {scalar: params[name] for name, scalar in self.inputs.items() if name in params}
         copies = {old: pt.as_tensor(new).astype("float64") for old, new in given.items()}
         for node in toposort([self.graph], blockers=list(copies)):
             copies[node.outputs[0]] = node.op(*(copies.get(each, each) for each in node.inputs))

@@ -51,13 +51,7 @@ class Unlinked:
     @property
     def _key(self) -> tuple[Any, ...]:
         graphs = (formula.graph for formula in self.graphs.values())
-        return (
-            self.base,
-            self.name,
-            *self.graphs,
-            *self.scalars,
-            signature(graphs, [VALUE, *self.scalars.values()]),
-        )
+        return (self.base, self.name, *self.graphs, *self.scalars, signature(graphs, [VALUE, *self.scalars.values()]))
 
     def _fields(self) -> dict[str, Any]:
         return {"params": dict.fromkeys(self.free, REAL), "known": dict.fromkeys(self.known, np.nan)}
@@ -77,7 +71,7 @@ class Unlinked:
 
     def generic(self, bounds: Interval, discrete: bool, verified: bool) -> Family:
         """The family with this density. Each observation's own support comes as two more known parameters."""
-        fields = self._fields()
+        fields: dict[str, Any] = {**self._fields(), **self.graphs}
         fields["known"] |= {"start": np.nan, "end": np.nan}
         return remembered(
             (self._key, bounds, discrete, verified),
@@ -87,7 +81,6 @@ class Unlinked:
                 support=lambda start, end, **_: (start, end),
                 discrete=discrete,
                 verified=verified,
-                **self.graphs,
                 **fields,
             ),
         )

@@ -50,9 +50,7 @@ def _box(model: pm.Model, variable: Tensor, shape: tuple[int, ...]) -> Box:
 
 def _fixed_values(model: pm.Model, fixed: Any) -> dict[str, np.ndarray]:
     if fixed is not None and not isinstance(fixed, Mapping):
-        raise DataError(
-            "fixed must map the names of the model's variables to values, such as {'sigma': 1.5}."
-        )
+        raise DataError("fixed must map the names of the model's variables to values, such as {'sigma': 1.5}.")
     values = {}
     for name, value in (fixed or {}).items():
         if name not in (names := [variable.name for variable in model.free_RVs]):
@@ -64,9 +62,7 @@ def _fixed_values(model: pm.Model, fixed: Any) -> dict[str, np.ndarray]:
             raise DataError(f"fixed[{name!r}] must be numbers of shape {shape}, not {value!r}.") from None
         box, flat = _box(model, model[name], shape), values[name].reshape(-1, 1)
         if not (np.isfinite(flat) & (flat >= box.lower) & (flat <= box.upper)).all():
-            raise DataError(
-                f"fixed[{name!r}] must lie in ({box.lower.max():g}, {box.upper.min():g}), not {value!r}."
-            )
+            raise DataError(f"fixed[{name!r}] must lie in ({box.lower.max():g}, {box.upper.min():g}), not {value!r}.")
     return values
 
 
@@ -103,11 +99,7 @@ class ModelSource(Source):
         """The user's initial values, or else the middle of each prior."""
         parts = []
         for variable, (name, rows) in zip(self._model.free_RVs, self.layout.slices.items(), strict=True):
-            box, shape, initial = (
-                self.box.rows(rows),
-                self.layout.shape(name),
-                self._initial.get(name, "none"),
-            )
+            box, shape, initial = (self.box.rows(rows), self.layout.shape(name), self._initial.get(name, "none"))
             given = np.broadcast_to(np.nan if isinstance(initial, str) else initial, shape).reshape(-1, 1)
             parts.append(np.where(box.contains(given), given, typical(variable, shape, box)))
         return np.vstack([np.empty((0, 1)), *parts])
@@ -116,9 +108,7 @@ class ModelSource(Source):
     def _reading(self) -> Likelihood | UnsupportedModelError:
         try:
             with GRAPH_LOCK:
-                found = likelihood_of(
-                    self._model, self.layout, self.box, self._observed, lambda: self._centre
-                )
+                found = likelihood_of(self._model, self.layout, self.box, self._observed, lambda: self._centre)
         except UnsupportedModelError as error:
             return error
         return replace(found, fixed=self.fixed)
@@ -134,16 +124,12 @@ class ModelSource(Source):
         transform = self._model.rvs_to_transforms[variable]
         if name not in self._terms and not parents(variable) and variable.dtype.startswith("float"):
             with GRAPH_LOCK:
-                self._terms[name] = self._given.get(name) or graph_term(
-                    variable, self.layout.shape(name), transform
-                )
+                self._terms[name] = self._given.get(name) or graph_term(variable, self.layout.shape(name), transform)
         return self._terms.get(name)
 
     @cached_property
     def _own_prior(self) -> Prior:
-        return Prior(
-            self.layout, {name: term for name in self.layout.axes if (term := self.prior_term(name))}
-        )
+        return Prior(self.layout, {name: term for name in self.layout.axes if (term := self.prior_term(name))})
 
     def prior(self, likelihood: Likelihood) -> Prior:
         return self._own_prior
@@ -204,12 +190,7 @@ class ModelSource(Source):
 
     def state(self) -> dict[str, Any]:
         pairs = {name: term.pair for name, term in self._given.items() if term.pair is not None}
-        return {
-            "model": cloudpickle.dumps(self._model),
-            "fixed": self.fixed,
-            "priors": pairs,
-            "initial": self._initial,
-        }
+        return {"model": cloudpickle.dumps(self._model), "fixed": self.fixed, "priors": pairs, "initial": self._initial}
 
     @classmethod
     def from_state(cls, model: bytes, fixed: Any, priors: Any, initial: dict[str, Any]) -> "ModelSource":

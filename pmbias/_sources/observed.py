@@ -1,7 +1,7 @@
 """Read one observed variable of a model as a `Block` of independent observations."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -37,10 +37,7 @@ def unwrap(variable: Tensor) -> tuple[Tensor, list[Variable], list[Variable]]:
         variable, *censoring = variable.owner.inputs
     node = variable.owner
     if isinstance(node.op, TruncatedRV):
-        variable, truncation = (
-            node.op.base_rv_op.make_node(*node.inputs[:-2]).default_output(),
-            node.inputs[-2:],
-        )
+        variable, truncation = (node.op.base_rv_op.make_node(*node.inputs[:-2]).default_output(), node.inputs[-2:])
     elif isinstance(node.op, TruncatedNormalRV):
         variable, truncation = pm.Normal.dist(*node.inputs[2:4], size=node.inputs[1]), node.inputs[4:]
     return variable, censoring, list(truncation)
@@ -62,9 +59,7 @@ class Reader:
         (value,) = Kernel(self.free, [graph])(*self.layout.split(self.points[:, 0]).values())
         value = np.broadcast_to(np.asarray(value, float), shape).reshape(-1, 1)
         if np.isnan(value).any():
-            raise DataError(
-                f"An input of {name!r} is missing in {describe(np.isnan(value))}. Remove or fill them."
-            )
+            raise DataError(f"An input of {name!r} is missing in {describe(np.isnan(value))}. Remove or fill them.")
         return value[:1] if (value == value[0]).all() else value
 
     def moving(self, name: str, what: str, graphs: Sequence[Variable]) -> UnsupportedModelError:
@@ -74,9 +69,7 @@ class Reader:
             f"threshold is handled only in a plain sample from MOP or Pareto. Hold it with fixed=. {SAMPLE_INSTEAD}"
         )
 
-    def _limits(
-        self, name: str, what: str, graphs: list[Variable], shape: tuple[int, ...]
-    ) -> list[np.ndarray]:
+    def _limits(self, name: str, what: str, graphs: list[Variable], shape: tuple[int, ...]) -> list[np.ndarray]:
         degree = degrees(graphs, self.free)
         if any(degree[graph] != CONSTANT for graph in graphs):
             raise self.moving(name, what, graphs)
@@ -110,17 +103,13 @@ class Reader:
         known = {key: self.column(name, graph, shape) for key, graph in parts.known.items()}
         lower, upper, limits, caveats = censored(name, x, limits, discrete)
         predictors = Predictors(list(parts.free.values()), self.free, self.layout)
-        at_points = [
-            [np.broadcast_to(eta, shape).reshape(-1, 1) for eta in predictors(p)] for p in self.points.T
-        ]
+        at_points = [[np.broadcast_to(eta, shape).reshape(-1, 1) for eta in predictors(p)] for p in self.points.T]
         arrays = [*known.values(), *limits, *kept, *(eta for etas in at_points for eta in etas)]
         shared = all((array == array[0]).all() for array in arrays)
         design = predictors.design(() if shared else shape, parts.affine)
         if any(np.isnan(eta).any() for eta in at_points[0]) and parts.affine:
             missing = np.isnan(at_points[0]).any(axis=0)
-            raise DataError(
-                f"A predictor of {name!r} is missing in {describe(missing)}. Remove or fill them."
-            )
+            raise DataError(f"A predictor of {name!r} is missing in {describe(missing)}. Remove or fill them.")
         trials = [known | dict(zip(parts.free, etas, strict=True)) for etas in at_points]
         if parts.base is None:
             family, ends = self._generic(base, name, parts, trials, x, discrete)
@@ -131,17 +120,15 @@ class Reader:
         law = law_of(family, tuple(parts.free))
         if parts.base is not None:
             ends_at = [law.run("support", trial) for trial in trials]
-            if not all(
-                np.array_equal(a, b) for other in ends_at for a, b in zip(other, ends_at[0], strict=True)
-            ):
+            if not all(np.array_equal(a, b) for other in ends_at for a, b in zip(other, ends_at[0], strict=True)):
                 raise self.moving(name, "support", _inputs_of_support(law, parts, trials))
         law = _checked_law(name, law, params, lower, upper)
         sample = working_sample(law, params, lower[:, 0], lower[:, 0] if upper is lower else upper[:, 0])
         if kept and (outside := (x < kept[0]) | (x > kept[1])).any():
             raise DataError(f"In {name!r}, {describe(outside, x[:, 0])} lie outside its truncation limits.")
-        block = Block(name, law, sample, known, design, shared)
-        stated = {"limits": (limits, 0, discrete), "truncation": (kept, discrete, 0)}
-        block = replace(block, **{k: _working(law, params, *v) for k, v in stated.items() if v[0]})
+        stated = _working(law, params, limits, 0, discrete) if limits else None
+        truncated = _working(law, params, kept, discrete, 0) if kept else None
+        block = Block(name, law, sample, known, design, shared, stated, truncated)
         if not whole:
             self._check_against_pymc(variable, values, block)
         return block, caveats
@@ -158,16 +145,12 @@ class Reader:
         found = support(trials[0])
         for other in trials[1:]:
             causes = [
-                array
-                for key, array in parts.free.items()
-                if _moved(found, support(trials[0] | {key: other[key]}))
+                array for key, array in parts.free.items() if _moved(found, support(trials[0] | {key: other[key]}))
             ]
             if causes:
                 raise self.moving(name, "support", causes)
         if np.isnan(found).any():
-            raise DataError(
-                f"In {name!r}, {describe(np.isnan(found[0] + 0 * x), x[:, 0])} have zero probability."
-            )
+            raise DataError(f"In {name!r}, {describe(np.isnan(found[0] + 0 * x), x[:, 0])} have zero probability.")
         custom = "Custom" in type(base.owner.op).__name__
         first: Any = None
         # A density without guards does not say where it lives, so see on which usual support its mass is 1.
@@ -223,12 +206,7 @@ def _checked_law(name: str, law: Law, params: Any, lower: np.ndarray, upper: np.
         if closed := all(np.isfinite(term[..., at_end]).all() for term in jet):
             law = law_of(family.closed, law.free)
     check_support(
-        f"{name!r} ({family.name})",
-        lower[:, 0],
-        upper[:, 0],
-        (start[:, 0], end[:, 0]),
-        closed,
-        family.discrete,
+        f"{name!r} ({family.name})", lower[:, 0], upper[:, 0], (start[:, 0], end[:, 0]), closed, family.discrete
     )
     return law
 
@@ -240,8 +218,7 @@ def _working(law: Law, params: Any, pair: list[np.ndarray], below: int, above: i
     if law.family.discrete:
         return ends
     low, high = (
-        np.where(x <= start, -np.inf, np.where(x >= end, np.inf, law.run("to_working", params, x)[0]))
-        for x in ends
+        np.where(x <= start, -np.inf, np.where(x >= end, np.inf, law.run("to_working", params, x)[0])) for x in ends
     )
     return low, high
 

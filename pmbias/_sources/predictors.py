@@ -71,12 +71,8 @@ class Predictors:
     def columns(self, theta: np.ndarray) -> np.ndarray:
         """All the outputs' elements in rows, for each column of `theta`."""
         if self._of_scalars:
-            return np.array(
-                [np.broadcast_to(row, theta.shape[1:]) for row in self._kernels[0](*theta)], float
-            )
-        return np.array(
-            [np.concatenate([np.ravel(part) for part in self(point)]) for point in theta.T], float
-        ).T
+            return np.array([np.broadcast_to(row, theta.shape[1:]) for row in self._kernels[0](*theta)], float)
+        return np.array([np.concatenate([np.ravel(part) for part in self(point)]) for point in theta.T], float).T
 
     @cached_property
     def _of_scalars(self) -> bool:
@@ -94,9 +90,7 @@ class Predictors:
     def design(self, shape: tuple[int, ...], affine: bool) -> Design:
         """The outputs, broadcast to observations of this `shape`, as the rows of eta."""
         size, cells = len(self._layout.labels), len(self._graphs[0]) * int(np.prod(shape))
-        _limits.count(
-            "The design's number of cells", cells * size ** (1 if affine else 2), _limits.DESIGN_CELLS, 0
-        )
+        _limits.count("The design's number of cells", cells * size ** (1 if affine else 2), _limits.DESIGN_CELLS, 0)
 
         def rows(*vectors: np.ndarray) -> np.ndarray:
             eta = np.empty((len(self._graphs[0]), *shape))
@@ -117,6 +111,4 @@ def _pushed(graph: Tensor, inputs: list[Tensor], along: list[Tensor]) -> Tensor:
     weight = pt.tensor(dtype="float64", shape=graph.type.shape)
     pulled = pytensor.grad((graph * weight).sum(), inputs, **options)
     paired = sum((each * direction).sum() for each, direction in zip(pulled, along, strict=True))
-    return copy_graph(
-        pytensor.grad(paired, weight, **options), {weight: pt.ones_like(graph, dtype="float64")}
-    )
+    return copy_graph(pytensor.grad(paired, weight, **options), {weight: pt.ones_like(graph, dtype="float64")})

@@ -105,9 +105,7 @@ class Prior:
     def take(self, columns: np.ndarray | None) -> "Prior":
         if columns is None:
             return self
-        return Prior(
-            self.layout, {k: replace(t, density=t.density.take(columns)) for k, t in self.terms.items()}
-        )
+        return Prior(self.layout, {k: replace(t, density=t.density.take(columns)) for k, t in self.terms.items()})
 
     def jet(self, theta: np.ndarray, order: int) -> Jet:
         """Each row's log density, then its first and second derivative as far as `order`."""

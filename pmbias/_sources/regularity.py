@@ -44,18 +44,12 @@ def _objection(model: pm.Model) -> str | None:
         if not variable.dtype.startswith("float"):
             return f"{variable.name!r} is a discrete parameter, so the likelihood has no derivative in it"
         if above := parents(variable):
-            return (
-                f"{variable.name!r} is latent or hierarchical: its distribution depends on {above[0].name!r}"
-            )
+            return f"{variable.name!r} is latent or hierarchical: its distribution depends on {above[0].name!r}"
         if not is_elementwise(model.rvs_to_transforms[variable]):
-            return (
-                f"The elements of {variable.name!r} are constrained together, as in a simplex or an ordering"
-            )
+            return f"The elements of {variable.name!r} are constrained together, as in a simplex or an ordering"
     for variable in model.observed_RVs:
         if earlier := [each for each in parents(variable) if each in model.observed_RVs]:
-            return (
-                f"{variable.name!r} depends on the observed {earlier[0].name!r}, so they are not independent"
-            )
+            return f"{variable.name!r} depends on the observed {earlier[0].name!r}, so they are not independent"
         if _stray_draws(variable, model):
             return f"{variable.name!r} depends on random draws that are not variables of the model"
     if unused := [variable for variable in model.free_RVs if variable not in used]:
@@ -77,9 +71,7 @@ def _plain_sample(reader: Reader, variable: Tensor, values: np.ndarray) -> Likel
     degree = degrees([*others.values(), *censoring], reader.free)
     if len(free) != len(reader.free) or len(set(map(params.get, free))) != len(free):
         return None
-    if any(degree[array] for array in (*others.values(), *censoring)) or (
-        censoring and family.threshold not in free
-    ):
+    if any(degree[array] for array in (*others.values(), *censoring)) or (censoring and family.threshold not in free):
         return None
     known = {name: reader.column(variable.name, array, values.shape) for name, array in others.items()}
     if any(len(value) > 1 for value in known.values()):
@@ -89,17 +81,11 @@ def _plain_sample(reader: Reader, variable: Tensor, values: np.ndarray) -> Likel
     lower, upper = (end[:, 0] for end in censored(variable.name, x, limits, family.discrete)[:2])
     found = from_family(family, lower, upper, {name: value.item() for name, value in known.items()})
     block = replace(found.blocks[0], name=variable.name, law=law_of(found.blocks[0].law.family, free))
-    return replace(
-        found, blocks=(block,), box=Box.of(family.params[name] for name in free), layout=reader.layout
-    )
+    return replace(found, blocks=(block,), box=Box.of(family.params[name] for name in free), layout=reader.layout)
 
 
 def likelihood_of(
-    model: pm.Model,
-    layout: Layout,
-    box: Box,
-    observed: Mapping[Tensor, np.ndarray],
-    centre: Callable[[], np.ndarray],
+    model: pm.Model, layout: Layout, box: Box, observed: Mapping[Tensor, np.ndarray], centre: Callable[[], np.ndarray]
 ) -> Likelihood:
     if objection := _objection(model):
         raise UnsupportedModelError(f"{objection}. {SAMPLE_INSTEAD}")
@@ -111,9 +97,7 @@ def likelihood_of(
     # Nearby points at which no parameter is 0 or 1, or equal to another.
     nudges = np.cos(np.arange(1, len(guess) + 1))[:, None] * [0.013, -0.029]
     u = box.unconstrain(guess)
-    reader = Reader(
-        model.free_RVs, layout, box.constrain(u + nudges * np.where(box.bounded, 1, 1 + 1e-3 * np.abs(u)))
-    )
+    reader = Reader(model.free_RVs, layout, box.constrain(u + nudges * np.where(box.bounded, 1, 1 + 1e-3 * np.abs(u))))
     if len(observed) == 1 and (plain := _plain_sample(reader, *next(iter(observed.items())))) is not None:
         return replace(plain, box=_with_open_threshold(plain, box), guesses=guess)
     blocks, caveats = zip(*(reader.read(*pair) for pair in observed.items()), strict=True)

@@ -46,11 +46,7 @@ class SampleSource(Source):
     def __init__(self, family: Family, lower: np.ndarray, upper: np.ndarray, fixed: Any, priors: Any) -> None:
         self._likelihood = from_family(family, lower, upper, fixed)
         self.family, self.ends, self.name, self.n = family, (lower, upper), family.name, len(lower)
-        self.layout, self.box, self.fixed = (
-            self._likelihood.layout,
-            self._likelihood.box,
-            self._likelihood.fixed,
-        )
+        self.layout, self.box, self.fixed = (self._likelihood.layout, self._likelihood.box, self._likelihood.fixed)
         self._given = given_terms(priors, self.layout, {*self.fixed, *family.known})
         self._priors = dict(priors or {})
 
@@ -104,15 +100,10 @@ class SampleSource(Source):
         return {self._observed_name: (Sample(lower, upper).typical, {"observation": np.arange(self.n)})}
 
     def state(self) -> dict[str, Any]:
-        priors = {
-            name: term.pair or cloudpickle.dumps(self._priors[name]) for name, term in self._given.items()
-        }
+        priors = {name: term.pair or cloudpickle.dumps(self._priors[name]) for name, term in self._given.items()}
         return {"family": self.family, "ends": self.ends, "fixed": dict(self.fixed), "priors": priors}
 
     @classmethod
     def from_state(cls, family: Family, ends: Any, fixed: Any, priors: Mapping[str, Any]) -> "SampleSource":
-        loaded = {
-            name: cloudpickle.loads(each) if isinstance(each, bytes) else each
-            for name, each in priors.items()
-        }
+        loaded = {name: cloudpickle.loads(each) if isinstance(each, bytes) else each for name, each in priors.items()}
         return cls(family, ends[0], ends[1], fixed, loaded)

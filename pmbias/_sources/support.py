@@ -49,14 +49,7 @@ def guarded_support(
 
     shape = holds(np.zeros((1, 1))).shape
     inside = np.full(shape, np.nan)
-    for trial in (
-        observed if shape[0] > 1 else np.median(observed),
-        1.0,
-        0.5,
-        0.0,
-        observed.max(),
-        observed.min(),
-    ):
+    for trial in (observed if shape[0] > 1 else np.median(observed), 1.0, 0.5, 0.0, observed.max(), observed.min()):
         trial = np.broadcast_to(trial, shape).astype(float)
         inside = np.where(np.isnan(inside) & holds(trial), trial, inside)
     if discrete:  # Truncation towards zero would widen the support by a fraction at its far end.
@@ -64,9 +57,6 @@ def guarded_support(
     ends = [_last_inside(holds, np.nan_to_num(inside), far) for far in (-1e150, 1e150)]
     if discrete:
         ends = [np.round(end) for end in ends]
-        ends = [
-            np.where(np.isinf(end) | holds(end), end, end + step)
-            for end, step in zip(ends, (1, -1), strict=True)
-        ]
+        ends = [np.where(np.isinf(end) | holds(end), end, end + step) for end, step in zip(ends, (1, -1), strict=True)]
     lower, upper = (np.where(np.isnan(inside), np.nan, end) for end in ends)
     return lower, upper

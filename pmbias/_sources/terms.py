@@ -39,11 +39,7 @@ _GAMMA = density_family(_gamma_kernel, ["shape", "rate", "constant"])
 
 def gamma_term(shape: float, rate: float, size: int) -> Term:
     proper = shape > 0 and rate > 0
-    known = {
-        "shape": shape,
-        "rate": rate,
-        "constant": shape * np.log(rate) - gammaln(shape) if proper else 0.0,
-    }
+    known = {"shape": shape, "rate": rate, "constant": shape * np.log(rate) - gammaln(shape) if proper else 0.0}
 
     def dist() -> Tensor:
         if proper:
@@ -111,9 +107,7 @@ def graph_term(variable: Tensor, shape: tuple[int, ...], transform: Any = None) 
     else:
         names = {f"known{i}": scalar for i, scalar in enumerate(scalars.of.values())}
         key = "prior", signature([logp], [VALUE, *names.values()])
-        values = (
-            np.broadcast_to(value, shape).reshape(-1, 1).astype(float) for value in evaluate(*scalars.of)
-        )
+        values = (np.broadcast_to(value, shape).reshape(-1, 1).astype(float) for value in evaluate(*scalars.of))
         family = remembered(key, lambda: density_family(Formula(logp, names), names))
         density = Independent(family, dict(zip(names, values, strict=True)))
     box, proper = domain(variable, shape, transform), "Flat" not in type(variable.owner.op).__name__
@@ -128,9 +122,7 @@ def given_terms(priors: Any, layout: Layout, fixed: Collection[str]) -> dict[str
     terms = {}
     for name, prior in (priors or {}).items():
         if name in fixed:
-            raise DataError(
-                f"{name} is fixed, so it cannot have a prior. Remove it from priors or from fixed."
-            )
+            raise DataError(f"{name} is fixed, so it cannot have a prior. Remove it from priors or from fixed.")
         if name not in layout.axes:
             raise unknown("parameter in priors", name, layout.axes)
         terms[name] = _given_term(name, prior, layout.shape(name))
@@ -140,13 +132,9 @@ def given_terms(priors: Any, layout: Layout, fixed: Collection[str]) -> dict[str
 def _given_term(name: str, prior: Any, shape: tuple[int, ...]) -> Term:
     if isinstance(prior, Variable) and is_random(prior):
         if not prior.dtype.startswith("float"):
-            raise DataError(
-                f"The prior for {name} is discrete, but the parameter is not. Use a continuous one."
-            )
+            raise DataError(f"The prior for {name} is discrete, but the parameter is not. Use a continuous one.")
         if any(is_random(each) and each.name for each in ancestors(prior.owner.inputs)):
-            raise DataError(
-                f"The prior for {name} depends on a model's variable. Write such a prior in a pm.Model."
-            )
+            raise DataError(f"The prior for {name} depends on a model's variable. Write such a prior in a pm.Model.")
         with GRAPH_LOCK:
             return graph_term(resized(name, prior, shape), shape)
     pair = isinstance(prior, tuple | list | np.ndarray) and len(prior) == 2
@@ -183,9 +171,7 @@ def _weak_term(box: Box, start: np.ndarray, sd: np.ndarray) -> Term:
             return pm.Normal.dist(mu, sigma)
         if lower == 0:
             return pm.LogNormal.dist(mu, sigma)
-        return pm.CustomDist.dist(
-            dist=lambda size: end + sign * pm.LogNormal.dist(sign * mu, sigma, size=size)
-        )
+        return pm.CustomDist.dist(dist=lambda size: end + sign * pm.LogNormal.dist(sign * mu, sigma, size=size))
 
     if np.isfinite(lower) and np.isfinite(upper):
         text = f"Uniform({lower:g}, {upper:g})"
@@ -209,7 +195,4 @@ def default_terms(likelihood: Likelihood) -> dict[str, Term]:
     spread = likelihood.resolution(start) / box.slope(start)
     spread = np.where(np.isfinite(spread) & (spread > 0), spread, 1)
     sd = np.where(box.bounded, np.clip(spread, 2, 10), 10 * spread)
-    return {
-        name: _weak_term(box.rows(rows), start[rows], sd[rows])
-        for name, rows in likelihood.layout.slices.items()
-    }
+    return {name: _weak_term(box.rows(rows), start[rows], sd[rows]) for name, rows in likelihood.layout.slices.items()}

@@ -47,9 +47,7 @@ def _by_formula(family: Family, lower: np.ndarray, upper: np.ndarray, params: Pa
         result = result[np.flatnonzero(chosen)].set(lower_part(lower[chosen]))
     if (chosen := ~left & ~right).any():
         above = lower_part(lower[chosen])
-        result = result[np.flatnonzero(chosen)].set(
-            above + pt.log1mexp(logccdf(upper[chosen], **params) - above)
-        )
+        result = result[np.flatnonzero(chosen)].set(above + pt.log1mexp(logccdf(upper[chosen], **params) - above))
     return result
 
 
@@ -103,15 +101,12 @@ def observe(
         model.register_rv(family.dist(**params, size=len(x)), name, observed=x, dims="observation")
         return
     if family.dist is not None and family.exact_tails and (exact | np.isinf(upper)).all():
-        pm.Censored(
-            name, family.dist(**params), None, np.where(exact, np.inf, x), observed=x, dims="observation"
-        )
+        pm.Censored(name, family.dist(**params), None, np.where(exact, np.inf, x), observed=x, dims="observation")
         return
 
     def logp(value: Tensor, *values: Tensor) -> Tensor:
         these = {
-            key: pt.as_tensor(each).flatten()[0].astype("float64")
-            for key, each in zip(params, values, strict=True)
+            key: pt.as_tensor(each).flatten()[0].astype("float64") for key, each in zip(params, values, strict=True)
         }
         z = family.scale.to_working(value[np.flatnonzero(exact)].astype("float64"), **these)
         density = _stable(family, "logp")(z, **these) + family.scale.log_slope(z, **these)
@@ -131,6 +126,4 @@ def observe(
         return law.value("to_data", these, z).reshape(size)
 
     dtype = "int64" if family.discrete and exact.all() else "float64"
-    pm.CustomDist(
-        name, *params.values(), logp=logp, random=random, dtype=dtype, observed=x, dims="observation"
-    )
+    pm.CustomDist(name, *params.values(), logp=logp, random=random, dtype=dtype, observed=x, dims="observation")

@@ -70,9 +70,7 @@ def rank(families: Any, data: Any, *, event: Any = None) -> pd.DataFrame:
             row["status"] = str(error)
         rows.append(row)
     if len(kinds) > 1:
-        notes.append(
-            Doubt("A density's AIC depends on the unit and a count's does not. Rank the two kinds apart.")
-        )
+        notes.append(Doubt("A density's AIC depends on the unit and a count's does not. Rank the two kinds apart."))
     warn(notes)
     table = pd.DataFrame(rows, pd.Index([label for label, _ in labelled], name="family"), _COLUMNS)
     return table.sort_values("aic", kind="stable")
@@ -90,11 +88,11 @@ class LikelihoodRatio:
         return reduced("likelihood ratio", **asdict(self))
 
 
-def _values(fit: Fit) -> tuple[np.ndarray, int]:
+def _values(fit: Fit) -> list[Any]:
     """The data in a form that ignores their order, and how many are censored."""
     fitted = fit._fitted
     values = np.concatenate([x.ravel() for x, _ in fitted.source.observed_data().values()])
-    return np.sort(values), sum(int((~block.sample.exact).sum()) for block in fitted.likelihood.blocks)
+    return [np.sort(values), sum(int((~block.sample.exact).sum()) for block in fitted.likelihood.blocks)]
 
 
 @quiet
@@ -128,17 +126,11 @@ def lr_test(full: Fit, restricted: Fit) -> LikelihoodRatio:
             "model first, or compare AICs."
         )
     statistic = 2 * (full.loglik - restricted.loglik)
-    same_family = (
-        big.is_family and small.is_family and full._about["name"] == restricted._about["name"] != "model"
-    )
+    same_family = big.is_family and small.is_family and full._about["name"] == restricted._about["name"] != "model"
     held = restricted._fitted.source.constants
-    freed = same_family and any(
-        held.get(name) != value for name, value in full._fitted.source.constants.items()
-    )
+    freed = same_family and any(held.get(name) != value for name, value in full._fitted.source.constants.items())
     mixed = big.blocks[0].law.family.discrete != small.blocks[0].law.family.discrete
     if freed or mixed or statistic < -1e-6 - 1e-12 * abs(full.loglik):
-        raise DataError(
-            "The restricted model is not a special case of the full one. Compare their AICs instead."
-        )
+        raise DataError("The restricted model is not a special case of the full one. Compare their AICs instead.")
     df = big.size - small.size + (big.threshold is not None and small.threshold is None)
     return LikelihoodRatio(max(statistic, 0.0), df, float(chdtrc(df, max(statistic, 0.0))))

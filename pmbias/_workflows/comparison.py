@@ -53,9 +53,7 @@ class Comparison(Result):
             np.nan, pd.Index(self._about["labels"], name="parameter"), ["estimate", "se", "lower", "upper"]
         )
         parts = {
-            method: blank.assign(status=outcome)
-            if isinstance(outcome, str)
-            else outcome.summary().assign(status="ok")
+            method: blank.assign(status=outcome) if isinstance(outcome, str) else outcome.summary().assign(status="ok")
             for method, outcome in self._outcomes.items()
         }
         return pd.concat(parts, names=["method"]).reset_index()
@@ -73,9 +71,7 @@ class Comparison(Result):
     @property
     def idata(self) -> DataTree | None:
         """The posterior from "mcmc", or else from "importance". None if neither ran."""
-        return next(
-            (self.fits[method].idata for method in ("mcmc", "importance") if method in self.fits), None
-        )
+        return next((self.fits[method].idata for method in ("mcmc", "importance") if method in self.fits), None)
 
     def plot(self, kind: Any = None, *, parameters: Any = None) -> "Figure":
         """Draw each posterior density with every method's estimate and interval, and return the figure.
@@ -92,9 +88,7 @@ class Comparison(Result):
 
         fits = {method: fit._fitted for method, fit in self.fits.items()}
         if not fits:
-            raise NoEstimateError(
-                "Every method failed, so there is nothing to plot. The table has the reasons."
-            )
+            raise NoEstimateError("Every method failed, so there is nothing to plot. The table has the reasons.")
         if kind is not None:
             return draw(fits, kind, None, parameters)
         draws = {}
@@ -165,8 +159,6 @@ def compare(
             outcomes[name] = str(error)
     labels, extras = given.layout.labels, given.extras.layout.labels if given.extras else []
     about = {"name": given.name, "n": given.n, "fixed": dict(given.fixed), "prob": settings.prob}
-    result = Comparison(
-        outcomes, about | {"labels": labels + extras, "shown": labels + extras * (len(extras) <= 8)}
-    )
+    result = Comparison(outcomes, about | {"labels": labels + extras, "shown": labels + extras * (len(extras) <= 8)})
     warn(result.notes)
     return result

@@ -76,9 +76,7 @@ class Sheet:
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         layout = "  ".join(f"{{:{'<' if i < self.keys else '>'}{width}}}" for i, width in enumerate(widths))
         footer = [textwrap.fill(_printable(line), _WIDTH, subsequent_indent="  ") for line in self._footer()]
-        return "\n".join(
-            [_printable(self.title), "", *(layout.format(*row) for row in rows), "", *footer]
-        ).rstrip()
+        return "\n".join([_printable(self.title), "", *(layout.format(*row) for row in rows), "", *footer]).rstrip()
 
     def html(self) -> str:
         def cells(row: list[str], tag: str) -> str:
@@ -90,8 +88,7 @@ class Sheet:
         header, *rows = self._rows()
         body = "".join(f"<tr>{cells(row, 'td')}</tr>" for row in rows)
         footer = "<br>".join(
-            f"<strong>{_html(line)}</strong>" if line.startswith("Warning:") else _html(line)
-            for line in self._footer()
+            f"<strong>{_html(line)}</strong>" if line.startswith("Warning:") else _html(line) for line in self._footer()
         )
         return (
             f'<div><p><strong>{_html(self.title)}</strong></p><table class="dataframe" style="margin-left:0">'

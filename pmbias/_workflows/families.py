@@ -26,9 +26,7 @@ from pmbias._sources.sample import SampleSource, posterior_box
 
 def _interval(name: str, ends: Any) -> Interval:
     if isinstance(ends, tuple | list | np.ndarray) and len(ends) == 2:
-        lower, upper = (
-            sign * np.inf if end is None else end for sign, end in zip((-1, 1), ends, strict=True)
-        )
+        lower, upper = (sign * np.inf if end is None else end for sign, end in zip((-1, 1), ends, strict=True))
         if isinstance(lower, Real) and isinstance(upper, Real) and lower < upper:
             return float(lower), float(upper)
     raise DataError(f"{name} must be two increasing numbers, such as (0, None) or (0, np.inf), not {ends!r}.")
@@ -50,9 +48,7 @@ def _check_formula(role: str, formula: Any, names: list[str]) -> None:
 def _start_rule(start: Any, names: list[str]) -> Start:
     def checked(values: Any) -> Mapping[str, Any]:
         if not isinstance(values, Mapping):
-            raise DataError(
-                "start must be a dict of values by parameter, or a function from the data to one."
-            )
+            raise DataError("start must be a dict of values by parameter, or a function from the data to one.")
         for name in values:
             if name not in names:
                 raise unknown("parameter in start", name, names)
@@ -104,11 +100,7 @@ def family(
     >>> round(pb.fit(rayleigh, [1, 2, 3, 4]).params["v"], 6)
     3.75
     """
-    if (
-        not isinstance(params, Mapping)
-        or not params
-        or not all(isinstance(key, str) and key for key in params)
-    ):
+    if not isinstance(params, Mapping) or not params or not all(isinstance(key, str) and key for key in params):
         raise DataError("params must map each parameter's name to its interval, such as {'rate': (0, None)}.")
     if callable(support) or (isinstance(support, tuple | list) and any(end in params for end in support)):
         raise UnsupportedModelError(
@@ -125,9 +117,7 @@ def family(
     recipe = {"logp": logp, "params": intervals, "support": bounds, "start": start, "name": name}
     shared = {"logcdf": logcdf, "discrete": bool(discrete)}
     rule = None if start is None else _start_rule(start, names)
-    return from_density(
-        name, logp, intervals, bounds, start=rule, verified=False, recipe=recipe | shared, **shared
-    )  # type: ignore[arg-type]
+    return from_density(name, logp, intervals, bounds, start=rule, verified=False, recipe=recipe | shared, **shared)  # type: ignore[arg-type]
 
 
 @quiet
@@ -178,9 +168,7 @@ def bias(family: Any, params: Mapping[str, float], n: int, *, fixed: Any = None)
     """
     likelihood, expected = _expected(family, params, n, fixed)
     if np.isnan(values := expected.bias()[:, 0]).any():
-        raise NoEstimateError(
-            "The information is singular at these parameters. Hold one of them with fixed=."
-        )
+        raise NoEstimateError("The information is singular at these parameters. Hold one of them with fixed=.")
     return dict(zip(likelihood.layout.labels, values.tolist(), strict=True))
 
 

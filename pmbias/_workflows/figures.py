@@ -21,13 +21,7 @@ def _contour(fits: Mapping[str, Fitted], figure: Figure | None, parameters: Any)
     problem = next(iter(fits.values())).problem
     likelihood, labels = problem.likelihood, problem.likelihood.layout.labels
     choices = [labels[row] for row in likelihood.regular_rows]
-    names = (
-        choices[:2]
-        if parameters is None
-        else [parameters]
-        if isinstance(parameters, str)
-        else list(parameters)
-    )
+    names = choices[:2] if parameters is None else [parameters] if isinstance(parameters, str) else list(parameters)
     for name in names:
         if name not in choices:
             raise unknown("parameter for a contour plot", name, choices)
@@ -44,21 +38,15 @@ def _sample(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
     if isinstance(fitted.source, SampleSource):
         return fitted.source.ends
     (block,), (law, params) = fitted.likelihood.blocks, fitted.likelihood.params(fitted.theta)
-    lower, upper = (
-        np.where(np.isinf(z), z, law.value("to_data", params, z))[:, 0] for z in block.sample.ends
-    )
+    lower, upper = (np.where(np.isinf(z), z, law.value("to_data", params, z))[:, 0] for z in block.sample.ends)
     return lower, upper
 
 
 def _residuals(fitted: Fitted, label: str, kind: Any, figure: Figure | None) -> Figure:
     parts = zip(*(transformed(block, fitted.theta) for block in fitted.likelihood.blocks), strict=True)
     _, log_survival, exact = (np.concatenate(part)[:, 0] for part in parts)
-    curves = {
-        f"{label}: Cox-Snell residuals against Exponential(1)": Frozen(resolve("exponential"), {"lam": 1.0})
-    }
-    return _plots.fits(
-        curves, (-log_survival, np.where(exact, -log_survival, np.inf)), kind=kind, figure=figure
-    )
+    curves = {f"{label}: Cox-Snell residuals against Exponential(1)": Frozen(resolve("exponential"), {"lam": 1.0})}
+    return _plots.fits(curves, (-log_survival, np.where(exact, -log_survival, np.inf)), kind=kind, figure=figure)
 
 
 @quiet

@@ -23,9 +23,7 @@ def source_of(source: Any, data: Any, event: Any, fixed: Any, priors: Any) -> So
         raise DataError("Give a family and data, or a pm.Model, or call this inside a model's `with` block.")
     if isinstance(source, pm.Model):
         if data is not None or event is not None:
-            raise DataError(
-                "A model holds its own data, so leave out data and event. Change them with pm.set_data."
-            )
+            raise DataError("A model holds its own data, so leave out data and event. Change them with pm.set_data.")
         return ModelSource(source, fixed, priors)
     family = resolve(source)
     if data is None:

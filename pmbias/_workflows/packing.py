@@ -38,10 +38,7 @@ def _plain_tree(tree: xr.DataTree) -> dict[str, Any]:
         name: {
             "data_vars": {key: (array.dims, array.to_numpy()) for key, array in group.data_vars.items()},
             "coords": {key: (array.dims, array.to_numpy()) for key, array in group.coords.items()},
-            "attrs": {
-                key: value if type(value) in (int, float) else str(value)
-                for key, value in group.attrs.items()
-            },
+            "attrs": {key: value if type(value) in (int, float) else str(value) for key, value in group.attrs.items()},
         }
         for name, group in tree.children.items()
     }
@@ -59,8 +56,7 @@ def pack(fitted: Fitted) -> bytes:
         "theta": estimate.theta,
         "covariance": estimate.covariance,
         "replicates": estimate.replicates,
-        "posterior": posterior
-        and vars(posterior) | {"trace": posterior.trace and _plain_tree(posterior.trace)},
+        "posterior": posterior and vars(posterior) | {"trace": posterior.trace and _plain_tree(posterior.trace)},
     }
     return cloudpickle.dumps(state)
 

@@ -39,12 +39,7 @@ def covariance_of(fitted: Fitted) -> np.ndarray:
 
 def reported(fitted: Fitted) -> list[tuple[Layout, Rows]]:
     source = fitted.source
-    own = Rows(
-        Parameters(source.layout.labels, source.box),
-        fitted.theta,
-        np.sqrt(diagonal(covariance_of(fitted))),
-        [],
-    )
+    own = Rows(Parameters(source.layout.labels, source.box), fitted.theta, np.sqrt(diagonal(covariance_of(fitted))), [])
     if source.extras is None:
         return [(source.layout, own)]
     layout, values = source.extras
@@ -57,9 +52,7 @@ def by_name(parts: Iterable[tuple[Layout, np.ndarray]]) -> dict[str, Any]:
     return {name: array if array.ndim else float(array) for name, array in arrays}
 
 
-def table(
-    fitted: Fitted, parts: Iterable[Rows], prob: Any, kind: Any, resamples: Any, seed: Any
-) -> pd.DataFrame:
+def table(fitted: Fitted, parts: Iterable[Rows], prob: Any, kind: Any, resamples: Any, seed: Any) -> pd.DataFrame:
     """Estimates with intervals, which are NaN if none was asked for and none comes free."""
     free = fitted.estimate.covariance is not None
     wanted = free or kind is not None or resamples is not None

@@ -164,12 +164,7 @@ class Fit(Result):
         return table
 
     def summary(
-        self,
-        prob: float | None = None,
-        kind: str | None = None,
-        *,
-        resamples: int | None = None,
-        seed: Any = None,
+        self, prob: float | None = None, kind: str | None = None, *, resamples: int | None = None, seed: Any = None
     ) -> pd.DataFrame:
         """A row for each parameter, with ``estimate``, ``se``, ``lower`` and ``upper``."""
         prob = self._about["prob"] if prob is None else _limits.probability("prob", prob)
@@ -227,32 +222,18 @@ class Fit(Result):
         >>> fit.derive(lambda lam: {"rate": lam, "mean": 1 / lam})["estimate"].round(6).to_dict()
         {'rate': 0.25, 'mean': 3.0}
         """
-        return self._derived(
-            functions.user_function(self._fitted, func), "quantity", prob, kind, resamples, seed
-        )
+        return self._derived(functions.user_function(self._fitted, func), "quantity", prob, kind, resamples, seed)
 
     @quiet
     def quantile(
-        self,
-        p: Any,
-        prob: float = 0.95,
-        kind: str | None = None,
-        *,
-        resamples: int | None = None,
-        seed: Any = None,
+        self, p: Any, prob: float = 0.95, kind: str | None = None, *, resamples: int | None = None, seed: Any = None
     ) -> pd.DataFrame:
         """As `derive`, for the value below which each probability in `p` lies."""
         return self._derived(functions.quantiles(self._fitted, p), "p", prob, kind, resamples, seed)
 
     @quiet
     def survival(
-        self,
-        t: Any,
-        prob: float = 0.95,
-        kind: str | None = None,
-        *,
-        resamples: int | None = None,
-        seed: Any = None,
+        self, t: Any, prob: float = 0.95, kind: str | None = None, *, resamples: int | None = None, seed: Any = None
     ) -> pd.DataFrame:
         """As `derive`, for the probability of exceeding each value in `t`."""
         return self._derived(functions.survivals(self._fitted, t), "t", prob, kind, resamples, seed)
@@ -275,12 +256,7 @@ class Fit(Result):
         return table
 
     def plot(
-        self,
-        kind: Any = None,
-        *,
-        figure: "Figure | None" = None,
-        label: str | None = None,
-        parameters: Any = None,
+        self, kind: Any = None, *, figure: "Figure | None" = None, label: str | None = None, parameters: Any = None
     ) -> "Figure":
         """Draw the fit against the data, and return the Matplotlib figure.
 
@@ -298,36 +274,26 @@ class Fit(Result):
         """
         from pmbias._workflows.figures import draw  # late, because Matplotlib is slow to import
 
-        return draw(
-            {label or f"{self._about['name']}, {self.method}": self._fitted}, kind, figure, parameters
-        )
+        return draw({label or f"{self._about['name']}, {self.method}": self._fitted}, kind, figure, parameters)
 
     def _sheet(self) -> Sheet:
         about = self._about
         lines = [f"Fixed: {fixed_text(about['fixed'])}"] if about["fixed"] else []
         if not np.isnan(self.loglik):
-            lines.append(
-                f"Log-likelihood {number(self.loglik, 0.1)}, AIC {number(self.criteria['aic'], 0.1)}"
-            )
+            lines.append(f"Log-likelihood {number(self.loglik, 0.1)}, AIC {number(self.criteria['aic'], 0.1)}")
         title = f"{about['name']} by {self.method}, n = {self.n:,}, with {100 * about['prob']:g}% intervals"
         return Sheet(title, rounded(pd.DataFrame(self._summary), "se"), 1, lines, self._priors, self._notes)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        facts = {name.lstrip("_"): getattr(self, name) for name in _FACTS} | {
-            "notes": packing.flagged(self._notes)
-        }
+        facts = {name.lstrip("_"): getattr(self, name) for name in _FACTS} | {"notes": packing.flagged(self._notes)}
         return reduced("fit", packed=vars(self).get("_packed") or packing.pack(self._fitted), **facts)
 
     @classmethod
     def _restore(cls, notes: Any, **facts: Any) -> "Fit":
         fit = cls.__new__(cls)
-        vars(fit).update(
-            {f"_{name}": value for name, value in facts.items()}, _notes=packing.unflagged(notes)
-        )
+        vars(fit).update({f"_{name}": value for name, value in facts.items()}, _notes=packing.unflagged(notes))
         return fit
 
 
 def fixed_text(fixed: dict[str, Any]) -> str:
-    return ", ".join(
-        f"{k} = {v:.10g}" if np.ndim(v) == 0 else f"{k} = {np.ravel(v)}" for k, v in fixed.items()
-    )
+    return ", ".join(f"{k} = {v:.10g}" if np.ndim(v) == 0 else f"{k} = {np.ravel(v)}" for k, v in fixed.items())

@@ -14,9 +14,7 @@ from scipy import stats
 import pmbias as pb
 
 REFERENCE = Path(__file__).parents[1] / "reference"
-FITS = {
-    (fit["family"], fit["data"]): fit for fit in json.loads((REFERENCE / "families.json").read_text())["fits"]
-}
+FITS = {(fit["family"], fit["data"]): fit for fit in json.loads((REFERENCE / "families.json").read_text())["fits"]}
 GENFAN = json.loads((REFERENCE / "regressions.json").read_text())["genfan"]["fits"]["mle"]
 HEART = FITS["ecr", "heart"]
 PRIORS = " ".join(f"--prior {name}={a},{b}" for name, (a, b) in HEART["gamma_priors_shape_rate"].items())
@@ -46,9 +44,7 @@ def test_fit_gives_the_mle_and_the_rest(record):
 
 def test_lower_probability_narrows_the_interval(record):
     wide, narrow = (record(f"fit heart --family ecr --prob {p}")["interval"]["lam"] for p in (0.95, 0.5))
-    assert (
-        wide["lower"] < narrow["lower"] < HEART["estimates"]["mle"]["lam"] < narrow["upper"] < wide["upper"]
-    )
+    assert wide["lower"] < narrow["lower"] < HEART["estimates"]["mle"]["lam"] < narrow["upper"] < wide["upper"]
 
 
 def test_fit_holds_a_fixed_parameter(record):
@@ -145,9 +141,7 @@ def test_simulate_reproduces_the_weibull_shapes_bias(run):
     status, out, _ = run(f"{STUDY} --param alpha=1 --n 10 --method mle,cox_snell --replications 4000")
     assert status == 0
     shape = pd.read_csv(io.StringIO(out)).query("parameter == 'alpha'").set_index("method")
-    assert shape["bias"].to_dict() == pytest.approx(
-        {"mle": 0.171, "cox_snell": 0.009}, abs=4 * 0.35 / 4000**0.5
-    )
+    assert shape["bias"].to_dict() == pytest.approx({"mle": 0.171, "cox_snell": 0.009}, abs=4 * 0.35 / 4000**0.5)
 
 
 def test_simulate_writes_its_files_and_resumes(run):

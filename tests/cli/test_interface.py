@@ -80,8 +80,7 @@ def test_any_failure_is_one_line(run, monkeypatch, error, expected):
 
 def test_a_closed_pipe_is_quiet():
     code = (
-        "import sys; from pmbias._cli import commands, main; "
-        "commands.rank = print; sys.exit(main(['rank', 'heart']))"
+        "import sys; from pmbias._cli import commands, main; commands.rank = print; sys.exit(main(['rank', 'heart']))"
     )
     reading, writing = os.pipe()
     os.close(reading)
@@ -102,9 +101,7 @@ def test_json_is_strict():
 
 
 def test_csv_keeps_text_from_running_and_leaves_numbers_alone():
-    table = pd.DataFrame(
-        {"@name": ["=1+1", "-x", "mle"], "bias": [-0.1 - 0.2, -1e-300, 2.0], "n": [-1, 2, 3]}
-    )
+    table = pd.DataFrame({"@name": ["=1+1", "-x", "mle"], "bias": [-0.1 - 0.2, -1e-300, 2.0], "n": [-1, 2, 3]})
     assert list(csv.reader(io.StringIO(output.to_csv(table)))) == [
         ["'@name", "bias", "n"],
         ["'=1+1", "-0.30000000000000004", "-1"],

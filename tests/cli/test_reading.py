@@ -61,9 +61,7 @@ CENSORED = {
     "comment": CLEAN.replace("0.25", "# checked twice\n0.25"),
     "pandas": ",hours,status\n0,450.0,True\n1,1150.5,False\n2,0.25,True\n",
     "R": '"hours" "status"\n"1" 450 1\n"2" 1150.5 0\n"3" 0.25 1\n',
-    "workbook": workbook(
-        Fans=[["Fans"], [], [None, "Hours", "status"], *zip([None] * 3, HOURS, STATUS, strict=True)]
-    ),
+    "workbook": workbook(Fans=[["Fans"], [], [None, "Hours", "status"], *zip([None] * 3, HOURS, STATUS, strict=True)]),
 }
 
 
@@ -201,9 +199,7 @@ def test_a_clean_file_has_no_notes(read):
     assert read(CLEAN, event="status").notes == ()
 
 
-@pytest.mark.parametrize(
-    ("name", "encoding"), [("Durée", "cp1252"), ("время", "cp1251"), ("część", "cp1250")]
-)
+@pytest.mark.parametrize(("name", "encoding"), [("Durée", "cp1252"), ("время", "cp1251"), ("część", "cp1250")])
 def test_names_in_windows_code_pages(read, name, encoding):
     assert read(f"id;{name}\n1;4,5\n2;6\n".encode(encoding), column=name).values == [4.5, 6]
 

@@ -14,9 +14,7 @@ from pmbias._distributions import gamma_tails
 pytestmark = pytest.mark.usefixtures("interpreted")
 
 # The rewrites that users get, since a rewrite can cost digits.
-REWRITTEN = Mode(
-    "py", get_mode("FAST_RUN").excluding("fusion", "inplace", "BlasOpt", "cxx_only").provided_optimizer
-)
+REWRITTEN = Mode("py", get_mode("FAST_RUN").excluding("fusion", "inplace", "BlasOpt", "cxx_only").provided_optimizer)
 
 
 def build(law, outputs):

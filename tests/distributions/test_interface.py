@@ -74,9 +74,7 @@ def test_each_parameter_broadcasts_with_independent_draws(law):
     wide = change_dist_size(dist, (2,), expand=True)
     assert wide.type.shape == (2, 3)
     assert len(set(pm.draw(wide, random_seed=1).flat)) == 6
-    assert_allclose(
-        pm.logp(wide, law.inside[0]).eval(), np.full((2, 3), law.logs(law.inside[0])[0]), strict=True
-    )
+    assert_allclose(pm.logp(wide, law.inside[0]).eval(), np.full((2, 3), law.logs(law.inside[0])[0]), strict=True)
     with pytest.raises((ValueError, AssertionError)):
         pm.draw(law.cls.dist(**law.params | {name: np.full(3, value)}, shape=1))
 

@@ -23,9 +23,7 @@ def frozen(law):
     discrete = hasattr(law, "pmf")
     pdf = law.pmf if discrete else law.pdf
     methods = {name: getattr(law, name) for name in ("cdf", "sf", "ppf", "support")}
-    return SimpleNamespace(
-        pdf=pdf, hazard=lambda x: pdf(x) / law.sf(x - discrete), discrete=discrete, **methods
-    )
+    return SimpleNamespace(pdf=pdf, hazard=lambda x: pdf(x) / law.sf(x - discrete), discrete=discrete, **methods)
 
 
 def draw(law, lower, upper=None, **options):
@@ -85,9 +83,7 @@ def test_current_status_data_give_the_isotonic_regression():
     times = np.linspace(0.5, 6, 500)
     failed = WEIBULL.rvs(500, random_state=2) <= times
     cells = estimate(np.where(failed, -inf, times), np.where(failed, times, inf))
-    assert_allclose(
-        (cells.right <= times[:, None]) @ cells.mass, optimize.isotonic_regression(failed).x, atol=1e-5
-    )
+    assert_allclose((cells.right <= times[:, None]) @ cells.mass, optimize.isotonic_regression(failed).x, atol=1e-5)
 
 
 def test_no_point_could_improve_turnbulls_estimate():

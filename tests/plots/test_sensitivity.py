@@ -21,9 +21,7 @@ def table(shapes, rates):
     rows = pd.DataFrame(product(shapes, rates), columns=GRID)
     law = stats.gamma(rows["shape"] + 10, scale=1 / (rows["rate"] + 5))
     priors = [f"_${shape}, ${rate}" for shape, rate in product(shapes, rates)]
-    return rows.assign(
-        prior=priors, parameter="lam", mean=law.mean(), lower=law.ppf(0.025), upper=law.ppf(0.975)
-    )
+    return rows.assign(prior=priors, parameter="lam", mean=law.mean(), lower=law.ppf(0.025), upper=law.ppf(0.975))
 
 
 def test_forest():

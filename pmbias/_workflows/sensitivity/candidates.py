@@ -32,7 +32,8 @@ def _grid(priors: Mapping[str, Any]) -> list[tuple[str, dict[str, Any], dict[str
         if isinstance(prior, tuple | list) and len(prior) == 2:
             for part, values in zip(("shape", "rate"), prior, strict=True):
                 if np.iterable(values):
-                    if not len(values) or not all(isinstance(value, Real) for value in values):
+                    values = list(values)
+                    if not values or not all(isinstance(value, Real) for value in values):
                         raise DataError(f"The {part}s for {name} must be a list of numbers, not {values!r}.")
                     axes[f"{name}_{part}"] = list(dict.fromkeys(map(float, values)))
     if not axes:
@@ -49,12 +50,8 @@ def _grid(priors: Mapping[str, Any]) -> list[tuple[str, dict[str, Any], dict[str
             for name, prior in priors.items()
             if f"{name}_shape" in point or f"{name}_rate" in point
         }
-        label = ", ".join(
-            f"{name} ~ Gamma({shape:.10g}, {rate:.10g})" for name, (shape, rate) in pairs.items()
-        )
-        sets.append(
-            (label, {**priors, **pairs}, {key: value for key, value in point.items() if len(axes[key]) > 1})
-        )
+        label = ", ".join(f"{name} ~ Gamma({shape:.10g}, {rate:.10g})" for name, (shape, rate) in pairs.items())
+        sets.append((label, {**priors, **pairs}, {key: value for key, value in point.items() if len(axes[key]) > 1}))
     return sets
 
 
@@ -65,6 +62,5 @@ def candidates(source: Source, priors: Any) -> list[Candidate]:
     labelled = priors and all(each is None or isinstance(each, Mapping) for each in priors.values())
     sets = [(label, dict(each or {}), {}) for label, each in priors.items()] if labelled else _grid(priors)
     return [
-        Candidate(label, given, given_terms(given, source.layout, source.constants), at)
-        for label, given, at in sets
+        Candidate(label, given, given_terms(given, source.layout, source.constants), at) for label, given, at in sets
     ]

@@ -43,11 +43,7 @@ class Sensitivity(Result):
     @property
     def diagnosis(self) -> pd.DataFrame | None:
         """ArviZ's power-scaling diagnosis, under the first priors that sampled without a warning."""
-        return (
-            pd.DataFrame(self._about["diagnosis"]).set_index("parameter")
-            if self._about["diagnosis"]
-            else None
-        )
+        return pd.DataFrame(self._about["diagnosis"]).set_index("parameter") if self._about["diagnosis"] else None
 
     @property
     def priors(self) -> dict[Any, dict[str, str]]:
@@ -69,20 +65,13 @@ class Sensitivity(Result):
 
         about = self._about
         return _plots.sensitivity(
-            self.table,
-            about["references"],
-            grid=about["grid"],
-            parameters=parameters,
-            prob=about["prob"],
-            kind=kind,
+            self.table, about["references"], grid=about["grid"], parameters=parameters, prob=about["prob"], kind=kind
         )
 
     def _sheet(self) -> Sheet:
         about, table = self._about, self.table
         table = table.iloc[pd.factorize(table["parameter"])[0].argsort(kind="stable")]
-        shown = rounded(
-            table[["parameter", "prior", "mean", "sd", "lower", "upper", "shift", "how"]], "sd", 4
-        )
+        shown = rounded(table[["parameter", "prior", "mean", "sd", "lower", "upper", "shift", "how"]], "sd", 4)
         shown["shift"] = table["shift"].map("{:+.2f}".format).replace("+nan", "-")
         lines = [
             f"{method}: {', '.join(f'{name} = {number(value)}' for name, value in list(values.items())[:12])}"
@@ -90,15 +79,11 @@ class Sensitivity(Result):
         ]
         if (diagnosis := self.diagnosis) is not None:
             flagged = diagnosis["diagnosis"][diagnosis["diagnosis"].str.len() > 2]
-            findings = (
-                "; ".join(f"{name}, {text}" for name, text in flagged.head(12).items()) or "no conflict"
-            )
+            findings = "; ".join(f"{name}, {text}" for name, text in flagged.head(12).items()) or "no conflict"
             lines.append(f"Power-scaling under {about['diagnosed']}: {findings}.")
         priors = {f"{name} (where not named)": text for name, text in about["otherwise"].items()}
         title = f"{about['name']}, n = {about['n']:,}: posteriors by prior, with {100 * about['prob']:g}% intervals"
         return Sheet(title, shown, 2, lines, priors, self._notes)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return reduced(
-            "sensitivity", columns=self._columns, about=self._about, notes=packing.flagged(self._notes)
-        )
+        return reduced("sensitivity", columns=self._columns, about=self._about, notes=packing.flagged(self._notes))

@@ -72,9 +72,7 @@ class Sampled:
                 return None
             values = self.posterior.points[rows]
             inside = ((values >= new.support.lower) & (values <= new.support.upper)).all(axis=0)
-            total += np.where(
-                inside, (new.density(values, 0)[0] - old.density(values, 0)[0]).sum(axis=0), -np.inf
-            )
+            total += np.where(inside, (new.density(values, 0)[0] - old.density(values, 0)[0]).sum(axis=0), -np.inf)
         return total
 
     def _misses_mass(self, changed: dict[str, Term | None], weights: np.ndarray) -> bool:
@@ -82,9 +80,7 @@ class Sampled:
         problem = self.fitted.problem
         if not self.fitted.source.regular:
             return False
-        prior = Prior(
-            problem.prior.layout, {**problem.prior.terms, **{k: t for k, t in changed.items() if t}}
-        )
+        prior = Prior(problem.prior.layout, {**problem.prior.terms, **{k: t for k, t in changed.items() if t}})
         other = Problem(None, problem.options, problem.entropy, problem.likelihood, lambda _: prior)
         density = Density.of(other)
         points = density.box.unconstrain(self.posterior.points)
@@ -126,19 +122,11 @@ def outcomes(problem: Problem, sets: list[Candidate], method: str, bases: list[S
         except NoEstimateError as error:
             yield Outcome(None, "failed", (Doubt(str(error)),), str(error))
             continue
-        posterior, doubts = (
-            sampled.posterior,
-            tuple(n for n in sampled.fitted.estimate.notes if isinstance(n, Doubt)),
-        )
+        posterior, doubts = (sampled.posterior, tuple(n for n in sampled.fitted.estimate.notes if isinstance(n, Doubt)))
         if not doubts:
             bases[1:] = [sampled]
         effective = float(weighted.effective_size(posterior.weights) * posterior.efficiency)
         k = weighted.smoothed(posterior.log_ratio[:, None])[1][0] if posterior.trace is None else np.nan
         yield Outcome(
-            sampled.summary(posterior.weights),
-            "resampled" if index else "sampled",
-            doubts,
-            "ok",
-            k,
-            effective,
+            sampled.summary(posterior.weights), "resampled" if index else "sampled", doubts, "ok", k, effective
         )

@@ -38,10 +38,7 @@ def _by_lindley(problem: Problem, sets: list[Candidate]) -> Iterator[Outcome]:
     check_informative(likelihood)
     if not mle.ok[0]:
         raise failure(problem, "lindley", Estimate(mle.theta, mle.status), True)
-    expansion, parameters = (
-        Expansion.at(likelihood, mle.theta),
-        Parameters(likelihood.layout.labels, likelihood.box),
-    )
+    expansion, parameters = (Expansion.at(likelihood, mle.theta), Parameters(likelihood.layout.labels, likelihood.box))
     fitted = Fitted(problem, "lindley", Estimate(mle.theta, mle.status, covariance=expansion.covariance))
     sd = np.sqrt(np.diagonal(report.covariance_of(fitted)).T)
     for candidate in sets:
@@ -49,9 +46,7 @@ def _by_lindley(problem: Problem, sets: list[Candidate]) -> Iterator[Outcome]:
         try:
             theta, notes = expansion.mean(prior, single=True)
             if not likelihood.box.contains(theta).all():
-                raise NoEstimateError(
-                    "Lindley's approximation leaves the parameter space. Use method='importance'."
-                )
+                raise NoEstimateError("Lindley's approximation leaves the parameter space. Use method='importance'.")
         except NoEstimateError as error:
             yield Outcome(None, "failed", (Doubt(str(error)),), str(error))
             continue
@@ -87,9 +82,7 @@ def _power_scaling(base: Sampled) -> dict[str, Any]:
 
 def _table(sets: list[Candidate], results: list[Outcome], labels: list[str], references: Any) -> pd.DataFrame:
     blank = np.full((4, len(labels)), np.nan)
-    mean, sd, lower, upper = np.stack(
-        [blank if each.summary is None else each.summary for each in results], axis=1
-    )
+    mean, sd, lower, upper = np.stack([blank if each.summary is None else each.summary for each in results], axis=1)
 
     def repeated(values: Any) -> list[Any]:
         return [value for value in values for _ in labels]
@@ -102,24 +95,16 @@ def _table(sets: list[Candidate], results: list[Outcome], labels: list[str], ref
             "parameter": labels * len(sets),
             **{name: values.ravel() for name, values in numbers.items()},
             **{
-                name: repeated(getattr(each, name) for each in results)
-                for name in ("how", "pareto_k", "ess", "status")
+                name: repeated(getattr(each, name) for each in results) for name in ("how", "pareto_k", "ess", "status")
             },
-            **{
-                m: [references.get(m, {}).get(label, np.nan) for label in labels] * len(sets)
-                for m in _REFERENCES
-            },
+            **{m: [references.get(m, {}).get(label, np.nan) for label in labels] * len(sets) for m in _REFERENCES},
         }
     )
 
 
 def _notes(sets: list[Candidate], results: list[Outcome]) -> list[str]:
     """Each doubt, after its prior. Past a few, the rest are counted, and the table's status keeps them all."""
-    notes = [
-        note
-        for each, result in zip(sets, results, strict=True)
-        for note in prefixed(each.label, result.notes)
-    ]
+    notes = [note for each, result in zip(sets, results, strict=True) for note in prefixed(each.label, result.notes)]
     if len(notes) <= 6:
         return notes
     return [*notes[:5], Doubt(f"{len(notes) - 5:,} more such warnings are in the table's status column.")]
@@ -194,9 +179,7 @@ def prior_sensitivity(
         "grid": list(sets[0].point),
         "references": references,
         "priors": {each.label: {name: term.text for name, term in each.terms.items()} for each in sets},
-        "otherwise": {
-            name: text for name, text in (given.prior_texts() if unnamed else {}).items() if name in unnamed
-        },
+        "otherwise": {name: text for name, text in (given.prior_texts() if unnamed else {}).items() if name in unnamed},
         "diagnosed": bases[0].candidate.label if bases else None,
         "diagnosis": _power_scaling(bases[0]) if bases else {},
     }

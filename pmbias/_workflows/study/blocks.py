@@ -25,14 +25,12 @@ from pmbias._workflows.study.plan import Plan, Scenario
 SUMS = ("kept", "error", "square", "fourth", "covered", "measured", "failed", "outside")
 
 
-def _samples(
-    plan: Plan, setting: Likelihood, theta: np.ndarray, count: int, rng: np.random.Generator
-) -> Likelihood:
+def _samples(plan: Plan, setting: Likelihood, theta: np.ndarray, count: int, rng: np.random.Generator) -> Likelihood:
     samples = setting.draw(theta, count, rng)
     if not plan.censoring and plan.censor_at is None:
         return samples
     (law, params), z = setting.params(theta), samples.blocks[0].sample.lower
-    limit = np.inf if plan.censor_at is None else onto_working(law, params, np.float64(plan.censor_at))
+    limit = np.inf if plan.censor_at is None else onto_working(law, params, np.asarray(plan.censor_at, float))
     if hasattr(plan.censoring, "ppf"):
         limit = np.minimum(limit, onto_working(law, params, plan.censoring.ppf(rng.random(z.shape))))
     elif plan.censoring:
@@ -42,18 +40,15 @@ def _samples(
     return samples.of_sample(censor(z, -np.inf, limit))
 
 
-def _ends(
-    plan: Plan, problem: Problem, name: str, estimate: Estimate
-) -> tuple[np.ndarray, np.ndarray] | None:
+def _ends(plan: Plan, problem: Problem, name: str, estimate: Estimate) -> tuple[np.ndarray, np.ndarray] | None:
     """Each sample's interval, if the method has one."""
     if METHODS[name].sampled or (plan.interval == "wald" and not METHODS[name].likelihood_based):
         return estimate.interval
+    assert problem.likelihood.guesses is not None
     estimate = replace(estimate, theta=np.where(estimate.ok, estimate.theta, problem.likelihood.guesses))
     fitted = Fitted(problem, name, with_covariance(problem, name, estimate))
     parameters = Parameters(problem.likelihood.layout.labels, problem.likelihood.box)
-    return interval(
-        fitted, parameters, fitted.theta, plan.options.prob, plan.interval, plan.options.resamples
-    )[:2]
+    return interval(fitted, parameters, fitted.theta, plan.options.prob, plan.interval, plan.options.resamples)[:2]
 
 
 def _sums(plan: Plan, problem: Problem, name: str, truth: np.ndarray) -> np.ndarray:
@@ -64,16 +59,7 @@ def _sums(plan: Plan, problem: Problem, name: str, truth: np.ndarray) -> np.ndar
     error = np.where(kept, estimate.theta - truth, 0) / np.where(truth == 0, 1, np.abs(truth))
     ends = _ends(plan, problem, name, estimate)
     covered = ends is not None and estimate.ok & (ends[0] <= truth) & (truth <= ends[1])
-    terms = (
-        kept,
-        error,
-        error**2,
-        (error**2) ** 2,
-        covered,
-        kept & (ends is not None),
-        ~kept,
-        kept & ~estimate.ok,
-    )
+    terms = (kept, error, error**2, (error**2) ** 2, covered, kept & (ends is not None), ~kept, kept & ~estimate.ok)
     return np.stack(np.broadcast_arrays(*terms), axis=1)
 
 
@@ -82,9 +68,7 @@ def simulate_block(plan: Plan, entropy: int, scenario: Scenario, index: int) -> 
     setting, truth = plan.setting(scenario)
     count = min(scenario.block, plan.replications - index * scenario.block)
     rng = np.random.default_rng([entropy, scenario.n, index, *truth[:, 0].copy().view(np.uint64).tolist()])
-    samples = _samples(
-        plan, setting, truth, max(count, 2), rng
-    )  # One sample alone would be treated as a user's.
+    samples = _samples(plan, setting, truth, max(count, 2), rng)  # One sample alone would be treated as a user's.
 
     def prior(likelihood: Likelihood) -> Prior:
         # A default prior may be centred on a starting point, which must not be the truth.

@@ -39,24 +39,18 @@ class Checkpoint:
         if not self.path.exists() or (self.path.is_file() and not self.path.stat().st_size):
             return fresh
         try:
-            saved = (
-                json.loads(self.path.read_bytes()) if self.path.stat().st_size <= _limits.FILE_BYTES else {}
-            )
+            saved = json.loads(self.path.read_bytes()) if self.path.stat().st_size <= _limits.FILE_BYTES else {}
             if saved["format"] != _FORMAT:
                 raise KeyError("format")
             if saved["version"] > _VERSION:
                 raise self._refusal(f"has format {saved['version']}, which needs a newer pmbias")
             differences = [
-                key
-                for key, value in json.loads(json.dumps(self.study)).items()
-                if saved["study"][key] != value
+                key for key, value in json.loads(json.dumps(self.study)).items() if saved["study"][key] != value
             ]
             if differences := differences + ["seed"] * (seeded and saved["seed"] != fresh.entropy):
                 raise self._refusal(f"is from a different study, with other {', '.join(differences)}")
             return Tally(
-                int(saved["seed"]),
-                int(saved["done"]),
-                np.array(saved["sums"], float).reshape(fresh.sums.shape),
+                int(saved["seed"]), int(saved["done"]), np.array(saved["sums"], float).reshape(fresh.sums.shape)
             )
         except DataError:
             raise

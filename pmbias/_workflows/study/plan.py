@@ -49,16 +49,11 @@ def _listed(name: str, values: Any) -> list[Any]:
 
 def scenarios(params: Any, n: Any) -> list[Scenario]:
     if not isinstance(params, Mapping):
-        raise DataError(
-            "params must map parameter names to a value or a list of them, such as {'alpha': [1, 2]}."
-        )
+        raise DataError("params must map parameter names to a value or a list of them, such as {'alpha': [1, 2]}.")
     axes = [_listed(str(name), values) for name, values in params.items()]
     sizes = [_limits.count("n", size, _limits.OBSERVATIONS // 100) for size in _listed("n", n)]
     _limits.count("The number of scenarios", prod(map(len, axes)) * len(sizes), _limits.SCENARIOS)
-    return [
-        Scenario(dict(zip(params, map(float, point), strict=True)), size)
-        for *point, size in product(*axes, sizes)
-    ]
+    return [Scenario(dict(zip(params, map(float, point), strict=True)), size) for *point, size in product(*axes, sizes)]
 
 
 @dataclass(frozen=True)
@@ -85,9 +80,7 @@ class Plan:
 
     def check(self, grid: list[Scenario]) -> None:
         if "mcmc" in self.methods:
-            raise UnsupportedModelError(
-                "Method 'mcmc' is too slow to repeat. 'importance' gives the same posterior."
-            )
+            raise UnsupportedModelError("Method 'mcmc' is too slow to repeat. 'importance' gives the same posterior.")
         if self.interval not in _INTERVALS:
             raise unknown("interval", self.interval, _INTERVALS)
         fraction = isinstance(self.censoring, Real) and 0 <= float(self.censoring) < 1
@@ -96,9 +89,7 @@ class Plan:
                 "censoring must be the fraction to censor, such as 0.3, or a frozen distribution of censoring "
                 f"times, not {self.censoring!r}. For one stopping time, use censor_at=."
             )
-        if self.censor_at is not None and not (
-            isinstance(self.censor_at, Real) and np.isfinite(self.censor_at)
-        ):
+        if self.censor_at is not None and not (isinstance(self.censor_at, Real) and np.isfinite(self.censor_at)):
             raise DataError(f"censor_at must be one number, not {self.censor_at!r}.")
         if fraction and self.censoring and self.family.discrete:
             raise UnsupportedModelError(
@@ -138,7 +129,6 @@ class Plan:
             "censor_at": None if self.censor_at is None else float(self.censor_at),
             "interval": self.interval,
             **{
-                name: options[name]
-                for name in ("prob", "information", "resamples", "parametric", "positions", "draws")
+                name: options[name] for name in ("prob", "information", "resamples", "parametric", "positions", "draws")
             },
         }

@@ -62,14 +62,8 @@ class Study(Result):
 
     def _sheet(self) -> Sheet:
         table, about = self.table, self._about
-        keys = [name for name in about["scenario"] if table[name].nunique() > 1] + [
-            "n",
-            "method",
-            "parameter",
-        ]
-        shown = rounded(
-            table[[*keys, "true", "bias", "bias_mcse", "rmse", "coverage", "failed", "outside"]], digits=3
-        )
+        keys = [name for name in about["scenario"] if table[name].nunique() > 1] + ["n", "method", "parameter"]
+        shown = rounded(table[[*keys, "true", "bias", "bias_mcse", "rmse", "coverage", "failed", "outside"]], digits=3)
         for name in [*keys[:-3], "true"]:
             shown[name] = table[name].map("{:g}".format)
         title = f"{about['name']}, {about['replications']:,} replications, {about['interval']} intervals"
@@ -116,9 +110,7 @@ def _notes(table: pd.DataFrame, replications: int) -> list[str]:
                 "a third of rmse, trust neither the RMSE nor the bias."
             )
         if failed == replications:
-            notes.append(
-                Doubt(f"{method} has no estimate on any sample of a scenario. Fit one sample to see why.")
-            )
+            notes.append(Doubt(f"{method} has no estimate on any sample of a scenario. Fit one sample to see why."))
     return notes
 
 
@@ -134,9 +126,7 @@ def study_of(plan: Plan, grid: list[Scenario], sums: np.ndarray, entropy: int) -
     # A parameter may be called n, as a column is.
     names = {name: f"{name}_true" if name in columns else name for name in grid[0].params}
     table = pd.DataFrame({new: [row[0].params[old] for row in rows] for old, new in names.items()} | columns)
-    priors = {
-        name: plan.terms[name].text if name in plan.terms else "each sample's default" for name in labels
-    }
+    priors = {name: plan.terms[name].text if name in plan.terms else "each sample's default" for name in labels}
     about = {
         "name": plan.family.name,
         "scenario": list(names.values()),

@@ -41,11 +41,9 @@ def _chunks(blocks: Iterator[tuple[Scenario, int]], size: int) -> Iterator[list[
         yield [first, *islice(blocks, max(size // first[0].block, 1) - 1)]
 
 
-def _results(
-    plan: Plan, grid: list[Scenario], tally: Tally, n_jobs: int | None, chunk_size: int
-) -> Iterator[Any]:
+def _results(plan: Plan, grid: list[Scenario], tally: Tally, n_jobs: int | None, chunk_size: int) -> Iterator[Any]:
     """The sums of the blocks that remain, in order."""
-    blocks = ((grid[place], index) for place, index in _blocks(plan, grid, tally.done))
+    blocks: Iterator[tuple[Scenario, int]] = ((grid[place], index) for place, index in _blocks(plan, grid, tally.done))
     left = sum(-(-plan.replications // scenario.block) for scenario in grid) - tally.done
     backend, configured = joblib.parallel.get_active_backend()
     automatic = n_jobs is None and configured is None and type(backend).__name__ == "LokyBackend"
@@ -61,21 +59,13 @@ def _results(
     if next(ahead, None) is not None:
         del ahead
         packed = cloudpickle.dumps(Plan(**{name: getattr(plan, name) for name in Plan.__dataclass_fields__}))
-        tasks = (
-            joblib.delayed(simulate_chunk)(packed, tally.entropy, chunk)
-            for chunk in _chunks(blocks, chunk_size)
-        )
+        tasks = (joblib.delayed(simulate_chunk)(packed, tally.entropy, chunk) for chunk in _chunks(blocks, chunk_size))
         for sums in joblib.Parallel(n_jobs, return_as="generator", batch_size=1)(tasks):
             yield from sums
 
 
 def _run(
-    plan: Plan,
-    grid: list[Scenario],
-    tally: Tally,
-    results: Iterator[Any],
-    file: Checkpoint | None,
-    shown: Any,
+    plan: Plan, grid: list[Scenario], tally: Tally, results: Iterator[Any], file: Checkpoint | None, shown: Any
 ) -> None:
     due = 0.0
     with progress(plan.replications * len(grid), shown) as show:
