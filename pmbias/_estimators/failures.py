@@ -7,6 +7,7 @@ from pmbias._estimators.problem import Estimate, Problem
 from pmbias._estimators.solver import Status
 from pmbias._likelihood.checks import check_densities, check_identified
 from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.linalg import definite_inverse, diagonal
 from pmbias._likelihood.starts import first_guess
 
 _BAYES = "or use a Bayesian method with proper priors"
@@ -17,7 +18,10 @@ def _runaways(likelihood: Likelihood, start: np.ndarray, end: np.ndarray) -> str
     box = likelihood.box
     unit = np.where(box.bounded, 1, likelihood.resolution(start))
     travel = np.nan_to_num((box.unconstrain(end) - box.unconstrain(start)) / unit)[:, 0]
-    far = np.flatnonzero(np.abs(travel) >= np.abs(travel).max() / 3)[:6]
+    # Those that came to rest on the way have a standard error of ordinary size.
+    loose = np.sqrt(diagonal(definite_inverse(likelihood.derivatives(end)[2]))) / box.slope(end) / unit
+    size = np.where(loose > 1e3, loose, 0)[:, 0] if (loose > 1e3).any() else np.abs(travel) ** 3
+    far = np.flatnonzero(size >= size.max() / 30)[:6]
     ends = np.where(travel > 0, box.upper[:, 0], box.lower[:, 0])
     return " and ".join(f"{likelihood.layout.labels[row]} goes to {ends[row]:g}" for row in far)
 

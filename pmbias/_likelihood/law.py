@@ -22,6 +22,8 @@ Params = Mapping[str, Any]
 # A value and its derivatives up to some order: shapes (...), (r, ...), (r, r, ...) and (r, r, r, ...).
 Jet = list[np.ndarray]
 
+NO_DERIVATIVE = (NullTypeGradError, MethodNotDefined, NotImplementedError)
+
 # PyTensor differentiates these only once in a shape argument, and then by a slow series.
 _SERIES = {"GammaInc", "GammaIncC", "BetaInc", "Hyp2F1"}
 
@@ -104,7 +106,7 @@ class Law:
                         for j, derivative in enumerate(pytensor.grad(graph, free[i:], disconnected_inputs="ignore"), i)
                     ]
                     outputs += [graph for _, graph in level]
-            except (NullTypeGradError, MethodNotDefined, NotImplementedError):
+            except NO_DERIVATIVE:
                 return None
         return broadcasting([a, b, *params.values()], outputs)
 

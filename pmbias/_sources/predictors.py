@@ -12,8 +12,10 @@ from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias import _limits
+from pmbias._errors import UnsupportedModelError
 from pmbias._likelihood.design import Affine, Bent, Design
 from pmbias._likelihood.kernel import GRAPH_LOCK, Kernel, operation
+from pmbias._likelihood.law import NO_DERIVATIVE
 from pmbias._likelihood.space import Layout
 from pmbias._sources.copying import copy_graph
 
@@ -83,8 +85,14 @@ class Predictors:
         with GRAPH_LOCK:
             if len(self._kernels) == order:
                 along = [variable.type() for variable in self._inputs]
+                try:
+                    self._graphs.append([_pushed(graph, self._inputs, along) for graph in self._graphs[-1]])
+                except NO_DERIVATIVE as error:
+                    raise UnsupportedModelError(
+                        f"PyTensor cannot differentiate a predictor often enough. Write it with other operations, "
+                        f"or use method='mcmc'. PyTensor says: {error}"
+                    ) from error
                 self._directions += along
-                self._graphs.append([_pushed(graph, self._inputs, along) for graph in self._graphs[-1]])
                 self._kernels.append(Kernel(self._inputs + self._directions, self._graphs[-1]))
 
     def design(self, shape: tuple[int, ...], affine: bool) -> Design:
