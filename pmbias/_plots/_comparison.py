@@ -1,6 +1,7 @@
 """Posterior densities, with every method's estimate and interval beneath them."""
 
-from collections.abc import Iterable, Mapping
+import textwrap
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,16 @@ from numpy.typing import ArrayLike
 from pmbias._plots import _style
 from pmbias._plots._style import INK, LITERAL, SHADE, Array, Entry, Scale, finite
 
+_DOUBTED = {"linestyle": "--", "markerfacecolor": "white"}
+
 
 def comparison(
-    table: pd.DataFrame, draws: Mapping[str, ArrayLike], *, prob: float, parameters: str | Iterable[str] | None = None
+    table: pd.DataFrame,
+    draws: Mapping[str, ArrayLike],
+    *,
+    prob: float,
+    parameters: str | Iterable[str] | None = None,
+    doubted: Collection[str] = (),
 ) -> Figure:
     """Draw one panel for each parameter.
 
@@ -30,9 +38,16 @@ def comparison(
         The probability of the intervals, for the legend.
     parameters : str or iterable of str, optional
         The parameters to draw. By default, the first twelve.
+    doubted : collection of str
+        The methods whose results carry a warning.
     """
     names, note = _style.choose(table, parameters)
-    styles = _style.styles(table["method"].unique())
+    answered = table["estimate"].notna().groupby(table["method"], sort=False).any()
+    styles = _style.styles(answered.index[answered] if answered.any() else answered.index)
+    for method in styles.keys() & set(doubted):
+        styles[method] = styles[method] | _DOUBTED
+    if failed := ", ".join(answered.index[~answered]):
+        note = f"No estimate by {failed}. {note}".strip()
     sampled = any(name in draws for name in names)
 
     rows, columns = _style.wrap(len(names))
@@ -60,12 +75,13 @@ def comparison(
             above = figure.add_subplot(grid[2 * row, column], sharex=marks, label=f"{name} posterior")
             _posterior(above, sample, scale)
 
-    succeeded = set(table.loc[table["estimate"].notna(), "method"])
-    entries: list[Entry] = [(Line2D([], [], **styles[name]), name) for name in styles if name in succeeded]
+    entries: list[Entry] = [(Line2D([], [], **styles[name]), name) for name in styles if answered[name]]
+    if styles.keys() & set(doubted):
+        entries.append((Line2D([], [], color=INK, marker="o", **_DOUBTED), "has a warning"))
     if sampled:
         entries.append((Patch(facecolor=SHADE, edgecolor=INK), "posterior density"))
     _style.legend(figure, entries, f"Estimates with {100 * prob:g}% intervals")
-    _style.annotate(figure, note)
+    _style.annotate(figure, textwrap.fill(note, int(14 * figure.get_figwidth())))
     return figure
 
 

@@ -267,14 +267,15 @@ def interval(ax: Axes, row: float, estimate: float, lower: float, upper: float, 
     """Mark an estimate and its interval on axes whose limits are set. Arrows show what lies beyond them."""
     left, right = ax.get_xlim()
     color = style["color"]
-    ax.plot(np.clip([lower, upper], left, right), [row, row], color=color, linewidth=1.5, gid="interval")
+    line = {"color": color, "linestyle": style.get("linestyle", "-"), "linewidth": 1.5}
+    ax.plot(np.clip([lower, upper], left, right), [row, row], gid="interval", **line)
     arrow = {"color": color, "markersize": 6, "clip_on": False, "gid": "beyond"}
     if np.fmin(lower, estimate) < left:
         ax.plot(left, row, marker=CARETLEFTBASE, **arrow)
     if np.fmax(upper, estimate) > right:
         ax.plot(right, row, marker=CARETRIGHTBASE, **arrow)
     if left <= estimate <= right:
-        ax.plot(estimate, row, linestyle="", markersize=6, gid="estimate", **style)
+        ax.plot(estimate, row, markersize=6, gid="estimate", **style | {"linestyle": ""})
     else:
         remark(ax, row, f"{estimate:.3g}", "left" if estimate < left else "right")
 

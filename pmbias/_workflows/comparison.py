@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 from xarray import DataTree
 
-from pmbias._errors import NoEstimateError, PmbiasError, warn
+from pmbias._errors import Doubt, NoEstimateError, PmbiasError, warn
 from pmbias._estimators.methods import method_names
 from pmbias._estimators.options import Options, entropy_of
 from pmbias._estimators.problem import Problem
+from pmbias._inference.intervals import chosen_kind
 from pmbias._likelihood.kernel import quiet
+from pmbias._sources.source import Source
 from pmbias._storage import reduced
-from pmbias._workflows.display import Result, Sheet, prefixed, rounded
+from pmbias._workflows.display import MOST_ROWS, Result, Sheet, prefixed, rounded
 from pmbias._workflows.fitting import fit_by, source_of
 from pmbias._workflows.result import Fit, fixed_text
 
@@ -21,6 +23,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DEFAULT_METHODS = ("mle", "cox_snell", "firth", "lindley", "mcmc")
+_KINDS = {"wald": "Wald", "eti": "equal-tailed posterior"}
+# A deterministic with more elements, such as a mean for each observation, would bury the parameters.
+_MOST_ELEMENTS = 8
 
 
 def _shared(texts: Mapping[str, tuple[str, ...]]) -> list[str]:
@@ -73,15 +78,21 @@ class Comparison(Result):
         """The posterior from "mcmc", or else from "importance". None if neither ran."""
         return next((self.fits[method].idata for method in ("mcmc", "importance") if method in self.fits), None)
 
+    @property
+    def _doubted(self) -> list[str]:
+        return [method for method, fit in self.fits.items() if any(isinstance(note, Doubt) for note in fit.notes)]
+
     def plot(self, kind: Any = None, *, parameters: Any = None) -> "Figure":
         """Draw each posterior density with every method's estimate and interval, and return the figure.
+
+        A method that raised an `AccuracyWarning` has a hollow mark and a dashed interval.
 
         Parameters
         ----------
         kind : str or list of str, optional
             A kind of `Fit.plot`, to draw all the fits in that way instead.
         parameters : str or list of str, optional
-            The parameters to show.
+            The parameters to show. By default those of the displayed table, up to twelve.
         """
         from pmbias import _plots  # late, because Matplotlib is slow to import
         from pmbias._workflows.figures import draw
@@ -99,23 +110,60 @@ class Comparison(Result):
             if source.extras is not None:
                 values = quiet(source.extras.values)(own.reshape(len(own), -1)).reshape(-1, *own.shape[1:])
                 draws |= dict(zip(source.extras.layout.labels, values, strict=True))
-        return _plots.comparison(self.table, draws, prob=self._about["prob"], parameters=parameters)
+        table = self.table
+        if parameters is None:
+            table = table[table["parameter"].isin(self._about["shown"])]
+        return _plots.comparison(table, draws, prob=self._about["prob"], parameters=parameters, doubted=self._doubted)
+
+    def _lines(self) -> list[str]:
+        about = self._about
+        failures = {method: (reason,) for method, reason in self._outcomes.items() if isinstance(reason, str)}
+        lines = [f"Failed: {line}" for line in _shared(failures)]
+        if self._doubted:
+            lines.append("* Has a warning, below.")
+        if kinds := about["kinds"]:
+            methods = {kind: [name for name in kinds if kinds[name] == kind] for kind in kinds.values()}
+            texts = [f"{_KINDS.get(kind, kind)} for {', '.join(names)}" for kind, names in methods.items()]
+            lines.append(f"Intervals: {'; '.join(texts)}")
+        if about["fixed"]:
+            lines.append(f"Fixed: {fixed_text(about['fixed'])}")
+        if hidden := len(about["labels"]) - len(about["shown"]):
+            lines.append(f"Not shown: {hidden:,} elements of deterministics, which are in .table.")
+        return lines
 
     def _sheet(self) -> Sheet:
         about, table = self._about, self.table
         table = table[table["parameter"].isin(about["shown"])]
+        if len(table) > MOST_ROWS and self.fits:
+            table = table[table["status"] == "ok"]
         table = table.iloc[np.argsort(pd.factorize(table["parameter"])[0], kind="stable")]
         shown = rounded(table[["parameter", "method", "estimate", "se", "lower", "upper"]], "se")
-        failures = {method: (reason,) for method, reason in self._outcomes.items() if isinstance(reason, str)}
-        lines = [f"Failed: {line}" for line in _shared(failures)]
-        lines += [f"Fixed: {fixed_text(about['fixed'])}"] if about["fixed"] else []
-        if hidden := len(about["labels"]) - len(about["shown"]):
-            lines.append(f"The table attribute also has {hidden:,} elements of deterministics.")
-        title = f"{about['name']}, n = {about['n']:,}, with {100 * about['prob']:g}% intervals"
-        return Sheet(title, shown, 2, lines, self.priors, self.notes)
+        shown["estimate"] = shown["estimate"].where(table["status"] == "ok", "failed")
+        shown["method"] = shown["method"].replace({method: f"{method}*" for method in self._doubted})
+        censored = f" ({about['censored']:,} censored)" if about["censored"] else ""
+        title = f"{about['name']}, n = {about['n']:,}{censored}, with {100 * about['prob']:g}% intervals"
+        return Sheet(title, shown, 2, self._lines(), self.priors, self.notes)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return reduced("comparison", outcomes=self._outcomes, about=self._about)
+
+
+def _described(source: Source) -> dict[str, Any]:
+    labels, shown = list(source.layout.labels), list(source.layout.labels)
+    if source.extras is not None:
+        layout = source.extras.layout
+        labels += layout.labels
+        for part in layout.slices.values():
+            shown += layout.labels[part] if part.stop - part.start <= _MOST_ELEMENTS else []
+    blocks = source.likelihood.blocks if source.regular else ()
+    return {
+        "name": source.name,
+        "n": source.n,
+        "censored": sum(int((~block.sample.exact).sum()) for block in blocks),
+        "fixed": dict(source.fixed),
+        "labels": labels,
+        "shown": shown,
+    }
 
 
 @quiet
@@ -133,8 +181,14 @@ def compare(
 ) -> Comparison:
     """Fit by several methods. One that fails becomes a row with its reason.
 
-    `methods` is by default "mle", "cox_snell", "firth", "lindley" and "mcmc". The other arguments are
-    those of `fit`, and with the same seed each method gives the numbers that it gives there.
+    Parameters
+    ----------
+    methods : list of str, optional
+        Any of `fit`'s. By default "mle", "cox_snell", "firth", "lindley" and "mcmc".
+    prob : float
+        The probability of the intervals.
+    source, data, fixed, priors, seed, event, **options
+        As in `fit`. With the same seed, each method gives the numbers that it gives there.
 
     Examples
     --------
@@ -143,7 +197,7 @@ def compare(
     >>> result.table.pivot(index="method", columns="parameter", values="estimate").round(2)
     parameter  beta    lam
     method
-    firth      0.37  80.13
+    firth      0.37  80.60
     mle        0.39  80.68
     """
     names = method_names(DEFAULT_METHODS if methods is None else methods)
@@ -152,13 +206,14 @@ def compare(
     given.check()
     problem = Problem(given, settings, entropy)
     outcomes: dict[str, Fit | str] = {}
+    kinds = {}
     for name in names:
         try:
-            outcomes[name] = fit_by(problem, name)
+            outcomes[name] = fit = fit_by(problem, name)
+            if fit.summary()["lower"].notna().any():
+                kinds[name] = chosen_kind(fit._fitted, None)
         except PmbiasError as error:
             outcomes[name] = str(error)
-    labels, extras = given.layout.labels, given.extras.layout.labels if given.extras else []
-    about = {"name": given.name, "n": given.n, "fixed": dict(given.fixed), "prob": settings.prob}
-    result = Comparison(outcomes, about | {"labels": labels + extras, "shown": labels + extras * (len(extras) <= 8)})
+    result = Comparison(outcomes, _described(given) | {"prob": settings.prob, "kinds": kinds})
     warn(result.notes)
     return result

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pmbias._errors import Doubt
 
-_MOST_ROWS, _MOST_NOTES, _WIDTH = 60, 12, 100
+MOST_ROWS, _MOST_NOTES, _WIDTH = 60, 12, 100
 
 
 def number(value: float, spread: float = np.nan, digits: int = 5) -> str:
@@ -53,7 +53,7 @@ class Sheet:
     notes: Iterable[str] = ()
 
     def _rows(self) -> list[list[str]]:
-        rows = self.table.head(_MOST_ROWS).to_numpy().tolist()
+        rows = self.table.head(MOST_ROWS).to_numpy().tolist()
         shown = [row.copy() for row in rows]
         for row, above, cells in zip(rows[1:], rows, shown[1:], strict=False):
             same = next((i for i in range(self.keys - 1) if row[i] != above[i]), self.keys - 1)
@@ -61,7 +61,7 @@ class Sheet:
         return [list(map(str, self.table.columns)), *shown]
 
     def _footer(self) -> list[str]:
-        more = len(self.table) - _MOST_ROWS
+        more = len(self.table) - MOST_ROWS
         notes = sorted(self.notes, key=lambda note: not isinstance(note, Doubt))
         return [
             *([f"... and {more:,} more rows."] if more > 0 else []),
@@ -75,7 +75,8 @@ class Sheet:
         rows = [list(map(_printable, row)) for row in self._rows()]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         layout = "  ".join(f"{{:{'<' if i < self.keys else '>'}{width}}}" for i, width in enumerate(widths))
-        footer = [textwrap.fill(_printable(line), _WIDTH, subsequent_indent="  ") for line in self._footer()]
+        wrapper = textwrap.TextWrapper(_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+        footer = [wrapper.fill(_printable(line)) for line in self._footer()]
         return "\n".join([_printable(self.title), "", *(layout.format(*row) for row in rows), "", *footer]).rstrip()
 
     def html(self) -> str:

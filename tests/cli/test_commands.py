@@ -12,10 +12,10 @@ import pytest
 from scipy import stats
 
 import pmbias as pb
+from tests.references import reference
 
-REFERENCE = Path(__file__).parents[1] / "reference"
-FITS = {(fit["family"], fit["data"]): fit for fit in json.loads((REFERENCE / "families.json").read_text())["fits"]}
-GENFAN = json.loads((REFERENCE / "regressions.json").read_text())["genfan"]["fits"]["mle"]
+FITS = {(fit["family"], fit["data"]): fit for fit in reference("families")["fits"]}
+GENFAN = reference("regressions")["genfan"]["fits"]["mle"]
 HEART = FITS["ecr", "heart"]
 PRIORS = " ".join(f"--prior {name}={a},{b}" for name, (a, b) in HEART["gamma_priors_shape_rate"].items())
 STUDY = "simulate --family weibull --param beta=1 --seed 1 --jobs 1"

@@ -55,9 +55,15 @@ def test_marks_show_open_missing_and_failed_results():
     assert_allclose(np.vstack(lines(ax, "estimate")), [[2, 0], [1.8, 1], [2.1, 2]])
     assert_allclose([line[:, 0] for line in lines(ax, "interval")[:2]], [[1, ax.get_xlim()[1]], [0.9, 3]])
     assert len(lines(ax, "beyond")) == 1
-    assert [text.get_text() for text in ax.texts] == ["no estimate"]
+    assert figure.get_suptitle() == "No estimate by mps."
     assert legend(figure) == ["mle", "firth", "ls"]
     assert "97.5%" in figure.legends[0].get_title().get_text()
+
+
+def test_a_doubted_method_looks_unlike_the_others():
+    figure = comparison(table(("mle", "a", 2, 1, 3), ("lindley", "a", 2, 1, 3)), {}, prob=0.95, doubted=["lindley"])
+    assert [line.get_linestyle() for line in figure.axes[0].lines if line.get_gid() == "interval"] == ["-", "--"]
+    assert legend(figure) == ["mle", "lindley", "has a warning"]
 
 
 def test_a_wild_estimate_is_written_out_and_leaves_the_rest_readable():
