@@ -1,6 +1,7 @@
-"""Results as plain data: numbers, text and NumPy arrays, which later releases and libraries can all read."""
+"""Results as plain data, which later releases and libraries can all read, apart from any code that a user wrote."""
 
 import pickle
+import platform
 from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
@@ -8,9 +9,11 @@ from typing import Any
 import cloudpickle
 import numpy as np
 import pandas as pd
+import pymc as pm
+import pytensor
 import xarray as xr
 
-from pmbias._errors import Doubt
+from pmbias._errors import DataError, Doubt
 from pmbias._estimators.options import Options
 from pmbias._estimators.problem import Estimate, Posterior, Problem
 from pmbias._inference.fitted import Fitted
@@ -44,10 +47,22 @@ def _plain_tree(tree: xr.DataTree) -> dict[str, Any]:
     }
 
 
+def _releases() -> dict[str, str]:
+    """What pickled code depends on. Another Python's bytecode can crash the interpreter, and not just fail."""
+    versions = {"Python": platform.python_version(), "PyMC": pm.__version__, "PyTensor": pytensor.__version__}
+    return {name: ".".join(version.split(".")[:2]) for name, version in versions.items()}
+
+
+def _holds_code(state: dict[str, Any]) -> bool:
+    """Whether a source's state has a model, a user's density or a PyMC prior in it."""
+    built_in = "family" in state and isinstance(state["family"].recipe, str)
+    return not built_in or any(isinstance(prior, bytes) for prior in state["priors"].values())
+
+
 def pack(fitted: Fitted) -> bytes:
     """All that a fit needs to compute more."""
     source, estimate, posterior = fitted.source, fitted.estimate, fitted.estimate.posterior
-    state = {
+    state: dict[str, Any] = {
         "kind": next(kind for kind, cls in _SOURCES.items() if isinstance(source, cls)),
         "source": source.state(),
         "options": asdict(fitted.problem.options),
@@ -58,12 +73,24 @@ def pack(fitted: Fitted) -> bytes:
         "replicates": estimate.replicates,
         "posterior": posterior and vars(posterior) | {"trace": posterior.trace and _plain_tree(posterior.trace)},
     }
-    return cloudpickle.dumps(state)
+    needs = _releases() if _holds_code(state["source"]) else {}
+    return pickle.dumps({"needs": needs, "state": cloudpickle.dumps(state)})
+
+
+def _opened(packed: bytes) -> dict[str, Any]:
+    saved = pickle.loads(packed)
+    if saved["needs"] not in ({}, _releases()):
+        needs = ", ".join(f"{name} {release}" for name, release in saved["needs"].items())
+        raise DataError(
+            f"This fit holds a model, density or prior that was saved under {needs}, so only its stored numbers "
+            "open here. Use those releases to compute more from it, or fit it again."
+        )
+    return pickle.loads(saved["state"])
 
 
 @quiet
 def unpack(packed: bytes) -> Fitted:
-    state = pickle.loads(packed)
+    state = _opened(packed)
     source, posterior = _SOURCES[state["kind"]].from_state(**state["source"]), state["posterior"]
     if posterior is not None:
         groups = {name: xr.Dataset(**group) for name, group in (posterior.pop("trace") or {}).items()}

@@ -1,0 +1,103 @@
+"""Results survive pickling: in this process, in a new one, and from every earlier format."""
+
+import io
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pymc as pm
+import pytest
+from pandas.testing import assert_frame_equal
+from pytensor.tensor import log
+
+import pmbias as pb
+from pmbias import _storage
+from pmbias._workflows import packing
+
+DATA = [1.0, 2.0, 3.0, 6.0]
+REOPEN = """
+import pickle, sys
+fits = pickle.load(sys.stdin.buffer)
+pickle.dump([(repr(fit), fit.interval(0.8), fit.derive(lambda lam: 1 / lam)) for fit in fits], sys.stdout.buffer)
+"""
+
+
+def copied(result):
+    return pickle.loads(pickle.dumps(result))
+
+
+@pytest.fixture(scope="module")
+def fits_with_code():
+    family = pb.family(lambda x, lam: log(lam) - lam * x, params={"lam": (0, None)}, support=(0, None))
+    with pm.Model() as model:
+        pm.Exponential("y", pm.HalfNormal("lam"), observed=pm.Data("data", DATA))
+    return [
+        pb.fit(family, DATA, method="cox_snell"),
+        pb.fit(model, method="cox_snell"),
+        pb.fit("exponential", DATA, method="importance", priors={"lam": pm.Gamma.dist(2, 1)}, seed=1),
+    ]
+
+
+def test_every_type_comes_back_the_same_even_when_saved_twice(results):
+    for result in results.values():
+        again = copied(copied(result))
+        assert type(again) is type(result)
+        assert repr(again) == repr(result)
+    for kind in ("comparison", "sensitivity", "study"):
+        assert_frame_equal(copied(results[kind]).table, results[kind].table, check_exact=True)
+
+
+@pytest.mark.parametrize("kind", ["fit", "censored"])
+def test_a_reopened_fit_computes_the_same_from_the_same_seed(results, kind):
+    fit = results[kind]
+    assert_frame_equal(copied(fit).quantile(0.1, resamples=200), fit.quantile(0.1, resamples=200))
+
+
+def test_a_warning_stays_a_warning():
+    with pytest.warns(pb.AccuracyWarning):
+        result = pb.compare("mpf", pb.datasets.load("rock"), methods="lindley")
+    assert "Warning: lindley" in repr(copied(result))
+
+
+def test_fits_of_models_and_lambdas_work_in_a_new_process(fits_with_code, tmp_path):
+    command = [sys.executable, "-c", REOPEN]
+    done = subprocess.run(command, input=pickle.dumps(fits_with_code), cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    # The unbiased estimate of the mean, twice; and the mean of 1 / lam under a Gamma(6, 13) posterior.
+    for fit, (text, interval, mean), exact in zip(fits_with_code, pickle.loads(done.stdout), [3, 3, 2.6], strict=True):
+        assert text == repr(fit)
+        assert_frame_equal(interval, fit.interval(0.8))
+        assert mean["estimate"].item() == pytest.approx(exact, rel=0.02)
+
+
+def test_code_from_other_releases_is_not_run_but_its_numbers_open(fits_with_code, results, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(packing, "_releases", lambda: {"Python": "3.0"})
+        plain, *others = copied([results["fit"], *fits_with_code])
+    assert np.isfinite(plain.interval(0.8)).all(axis=None)
+    for again, fit in zip(others, fits_with_code, strict=True):
+        assert repr(again) == repr(fit)
+        with pytest.raises(pb.DataError, match=r"saved under Python 3\.0"):
+            again.interval(0.8)
+
+
+def test_a_pickle_names_no_class_of_this_package_or_of_pandas(results):
+    names = set()
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            names.add((module, name))
+            return super().find_class(module, name)
+
+    Recorder(io.BytesIO(pickle.dumps(results))).load()
+    assert {each for each in names if not each[0].startswith("numpy")} == {("pmbias._storage", "restore")}
+
+
+def test_a_newer_format_is_refused(results, monkeypatch):
+    for result in results.values():
+        with monkeypatch.context() as patch:
+            patch.setattr(_storage, "VERSION", _storage.VERSION + 1)
+            saved = pickle.dumps(result)
+        with pytest.raises(pb.DataError, match="Upgrade pmbias"):
+            pickle.loads(saved)
