@@ -13,11 +13,19 @@ from pmbias._likelihood.starts import first_guess
 _BAYES = "or use a Bayesian method with proper priors"
 
 
+def _travel(likelihood: Likelihood, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """How far the search carried each parameter."""
+    box = likelihood.box
+    return np.nan_to_num((box.unconstrain(end) - box.unconstrain(start)) / _unit(likelihood, start))[:, 0]
+
+
+def _unit(likelihood: Likelihood, start: np.ndarray) -> np.ndarray:
+    return np.where(likelihood.box.bounded, 1, likelihood.resolution(start))
+
+
 def _runaways(likelihood: Likelihood, start: np.ndarray, end: np.ndarray) -> str:
     """Which parameters the search carried far, and towards which end."""
-    box = likelihood.box
-    unit = np.where(box.bounded, 1, likelihood.resolution(start))
-    travel = np.nan_to_num((box.unconstrain(end) - box.unconstrain(start)) / unit)[:, 0]
+    box, unit, travel = likelihood.box, _unit(likelihood, start), _travel(likelihood, start, end)
     # Those that came to rest on the way have a standard error of ordinary size.
     loose = np.sqrt(diagonal(definite_inverse(likelihood.derivatives(end)[2]))) / box.slope(end) / unit
     size = np.where(loose > 1e3, loose, 0)[:, 0] if (loose > 1e3).any() else np.abs(travel) ** 3
@@ -54,6 +62,11 @@ def failure(problem: Problem, method: str, estimate: Estimate, needs_mle: bool) 
     match status:
         case Status.FLAT if from_mle:
             text = _no_maximum(likelihood, _runaways(likelihood, start, theta))
+        case Status.UNCONVERGED if np.abs(_travel(likelihood, start, theta)).max() < 3:
+            text = (
+                f"{subject} has no smooth solution that could be found: the search stalled without converging. The "
+                f"density may have a kink, as the Laplace has. Hold a parameter with fixed=, {_BAYES}."
+            )
         case Status.FLAT | Status.UNCONVERGED:
             other = "try method='firth'" if from_mle else "try another method"
             text = (

@@ -59,15 +59,15 @@ class Sloped(Tangent):
 
     def pull(self, vector: np.ndarray) -> np.ndarray:
         rows = self.jacobian.reshape(len(self.jacobian), -1, self.jacobian.shape[-1])
-        return (vector.reshape(rows.shape[1], -1).T[:, None] @ rows)[:, 0].T
+        return (vector.reshape(rows.shape[1], vector.shape[-1]).T[:, None] @ rows)[:, 0].T
 
     def sandwich(self, matrix: np.ndarray) -> np.ndarray:
-        total = np.zeros(())
+        total = np.zeros((matrix.shape[-1], *self.jacobian.shape[-1:] * 2))
         for a, row in enumerate(matrix):
             weighted = row[0].T[..., None] * self.jacobian[:, 0]
             for b in range(1, len(row)):
                 weighted += row[b].T[..., None] * self.jacobian[:, b]
-            total = total + self.jacobian[:, a].swapaxes(1, 2) @ weighted
+            total += self.jacobian[:, a].swapaxes(1, 2) @ weighted
         return np.moveaxis(total, 0, -1)
 
     def _pushed(self, directions: np.ndarray) -> np.ndarray:

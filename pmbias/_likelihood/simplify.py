@@ -251,6 +251,9 @@ class Simplifier:
             return self._make(pt.add if name == "Mul" else pt.sub, *logs)
         return self._make(pt.mul, {"Reciprocal": -1, "Sqr": 2, "Sqrt": 0.5}[name], logs[0])
 
+    def _i0e(self, a: Variable) -> Variable:
+        return self._make(pt.ive, 0, a)
+
     def _log1p(self, a: Variable) -> Variable | None:
         if (inner := _argument(a, "Neg", "Exp")) is not None:
             return self._make(pt.log1mexp, inner)

@@ -30,6 +30,11 @@ def is_random(variable: Variable) -> bool:
     return variable.owner is not None and isinstance(variable.owner.op, RandomVariable | SymbolicRandomVariable)
 
 
+def untruncated(variable: Tensor) -> Tensor:
+    """The distribution inside a `pymc.Truncated`, whose last two inputs are its limits."""
+    return variable.owner.op.base_rv_op.make_node(*variable.owner.inputs[:-2]).default_output()
+
+
 def is_elementwise(transform: Any) -> bool:
     """Whether a transform bounds each element on its own, unlike a simplex or an ordering."""
     parts = getattr(transform, "transform_list", [transform])

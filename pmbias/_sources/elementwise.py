@@ -15,8 +15,8 @@ from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.basic import CategoricalRV
 from pytensor.tensor.random.op import RandomVariable
 
-from pmbias._likelihood.simplify import NotElementwiseError, Simplifier
-from pmbias._sources.domains import shape_of
+from pmbias._likelihood.simplify import NotElementwiseError, Simplifier, finite_part
+from pmbias._sources.domains import shape_of, untruncated
 
 VALUE = pt.dscalar("value")
 
@@ -64,6 +64,10 @@ def signature(graphs: Iterable[Variable | None], inputs: Iterable[Variable]) -> 
     return *steps, tuple(None if graph is None else key(graph) for graph in graphs)
 
 
+def is_hurdle(variable: Tensor) -> bool:
+    return type(variable.owner.op).__name__ == "_HurdleRV"
+
+
 def _parameter_positions(variable: Tensor) -> Iterable[int]:
     op = variable.owner.op
     if isinstance(op, RandomVariable):
@@ -81,8 +85,12 @@ def flat(variable: Tensor, formula: Callable[..., Tensor], scalars: Scalars, *, 
     node, op = variable.owner, variable.owner.op
     if getattr(op, "ndim_supp", None) != 0:
         raise NotElementwiseError(str(op))
-    if isinstance(op, CategoricalRV | MixtureRV):
-        return _flat_mixture(variable, formula, scalars)
+    if is_hurdle(variable) and variable.dtype.startswith("float"):
+        raise NotElementwiseError(str(op))
+    if isinstance(op, CategoricalRV | MixtureRV) or is_hurdle(variable):
+        if formula is not pm.logp:
+            raise NotImplementedError
+        return Simplifier()(_flat_weighted(variable, scalars))
     inputs, arrays = list(node.inputs), {}
     for position in _parameter_positions(variable):
         if not whole or not is_literal(inputs[position]):
@@ -108,23 +116,46 @@ def flat(variable: Tensor, formula: Callable[..., Tensor], scalars: Scalars, *, 
     return Simplifier(leaf=leaf)(graph)
 
 
-def _flat_mixture(variable: Tensor, formula: Callable[..., Tensor], scalars: Scalars) -> Tensor:
-    """Categorical and zero-inflated laws, whose weights lie along an extra axis."""
-    if formula is not pm.logp:
-        raise NotImplementedError
+def _split(stacked: Tensor, count: int) -> list[Tensor]:
+    """The components that lie along the last axis of one variable."""
+    node = stacked.owner
+    if not isinstance(node.op, RandomVariable) or any(node.op.ndims_params):
+        raise NotElementwiseError(str(node.op))
+    params = [pt.atleast_1d(param) for param in node.op.dist_params(node)]
+    return [
+        node.op.make_node(node.inputs[0], None, *(p[..., 0 if p.broadcastable[-1] else k] for p in params)).outputs[1]
+        for k in range(count)
+    ]
+
+
+def _log_weights(weights: Tensor, scalars: Scalars) -> list[Tensor]:
+    """Normalised again, so that the law stays a law when it is differentiated in one weight alone."""
+    parts = [scalars(weights[..., k]) for k in range(shape_of(weights)[-1])]
+    return [pt.log(part) - pt.log(sum(parts)) for part in parts]
+
+
+def _flat_weighted(variable: Tensor, scalars: Scalars) -> Tensor:
+    """The log density of a categorical law, a hurdle or a mixture, whose weights lie along an extra axis."""
     if isinstance(variable.owner.op, CategoricalRV):
-        weights = variable.owner.inputs[2]
-        total = pt.constant(-np.inf, dtype="float64")
-        for k in range(shape_of(weights)[-1]):
-            total = pt.switch(pt.eq(VALUE, k), pt.log(scalars(weights[..., k])), total)
-        return Simplifier()(total)
+        total, *others = _log_weights(variable.owner.inputs[2], scalars)
+        for k, other in enumerate(others, 1):
+            total = pt.switch(pt.eq(VALUE, k), other, total)
+        return pt.switch(pt.ge(VALUE, 0) & pt.le(VALUE, len(others)), total, -np.inf)
     _, weights, *components = variable.owner.inputs
-    if len(components) < 2:
-        raise NotElementwiseError("a mixture whose components are not given as a list")
-    parts = [(scalars(weights[..., k]), flat(each, formula, scalars)) for k, each in enumerate(components)]
-    top = reduce(pt.maximum, (logp for _, logp in parts))
-    mass = sum(weight * pt.switch(pt.eq(logp, -np.inf), 0.0, pt.exp(logp - top)) for weight, logp in parts)
-    return Simplifier()(pt.switch(pt.eq(top, -np.inf), -np.inf, top + pt.log(mass)))
+    log_weights = _log_weights(weights, scalars)
+    if is_hurdle(variable):
+        count = Formula(finite_part(flat(untruncated(components[1]), pm.logp, scalars))[0], {})
+        positive = log_weights[1] + count(VALUE) - pt.log1mexp(count(0.0))
+        return pt.switch(pt.ge(VALUE, 0), pt.switch(pt.eq(VALUE, 0), log_weights[0], positive), -np.inf)
+    if len(components) == 1:
+        components = _split(components[0], len(log_weights))
+    parts = [flat(each, pm.logp, scalars) for each in components]
+    top = reduce(pt.maximum, parts)
+    mass = sum(
+        pt.switch(pt.eq(logp, -np.inf), 0.0, pt.exp(log_weight + logp - top))
+        for log_weight, logp in zip(log_weights, parts, strict=True)
+    )
+    return pt.switch(pt.eq(top, -np.inf), -np.inf, top + pt.log(mass))
 
 
 @dataclass(frozen=True)

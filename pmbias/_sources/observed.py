@@ -22,6 +22,8 @@ from pmbias._likelihood.kernel import Kernel
 from pmbias._likelihood.law import Law, law_of
 from pmbias._likelihood.simplify import NotElementwiseError
 from pmbias._likelihood.space import Layout
+from pmbias._sources.domains import untruncated
+from pmbias._sources.elementwise import is_hurdle
 from pmbias._sources.laws import Unlinked, unlink
 from pmbias._sources.predictors import CONSTANT, Predictors, degrees
 from pmbias._sources.support import guarded_support
@@ -37,7 +39,7 @@ def unwrap(variable: Tensor) -> tuple[Tensor, list[Variable], list[Variable]]:
         variable, *censoring = variable.owner.inputs
     node = variable.owner
     if isinstance(node.op, TruncatedRV):
-        variable, truncation = (node.op.base_rv_op.make_node(*node.inputs[:-2]).default_output(), node.inputs[-2:])
+        variable, truncation = untruncated(variable), node.inputs[-2:]
     elif isinstance(node.op, TruncatedNormalRV):
         variable, truncation = pm.Normal.dist(*node.inputs[2:4], size=node.inputs[1]), node.inputs[4:]
     return variable, censoring, list(truncation)
@@ -94,6 +96,11 @@ class Reader:
         x = numbers(values.ravel(), f"The observed variable {name!r}")[:, None]
         base, censoring, truncation = unwrap(variable)
         discrete = not base.dtype.startswith("float")
+        if is_hurdle(base) and not discrete:
+            raise UnsupportedModelError(
+                f"{name!r} has both a point mass and a density. Model its zeros with pm.Bernoulli and its other "
+                f"values with a second variable. {SAMPLE_INSTEAD}"
+            )
         limits = self._limits(name, "censoring limit", censoring, shape)
         kept = self._limits(name, "support", truncation, shape)
         try:
@@ -163,7 +170,7 @@ class Reader:
             laws = [(law_of(family, tuple(parts.free)), trial | ends) for trial in trials]
             if not custom or any(np.allclose(total_mass(*pair), 1, rtol=0, atol=1e-6) for pair in laws):
                 return family, ends
-            if first is None or not np.isfinite(total_mass(*first)).all():
+            if first is None or not np.isfinite(np.log(total_mass(*first))).all():
                 first = laws[0]
         check_density(*first)
         raise AssertionError("A density that failed on every support passed its check.")

@@ -32,7 +32,8 @@ def _stray_draws(variable: Tensor, model: pm.Model) -> bool:
     """Whether a parameter is computed from draws that the model does not name. Components do not count."""
     direct = [each for each in variable.owner.inputs if is_random(each) and each not in model.basic_RVs]
     others = [each for each in variable.owner.inputs if each not in direct]
-    found = (is_random(each) and each not in model.basic_RVs for each in ancestors(others, model.basic_RVs))
+    shapes = [each for each in ancestors(others) if each.owner and type(each.owner.op).__name__.startswith("Shape")]
+    found = (is_random(each) and each not in model.basic_RVs for each in ancestors(others, [*model.basic_RVs, *shapes]))
     return any(found) or any(_stray_draws(each, model) for each in direct)
 
 

@@ -24,7 +24,7 @@ from pmbias._likelihood.simplify import NotElementwiseError
 from pmbias._likelihood.space import Box, Layout
 from pmbias._likelihood.starts import first_guess
 from pmbias._sources.copying import resized
-from pmbias._sources.domains import domain, is_random
+from pmbias._sources.domains import domain, is_random, untruncated
 from pmbias._sources.elementwise import VALUE, Formula, Scalars, flat, signature
 from pmbias._sources.laws import remembered
 from pmbias._sources.prior import Independent, Joint, Term, density_family
@@ -77,8 +77,7 @@ def describe(variable: Variable) -> str:
         return f"{values[0]:.6g}" if len(values) == 1 else f"{values[0]:.3g} to {values[-1]:.3g}"
 
     if isinstance(op, TruncatedRV):
-        base = op.base_rv_op.make_node(*node.inputs[:-2]).default_output()
-        return f"Truncated({describe(base)}, {show(node.inputs[-2])}, {show(node.inputs[-1])})"
+        return f"Truncated({describe(untruncated(variable))}, {show(node.inputs[-2])}, {show(node.inputs[-1])})"
     name = op._print_name[0]
     params = op.dist_params(node) if getattr(op, "extended_signature", True) else []
     shown = [show(param) for param in params]
