@@ -33,12 +33,6 @@ def as_trace(posterior: Any) -> Any:
     return pymc.backends.arviz.InferenceData(posterior=posterior)
 
 
-def sampler_settings(
-    sampler: str | None, starts: list[dict[str, Any]] | None, initial: dict[str, Any]
-) -> dict[str, Any]:
-    """Arguments of `pymc.sample` that choose the sampler and start its chains, at `starts` if there are any."""
-    if sampler is None:
-        sampler = "nutpie" if PYTENSOR_3 and find_spec("nutpie") else "pymc"
-    if sampler != "pymc":  # The others take one start, and jitter it themselves.
-        return {"nuts_sampler": sampler, "initvals": starts[0] if starts else initial or None}
-    return {"nuts_sampler": sampler, "initvals": starts or initial or None, "init": "adapt_diag" if starts else "auto"}
+def default_sampler() -> str:
+    """The NUTS implementation that `pymc.sample` would choose."""
+    return "nutpie" if PYTENSOR_3 and find_spec("nutpie") else "pymc"

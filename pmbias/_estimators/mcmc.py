@@ -1,39 +1,86 @@
 """The posterior by PyMC's sampler, with its diagnostics as notes."""
 
 import warnings
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 import pymc as pm
 from pymc.exceptions import SamplingError
+from pymc.initial_point import make_initial_point_fn
+from pymc.step_methods.hmc.quadpotential import QuadPotential, QuadPotentialDiagAdapt, QuadPotentialFullAdapt
 
 from pmbias import _compat, _limits
-from pmbias._errors import Doubt, NoEstimateError, UnsupportedModelError
+from pmbias._errors import DataError, Doubt, NoEstimateError, UnsupportedModelError
 from pmbias._estimators import weighted
 from pmbias._estimators.modes import Density
 from pmbias._estimators.problem import Estimate, Posterior, Problem
 from pmbias._estimators.solver import Status
-from pmbias._likelihood.kernel import GRAPH_LOCK
+from pmbias._likelihood.kernel import GRAPH_LOCK, Kernel
 from pmbias._likelihood.linalg import root
 
 _DRAWS = 2000
+# The first mass matrix: its finite difference in sds, its weight in draws, and the most parameters for a dense one.
+_NUDGE, _METRIC_WEIGHT, _MOST_DENSE = 0.01, 10, 20
 
 
-def _starts(problem: Problem, rng: np.random.Generator) -> list[dict[str, np.ndarray]] | None:
+def _starts(density: Density, modes: np.ndarray, chains: int, rng: np.random.Generator) -> list[dict[str, np.ndarray]]:
     """A start for each chain, spread about the posterior's modes.
 
     PyMC's own jitter is the same size for every parameter, and can leave a narrow posterior for good.
     """
-    density, chains = Density.of(problem), problem.options.chains
-    modes = density.modes()
-    if not modes.shape[1]:
-        return None
     mean, covariance = density.laplace(modes[:, np.arange(chains) % modes.shape[1]])
     steps = np.einsum("ijs,js->is", root(covariance), rng.normal(size=mean.shape))
     steps /= np.maximum(np.abs(steps * density.box.bounded).max(axis=0), 1)
     theta, value = density.at(mean + steps)
     theta = np.where(value > density.at(mean)[1] - 20 - 2 * len(mean), theta, density.box.constrain(mean))
-    return [problem.likelihood.layout.split(column) for column in theta.T]
+    return [density.likelihood.layout.split(column) for column in theta.T]
+
+
+def _metric(model: pm.Model, density: Density, mode: np.ndarray) -> QuadPotential | None:
+    """A mass matrix that starts from the normal approximation at the mode, on the sampler's own scale.
+
+    PyMC's starts from the identity, which tuning cannot put right when the data's unit is far from 1.
+    """
+    mean, covariance = density.laplace(mode)
+    nearby = density.box.constrain(np.hstack([mean, mean + _NUDGE * root(covariance)[..., 0]]))
+    parts = []
+    for name, values in density.likelihood.layout.split(nearby).items():
+        variable, value = model[name], model[name].type()
+        transform = model.rvs_to_transforms[variable]
+        forward = Kernel([value], [transform.forward(value, *variable.owner.inputs) if transform else value])
+        parts.append([np.ravel(forward(each)[0]) for each in np.moveaxis(values, -1, 0)])
+    points = np.hstack(parts)
+    centre, slopes = points[0], (points[1:] - points[0]) / _NUDGE
+    variance = (slopes**2).sum(axis=0)
+    if not (np.isfinite(variance) & (variance > 0)).all():
+        return None
+    if len(centre) > _MOST_DENSE:
+        return QuadPotentialDiagAdapt(len(centre), centre, variance, _METRIC_WEIGHT)
+    spread = slopes.T @ slopes + 1e-9 * np.diag(variance)
+    return QuadPotentialFullAdapt(len(centre), centre, spread, _METRIC_WEIGHT)
+
+
+def _settings(problem: Problem, model: pm.Model, initial: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+    """The arguments of `pymc.sample` that choose the sampler, and start and tune its chains."""
+    assert problem.source is not None
+    options, sampler = problem.options, problem.options.nuts_sampler or _compat.default_sampler()
+    settings: dict[str, Any] = {"nuts_sampler": sampler, "initvals": initial or None}
+    if model.discrete_value_vars:  # Only PyMC's own sampler has steps for them.
+        settings["nuts_sampler"] = "pymc"
+    if not problem.source.regular:
+        return settings | ({"target_accept": options.target_accept} if model.continuous_value_vars else {})
+    # A threshold's posterior is a curved ridge, which needs shorter steps.
+    accept = options.target_accept if problem.likelihood.threshold is None else max(options.target_accept, 0.97)
+    density = Density.of(problem)
+    if not (modes := density.modes()).shape[1]:
+        return settings | {"target_accept": accept}
+    starts = _starts(density, modes, options.chains, rng)
+    if sampler != "pymc":  # The others take one start, and jitter it themselves.
+        return settings | {"initvals": starts[0], "target_accept": accept}
+    metric, first = _metric(model, density, modes[:, :1]), make_initial_point_fn(model=model, overrides=starts[0])(0)
+    step = pm.NUTS(potential=metric, target_accept=accept, model=model, initial_point=first)
+    return settings | {"initvals": starts, "step": step}
 
 
 def _diagnosis(draws: np.ndarray, trace: Any, labels: list[str]) -> tuple[list[str], float]:
@@ -59,7 +106,7 @@ def _diagnosis(draws: np.ndarray, trace: Any, labels: list[str]) -> tuple[list[s
             not ess.min() >= 100 * chains
         ),
         f"{divergences:,} of {chains * length:,} transitions were divergent, so part of the posterior may be "
-        "missed. Raise target_accept=, or use method='importance'.": divergences > 0,
+        "missed. Raise target_accept=, or use firmer priors.": divergences > 0,
     }
     return notes + [Doubt(text) for text, found in troubles.items() if found], float(np.nan_to_num(ess.min(), nan=1))
 
@@ -70,13 +117,9 @@ def mcmc(problem: Problem) -> Estimate:
         raise UnsupportedModelError("Method 'mcmc' is too slow to repeat on many samples. Use 'importance'.")
     length, labels = options.draws or _DRAWS, source.layout.labels
     _limits.count("chains times draws times parameters", options.chains * length * len(labels), _limits.DESIGN_CELLS)
+    if options.nuts_sampler and not find_spec(options.nuts_sampler):
+        raise DataError(f"The sampler {options.nuts_sampler} is not installed. Install it, or leave out nuts_sampler.")
     model, initial = source.pymc_model()
-    starts = _starts(problem, rng) if source.regular else None
-    settings = _compat.sampler_settings(options.nuts_sampler, starts, initial)
-    if source.regular and source.likelihood.threshold is not None:
-        settings["target_accept"] = max(options.target_accept, 0.97)  # Its posterior is a curved ridge.
-    elif any(variable.dtype.startswith("float") for variable in model.free_RVs):
-        settings["target_accept"] = options.target_accept
     try:
         with GRAPH_LOCK, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The diagnosis below says what matters.
@@ -90,7 +133,7 @@ def mcmc(problem: Problem) -> Estimate:
                 quiet=not options.progressbar,
                 compute_convergence_checks=False,
                 model=model,
-                **settings,
+                **_settings(problem, model, initial, rng),
             )
     except SamplingError as error:
         reason = " ".join(str(error).split())[:300]

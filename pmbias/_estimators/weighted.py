@@ -56,14 +56,19 @@ def resampled(points: np.ndarray, weights: np.ndarray, count: int, rng: np.rando
 
 
 def heavy_tail(points: np.ndarray, weights: np.ndarray, labels: list[str]) -> tuple[str, ...]:
-    """For one sample, a doubt if a single draw carries much of a parameter's posterior variance."""
+    """For one sample, a doubt if the outermost thousandth of a parameter's posterior carries much of its variance."""
     points = np.where(weights > 0, points, 0)
-    terms = weights * (points - (points @ weights)[:, None]) ** 2
-    share = np.nan_to_num(terms.max(axis=1) / terms.sum(axis=1))
+    squares = (points - (points @ weights)[:, None]) ** 2
+    share = np.zeros(len(points))
+    for row, square in enumerate(squares):
+        order = np.argsort(-square)
+        outermost = order[: np.searchsorted(weights[order].cumsum(), 0.001) + 1]
+        share[row] = np.nan_to_num(square[outermost] @ weights[outermost] / (square @ weights))
     if len(weights) < 1000 or share.max() < 0.4:
         return ()
     doubt = (
-        f"The posterior of {labels[share.argmax()]} has so heavy a tail that one draw carries {share.max():.0%} of its "
-        "variance, so its mean and sd are unreliable. Report the interval, or use a firmer prior."
+        f"The posterior of {labels[share.argmax()]} has so heavy a tail that its outermost 0.1% carries "
+        f"{share.max():.0%} of its variance, so its mean and sd are unreliable. Report the interval, or use a firmer "
+        "prior."
     )
     return (Doubt(doubt),)
