@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pmbias._errors import Doubt
 from pmbias._estimators.uncertainty import covariance_at
 from pmbias._estimators.weighted import heavy_tail
 from pmbias._inference.fitted import Fitted
@@ -45,9 +44,12 @@ def _median_unbiased(fitted: Fitted, function: Function) -> np.ndarray:
     gradients = np.where(se[:, None] > 0, slopes.swapaxes(0, 1) / se[:, None], 0)
     w = np.einsum("ijs,jrs->irs", covariance, gradients)
     sd = np.sqrt(np.einsum("irs,irs->rs", w, gradients))
-    bend = np.einsum("rrs->rs", along(function, likelihood.box, theta, np.nan_to_num(w / sd))[1])
-    shift = expected.median_shift(gradients[rows]) - np.einsum("irs,is->rs", gradients[rows], expected.median_shift())
-    return _mean_unbiased(fitted, function) - np.where(sd > 0, shift - bend / 2, 0)
+    shift = -np.einsum("irs,is->rs", gradients[rows], expected.median_shift())
+    for top in range(0, len(shift), 64):  # Each value has its own direction, so all at once is quadratic in memory.
+        part = slice(top, top + 64)
+        bends = along(function, likelihood.box, theta, np.nan_to_num(w[:, part] / sd[part]))[1][part]
+        shift[part] += expected.median_shift(gradients[rows, part]) - np.einsum("rrs->rs", bends) / 2
+    return _mean_unbiased(fitted, function) - np.where(sd > 0, shift, 0)
 
 
 def _bootstrap(fitted: Fitted, function: Function) -> np.ndarray:
@@ -68,11 +70,6 @@ _RULES = {
 }
 
 
-def _doubt(quantity: Quantity, rows: np.ndarray, text: str) -> list[str]:
-    names = [f"{label:g}" if isinstance(label, float) else label for label in np.array(quantity.labels, object)[rows]]
-    return [Doubt(text.format(", ".join(names[:5]) + (", ..." if len(names) > 5 else "")))] if names else []
-
-
 def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """The estimate and its standard error, as columns, and the notes."""
     posterior, theta, covariance = fitted.estimate.posterior, fitted.theta, fitted.estimate.covariance
@@ -81,12 +78,12 @@ def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray,
         values = quantity.values(posterior.points[:, posterior.weights > 0])
         mean = values @ weights
         text = "The value for {} is infinite or undefined in part of the posterior, so it has no posterior mean."
-        notes = _doubt(quantity, ~np.isfinite(mean), text)
+        notes = quantity.doubt(~np.isfinite(mean), text)
         notes += heavy_tail(values, weights, [f"the value for {label}" for label in quantity.labels])
         return mean[:, None], np.sqrt((values - mean[:, None]) ** 2 @ weights)[:, None], notes
 
     box, plain, rule = quantity.box, quantity.values(theta), _RULES.get(fitted.name)
-    notes = _doubt(quantity, ~np.isfinite(plain[:, 0]), "The value for {} is infinite or undefined at the estimate.")
+    notes = quantity.doubt(~np.isfinite(plain[:, 0]), "The value for {} is infinite or undefined at the estimate.")
     if covariance is None or not quantity.smooth:
         if rule is not None:
             notes.append("A step function has no first-order correction, so this is its value at the estimate.")
@@ -100,7 +97,10 @@ def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray,
     if outside.any():
         estimate = np.where(outside, quantity.from_link(rule(fitted, quantity.link)), estimate)
     text = "The correction for {} leaves its range, so it was made on the link scale, and some bias remains."
-    notes += _doubt(quantity, outside[:, 0], text)
-    large = (np.abs(estimate - plain) > se + 1e-9 * np.abs(plain)) & ~outside
-    notes += _doubt(quantity, large[:, 0], "The correction for {} is over one standard error, too large to be trusted.")
+    notes += quantity.doubt(outside[:, 0], text)
+    large = np.abs(estimate - plain) > se + 1e-9 * np.abs(plain)
+    # A step to the very edge of the range is large too, though short.
+    on_link = np.abs(quantity.to_link(estimate) - quantity.to_link(plain))
+    large = (large | (on_link > 2 * quantity.link_se(fitted.likelihood, theta, covariance) + 1e-9)) & ~outside
+    notes += quantity.doubt(large[:, 0], "The correction for {} is over one standard error, too large to be trusted.")
     return estimate, se, notes

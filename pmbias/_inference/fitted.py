@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pmbias._estimators.bootstrap import maximum_likelihood
 from pmbias._estimators.methods import METHODS, Method
 from pmbias._estimators.problem import Estimate, Problem
 from pmbias._likelihood.core import Likelihood
@@ -32,3 +33,6 @@ class Fitted:
     def source(self) -> Source:
         assert self.problem.source is not None
         return self.problem.source
+
+    def by_maximum_likelihood(self) -> "Fitted":
+        return Fitted(self.problem, "mle", maximum_likelihood(self.problem))

@@ -84,7 +84,11 @@ class Frozen:
             with GRAPH_LOCK:
                 dist = family.dist(**{name: np.float64(value) for name, value in self._params.items()})
                 (values,) = evaluate(pm.logp(dist, np.where(np.isinf(ends), 0.5, ends)))
-        return np.where(np.isinf(ends) | np.isnan(values), -np.inf, values)
+        values = np.where(np.isinf(ends) | np.isnan(values), -np.inf, values)
+        # PyMC gives some poles a density of 0. Theirs still rises far into the tail.
+        odds = np.array([[-15.0, 15.0], [-20.0, 20.0]])
+        near, nearer = self._log_density(quantile(self._law, self._params, log_expit(odds), log_expit(-odds)))
+        return np.where(np.isfinite(ends) & (values == -np.inf) & (nearer > near + 1e-4), np.inf, values)
 
     def _log_density(self, z: np.ndarray) -> np.ndarray:
         return self._law.value("logp", self._params, z) + self._law.value("log_slope", self._params, z)
@@ -217,10 +221,15 @@ class Frozen:
         """The mean."""
         return self._moment(1)
 
+    @cached_property
+    def _centre(self) -> float:
+        """The mean, with an error that is small beside the spread and not just beside itself."""
+        return self.median() + self._moment(1, centre=self.median())
+
     def var(self) -> float:
         """The variance."""
         spread = self._moment(2, centre=self.median())
-        return spread if np.isinf(spread) else self._moment(2, centre=self.mean())
+        return spread if np.isinf(spread) else self._moment(2, centre=self._centre)
 
     def std(self) -> float:
         """The standard deviation."""
@@ -229,7 +238,7 @@ class Frozen:
     def _standardised(self, order: int) -> float:
         if np.isinf(about_median := self._moment(order, centre=self.median())):
             return about_median
-        return self._moment(order, centre=self.mean()) / self.std() ** order
+        return self._moment(order, centre=self._centre) / self.std() ** order
 
     def stats(self, moments: str = "mv") -> Any:
         """Any of the mean "m", variance "v", skewness "s" and excess kurtosis "k", in that order."""

@@ -34,7 +34,7 @@ def quantiles(fitted: Fitted, p: Any) -> Quantity:
 
     def values(theta: np.ndarray) -> np.ndarray:
         law, params = likelihood.params(theta)
-        return law.value("to_data", params, quantile(law, params, np.log(levels), np.log1p(-levels)))
+        return law.value("to_data", params, quantile(law, params, np.log(levels), np.log1p(-levels))) + 0.0
 
     law, params = likelihood.params(fitted.theta)
     start, end = (float(np.ravel(end)[0]) for end in law.run("support", params))
@@ -44,9 +44,10 @@ def quantiles(fitted: Fitted, p: Any) -> Quantity:
 
 
 @dataclass(frozen=True)
-class _Survival(Quantity):
+class Survival(Quantity):
     """The link is minus the log cumulative hazard, which keeps its digits where survival rounds to 0 or 1."""
 
+    times: np.ndarray = field(kw_only=True)
     log_survival: Function = field(kw_only=True)
 
     def link(self, theta: np.ndarray) -> np.ndarray:
@@ -68,7 +69,9 @@ def survivals(fitted: Fitted, t: Any) -> Quantity:
         return log_tails(law, params, onto_working(law, params, times))[1]
 
     box = Box.of([(0, 1)] * len(times))
-    return _Survival(list(times[:, 0]), lambda theta: np.exp(log_survival(theta)), box, log_survival=log_survival)
+    return Survival(
+        list(times[:, 0]), lambda theta: np.exp(log_survival(theta)), box, times=times, log_survival=log_survival
+    )
 
 
 def _call(func: Callable[..., Any], params: Mapping[str, Any]) -> Any:
@@ -123,7 +126,7 @@ def with_range(fitted: Fitted, labels: list[str], values: Function, smooth: bool
     box, rng = fitted.source.box, np.random.default_rng(0)
     u = box.unconstrain(fitted.theta)
     se = 0 if fitted.estimate.covariance is None else np.sqrt(np.einsum("iis->is", fitted.estimate.covariance))
-    reach = np.where(box.bounded, 1, np.fmax(np.abs(u), se)) * np.geomspace(0.1, 15, 300)
+    reach = np.where(box.bounded, np.geomspace(0.1, 15, 300), np.fmax(np.abs(u), se) * np.geomspace(0.1, 1e6, 300))
     try:
         seen = values(box.constrain(u + reach * rng.uniform(-2, 2, reach.shape)))
     except (ParameterValueError, np.linalg.LinAlgError):

@@ -7,15 +7,14 @@ from scipy.special import ndtri
 
 from pmbias import _limits
 from pmbias._errors import UnsupportedModelError, unknown
-from pmbias._estimators import threshold
 from pmbias._estimators.options import RESAMPLES, entropy_of
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.profile import profile
-from pmbias._inference.quantity import Parameters, Quantity, scatter
+from pmbias._inference.quantity import Ends, Parameters, Quantity, scatter
 from pmbias._inference.studentised import studentised
+from pmbias._inference.thresholds import dominated, threshold_ends
 
 KINDS = ("wald", "profile", "bootstrap", "eti", "hdi")
-Ends = tuple[np.ndarray, np.ndarray, list[str]]
 
 
 def chosen_kind(fitted: Fitted, kind: Any) -> str:
@@ -46,22 +45,37 @@ def _from_draws(fitted: Fitted, quantity: Quantity, kind: str, prob: float) -> E
 
 
 def _wald(fitted: Fitted, quantity: Quantity, estimate: np.ndarray, prob: float) -> Ends:
-    """Symmetric on the link scale, and so inside the range."""
+    """Symmetric on the link scale, and so inside the range.
+
+    The centre is the value at the fit's parameters, so that the interval for ``exp(b)`` is the exponential of
+    that for ``b``. The corrected `estimate` is inside unless its correction is huge, and then it is an end.
+    """
     theta, covariance = fitted.theta, fitted.estimate.covariance
     assert covariance is not None
     half = ndtri((1 + prob) / 2) * quantity.link_se(fitted.likelihood, theta, covariance)
-    centre = quantity.to_link(estimate)
-    centre = np.where(np.isfinite(centre), centre, quantity.link(theta))
-    return quantity.from_link(centre - half), quantity.from_link(centre + half), []
+    lower, upper = (quantity.from_link(quantity.link(theta) + side * half) for side in (-1, 1))
+    return np.minimum(lower, estimate), np.maximum(upper, estimate), []
 
 
-def _without_slope(fitted: Fitted, quantity: Quantity, prob: float, covariance: np.ndarray) -> np.ndarray:
+def _without_slope(
+    fitted: Fitted, quantity: Quantity, rows: np.ndarray, prob: float, covariance: np.ndarray
+) -> np.ndarray:
     """Where a function is level or steps, pass the estimate's normal approximation through it instead."""
     box, theta = fitted.likelihood.box, fitted.theta
     directions = scatter(fitted.likelihood, theta, covariance)[..., 0] / box.slope(theta)
     normal = np.random.default_rng(0).normal(size=(directions.shape[1], 4000))
-    values = quantity.values(box.constrain(box.unconstrain(theta) + directions @ normal))
+    points = box.constrain(box.unconstrain(theta) + directions @ normal)
+    values = np.hstack([quantity.values(part)[rows] for part in np.hsplit(points, 40 if len(rows) > 100 else 1)])
     return np.quantile(values, [(1 - prob) / 2, (1 + prob) / 2], axis=1, method="inverted_cdf")[..., None]
+
+
+def _open_ends(quantity: Quantity, estimate: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> list[str]:
+    sides = {"below": lower <= quantity.box.lower, "above": upper >= quantity.box.upper}
+    return [
+        f"The interval for {quantity.named(rows)} is open {side}: it reaches the edge of its range."
+        for side, at_edge in sides.items()
+        if (rows := at_edge & quantity.box.contains(estimate)).any()
+    ]
 
 
 def interval(
@@ -80,20 +94,23 @@ def interval(
     likelihood, covariance = fitted.likelihood, fitted.estimate.covariance
     if not quantity.smooth and (kind != "wald" or covariance is None):
         raise UnsupportedModelError(f"A step function has no {kind} interval. Use kind='wald', or a sampled fit.")
+    irregular = dominated(fitted, quantity)
     if kind == "wald":
         lower, upper, notes = _wald(fitted, quantity, estimate, prob)
     elif kind == "profile":
-        lower, upper, notes = profile(fitted, quantity, prob)
+        lower, upper, notes = profile(fitted, quantity, np.where(irregular, np.nan, ndtri((1 + prob) / 2)))
     else:
         count = _limits.count("resamples", RESAMPLES if resamples is None else resamples, _limits.RESAMPLES)
         rng = problem.rng("interval") if seed is None else np.random.default_rng(entropy_of(seed))
-        lower, upper, notes = studentised(fitted, quantity, prob, count, rng)
-    if isinstance(quantity, Parameters):
-        if (row := likelihood.threshold) is not None:
-            limit = threshold.lower_limit(likelihood, problem.mle.theta, prob)
-            lower[row], upper[row] = (np.where(problem.mle.ok, limit, likelihood.box.lower[row]), likelihood.minimum)
-    elif covariance is not None and np.isfinite(covariance).all():
-        level = ~(quantity.link_se(likelihood, fitted.theta, covariance) > 0) | (not quantity.smooth)
-        if level.any():
-            lower, upper = np.where(level, _without_slope(fitted, quantity, prob, covariance), [lower, upper])
+        lower, upper, notes = studentised(fitted, quantity, ~irregular, prob, count, rng)
+    if not isinstance(quantity, Parameters) and covariance is not None and np.isfinite(covariance).all():
+        level = ~(quantity.link_se(likelihood, fitted.theta, covariance)[:, 0] > 0) | (not quantity.smooth)
+        if (level := level & ~irregular).any():
+            lower[level], upper[level] = _without_slope(fitted, quantity, level, prob, covariance)
+    if irregular.any():
+        *ends, more = threshold_ends(fitted, quantity, irregular, prob)
+        lower, upper = (np.where(irregular[:, None], *pair) for pair in zip(ends, (lower, upper), strict=True))
+        notes += more
+    if problem.single and quantity.smooth:
+        notes += _open_ends(quantity, estimate, lower, upper)
     return lower, upper, notes

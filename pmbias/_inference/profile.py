@@ -7,7 +7,6 @@ profile, so the constraint never has to be met exactly, and only the target is s
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from pmbias._errors import Doubt, NoEstimateError, UnsupportedModelError
 from pmbias._estimators.adjusted import adjusted_system
@@ -16,14 +15,17 @@ from pmbias._estimators.solver import Solution, Status, System
 from pmbias._estimators.threshold import solve_feasible
 from pmbias._estimators.uncertainty import covariance_at
 from pmbias._inference.fitted import Fitted
-from pmbias._inference.quantity import Quantity, scatter
+from pmbias._inference.quantity import Ends, Quantity, scatter
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.expected import Expected
+from pmbias._likelihood.linalg import definite_inverse, diagonal, times
 
 _STIFFNESS = 30.0  # against a likelihood whose curvature is 1
 _ROUNDS = 60
-# An end is open if the profile is still above its cut this far out: on a log scale, or in standard errors.
+_CELLS = 1_000_000  # the most derivatives of a quantity to hold at once
+# An end is open if the profile has levelled off above its cut this far out: on a log scale, or in standard errors.
 _FAR_LOG, _FAR = 35.0, 1e5
+_FARTHEST = 19  # times as far, float64 runs out
 
 
 @dataclass(frozen=True)
@@ -58,60 +60,85 @@ class _Pull:
             curvature = curvature + _STIFFNESS * (slope * slope[:, None] + stretch * bend)
             return value - _STIFFNESS * stretch**2 / 2, gradient - _STIFFNESS * stretch * slope, curvature
 
-        return solve_feasible(system, self.likelihood.take(self.samples[ends]), start, exact=True)
+        part = self.likelihood.take(self.samples[ends])
+        found = solve_feasible(system, part, start, exact=True)
+        if len(slow := np.flatnonzero(found.status == Status.UNCONVERGED)):
+            # Newton steps crawl along a curved ridge. Its height is all that matters, once little is left to gain.
+            box, theta = part.feasible.take(slow), found.theta[:, slow]
+            (_, gradient, curvature), (_, slope, bend) = system(theta, slow), box.chain(box.unconstrain(theta))
+            gradient, curvature = gradient * slope, curvature * slope * slope[:, None]
+            diagonal(curvature)[...] -= gradient * bend
+            gain = (gradient * times(definite_inverse(curvature), gradient)).sum(axis=0)
+            found.status[slow[gain < 1e-4]] = Status.FLAT
+        return found
 
 
-def _search(pull: _Pull, start: np.ndarray, top: np.ndarray, z: float, far: np.ndarray) -> np.ndarray:
-    """Each end's position: where the root of the deviance is `z`. Infinite if open, NaN if not found."""
+def _search(pull: _Pull, start: np.ndarray, top: np.ndarray, cut: np.ndarray, far: np.ndarray) -> np.ndarray:
+    """Each end's position: where the root of the deviance is `cut`. Infinite if open, NaN if not found."""
     count = len(top)
-    result, active = np.full(count, np.nan), np.flatnonzero(np.isfinite(pull.centre + 1 / pull.scale + top))
+    result, active = np.full(count, np.nan), np.arange(count)
     # The target, position and deviance root of the nearest point on each side of the cut.
     inner, outer = np.zeros((3, count)), np.full((3, count), np.inf)
-    target, last, start = np.full(count, z), np.zeros((3, count)), start.copy()
+    target, last, start = cut.copy(), np.zeros((3, count)), start.copy()
     for _ in range(_ROUNDS):
         if not len(active):
             break
-        found = pull.peak(active, target[active], start[:, active])
+        found, z, reach = pull.peak(active, target[active], start[:, active]), cut[active], far[active]
         position = pull.position(found.theta, active)[0]
-        value = found.value + _STIFFNESS * (position - target[active]) ** 2 / 2
-        here = np.array([target[active], position, np.sqrt(2 * np.maximum(top[active] - value, 0))])
+        lag = target[active] - position
+        deviance = 2 * (top[active] - found.value) - _STIFFNESS * lag**2
+        here = np.array([target[active], position, np.sqrt(np.maximum(deviance, 0))])
         # A search that stalled still shows that its point is inside, but not that any is outside.
         inside, sure = here[2] < z, found.ok | (found.status == Status.FLAT)
         inner[:, active[inside]], start[:, active[inside]] = here[:, inside], found.theta[:, inside]
         outer[:, active[~inside]] = np.where(sure, here, here * [[1], [np.nan], [np.nan]])[:, ~inside]
         low, high, before = inner[0, active], outer[0, active], last[:, active]
         secant = here[:2] + (z - here[2]) * (here[:2] - before[:2]) / (here[2] - before[2])
+
         close = sure & (np.abs(here[2] - z) < 1e-6)
         result[active[close]] = np.where(np.abs(secant[1] - position) < 1e-2, secant[1], position)[close]
         # The profile can drop through the cut at once, as it does at a threshold.
         narrow = ~close & (high - low < 1e-7 * low)
         result[active[narrow]] = (inner[1] + 0 * outer[1])[active[narrow]]
-        stalled = inside & ~sure & (low > far[active] / 3)
-        is_open = ~close & np.isinf(high) & ((low >= far[active]) | stalled)
+        # The quantity can have a bound of its own, which it stays at however hard it is pulled.
+        stuck = ~close & inside & sure & (lag > 1) & (np.abs(position - before[1]) < 1e-7)
+        result[active[stuck]] = position[stuck]
+        # The spring balances the profile's slope, so this is how much more it would fall as far out again.
+        levelled = ~sure | (_STIFFNESS * lag * position < 0.01)
+        distant = (levelled & (position >= np.where(sure, reach, reach / 3))) | (position >= _FARTHEST * reach)
+        is_open = ~close & inside & np.isinf(high) & distant
         result[active[is_open]] = np.inf
-        limit = np.where(np.isinf(high), np.minimum(2.5 * low, 1.01 * far[active]), high)
+
+        fence = np.select([low < reach, low < _FARTHEST * reach], [reach, _FARTHEST * reach], np.inf)
+        limit = np.where(np.isinf(high), np.minimum(2.5 * low, 1.01 * fence), high)
         usable = (secant[0] > low) & (secant[0] < limit) & (sure | inside)
         target[active] = np.where(usable, secant[0], np.where(np.isinf(high), limit, (low + high) / 2))
         last[:, active] = here
-        active = active[~(close | narrow | is_open)]
+        active = active[~(close | narrow | stuck | is_open)]
     return result
 
 
-def profile(fitted: Fitted, quantity: Quantity, prob: float) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    likelihood, theta, penalised = fitted.likelihood, fitted.theta, fitted.name == "firth_penalized"
-    if penalised and likelihood.threshold is not None:
-        raise UnsupportedModelError("A free threshold has no penalised likelihood to profile. Use kind='bootstrap'.")
-    peak, start = theta, theta
+def _summit(fitted: Fitted, penalised: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Where the objective peaks, its height there, and a finite point to start searches from."""
+    likelihood, theta = fitted.likelihood, fitted.theta
     if penalised:
+        if likelihood.threshold is not None:
+            raise UnsupportedModelError("A free threshold has no penalised likelihood to profile. Fit by method='mle'.")
         top = adjusted_system(likelihood, Expected.penalty_gradient)(theta, None)[0]
-    else:
-        mle = fitted.problem.mle
-        bounded = mle.ok | (mle.status == Status.FLAT)  # A likelihood that levels off still has a supremum.
-        if fitted.problem.single and not bounded[0]:
-            raise NoEstimateError("The likelihood has no maximum to measure a profile from. Use kind='bootstrap'.")
-        peak, start = mle.theta, np.where(mle.ok, mle.theta, theta)
-        top = np.where(bounded, likelihood.derivatives(peak, 0)[0], np.nan)
-    assert top is not None
+        assert top is not None
+        return theta, top, theta
+    mle = fitted.problem.mle
+    bounded = mle.ok | (mle.status == Status.FLAT)  # A likelihood that levels off still has a supremum.
+    if fitted.problem.single and not bounded[0]:
+        raise NoEstimateError("The likelihood has no maximum to measure a profile from. Use kind='bootstrap'.")
+    top = np.where(bounded, likelihood.derivatives(mle.theta, 0)[0], np.nan)
+    return mle.theta, top, np.where(mle.ok, mle.theta, theta)
+
+
+def profile(fitted: Fitted, quantity: Quantity, cuts: np.ndarray) -> Ends:
+    """Where the root of the deviance reaches each row's cut. A row whose cut is NaN is left out."""
+    likelihood, penalised = fitted.likelihood, fitted.name == "firth_penalized"
+    peak, top, start = _summit(fitted, penalised)
     covariance = covariance_at(likelihood, start, "expected" if penalised else "observed")
     if np.isnan(covariance).any() and fitted.estimate.covariance is not None:
         covariance = np.where(np.isnan(covariance), fitted.estimate.covariance, covariance)
@@ -120,13 +147,17 @@ def profile(fitted: Fitted, quantity: Quantity, prob: float) -> tuple[np.ndarray
     unit = np.hypot.reduce(np.abs(scatter(likelihood, start, covariance)), axis=1)
     sides, rows, samples = np.indices((2, *se.shape)).reshape(3, -1)
     centre, scale = quantity.link(peak)[rows, samples], (2 * sides - 1) * se[rows, samples]
-    pull = _Pull(likelihood, quantity, penalised, samples, rows, centre, scale, unit[:, samples])
     far = np.where(logarithmic[rows, 0], _FAR_LOG / np.abs(scale), _FAR)
-    position = _search(pull, start[:, samples], top[samples], ndtri((1 + prob) / 2), far)
+
+    position = np.where(np.isinf(cuts[rows]), np.inf, np.nan)
+    wanted = np.flatnonzero(np.isfinite(centre + 1 / scale + top[samples] + cuts[rows]))
+    step = int(np.clip(_CELLS // (len(se) * likelihood.size), 1, max(likelihood.capacity, 16)))
+    for ends in np.split(wanted, range(step, len(wanted), step)):
+        these = samples[ends]
+        pull = _Pull(likelihood, quantity, penalised, these, rows[ends], centre[ends], scale[ends], unit[:, these])
+        position[ends] = _search(pull, start[:, these], top[these], cuts[rows[ends]], far[ends])
     lower, upper = (quantity.from_link(end) for end in (centre + scale * position).reshape(2, *se.shape))
     notes: list[str] = []
-    if np.isinf(position).any():
-        notes.append("An end at the edge of its range is open: the profile never falls far enough on that side.")
-    if (np.isnan(position) & (np.abs(scale) > 0) & np.isfinite(centre)).any():
+    if np.isnan(position[wanted]).any():
         notes.append(Doubt("The profile could not be followed to every end, and those are NaN. Try kind='bootstrap'."))
     return lower, upper, notes

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from pmbias._errors import Doubt
 from pmbias._estimators.threshold import drift
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.linalg import diagonal, root
@@ -17,8 +18,12 @@ from pmbias._likelihood.space import Box
 
 # From columns of theta to columns of values.
 Function = Callable[[np.ndarray], np.ndarray]
+# The lower and upper ends of intervals, a row for each value and a column for each sample, and notes.
+Ends = tuple[np.ndarray, np.ndarray, list[str]]
 
 _STEP = 0.01
+# A Hessian only speeds a search up. Past this many parameters, its pairs cost more than it saves.
+_MOST_CROSSED = 10
 _OFFSETS = np.array([-2.0, -1.0, 1.0, 2.0])
 
 
@@ -27,8 +32,8 @@ def along(function: Function, box: Box, theta: np.ndarray, directions: np.ndarra
     room = np.minimum(theta - box.lower, box.upper - theta)[:, None] / np.abs(directions)
     step = _STEP * np.fmin.reduce(room, axis=0, initial=1)
     points = theta[:, None, None] + _OFFSETS[:, None, None] * (step * directions)[:, None]
-    values = function(points.reshape(len(theta), -1)).reshape(-1, *points.shape[1:])
-    a, b, c, d = np.moveaxis(values - function(theta)[:, None, None], 1, 0)
+    centre, values = np.hsplit(function(np.hstack([theta, points.reshape(len(theta), -1)])), [theta.shape[1]])
+    a, b, c, d = np.moveaxis(values.reshape(-1, *points.shape[1:]) - centre[:, None, None], 1, 0)
     return (8 * (c - b) - (d - a)) / (12 * step), (16 * (b + c) - (a + d)) / (12 * step**2)
 
 
@@ -50,6 +55,16 @@ class Quantity:
     box: Box
     smooth: bool = True
 
+    def named(self, rows: np.ndarray) -> str:
+        """The first few labels of the rows that a mask selects, for a note."""
+        labels = [self.labels[row] for row in np.flatnonzero(rows)]
+        names = [f"{label:g}" if isinstance(label, float) else label for label in labels[:5]]
+        return ", ".join(names) + (", ..." if len(labels) > 5 else "")
+
+    def doubt(self, rows: np.ndarray, text: str) -> list[str]:
+        """A doubt that has the selected rows' labels in its braces, if there are any."""
+        return [Doubt(text.format(self.named(rows)))] if rows.any() else []
+
     def link(self, theta: np.ndarray) -> np.ndarray:
         return self.to_link(self.values(theta))
 
@@ -66,15 +81,19 @@ class Quantity:
     def link_jet(self, box: Box, theta: np.ndarray, rows: np.ndarray, unit: np.ndarray) -> list[np.ndarray]:
         """One value for each column, its gradient and its Hessian. `unit` is a typical change in each parameter."""
         columns, axes = np.arange(len(rows)), np.eye(len(theta))
-        slopes, bends = (
-            term[rows, :, columns].T for term in along(self.link, box, theta, axes[..., None] * unit[:, None])
-        )
-        hessian = axes[..., None] * bends
+
+        def differences(directions: np.ndarray) -> list[np.ndarray]:
+            terms = along(self.link, box, theta, directions[..., None] * unit[:, None])
+            return [term[rows, :, columns].T for term in terms]
+
+        slopes, bends = differences(axes)
+        hessian = np.zeros((len(theta), *theta.shape))
         used = np.flatnonzero(((slopes != 0) | (bends != 0)).any(axis=1))
-        for place, i in enumerate(used[:-1], 1):
-            others = used[place:]
-            both = along(self.link, box, theta, (axes[:, [i]] + axes[:, others])[..., None] * unit[:, None])[1]
-            hessian[i, others] = hessian[others, i] = (both[rows, :, columns].T - bends[i] - bends[others]) / 2
+        if len(used) <= _MOST_CROSSED:
+            hessian += axes[..., None] * bends
+            i, j = used[np.array(np.triu_indices(len(used), 1))]
+            if len(i):
+                hessian[i, j] = hessian[j, i] = (differences(axes[:, i] + axes[:, j])[1] - bends[i] - bends[j]) / 2
         return [self.link(theta)[rows, columns], slopes / unit, hessian / unit / unit[:, None]]
 
 

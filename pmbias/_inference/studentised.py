@@ -1,20 +1,47 @@
 """Bootstrap-t intervals, on the link scale."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.special import ndtri
 
 from pmbias._errors import DataError, NoEstimateError
 from pmbias._estimators.bootstrap import count_failures, replicate
 from pmbias._estimators.methods import METHODS
 from pmbias._estimators.problem import Problem, where_ok
+from pmbias._estimators.solver import Status
 from pmbias._estimators.uncertainty import covariance_at
 from pmbias._inference.fitted import Fitted
-from pmbias._inference.quantity import Quantity
+from pmbias._inference.profile import profile
+from pmbias._inference.quantity import Ends, Quantity
 from pmbias._likelihood.core import Likelihood
+
+_WELL_FITTING = 0.55  # of the root of the deviance at which a profile interval would end
+_MOST_CHECKED = 20
+
+
+def _against_likelihood(
+    fitted: Fitted, quantity: Quantity, rows: np.ndarray, prob: float, lower: np.ndarray, upper: np.ndarray
+) -> list[str]:
+    """Near a ridge the studentised error is no pivot, and its interval cuts off values that fit well."""
+    likelihood, mle = fitted.likelihood, fitted.problem.mle
+    # With many parameters the likelihood is itself off centre, and a poor estimator's interval is anywhere.
+    comparable = likelihood.size**2 <= likelihood.n and fitted.method.likelihood_based and prob >= 0.9
+    if not comparable or not (mle.ok[0] or mle.status[0] == Status.FLAT):
+        return []
+    cuts = np.where(rows & (np.cumsum(rows) <= _MOST_CHECKED), _WELL_FITTING * ndtri((1 + prob) / 2), np.nan)
+    low, high, _ = profile(replace(fitted, name="mle"), quantity, cuts)
+    text = (
+        "The bootstrap interval for {} leaves out values that fit almost as well as the MLE, so it may cover far "
+        "less than it should. Use kind='profile'."
+    )
+    return quantity.doubt((low < lower) | (high > upper), text)
 
 
 def studentised(
-    fitted: Fitted, quantity: Quantity, prob: float, count: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    fitted: Fitted, quantity: Quantity, rows: np.ndarray, prob: float, count: int, rng: np.random.Generator
+) -> Ends:
+    """Only the `rows` that a mask selects are checked."""
     if count < (needed := int(np.ceil(2 / (1 - prob) - 1 - 1e-9))):
         raise DataError(f"A {100 * prob:g}% bootstrap interval needs at least {needed} resamples, not {count}.")
     problem, size = fitted.problem, len(quantity.labels)
@@ -44,9 +71,10 @@ def studentised(
             below, above = (np.take_along_axis(pivot, f(place).astype(int), axis=1) for f in (np.floor, np.ceil))
             point = np.where(good >= max(needed, count / 2), below + (above - below) * (place % 1), np.nan)
             end[:, part] = centre[:, part] - point[:, 0] * se[:, part]
+    lower, upper = map(quantity.from_link, ends)
     notes = []
     if problem.single:
-        measurable = (se[:, 0] > 0) & np.isfinite(centre[:, 0])
+        measurable = rows & (se[:, 0] > 0) & np.isfinite(centre[:, 0])
         failed = np.isnan(pivot[measurable, :, 0]).any(axis=0)
         if failed.mean() > 0.5:
             raise NoEstimateError(
@@ -54,4 +82,5 @@ def studentised(
                 "Use kind='profile'."
             )
         notes.append(count_failures(failed, "Bootstrap interval"))
-    return quantity.from_link(ends[0]), quantity.from_link(ends[1]), notes
+        notes += _against_likelihood(fitted, quantity, measurable, prob, lower, upper)
+    return lower, upper, notes

@@ -6,7 +6,6 @@ import numpy as np
 
 from pmbias._errors import NoEstimateError
 from pmbias._estimators.mle import newton_system
-from pmbias._estimators.problem import Estimate, Problem
 from pmbias._estimators.solver import holding, solve
 from pmbias._estimators.uncertainty import covariance_at
 from pmbias._inference.fitted import Fitted
@@ -14,17 +13,18 @@ from pmbias._inference.profile import profile
 from pmbias._inference.quantity import Parameters
 
 _POINTS = 81
-_REACH = 0.9993  # This profile interval reaches a little past the 99% region of two parameters.
+_REACH = 3.4  # This root of the deviance is a little past the 99% region of two parameters.
 
 
-def surface(problem: Problem, rows: Sequence[int], marks: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+def surface(fitted: Fitted, rows: Sequence[int], marks: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
     """A grid for each of `rows`, wide enough for the columns of `marks`, and the heights less their maximum."""
-    likelihood, mle, box = problem.likelihood, problem.mle, problem.likelihood.box
+    likelihood, mle, box = fitted.likelihood, fitted.problem.mle, fitted.likelihood.box
     if not mle.ok[0]:
         raise NoEstimateError("The likelihood has no maximum to draw contours around. Choose another kind of plot.")
     covariance = covariance_at(likelihood, mle.theta, "observed")
     parameters, centre = Parameters(likelihood.layout.labels, box), box.unconstrain(mle.theta)
-    ends = profile(Fitted(problem, "mle", Estimate(mle.theta, mle.status)), parameters, _REACH)[:2]
+    cuts = np.where(np.isin(range(likelihood.size), rows), _REACH, np.nan)
+    ends = profile(fitted.by_maximum_likelihood(), parameters, cuts)[:2]
     limit = np.minimum(8 * parameters.link_se(likelihood, mle.theta, covariance), np.where(box.bounded, 7, np.inf))
     shown = [np.clip(box.unconstrain(np.hstack(ends)), centre - limit, centre + limit), box.unconstrain(marks)]
     low, high = np.nanmin(np.hstack(shown), axis=1), np.nanmax(np.hstack(shown), axis=1)

@@ -19,6 +19,7 @@ from pmbias._sources.sample import SampleSource
 from pmbias._storage import reduced
 from pmbias._workflows.display import prefixed
 from pmbias._workflows.fitting import fit_by
+from pmbias._workflows.report import censored
 from pmbias._workflows.result import Fit
 
 _COLUMNS = ["k", "loglik", "aic", "aicc", "bic", "hqic", *STATISTICS, "status"]
@@ -92,7 +93,7 @@ def _values(fit: Fit) -> list[Any]:
     """The data in a form that ignores their order, and how many are censored."""
     fitted = fit._fitted
     values = np.concatenate([x.ravel() for x, _ in fitted.source.observed_data().values()])
-    return [np.sort(values), sum(int((~block.sample.exact).sum()) for block in fitted.likelihood.blocks)]
+    return [np.sort(values), censored(fitted.source)]
 
 
 @quiet

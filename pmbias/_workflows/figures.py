@@ -18,8 +18,8 @@ from pmbias._sources.sample import SampleSource
 
 
 def _contour(fits: Mapping[str, Fitted], figure: Figure | None, parameters: Any) -> Figure:
-    problem = next(iter(fits.values())).problem
-    likelihood, labels = problem.likelihood, problem.likelihood.layout.labels
+    first = next(iter(fits.values()))
+    likelihood, labels = first.likelihood, first.likelihood.layout.labels
     choices = [labels[row] for row in likelihood.regular_rows]
     names = choices[:2] if parameters is None else [parameters] if isinstance(parameters, str) else list(parameters)
     for name in names:
@@ -28,7 +28,7 @@ def _contour(fits: Mapping[str, Fitted], figure: Figure | None, parameters: Any)
     if len(set(names)) != len(names) or len(names) not in (1, 2):
         raise DataError(f"A contour plot shows one or two different parameters, not {names}.")
     rows = [labels.index(name) for name in names]
-    grids, heights = surface(problem, rows, np.hstack([fitted.theta for fitted in fits.values()]))
+    grids, heights = surface(first, rows, np.hstack([fitted.theta for fitted in fits.values()]))
     points = {label: fitted.theta[rows, 0].tolist() for label, fitted in fits.items()}
     log = [bool(grid[0] > 0 and grid[-1] > 8 * grid[0]) for grid in grids]
     return _plots.contour(names, grids, heights, points, log=log, figure=figure)

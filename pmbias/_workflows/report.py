@@ -13,6 +13,7 @@ from pmbias._inference.intervals import chosen_kind, interval
 from pmbias._inference.quantity import Parameters, Quantity
 from pmbias._likelihood.linalg import diagonal
 from pmbias._likelihood.space import Layout
+from pmbias._sources.source import Source
 
 
 class Rows(NamedTuple):
@@ -70,6 +71,11 @@ def table(fitted: Fitted, parts: Iterable[Rows], prob: Any, kind: Any, resamples
     result = pd.concat(frames).rename_axis("parameter")
     result.attrs["notes"] = tuple(dict.fromkeys(notes))
     return result
+
+
+def censored(source: Source) -> int:
+    """How many observations are censored."""
+    return sum(int((~block.sample.exact).sum()) for block in source.likelihood.blocks) if source.regular else 0
 
 
 def criteria(loglik: float, k: int, n: int) -> dict[str, float]:

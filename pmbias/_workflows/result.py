@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # A saved fit holds these as plain data, so its numbers open even where its model no longer does.
-_FACTS = ("_about", "_notes", "_params", "_se", "_cov", "_loglik", "_summary", "_priors")
+_FACTS = ("_about", "_notes", "_params", "_se", "_cov", "_loglik", "_summary", "_summary_notes", "_priors")
 
 
 class Fit(Result):
@@ -56,6 +56,7 @@ class Fit(Result):
     def __init__(self, fitted: Fitted) -> None:
         source, parts = fitted.source, report.reported(fitted)
         about = {"method": fitted.name, "name": source.name, "n": source.n, "fixed": dict(source.fixed)}
+        about["censored"] = report.censored(source)
         vars(self).update(
             _fitted=fitted,
             _parts=parts,
@@ -85,8 +86,16 @@ class Fit(Result):
         return float(fitted.likelihood.loglik(fitted.theta)[0]) if fitted.source.regular else np.nan
 
     @cached_property
+    def _default_table(self) -> pd.DataFrame:
+        return self._table(self._about["prob"], None, None, None)
+
+    @cached_property
     def _summary(self) -> dict[str, Any]:
-        return packing.columns(self._table(self._about["prob"], None, None, None).reset_index())
+        return packing.columns(self._default_table.reset_index())
+
+    @cached_property
+    def _summary_notes(self) -> tuple[str, ...]:
+        return self._default_table.attrs["notes"]
 
     @cached_property
     @quiet
@@ -169,7 +178,9 @@ class Fit(Result):
         """A row for each parameter, with ``estimate``, ``se``, ``lower`` and ``upper``."""
         prob = self._about["prob"] if prob is None else _limits.probability("prob", prob)
         if prob == self._about["prob"] and kind is None and resamples is None:
-            return pd.DataFrame(self._summary).set_index("parameter")
+            table = pd.DataFrame(self._summary).set_index("parameter")
+            table.attrs["notes"] = self._summary_notes
+            return table
         return self._table(prob, kind, resamples, seed)
 
     def interval(
@@ -281,8 +292,10 @@ class Fit(Result):
         lines = [f"Fixed: {fixed_text(about['fixed'])}"] if about["fixed"] else []
         if not np.isnan(self.loglik):
             lines.append(f"Log-likelihood {number(self.loglik, 0.1)}, AIC {number(self.criteria['aic'], 0.1)}")
-        title = f"{about['name']} by {self.method}, n = {self.n:,}, with {100 * about['prob']:g}% intervals"
-        return Sheet(title, rounded(pd.DataFrame(self._summary), "se"), 1, lines, self._priors, self._notes)
+        censored = f" ({about['censored']:,} censored)" if about["censored"] else ""
+        title = f"{about['name']} by {self.method}, n = {self.n:,}{censored}, with {100 * about['prob']:g}% intervals"
+        notes = (*self._notes, *self._summary_notes)
+        return Sheet(title, rounded(pd.DataFrame(self._summary), "se"), 1, lines, self._priors, notes)
 
     def __reduce__(self) -> tuple[Any, ...]:
         facts = {name.lstrip("_"): getattr(self, name) for name in _FACTS} | {"notes": packing.flagged(self._notes)}
