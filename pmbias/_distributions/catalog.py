@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._distributions import NATIVE
 from pmbias._distributions.density import Start, from_density
-from pmbias._distributions.family import POSITIVE, REAL, UNIT, Family, Interval
+from pmbias._distributions.family import POSITIVE, REAL, UNIT, Family, Formula, Interval
 from pmbias._distributions.gu import gamma_moments
 from pmbias._errors import DataError, unknown
 
@@ -38,6 +40,26 @@ def _negative_binomial(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return x.mean(0), x.mean(0) ** 2 / np.maximum(x.var(0) - x.mean(0), 0.1 * x.mean(0))
 
 
+def _normal(log_p: Tensor, log_q: Tensor) -> Tensor:
+    return pt.sign(log_p - log_q) * np.sqrt(2) * pt.erfcinv(2 * pt.exp(pt.minimum(log_p, log_q)))
+
+
+def _cauchy(log_p: Tensor, log_q: Tensor) -> Tensor:
+    return pt.sign(log_p - log_q) / pt.tan(np.pi * pt.exp(pt.minimum(log_p, log_q)))
+
+
+# Quantiles from the log probabilities below and above them. The other families are inverted numerically.
+_QUANTILES: dict[Any, Formula] = {
+    pm.Normal: lambda log_p, log_q, mu, sigma: mu + sigma * _normal(log_p, log_q),
+    pm.LogNormal: lambda log_p, log_q, mu, sigma: pt.exp(mu + sigma * _normal(log_p, log_q)),
+    pm.Exponential: lambda log_p, log_q, lam: -log_q / lam,
+    pm.Gumbel: lambda log_p, log_q, mu, beta: mu - beta * pt.log(-log_p),
+    pm.Logistic: lambda log_p, log_q, mu, s: mu + s * (log_p - log_q),
+    pm.Cauchy: lambda log_p, log_q, alpha, beta: alpha + beta * _cauchy(log_p, log_q),
+    pm.Pareto: lambda log_p, log_q, alpha, m: pt.exp(pt.log(m) - log_q / alpha),
+}
+
+
 def _row(cls: Any, support: Interval, start: Any, fields: dict[str, Any], **params: Interval) -> Family:
     named: Start = lambda x: dict(zip(params, start(x), strict=True))  # noqa: E731
     return from_density(
@@ -47,6 +69,7 @@ def _row(cls: Any, support: Interval, start: Any, fields: dict[str, Any], **para
         support,
         logcdf=lambda x, **p: pm.logcdf(cls.dist(**p), x),
         logccdf=lambda x, **p: pm.logccdf(cls.dist(**p), x),
+        quantile=_QUANTILES.get(cls),
         start=named,
         dist=cls.dist,
         recipe=cls.__name__,

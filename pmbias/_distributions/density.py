@@ -41,6 +41,7 @@ def from_density(
     *,
     logcdf: Formula | None = None,
     logccdf: Formula | None = None,
+    quantile: Formula | None = None,
     start: Start | None = None,
     **fields: Any,
 ) -> Family:
@@ -59,6 +60,7 @@ def from_density(
             logp=lambda z, **p: logp(scale.to_data(z), **p) - scale.log_slope(z),
             logcdf=logcdf and (lambda z, **p: logcdf(scale.to_data(z), **p)),
             logccdf=logccdf and (lambda z, **p: logccdf(scale.to_data(z), **p)),
+            quantile=quantile and (lambda *tails, **p: scale.to_working(quantile(*tails, **p))),
             start=start and (lambda z, given: start(to_data(z))),
             exact_tails=False,
             **fields,

@@ -1,5 +1,6 @@
 """What the estimators know about a distribution: its formulas on a working scale."""
 
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -107,5 +108,5 @@ class Family:
         if isinstance(self.recipe, str):
             return reduced("family", name=self.recipe)
         if self.recipe is not None:
-            return reduced("family", definition=cloudpickle.dumps(dict(self.recipe)))
+            return reduced("family", definition=cloudpickle.dumps(dict(self.recipe)), python=sys.version_info[:2])
         return partial(Family, **vars(self)), ()

@@ -1,5 +1,6 @@
 """The settings that a user can give to the estimators, checked."""
 
+import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
@@ -71,6 +72,8 @@ def _checked(name: str, value: Any) -> Any:
 
 def entropy_of(seed: Any) -> int:
     """One integer from anything that NumPy takes as a seed."""
+    if seed is None:
+        return secrets.randbits(63)
     if isinstance(seed, int | np.integer) and seed >= 0:
         return int(seed)
     try:

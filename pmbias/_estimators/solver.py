@@ -86,7 +86,7 @@ def solve(system: System, box: Box, start: np.ndarray, *, exact: bool) -> Soluti
         value = system(start, None)[0]
         return Solution(start, np.zeros(count, np.int8), result.value if value is None else value)
     columns, active = None, np.arange(count)
-    tolerance, unit = 1e-11 if exact else 1e-16, np.eye(size)[..., None]
+    tolerance, unit = 1e-9 if exact else 1e-16, np.eye(size)[..., None]
     u = box.unconstrain(start)
     step, flat = np.zeros_like(u), np.zeros(count, int)
     old: list[np.ndarray] = []
@@ -117,17 +117,18 @@ def solve(system: System, box: Box, start: np.ndarray, *, exact: bool) -> Soluti
             if objective is not None:
                 gained = np.where(old_decrement < 1e-3, gained & (value > old_value - 0.01), value >= old_value)
             accepted &= gained
+        if old and (flat.any() or not np.minimum(decrement, old_decrement).min() > 1e-9):
             settled = definite & (np.abs(variance - old_variance) < 0.1 * variance).all(axis=0)
             at_noise = (old_decrement < 1e-11) & (decrement < 1e-10) & ~(accepted & (decrement < old_decrement / 2))
             status[settled & (at_noise | (accepted & (decrement < tolerance)))] = Status.OK
             flat = np.where(accepted & (settled | (decrement > 1e-10)), 0, flat + (old_decrement < 1e-9))
             status[(flat >= 3) & (status < 0)] = Status.FLAT
-            if not exact:
-                learned = _broyden(old_learned, curvature, step, old_newton - newton, accepted & (old_decrement < 2))
-                direction = times(learned, newton)
-                uphill = _dot(gradient, direction)
-                trusted = (uphill > 0.02 * decrement) & (uphill < 100 * decrement)
-                learned, direction = np.where(trusted, learned, unit), np.where(trusted, direction, newton)
+        if old and not exact:
+            learned = _broyden(old_learned, curvature, step, old_newton - newton, accepted & (old_decrement < 2))
+            direction = times(learned, newton)
+            uphill = _dot(gradient, direction)
+            trusted = (uphill > 0.02 * decrement) & (uphill < 100 * decrement)
+            learned, direction = np.where(trusted, learned, unit), np.where(trusted, direction, newton)
 
         longest = np.abs(direction * box.bounded).max(axis=0)
         direction = direction * np.minimum(_LONGEST_STEP / longest, 1)

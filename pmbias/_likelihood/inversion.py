@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from scipy.integrate import cumulative_simpson
 from scipy.interpolate import CubicHermiteSpline
-from scipy.optimize.elementwise import bracket_root, find_root
 
 from pmbias._errors import UnsupportedModelError
 from pmbias._likelihood.cumulants import Limits
@@ -14,7 +13,7 @@ from pmbias._likelihood.law import Law, Params, flatten, select
 from pmbias._likelihood.probability import log_probability
 from pmbias._likelihood.quadrature import Window, locate, log_density, window
 
-_LONGEST_TABLE = 2**22
+_LONGEST_TABLE, _STEPS = 2**22, 120
 
 
 def quantile(law: Law, params: Params, log_p: Any, log_q: Any) -> np.ndarray:
@@ -25,23 +24,38 @@ def quantile(law: Law, params: Params, log_p: Any, log_q: Any) -> np.ndarray:
     count = max(value.size for value in params.values())
     centre, width = (np.broadcast_to(part, log_p.shape) for part in locate(law, params, count))
 
-    def point(v: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        return centre[columns] + width[columns] * np.sinh(v)
-
-    def excess(v: np.ndarray, index: np.ndarray) -> np.ndarray:
-        columns = index.astype(int)
-        z, below = point(v, columns), log_p[columns] < log_q[columns]
-        z = np.floor(z) if law.family.discrete else z
-        ends = np.where(below, -np.inf, z), np.where(below, z, np.inf)
-        tail = log_probability(law, 0, select(params, columns), *ends)[0]
-        gap = np.where(below, tail - log_p[columns], log_q[columns] - tail)
-        return np.sign(gap + 1e-13) if law.family.discrete else np.arcsinh(np.clip(gap, -1e300, 1e300))
-
-    index = np.arange(len(log_p))
-    bracket = bracket_root(excess, -1.0, 1.0, xmin=-700.0, xmax=700.0, args=(index,)).bracket
-    root = find_root(excess, bracket, args=(index,), tolerances={"xatol": 1e-15, "xrtol": 1e-15})
-    z = np.where(root.success, point(root.x, index), np.nan)
-    return (np.round(z) if law.family.discrete else z).reshape(shape)
+    below, discrete = log_p < log_q, law.family.discrete
+    sign, target = np.where(below, 1, -1), np.minimum(log_p, log_q)
+    z, active = np.full(len(log_p), np.nan), np.flatnonzero(np.isfinite(centre + width + log_p + log_q))
+    v, low, high = np.zeros((3, len(log_p))) + [[0], [-np.inf], [np.inf]]
+    # Newton steps on the log tail, in z = centre + width * sinh(v), kept inside a bracket. SciPy's bracketing
+    # solvers cannot use the density as a slope, and each evaluation may be an integral.
+    for _ in range(_STEPS):
+        if not len(active):
+            break
+        these, here = select(params, active), v[active]
+        point = centre[active] + width[active] * np.sinh(here)
+        limit = np.floor(point) if discrete else point
+        ends = np.where(below[active], -np.inf, limit), np.where(below[active], limit, np.inf)
+        tail = log_probability(law, 0, these, *ends)[0]
+        # Where the formulas overflow, the point is too far out.
+        gap = np.where(np.isnan(tail), np.inf * here, sign[active] * (tail - target[active])) + 1e-13 * discrete
+        low[active], high[active] = np.where(gap < 0, here, low[active]), np.where(gap >= 0, here, high[active])
+        left, right = (centre[active] + width[active] * np.sinh(end[active]) for end in (low, high))
+        step = -gap * np.exp(tail - log_density(law, these, limit)) / (width[active] * np.cosh(here))
+        if discrete:
+            done, answer = np.floor(right) - np.floor(left) <= 1, np.floor(right)
+        else:
+            close = np.abs(gap) < 1e-8
+            answer = np.where(close, point + np.nan_to_num(step) * width[active] * np.cosh(here), right)
+            done = close | (np.isfinite(tail) & (right - left < 1e-15 * np.abs(point)))
+        z[active[done]] = answer[done]
+        reach = 1 + np.abs(here)
+        inner, outer = np.maximum(low[active], here - reach), np.minimum(high[active], here + reach)
+        newton = (here + step > inner) & (here + step < outer) & (not discrete)
+        v[active] = np.where(newton, here + step, (inner + outer) / 2)
+        active = active[~done]
+    return z.reshape(shape)
 
 
 def invert(law: Law, params: Params, uniform: np.ndarray, truncation: Limits | None = None) -> np.ndarray:

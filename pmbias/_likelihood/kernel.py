@@ -4,11 +4,11 @@ Nothing is compiled, so a first fit starts at once, and a kernel keeps no state,
 it. On arrays that fit in cache, NumPy's SIMD ``exp`` and ``log`` also outrun compiled scalar loops.
 """
 
+import operator
 import threading
 from collections.abc import Callable, Sequence
-from functools import wraps
+from functools import reduce, wraps
 from importlib import import_module
-from operator import itemgetter
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -49,6 +49,11 @@ def _log1mexp(x: np.ndarray) -> np.ndarray:
 
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
+    # On NumPy's scalars an operator is ten times as fast as its ufunc.
+    "Sub": operator.sub,
+    "TrueDiv": operator.truediv,
+    "Neg": operator.neg,
+    "Sqr": lambda x: x * x,
     "Softplus": _softplus,
     "Log1mexp": _log1mexp,
     "Sigmoid": lambda x: 1 / (1 + np.exp(-x)),
@@ -84,8 +89,9 @@ def _function(node: Apply) -> Callable[..., Any]:
         return _FUNCTIONS[name]
     if name == "Cast":
         return lambda x: np.asarray(x, dtype=node.outputs[0].dtype)
-    if name in ("Add", "Mul") and len(node.inputs) != 2:
-        return lambda *terms: sum(terms) if name == "Add" else np.prod(np.broadcast_arrays(*terms), axis=0)
+    if name in ("Add", "Mul"):
+        pair = operator.add if name == "Add" else operator.mul
+        return pair if len(node.inputs) == 2 else lambda *terms: reduce(pair, terms)
     spec = getattr(node.op.scalar_op, "nfunc_spec", None) if name else None
     if spec and spec[1] == len(node.inputs):
         module, _, function = spec[0].rpartition(".")
@@ -139,13 +145,13 @@ class Kernel:
         def slot_of(variable: Variable) -> int:
             if variable not in slots:
                 value = variable.data if isinstance(variable, Constant) else variable.get_value()
-                slots[variable] = new_slot(value)
+                slots[variable] = new_slot(value[()] if getattr(value, "shape", None) == () else value)
             return slots[variable]
 
         def add(function: Callable[..., Any], arguments: list[int]) -> int:
             target = vacant.pop() if vacant else new_slot()
             one = slice(arguments[0], arguments[0] + 1) if arguments else slice(0)
-            self._steps.append((function, itemgetter(*arguments if len(arguments) > 1 else [one]), target))
+            self._steps.append((function, operator.itemgetter(*arguments if len(arguments) > 1 else [one]), target))
             return target
 
         for node in nodes:
@@ -155,7 +161,7 @@ class Kernel:
             vacant.extend(slots[variable] for variable in dead)
             target = add(implementation(node), arguments)
             for index, output in enumerate(node.outputs):
-                slots[output] = target if len(node.outputs) == 1 else add(itemgetter(index), [target])
+                slots[output] = target if len(node.outputs) == 1 else add(operator.itemgetter(index), [target])
         self._results = [slot_of(output) for output in outputs]
 
     def __call__(self, *values: Any) -> list[Any]:

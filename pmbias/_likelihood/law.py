@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, lru_cache
 from itertools import combinations_with_replacement, product
+from math import comb
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,13 @@ def _positions(size: int, order: int) -> list[np.ndarray]:
         )
         for k in range(order + 1)
     ]
+
+
+def _operand(value: Any) -> Any:
+    """A single number as a NumPy scalar, which is quicker than an array and, unlike a float, divides by zero."""
+    if isinstance(value, np.ndarray):
+        return value if value.size != 1 else value.flat[0]
+    return np.float64(value)
 
 
 class Law:
@@ -125,7 +133,7 @@ class Law:
                 f"PyTensor cannot differentiate the log density of {self.family.name} {order} times in "
                 f"{', '.join(self.free)}. Hold the parameter at fault with fixed=, or use method='mcmc'."
             )
-        return kernel(a, b, *[params[key] for key in self.names])
+        return kernel(*map(_operand, (a, b, *[params[key] for key in self.names])))
 
     def value(self, name: str, params: Params, a: Any, b: Any = 0.0) -> np.ndarray:
         """A formula's value, in the full shape of its arguments."""
@@ -134,21 +142,22 @@ class Law:
     def jet(self, name: str, order: int, params: Params, a: Any, b: Any = 0.0) -> Jet:
         """A formula's value and derivatives, in the full shape of its arguments."""
         outputs = self.run(name, params, a, b, order)
-        shape = np.broadcast_shapes(np.shape(a), np.shape(b), *{np.shape(v) for v in params.values()})
+        shape = np.broadcast(a, b, *params.values()).shape
         if order == 0:
             return [outputs[0] if np.shape(outputs[0]) == shape else np.full(shape, outputs[0])]
         jet = []
         for positions in _positions(len(self.free), order):
-            jet.append(np.empty((*positions.shape, *shape)))
-            for index, position in np.ndenumerate(positions):
-                jet[-1][index] = outputs[position]
+            term = np.empty((positions.size, *shape))
+            for index, position in enumerate(positions.flat):
+                term[index] = outputs[position]
+            jet.append(term.reshape(positions.shape + shape))
         return jet
 
     def total(self, order: int, params: Params, z: np.ndarray) -> Jet:
         """The jet of the log density, summed down the columns of `z`. Each parameter is one row."""
         rows, columns = z.shape[0], max(z.shape[1], *(value.shape[1] for value in params.values()))
         positions = _positions(len(self.free), order)
-        totals = np.zeros((1 + max(int(p.max(initial=0)) for p in positions), columns))
+        totals = np.zeros((comb(len(self.free) + order, order), columns))
         height = min(rows, BLOCK) or 1
         width = max(BLOCK // height, 1)
         for left in range(0, columns, width):
@@ -159,9 +168,9 @@ class Law:
                 outputs = self.run("logp", these, values, order=order)
                 for total, terms in zip(totals[:, part], outputs, strict=True):
                     if terms.ndim and len(terms) == len(values):
-                        total += np.add.reduce(terms, axis=0)
+                        total += np.add.reduce(terms)
                     else:
-                        total += len(values) * terms.reshape(-1)
+                        total += len(values) * terms.ravel()
         return [totals[p] for p in positions]
 
 
@@ -174,13 +183,13 @@ def columns_of(array: np.ndarray, columns: Any) -> np.ndarray:
 
 def flatten(params: Params, *arrays: Any) -> tuple[tuple[int, ...], dict[str, np.ndarray], list[np.ndarray]]:
     """The common shape, then parameters and arrays as vectors. A single parameter value stays single."""
-    shape = np.broadcast_shapes(*{np.shape(value) for value in (*params.values(), *arrays)})
+    shape = np.broadcast(*params.values(), *arrays).shape
 
-    def vector(value: Any) -> np.ndarray:
-        return np.ravel(value) if np.shape(value) == shape else np.full(shape, value, float).ravel()
+    def vector(value: Any, single: bool) -> np.ndarray:
+        value = np.asarray(value, float)
+        return (value if value.shape == shape or (single and value.size == 1) else np.full(shape, value)).ravel()
 
-    flat = {key: np.ravel(value) if np.size(value) == 1 else vector(value) for key, value in params.items()}
-    return shape, flat, [vector(array) for array in arrays]
+    return shape, {key: vector(value, True) for key, value in params.items()}, [vector(x, False) for x in arrays]
 
 
 def select(params: Params, columns: Any) -> dict[str, np.ndarray]:

@@ -17,6 +17,11 @@ def times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
 
 def invert(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The inverses, and which matrices are safely positive definite. Each fails on its own."""
+    if len(matrix) == 2:  # The commonest case, in a third of the operations.
+        (a, b), (c, d) = matrix
+        kept = 1 - b / a * (c / d)
+        inverse = np.array([[1 / a, -b / a / d], [-c / a / d, 1 / d]]) / kept
+        return inverse, (np.minimum(a, d) > 0) & (kept > 1 / _MOST_INFLATION) & (a + d < np.inf)
     inverse = matrix.copy()
     pivots = np.empty(matrix.shape[1:])
     for k in range(len(matrix)):  # Gauss-Jordan, which needs no pivoting on a definite matrix

@@ -78,9 +78,8 @@ class Window:
     last: np.ndarray
     discrete: bool
 
-    def take(self, columns: np.ndarray) -> "Window":
-        parts = (self.centre, self.width, self.first, self.last)
-        return Window(*(part[columns] for part in parts), self.discrete)  # type: ignore[call-arg]
+    def take(self, columns: np.ndarray | slice) -> "Window":
+        return Window(self.centre[columns], self.width[columns], self.first[columns], self.last[columns], self.discrete)
 
     def nodes(self, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Increasing nodes and their log weights, a column for each law."""
@@ -109,7 +108,7 @@ def window(law: Law, params: Params, lower: np.ndarray, upper: np.ndarray, tilt:
         return Window(lower, np.ones_like(lower), lower, upper, True)
     mode, width = locate(law, params, len(lower))
     centre = np.minimum(np.maximum(mode, lower), upper)
-    if not discrete and np.any(centre != mode):
+    if not discrete and (centre != mode).any():
         # Out in a tail, the density falls on a shorter scale than in the bulk.
         near, far = log_density(law, params, centre + np.sign(centre - mode) * width * [[0], [1e-3]])
         width = width / np.fmax(1e3 * np.minimum(near - far, 1e12), 1)
@@ -148,11 +147,12 @@ def refine(
     for offset in range(0, count, BLOCK // 4):
         active = np.arange(offset, min(offset + BLOCK // 4, count))
         where = window(law, select(params, active), lower[active], upper[active], tilt)
-        for size in [64, 128, 256, 512, 2048, *([2**14, 2**17, 2**20] if where.discrete else [])]:
+        sizes = [64, 128, 256, 512, 2048, *([2**14, 2**17, 2**20] if where.discrete else [])]
+        for size in sizes[count <= 8 :]:  # For a few laws, a second pass costs more than twice the nodes.
             used = np.fmin(np.max(where.last - where.first) + 1, size) if where.discrete else size
             step = max(int(2 * BLOCK // max(used, 1)), 1)
             for left in range(0, len(active), step):
-                part = np.arange(left, min(left + step, len(active)))
+                part = slice(left, left + step)
                 columns, here = active[part], where.take(part)
                 values, error = integrate(columns, select(params, columns), *here.nodes(size))
                 results = results or [np.full((*value.shape[:-1], count), np.nan) for value in values]
@@ -163,6 +163,8 @@ def refine(
                 errors[columns] = np.where(error >= 0, error, np.inf)
                 for result, value in zip(results, values, strict=True):
                     result[..., columns] = value
+            if errors[active].max() <= TOLERANCE:
+                break
             hopeful = np.isfinite(where.first + where.last + where.width) & ~where.is_exact(size)
             again = np.flatnonzero((errors[active] > TOLERANCE) & hopeful)
             if not len(again):

@@ -130,7 +130,12 @@ def _split(stacked: Tensor, count: int) -> list[Tensor]:
 
 def _log_weights(weights: Tensor, scalars: Scalars) -> list[Tensor]:
     """Normalised again, so that the law stays a law when it is differentiated in one weight alone."""
-    parts = [scalars(weights[..., k]) for k in range(shape_of(weights)[-1])]
+    count, op = shape_of(weights)[-1], weights.owner and weights.owner.op
+    if type(op).__name__ == "Softmax" and op.axis in (-1, (-1,), weights.ndim - 1, (weights.ndim - 1,)):
+        logits = [scalars(weights.owner.inputs[0][..., k]) for k in range(count)]
+        top = reduce(pt.maximum, logits)
+        return [logit - top - pt.log(sum(pt.exp(other - top) for other in logits)) for logit in logits]
+    parts = [scalars(weights[..., k]) for k in range(count)]
     return [pt.log(part) - pt.log(sum(parts)) for part in parts]
 
 

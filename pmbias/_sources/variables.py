@@ -98,10 +98,10 @@ def observe(
     model = pm.modelcontext(None)
     model.add_coord("observation", np.arange(len(x)))
     if family.dist is not None and exact.all():
-        model.register_rv(family.dist(**params, size=len(x)), name, observed=x, dims="observation")
+        model.register_rv(family.dist(**params, size=len(x)), name, observed=x, dims=("observation",))
         return
     if family.dist is not None and family.exact_tails and (exact | np.isinf(upper)).all():
-        pm.Censored(name, family.dist(**params), None, np.where(exact, np.inf, x), observed=x, dims="observation")
+        pm.Censored(name, family.dist(**params), None, np.where(exact, np.inf, x), observed=x, dims=("observation",))
         return
 
     def logp(value: Tensor, *values: Tensor) -> Tensor:
@@ -126,4 +126,4 @@ def observe(
         return law.value("to_data", these, z).reshape(size)
 
     dtype = "int64" if family.discrete and exact.all() else "float64"
-    pm.CustomDist(name, *params.values(), logp=logp, random=random, dtype=dtype, observed=x, dims="observation")
+    pm.CustomDist(name, *params.values(), logp=logp, random=random, dtype=dtype, observed=x, dims=("observation",))
