@@ -10,13 +10,14 @@ project = "pmbias"
 release = pmbias.__version__
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-exclude_patterns = ["_build"]
+exclude_patterns = ["_build", "examples/*.md"]
 default_role = "code"
 
 myst_enable_extensions = ["deflist", "dollarmath"]
 myst_heading_anchors = 3
 
 nb_execution_mode = "cache"
+nb_execution_excludepatterns = ["*.ipynb"]  # `make notebooks` runs them; the site shows their saved outputs
 nb_execution_in_temp = True
 nb_execution_raise_on_error = True
 nb_execution_timeout = 600
@@ -30,3 +31,5 @@ html_show_copyright = False
 
 # Pages that run the command must find this environment's copy of it.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+suppress_warnings = ["myst.xref_missing"]
