@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, logsumexp, ndtri
@@ -19,7 +20,10 @@ from pmbias._likelihood.starts import first_guess
 _FREEDOM = 4
 # Draws while adapting and at the end, for one fit and for each sample of a study.
 _SINGLE, _BATCH = (4096, 32768), (256, 1024)
+# For one fit: the effective draws to aim for, the most draws to make, and how many to keep with equal weights.
 _ENOUGH, _MOST, _KEPT = 4000, 2**18, 16000
+_GOOD_K, _USABLE_K = 0.5, 0.7
+_WIDER = 2.5
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,22 @@ class Proposal:
         mean, covariance = np.where(usable, mean, self.mean), np.where(usable, covariance, self.covariance)
         return Proposal(mean, self.covariance + np.nan_to_num(trust) * (covariance - self.covariance))
 
+    def widened(self, factor: float) -> "Proposal":
+        return Proposal(self.mean, factor**2 * self.covariance)
+
+
+class Draws(NamedTuple):
+    """Points in ``theta``, their log ratios, their smoothed weights and each sample's Pareto k."""
+
+    points: np.ndarray
+    log_ratio: np.ndarray
+    weights: np.ndarray
+    k: np.ndarray
+
+    @property
+    def effective(self) -> np.ndarray:
+        return weighted.effective_size(self.weights)
+
 
 def _round(
     density: Density, mixture: Sequence[Proposal], count: int, rng: np.random.Generator
@@ -71,69 +91,78 @@ def _round(
     return u, theta.reshape(u.shape), value.reshape(draws, columns) - total, logq - total
 
 
-def _sample(
-    density: Density, mixture: Sequence[Proposal], sizes: tuple[int, int], rng: np.random.Generator, grow: bool = False
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The points, their log ratios, their smoothed weights and the Pareto k."""
-    for _ in range(3 if sizes[0] > _BATCH[0] else 2):
-        u, _, log_ratio, shares = _round(density, mixture, sizes[0], rng)
-        mixture = [proposal.adapted(u, log_ratio + share) for proposal, share in zip(mixture, shares, strict=True)]
-    count = sizes[1]
-    while True:
-        _, theta, log_ratio, _ = _round(density, mixture, count, rng)
-        weights, k = weighted.smoothed(log_ratio)
-        if not grow or count >= _MOST or not weighted.effective_size(weights)[0] < _ENOUGH:
-            return theta, log_ratio, weights, k
-        count = min(4 * count, _MOST)
+def _adapt(density: Density, mixture: list[Proposal], count: int, rng: np.random.Generator) -> list[Proposal]:
+    u, _, log_ratio, shares = _round(density, mixture, count, rng)
+    return [proposal.adapted(u, log_ratio + share) for proposal, share in zip(mixture, shares, strict=True)]
+
+
+def _draw(density: Density, mixture: list[Proposal], count: int, rng: np.random.Generator) -> Draws:
+    _, theta, log_ratio, _ = _round(density, mixture, count, rng)
+    return Draws(theta, log_ratio, *weighted.smoothed(log_ratio))
+
+
+def _explore(density: Density, count: int, rng: np.random.Generator) -> tuple[list[Proposal], Draws] | None:
+    """For one sample, adapt a proposal at each mode, and add wider ones if the posterior's tails outreach them."""
+    if not (modes := density.modes()).shape[1]:
+        return None
+    mean, covariance = density.laplace(modes)
+    mixture = [Proposal(mean[:, [j]], covariance[..., [j]]) for j in range(modes.shape[1])]
+    for _ in range(3):
+        mixture = _adapt(density, mixture, _SINGLE[0], rng)
+    draws = _draw(density, mixture, count, rng)
+    if draws.k[0] > _GOOD_K:
+        mixture += [proposal.widened(_WIDER) for proposal in mixture]
+        draws = _draw(density, mixture, count, rng)
+    return mixture, draws
 
 
 def _single(problem: Problem, density: Density, rng: np.random.Generator) -> Estimate:
-    modes, draws, labels = density.modes(), problem.options.draws, problem.likelihood.layout.labels
-    if not modes.shape[1]:
+    count, labels = problem.options.draws or _SINGLE[1], problem.likelihood.layout.labels
+    _limits.count("draws times parameters", count * len(labels), _limits.DESIGN_CELLS // 10)
+    if (explored := _explore(density, count, rng)) is None:
         return Estimate(problem.prior.centre, np.array([Status.UNDEFINED]))
-    _limits.count("draws times parameters", (draws or 1) * len(labels), _limits.DESIGN_CELLS // 10)
-    mean, covariance = density.laplace(modes)
-    mixture = [Proposal(mean[:, [j]], covariance[..., [j]]) for j in range(modes.shape[1])]
-    theta, log_ratio, weights, (k,) = _sample(density, mixture, (_SINGLE[0], draws or _SINGLE[1]), rng, not draws)
-    (effective,) = weighted.effective_size(weights)
-    mean, covariance = weighted.mean_and_covariance(theta, weights)
+    mixture, draws = explored
+    while not problem.options.draws and draws.effective[0] < _ENOUGH and len(draws.weights) < _MOST:
+        count *= 4 if 4 * len(draws.weights) <= _MOST else 2
+        draws = _draw(density, mixture, count, rng)
+    mean, covariance = weighted.mean_and_covariance(draws.points, draws.weights)
     if not np.isfinite(covariance).all():
-        return Estimate(modes[:, :1], np.array([Status.UNRESOLVED]))
-    note = f"Pareto k {k:.2f}, effective sample size {effective:,.0f} of {len(weights):,} draws."
-    if k > 0.7 or effective < 400:
+        return Estimate(problem.prior.centre, np.array([Status.UNRESOLVED]))
+    points, log_ratio, weights, k = (each[..., 0] for each in draws)
+    note = f"Pareto k {k:.2f}, effective sample size {draws.effective[0]:,.0f} of {len(weights):,} draws."
+    if k > _USABLE_K or draws.effective[0] < 400:
         note = Doubt(f"{note} That is too poor to trust. Use method='mcmc'.")
-    points, weights = theta[..., 0], weights[:, 0]
-    posterior = Posterior(points, weights, log_ratio[:, 0], weighted.resampled(points, weights, _KEPT, rng))
+    posterior = Posterior(points, weights, log_ratio, weighted.resampled(points, weights, _KEPT, rng))
     notes = (note, *weighted.heavy_tail(points, weights, labels))
     return Estimate(mean, np.array([Status.OK]), notes, covariance, posterior=posterior)
 
 
-def importance(problem: Problem) -> Estimate:
-    density, rng = Density.of(problem), problem.rng("importance")
-    if problem.single:
-        return _single(problem, density, rng)
-    modes = density.climb(first_guess(problem.likelihood))
+def _batch(problem: Problem, density: Density, rng: np.random.Generator) -> Estimate:
+    """A few draws for every sample at once, and a single fit's care for those that need it."""
+    modes, count = density.climb(first_guess(problem.likelihood)), problem.options.draws or _BATCH[1]
     mean, covariance = density.laplace(modes.theta)
-    status, (lower, upper) = modes.status.copy(), np.full((2, *mean.shape), np.nan)
-    theta, sizes = lower.copy(), (_BATCH[0], problem.options.draws or _BATCH[1])
-    solved, step = (
-        np.flatnonzero(modes.ok),
-        max(min(2**15 // sizes[1], 2**22 // (sizes[1] * problem.likelihood.n)), 1),
-    )
+    status, (theta, lower, upper) = modes.status.copy(), np.full((3, *mean.shape), np.nan)
+
+    def record(columns: np.ndarray, draws: Draws) -> None:
+        theta[:, columns], covariance[..., columns] = weighted.mean_and_covariance(draws.points, draws.weights)
+        lower[:, columns], upper[:, columns] = weighted.equal_tails(draws.points, draws.weights, problem.options.prob)
+        usable = (draws.k <= _USABLE_K) & np.isfinite(theta[:, columns]).all(axis=0)
+        status[columns] = np.where(usable, Status.OK, Status.UNCERTIFIED)
+
+    solved, hard = np.flatnonzero(modes.ok), ~modes.ok
+    step = max(min(2**15 // count, 2**22 // (count * problem.likelihood.n)), 1)
     for left in range(0, len(solved), step):
         part = solved[left : left + step]
-        proposal = Proposal(mean[:, part], covariance[..., part])
-        points, _, weights, k = _sample(density.take(part), [proposal], sizes, rng)
-        for j in np.flatnonzero(~(k <= 0.7) | (weighted.effective_size(weights) < 0.1 * sizes[1])):
-            # More adaptation and more draws, for the few posteriors that need them.
-            alone = Proposal(mean[:, part[[j]]], covariance[..., part[[j]]])
-            more, _, better, (k[j],) = _sample(density.take(part[[j]]), [alone], (_SINGLE[0], 16 * sizes[1]), rng)
-            if k[j] <= 0.7:
-                points[..., j] = weighted.resampled(more[..., 0], better[:, 0], len(weights), rng).reshape(
-                    len(more), -1
-                )
-                weights[:, j] = 1 / len(weights)
-        theta[:, part], covariance[..., part] = weighted.mean_and_covariance(points, weights)
-        lower[:, part], upper[:, part] = weighted.equal_tails(points, weights, problem.options.prob)
-        status[part] = np.where((k <= 0.7) & np.isfinite(theta[:, part]).all(axis=0), Status.OK, Status.UNCERTIFIED)
+        these, mixture = density.take(part), [Proposal(mean[:, part], covariance[..., part])]
+        for _ in range(2):
+            mixture = _adapt(these, mixture, _BATCH[0], rng)
+        record(part, draws := _draw(these, mixture, count, rng))
+        hard[part] = (draws.k > _USABLE_K) | ~(draws.effective > 0.1 * count)
+    for column in np.argwhere(hard):
+        if explored := _explore(density.take(column), 8 * count, rng):
+            record(column, explored[1])
     return Estimate(theta, status, covariance=covariance, interval=(lower, upper))
+
+
+def importance(problem: Problem) -> Estimate:
+    return (_single if problem.single else _batch)(problem, Density.of(problem), problem.rng("importance"))

@@ -14,6 +14,9 @@ from pmbias._likelihood.starts import first_guess, search
 from pmbias._sources.prior import Joint, Prior
 from pmbias._sources.sample import posterior_box
 
+# Past this a variance overflows. Only an improper posterior goes so far, and that gets its own warning.
+_LARGEST = 1e150
+
 
 @dataclass(frozen=True)
 class Density:
@@ -24,8 +27,12 @@ class Density:
     box: Box
 
     @classmethod
+    def under(cls, likelihood: Likelihood, prior: Prior) -> "Density":
+        return cls(likelihood, prior, posterior_box(likelihood, prior))
+
+    @classmethod
     def of(cls, problem: Problem) -> "Density":
-        return cls(problem.likelihood, problem.prior, posterior_box(problem.likelihood, problem.prior))
+        return cls.under(problem.likelihood, problem.prior)
 
     def take(self, columns: np.ndarray | None) -> "Density":
         if columns is None:
@@ -36,7 +43,7 @@ class Density:
         """``theta`` and the log density."""
         theta, slope, _ = self.box.chain(u)
         value = self.likelihood.derivatives(theta, 0)[0] + self.prior.logp(theta) + np.log(slope).sum(axis=0)
-        return theta, np.where(value < np.inf, value, -np.inf)
+        return theta, np.where((value < np.inf) & (np.abs(theta) < _LARGEST).all(axis=0), value, -np.inf)
 
     def system(self, theta: np.ndarray, columns: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         part = self.take(columns)
@@ -80,34 +87,40 @@ class Density:
                 kept.append(i)
         return theta[:, kept]
 
-
-def improper(problem: Problem) -> tuple[str, ...]:
-    """A doubt if the posterior does not fall away far out along a parameter whose prior is improper."""
-    prior, layout = problem.prior, problem.likelihood.layout
-    names = [name for name, term in prior.terms.items() if not term.proper]
-    if not names:
-        return ()
-    density = Density.of(problem)
-    box, start = density.box, first_guess(problem.likelihood)
-    start = np.where(box.contains(start), start, box.constrain(np.full_like(start, 3)))
-    top = density.climb(start)
-    start = top.theta if top.ok[0] else start
-    u, covariance = density.laplace(start)
-    sides = np.array([-1.0, 1.0])
-    for row in np.concatenate([np.arange(layout.slices[name].start, layout.slices[name].stop) for name in names]):
-        theta, heights = np.repeat(start, 2, axis=1), []
+    def _profile(self, top: np.ndarray, row: int) -> np.ndarray:
+        """The greatest log density ever further out along one parameter, with a column for each side."""
+        u, covariance = self.laplace(top)
+        theta, bounded, heights = np.repeat(top, 2, axis=1), self.box.bounded[row, 0], []
         for reach in (2, 5, 9, 13, 17, 21):
             # A real parameter is followed on a log scale too, which adds the log of the distance.
-            far = reach if box.bounded[row, 0] else np.sqrt(covariance[row, row, 0]) * np.exp(reach / 3)
-            theta[row] = box.rows([row]).constrain(u[[row]] + sides * far)[0]
-            found = density.climb(theta, held=row)
-            theta = np.where(box.contains(found.theta), found.theta, theta)
-            heights.append(found.value + (0 if box.bounded[row, 0] else np.log(far)))
-        if (level := heights[-1] > heights[-2] - 0.02).any():
-            end = (box.lower, box.upper)[int(level.argmax())][row, 0]
-            doubt = (
-                f"The posterior is improper: its density does not fall away as {layout.labels[row]} goes to {end:g}. "
-                "It has no mean, and these numbers describe only the region that was explored. Use proper priors."
-            )
-            return (Doubt(doubt),)
-    return ()
+            far = reach if bounded else np.sqrt(covariance[row, row, 0]) * np.exp(reach / 3)
+            theta[row] = self.box.rows([row]).constrain(u[[row]] + np.array([-far, far]))[0]
+            found = self.climb(theta, held=row)
+            theta = np.where(self.box.contains(found.theta), found.theta, theta)
+            heights.append(found.value + (0 if bounded else np.log(far)))
+        return np.array(heights)
+
+    def improper(self) -> tuple[str, ...]:
+        """For one sample, a doubt if the density does not fall away along a parameter whose prior is improper."""
+        layout, box = self.likelihood.layout, self.box
+        names = [name for name, term in self.prior.terms.items() if not term.proper]
+        if not names:
+            return ()
+        start = first_guess(self.likelihood)
+        start = np.where(box.contains(start), start, box.constrain(np.full_like(start, 3)))
+        top = self.climb(start)
+        for row in np.r_[*(layout.slices[name] for name in names)]:
+            heights = self._profile(top.theta if top.ok[0] else start, row)
+            if (level := heights[-1] > heights[-2] - 0.02).any():
+                end = (box.lower, box.upper)[int(level.argmax())][row, 0]
+                doubt = (
+                    f"The posterior is improper: its density does not fall away as {layout.labels[row]} goes to "
+                    f"{end:g}. It has no mean, and these numbers describe only the region that was explored. Use "
+                    "proper priors."
+                )
+                return (Doubt(doubt),)
+        return ()
+
+
+def improper(problem: Problem) -> tuple[str, ...]:
+    return Density.of(problem).improper()

@@ -55,8 +55,8 @@ def resampled(points: np.ndarray, weights: np.ndarray, count: int, rng: np.rando
     return points[:, rng.permutation(order[np.minimum(chosen, len(order) - 1)])].reshape(len(points), CHAINS, -1)
 
 
-def heavy_tail(points: np.ndarray, weights: np.ndarray, labels: list[str]) -> tuple[str, ...]:
-    """For one sample, a doubt if the outermost thousandth of a parameter's posterior carries much of its variance."""
+def tail_share(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For one sample, the share of each parameter's variance in the outermost thousandth of its posterior."""
     points = np.where(weights > 0, points, 0)
     squares = (points - (points @ weights)[:, None]) ** 2
     share = np.zeros(len(points))
@@ -64,6 +64,12 @@ def heavy_tail(points: np.ndarray, weights: np.ndarray, labels: list[str]) -> tu
         order = np.argsort(-square)
         outermost = order[: np.searchsorted(weights[order].cumsum(), 0.001) + 1]
         share[row] = np.nan_to_num(square[outermost] @ weights[outermost] / (square @ weights))
+    return share
+
+
+def heavy_tail(points: np.ndarray, weights: np.ndarray, labels: list[str]) -> tuple[str, ...]:
+    """For one sample, a doubt if a parameter's variance comes largely from its far tail."""
+    share = tail_share(points, weights)
     if len(weights) < 1000 or share.max() < 0.4:
         return ()
     doubt = (

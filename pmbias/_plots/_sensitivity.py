@@ -11,15 +11,17 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
+from numpy.typing import ArrayLike
 
 from pmbias._errors import DataError, unknown
 from pmbias._plots import _style
-from pmbias._plots._style import INK, LITERAL, SHADE, Entry, Style, finite
+from pmbias._plots._style import INK, LITERAL, SHADE, Entry, Scale, Style, finite
 
 # Each kind, with the numbers of varying hyperparameters that it can show.
 _KINDS = {"forest": None, "curves": (1, 2), "heatmap": (2,)}
 _CORRECTED = ("cox_snell", "firth", "bootstrap", "median", "firth_penalized")
 _POSTERIOR: Style = {"color": INK, "marker": "o"}
+_WARNED: Style = {"linestyle": "", "marker": "o", "markersize": 4.5, "color": INK, "markerfacecolor": "white"}
 
 References = list[tuple[float, Style]]
 
@@ -28,6 +30,7 @@ def sensitivity(
     table: pd.DataFrame,
     references: Mapping[str, Mapping[str, float]],
     *,
+    doubtful: Sequence[str] = (),
     grid: Sequence[str] = (),
     parameters: str | Iterable[str] | None = None,
     prob: float = 0.95,
@@ -38,9 +41,11 @@ def sensitivity(
     Parameters
     ----------
     table : DataFrame
-        Columns ``prior``, ``parameter``, ``mean``, ``lower``, ``upper`` and those in `grid`.
+        Columns ``prior``, ``parameter``, ``mean``, ``lower``, ``upper``, ``status`` and those in `grid`.
     references : mapping
         For each likelihood method, its estimate of each parameter.
+    doubtful : sequence of str
+        The references that came with a warning.
     grid : sequence of str
         The columns that hold the varying hyperparameters.
     parameters : str or iterable of str, optional
@@ -91,15 +96,33 @@ def sensitivity(
 
     for index, (method, style) in enumerate(styles.items()):
         hidden = {"marker": ""} if kind != "heatmap" else {"linestyle": ""} if index else {}
-        entries.append((Line2D([], [], **style | hidden), method))
+        entries.append((Line2D([], [], **style | hidden), method + " (doubtful)" * (method in doubtful)))
+    if _warned(table).any():
+        entries.append((Line2D([], [], **_WARNED), "has a warning"))
     _style.legend(figure, entries)
     _style.annotate(figure, note)
     return figure
 
 
+def _warned(rows: pd.DataFrame) -> np.ndarray:
+    return ((rows["status"] != "ok") & rows["mean"].notna()).to_numpy()
+
+
+def _mark_warned(ax: Axes, rows: pd.DataFrame, x: ArrayLike, y: ArrayLike, size: float = 4.5) -> None:
+    if (warned := _warned(rows)).any():
+        style = _WARNED | {"markersize": size, "markeredgewidth": size / 5}
+        ax.plot(np.asarray(x)[warned], np.asarray(y)[warned], zorder=10, gid="warned", **style)
+
+
+def _scale(part: pd.DataFrame, values: np.ndarray) -> Scale:
+    """Logarithmic if the means differ widely, but not merely because an interval comes close to 0."""
+    wide = _style.log_if_wide(finite(part[["mean", "upper"]]), 20).name == "log"
+    return _style.log_if_wide(values, 50) if wide else Scale()
+
+
 def _forest(ax: Axes, part: pd.DataFrame, marks: References, prob: float) -> list[Entry]:
     values = finite(part[["mean", "lower", "upper"]], [value for value, _ in marks])
-    scale = _style.log_if_wide(values, 50)
+    scale = _scale(part, values)
     scale.apply(ax.xaxis)
     if values.size:
         ax.set_xlim(scale.padded(values.min(), values.max()))
@@ -112,6 +135,7 @@ def _forest(ax: Axes, part: pd.DataFrame, marks: References, prob: float) -> lis
             _style.remark(ax, row, "no estimate")
         else:
             _style.interval(ax, row, mean, lower, upper, _POSTERIOR)
+    _mark_warned(ax, part, part["mean"], range(len(part)), size=6)
     return [(Line2D([], [], **_POSTERIOR), f"posterior mean and {100 * prob:g}% interval")]
 
 
@@ -120,7 +144,8 @@ def _curves(ax: Axes, part: pd.DataFrame, marks: References, grid: Sequence[str]
     _style.log_if_wide(part[grid[0]], 15).apply(ax.xaxis)
     ax.set_xlabel(grid[0], **LITERAL)
     shown = part[["mean", "lower", "upper"] if len(grid) == 1 else ["mean"]]
-    _style.log_if_wide(finite(shown, [value for value, _ in marks]), 50).apply(ax.yaxis)
+    _scale(part, finite(shown, [value for value, _ in marks])).apply(ax.yaxis)
+    _mark_warned(ax, part, part[grid[0]], part["mean"])
     for value, style in marks:
         ax.axhline(value, **style | {"marker": ""})
     dots = {"marker": "o" if part[grid[0]].nunique() <= 15 else "", "markersize": 3.5, "gid": "mean"}
@@ -145,7 +170,7 @@ def _heatmap(ax: Axes, part: pd.DataFrame, marks: References, grid: Sequence[str
     means = part.groupby([grid[1], grid[0]])["mean"].first().unstack()
     # Cells of equal size suit any spacing of the grid, and a hyperparameter of zero.
     for axis, values in ((ax.xaxis, means.columns), (ax.yaxis, means.index)):
-        ticks = _spread(len(values), 6)
+        ticks = _spread(len(values), 7)
         axis.set_ticks(ticks, [f"{values[tick]:.3g}" for tick in ticks])
         axis.set_label_text(values.name, **LITERAL)
     ax.set_title(f"Posterior mean of {ax.get_label()}", fontsize="medium", **LITERAL)
@@ -162,6 +187,8 @@ def _heatmap(ax: Axes, part: pd.DataFrame, marks: References, grid: Sequence[str
     mesh = ax.pcolormesh(
         np.append(x, x.size) - 0.5, np.append(y, y.size) - 0.5, surface, cmap="cividis", norm=norm, rasterized=True
     )
+    cells = means.columns.get_indexer(part[grid[0]]), means.index.get_indexer(part[grid[1]])
+    _mark_warned(ax, part, *cells, size=min(4.5, 70 / max(means.shape)))
     bar = ax.figure.colorbar(mesh, ax=ax, aspect=16).ax
     scale.apply(bar.yaxis)
     bar.tick_params(labelsize="small")

@@ -21,7 +21,9 @@ def table(shapes, rates):
     rows = pd.DataFrame(product(shapes, rates), columns=GRID)
     law = stats.gamma(rows["shape"] + 10, scale=1 / (rows["rate"] + 5))
     priors = [f"_${shape}, ${rate}" for shape, rate in product(shapes, rates)]
-    return rows.assign(prior=priors, parameter="lam", mean=law.mean(), lower=law.ppf(0.025), upper=law.ppf(0.975))
+    return rows.assign(
+        prior=priors, parameter="lam", status="ok", mean=law.mean(), lower=law.ppf(0.025), upper=law.ppf(0.975)
+    )
 
 
 def test_forest():
@@ -74,3 +76,12 @@ def test_refusals():
         sensitivity(table([1], [1]), {}, kind="heat")
     with pytest.raises(DataError, match="grid over 2"):
         sensitivity(table([1], [1]), {}, grid=["rate"], kind="heatmap")
+
+
+@pytest.mark.parametrize(("kind", "place"), [("forest", [11 / 7, 1]), ("curves", [1, 11 / 7]), ("heatmap", [0, 1])])
+def test_doubtful_numbers_are_marked(kind, place):
+    rows = table([1, 2], [1, 2])
+    rows.loc[1, "status"] = "The chains disagree."
+    figure = sensitivity(rows, REFERENCES, doubtful=["cox_snell"], grid=GRID, kind=kind)
+    assert_allclose(lines(panel(figure, "lam"), "warned"), [[place]])
+    assert legend(figure)[-3:] == ["cox_snell (doubtful)", "mle", "has a warning"]

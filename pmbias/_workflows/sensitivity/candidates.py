@@ -31,17 +31,25 @@ def _grid(priors: Mapping[str, Any]) -> list[tuple[str, dict[str, Any], dict[str
     for name, prior in priors.items():
         if isinstance(prior, tuple | list) and len(prior) == 2:
             for part, values in zip(("shape", "rate"), prior, strict=True):
-                if np.iterable(values):
+                if np.iterable(values) and not isinstance(values, str):
                     values = list(values)
-                    if not values or not all(isinstance(value, Real) for value in values):
+                    if (
+                        not values
+                        or not all(isinstance(value, Real) for value in values)
+                        or not np.isfinite(values).all()
+                    ):
                         raise DataError(f"The {part}s for {name} must be a list of numbers, not {values!r}.")
                     axes[f"{name}_{part}"] = list(dict.fromkeys(map(float, values)))
+                elif not isinstance(values, Real):
+                    raise DataError(f"The {part} for {name} must be a number or a list of them, not {values!r}.")
     if not axes:
         raise DataError(
             "priors must map labels to sets of priors, such as {'weak': {'alpha': (1, 0.1)}, 'firm': {'alpha': "
             "(20, 10)}}, or span a grid with lists of shapes and rates, such as {'alpha': ([1, 2, 4], 0.5)}."
         )
     _limits.count("The number of priors", prod(map(len, axes.values())), _limits.PRIORS)
+    # Labels are short, but tell every two values apart.
+    digits = next(d for d in range(4, 18) if all(len({f"{v:.{d}g}" for v in vs}) == len(vs) for vs in axes.values()))
     sets = []
     for values in product(*axes.values()):
         point = dict(zip(axes, values, strict=True))
@@ -50,7 +58,7 @@ def _grid(priors: Mapping[str, Any]) -> list[tuple[str, dict[str, Any], dict[str
             for name, prior in priors.items()
             if f"{name}_shape" in point or f"{name}_rate" in point
         }
-        label = ", ".join(f"{name} ~ Gamma({shape:.10g}, {rate:.10g})" for name, (shape, rate) in pairs.items())
+        label = ", ".join(f"{name} ~ Gamma({a:.{digits}g}, {b:.{digits}g})" for name, (a, b) in pairs.items())
         sets.append((label, {**priors, **pairs}, {key: value for key, value in point.items() if len(axes[key]) > 1}))
     return sets
 

@@ -65,16 +65,23 @@ class Sensitivity(Result):
 
         about = self._about
         return _plots.sensitivity(
-            self.table, about["references"], grid=about["grid"], parameters=parameters, prob=about["prob"], kind=kind
+            self.table,
+            about["references"],
+            doubtful=about["doubtful"],
+            grid=about["grid"],
+            parameters=parameters,
+            prob=about["prob"],
+            kind=kind,
         )
 
     def _sheet(self) -> Sheet:
         about, table = self._about, self.table
         table = table.iloc[pd.factorize(table["parameter"])[0].argsort(kind="stable")]
         shown = rounded(table[["parameter", "prior", "mean", "sd", "lower", "upper", "shift", "how"]], "sd", 4)
-        shown["shift"] = table["shift"].map("{:+.2f}".format).replace("+nan", "-")
+        shown["shift"] = table["shift"].map("{:+z.2f}".format).replace("+nan", "-")
         lines = [
-            f"{method}: {', '.join(f'{name} = {number(value)}' for name, value in list(values.items())[:12])}"
+            f"{method}{' (doubtful)' * (method in about['doubtful'])}: "
+            f"{', '.join(f'{name} = {number(value)}' for name, value in list(values.items())[:12])}"
             for method, values in about["references"].items()
         ]
         if (diagnosis := self.diagnosis) is not None:

@@ -9,7 +9,7 @@ import numpy as np
 from pmbias._errors import Doubt, NoEstimateError
 from pmbias._estimators import weighted
 from pmbias._estimators.methods import estimate_one
-from pmbias._estimators.modes import Density, improper
+from pmbias._estimators.modes import Density
 from pmbias._estimators.problem import Posterior, Problem
 from pmbias._inference.fitted import Fitted
 from pmbias._likelihood.linalg import covariance
@@ -18,18 +18,23 @@ from pmbias._workflows.sensitivity.candidates import Candidate
 
 # With this many effective draws, 0.1 posterior sd is almost four Monte Carlo errors.
 _MOST_K, _LEAST_EFFECTIVE = 0.5, 1500
+# A normal law has 1% of its variance in its outermost thousandth. Much more, and the tail may outrun the draws.
+_MOST_TAIL = 0.15
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The mean, sd, lower and upper end as rows, and how they were reached. `status` is a failure's reason."""
+    """The mean, sd, lower and upper end as rows, and how they were reached."""
 
     summary: np.ndarray | None
     how: str
     notes: tuple[str, ...] = ()
-    status: str = "ok"
     pareto_k: float = np.nan
     ess: float = np.nan
+
+    @property
+    def status(self) -> str:
+        return " ".join(self.notes) or "ok"
 
 
 @dataclass(frozen=True)
@@ -81,13 +86,12 @@ class Sampled:
         if not self.fitted.source.regular:
             return False
         prior = Prior(problem.prior.layout, {**problem.prior.terms, **{k: t for k, t in changed.items() if t}})
-        other = Problem(None, problem.options, problem.entropy, problem.likelihood, lambda _: prior)
-        density = Density.of(other)
+        density = Density.under(problem.likelihood, prior)
         points = density.box.unconstrain(self.posterior.points)
         mean, spread = weighted.mean_and_covariance(points[..., None], weights[:, None])
         gap = density.box.unconstrain(density.modes()) - mean
         distance = np.einsum("is,ij,js->s", gap, covariance(spread)[..., 0], gap)
-        return not (distance < 9 + 2 * len(mean)).all() or bool(improper(other))
+        return not (distance < 9 + 2 * len(mean)).all() or bool(density.improper())
 
     def reweighted(self, original: Problem, candidate: Candidate) -> Outcome | None:
         assert original.source is not None
@@ -98,14 +102,16 @@ class Sampled:
         log_ratio = np.where(self.posterior.weights > 0, self.posterior.log_ratio + change, -np.inf)
         weights, (k,) = weighted.smoothed(log_ratio[:, None])
         weights, effective = weights[:, 0], weighted.effective_size(weights)[0] * self.posterior.efficiency
-        if not (k < _MOST_K and effective > _LEAST_EFFECTIVE) or self._misses_mass(changed, weights):
+        if not (k < _MOST_K and effective > _LEAST_EFFECTIVE):
             return None
-        if weighted.heavy_tail(self.posterior.points, weights, self.fitted.source.layout.labels):
+        if weighted.tail_share(self.posterior.points, weights).max() > _MOST_TAIL or self._misses_mass(
+            changed, weights
+        ):
             return None
         return Outcome(self.summary(weights), "reweighted", pareto_k=k, ess=effective)
 
 
-def sample(original: Problem, candidate: Candidate, method: str) -> Sampled:
+def _sample(original: Problem, candidate: Candidate, method: str) -> Sampled:
     assert original.source is not None
     problem = Problem(original.source.with_priors(candidate.priors), original.options, original.entropy)
     return Sampled(Fitted(problem, method, estimate_one(problem, method)), candidate)
@@ -118,15 +124,14 @@ def outcomes(problem: Problem, sets: list[Candidate], method: str, bases: list[S
             yield outcome
             continue
         try:
-            sampled = sample(problem, candidate, method)
+            sampled = _sample(problem, candidate, method)
         except NoEstimateError as error:
-            yield Outcome(None, "failed", (Doubt(str(error)),), str(error))
+            yield Outcome(None, "failed", (Doubt(str(error)),))
             continue
-        posterior, doubts = (sampled.posterior, tuple(n for n in sampled.fitted.estimate.notes if isinstance(n, Doubt)))
+        posterior = sampled.posterior
+        doubts = tuple(note for note in sampled.fitted.estimate.notes if isinstance(note, Doubt))
         if not doubts:
             bases[1:] = [sampled]
         effective = float(weighted.effective_size(posterior.weights) * posterior.efficiency)
         k = weighted.smoothed(posterior.log_ratio[:, None])[1][0] if posterior.trace is None else np.nan
-        yield Outcome(
-            sampled.summary(posterior.weights), "resampled" if index else "sampled", doubts, "ok", k, effective
-        )
+        yield Outcome(sampled.summary(posterior.weights), "resampled" if index else "sampled", doubts, k, effective)

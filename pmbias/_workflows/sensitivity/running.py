@@ -1,6 +1,8 @@
 """`prior_sensitivity`: one sample or model under many sets of priors."""
 
+import logging
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -11,7 +13,7 @@ import pandas as pd
 from pmbias._errors import Doubt, NoEstimateError, PmbiasError, unknown, warn
 from pmbias._estimators.failures import failure
 from pmbias._estimators.lindley import Expansion
-from pmbias._estimators.modes import improper
+from pmbias._estimators.modes import Density
 from pmbias._estimators.options import Options, entropy_of
 from pmbias._estimators.problem import Estimate, Problem
 from pmbias._inference.draws import inference_data
@@ -26,7 +28,7 @@ from pmbias._workflows.display import prefixed
 from pmbias._workflows.fitting import fit_by, source_of
 from pmbias._workflows.sensitivity.candidates import Candidate, candidates
 from pmbias._workflows.sensitivity.result import Sensitivity
-from pmbias._workflows.sensitivity.reweighting import Outcome, Sampled, outcomes, sample
+from pmbias._workflows.sensitivity.reweighting import Outcome, Sampled, outcomes
 
 _METHODS, _REFERENCES = ("importance", "mcmc", "lindley"), ("mle", "cox_snell", "firth")
 _FEW_PARAMETERS, _CHAIN_LENGTH = 6, 4000
@@ -38,7 +40,7 @@ def _by_lindley(problem: Problem, sets: list[Candidate]) -> Iterator[Outcome]:
     check_informative(likelihood)
     if not mle.ok[0]:
         raise failure(problem, "lindley", Estimate(mle.theta, mle.status), True)
-    expansion, parameters = (Expansion.at(likelihood, mle.theta), Parameters(likelihood.layout.labels, likelihood.box))
+    expansion, parameters = Expansion.at(likelihood, mle.theta), Parameters(likelihood.layout.labels, likelihood.box)
     fitted = Fitted(problem, "lindley", Estimate(mle.theta, mle.status, covariance=expansion.covariance))
     sd = np.sqrt(np.diagonal(report.covariance_of(fitted)).T)
     for candidate in sets:
@@ -48,24 +50,30 @@ def _by_lindley(problem: Problem, sets: list[Candidate]) -> Iterator[Outcome]:
             if not likelihood.box.contains(theta).all():
                 raise NoEstimateError("Lindley's approximation leaves the parameter space. Use method='importance'.")
         except NoEstimateError as error:
-            yield Outcome(None, "failed", (Doubt(str(error)),), str(error))
+            yield Outcome(None, "failed", (Doubt(str(error)),))
             continue
-        notes += improper(Problem(None, problem.options, 0, likelihood, lambda _, prior=prior: prior))  # type: ignore[misc]
+        notes += Density.under(likelihood, prior).improper()
         moved = replace(fitted, estimate=replace(fitted.estimate, theta=theta))
         ends = interval(moved, parameters, theta, problem.options.prob, "wald")[:2]
         yield Outcome(np.hstack([theta, sd, *ends]).T, "lindley", notes)
 
 
-def _references(problem: Problem) -> tuple[dict[str, dict[str, float]], list[str]]:
-    estimates, notes = {}, []
+def _references(problem: Problem) -> tuple[dict[str, dict[str, float]], list[str], list[str]]:
+    """Each method's estimates, the methods whose estimates are doubtful, and the notes."""
+    estimates, doubtful = {}, []
+    methods_by_note = defaultdict(list)
     for method in _REFERENCES:
         try:
             fit = fit_by(problem, method)
-            estimates[method] = fit.summary()["estimate"].to_dict()
-            notes += [f"{method}: {note}" for note in fit.notes if isinstance(note, Doubt)]
         except PmbiasError as error:
-            notes.append(f"{method} gives no reference: {error}")
-    return estimates, notes
+            methods_by_note[f"No reference. {error}"].append(method)
+            continue
+        estimates[method] = fit.summary()["estimate"].to_dict()
+        if doubts := [note for note in fit.notes if isinstance(note, Doubt)]:
+            doubtful.append(method)
+            methods_by_note[Doubt(" ".join(doubts))].append(method)
+    notes = [each for note, methods in methods_by_note.items() for each in prefixed(", ".join(methods), [note])]
+    return estimates, doubtful, notes
 
 
 def _power_scaling(base: Sampled) -> dict[str, Any]:
@@ -74,9 +82,14 @@ def _power_scaling(base: Sampled) -> dict[str, Any]:
     tree = inference_data(base.fitted, pointwise=False)
     if "log_likelihood" not in tree.children:
         return {}
+    logger = logging.getLogger(psense_summary.__module__)
     with GRAPH_LOCK, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # They are about the weights of its own small perturbations.
-        table = psense_summary(tree, var_names=list(base.fitted.source.layout.axes))
+        disabled, logger.disabled = logger.disabled, True  # It announces what the result itself shows.
+        try:
+            table = psense_summary(tree, var_names=list(base.fitted.source.layout.axes))
+        finally:
+            logger.disabled = disabled
     return packing.columns(table.rename_axis("parameter").reset_index())
 
 
@@ -105,9 +118,9 @@ def _table(sets: list[Candidate], results: list[Outcome], labels: list[str], ref
 def _notes(sets: list[Candidate], results: list[Outcome]) -> list[str]:
     """Each doubt, after its prior. Past a few, the rest are counted, and the table's status keeps them all."""
     notes = [note for each, result in zip(sets, results, strict=True) for note in prefixed(each.label, result.notes)]
-    if len(notes) <= 6:
+    if len(notes) <= 4:
         return notes
-    return [*notes[:5], Doubt(f"{len(notes) - 5:,} more such warnings are in the table's status column.")]
+    return [*notes[:3], Doubt(f"{len(notes) - 3:,} more such warnings are in the table's status column.")]
 
 
 @quiet
@@ -163,12 +176,11 @@ def prior_sensitivity(
     if method == "lindley":
         results = list(_by_lindley(problem, sets))
         if few and results[0].summary is not None:
-            bases.append(sample(problem, sets[0], "importance"))
+            next(outcomes(problem, sets[:1], "importance", bases))  # Power-scaling needs draws.
     else:
         results = list(outcomes(problem, sets, method, bases))
         labels = labels + (given.extras.layout.labels if given.extras else [])
-    results = [replace(each, status=" ".join(each.notes) or "ok") for each in results]
-    references, notes = _references(problem)
+    references, doubtful, notes = _references(problem)
     if method == "lindley" and (row := problem.likelihood.threshold) is not None:
         notes.append(f"{labels[row]} is held at the smallest value, so its prior plays no part.")
     unnamed = [name for name in given.layout.axes if any(name not in each.terms for each in sets)]
@@ -178,6 +190,7 @@ def prior_sensitivity(
         "prob": settings.prob,
         "grid": list(sets[0].point),
         "references": references,
+        "doubtful": doubtful,
         "priors": {each.label: {name: term.text for name, term in each.terms.items()} for each in sets},
         "otherwise": {name: text for name, text in (given.prior_texts() if unnamed else {}).items() if name in unnamed},
         "diagnosed": bases[0].candidate.label if bases else None,

@@ -7,6 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from pmbias._estimators.methods import METHODS, with_covariance
+from pmbias._estimators.mle import maximum
+from pmbias._estimators.modes import Density
 from pmbias._estimators.problem import Estimate, Problem
 from pmbias._estimators.solver import Status
 from pmbias._inference.fitted import Fitted
@@ -63,19 +65,34 @@ def _sums(plan: Plan, problem: Problem, name: str, truth: np.ndarray) -> np.ndar
     return np.stack(np.broadcast_arrays(*terms), axis=1)
 
 
-def simulate_block(plan: Plan, entropy: int, scenario: Scenario, index: int) -> np.ndarray:
-    """The `SUMS` of each method and parameter. All the methods see the same samples."""
+def _problem(plan: Plan, entropy: int, scenario: Scenario, index: int, count: int) -> tuple[Problem, np.ndarray]:
+    """A block's samples, and the true parameters."""
     setting, truth = plan.setting(scenario)
-    count = min(scenario.block, plan.replications - index * scenario.block)
     rng = np.random.default_rng([entropy, scenario.n, index, *truth[:, 0].copy().view(np.uint64).tolist()])
     samples = _samples(plan, setting, truth, max(count, 2), rng)  # One sample alone would be treated as a user's.
 
     def prior(likelihood: Likelihood) -> Prior:
         # A default prior may be centred on a starting point, which must not be the truth.
-        return complete_prior(plan.terms, replace(likelihood, guesses=problem.mle.theta))
+        mle = problem.mle if likelihood is samples else maximum(likelihood)
+        return complete_prior(plan.terms, replace(likelihood, guesses=mle.theta))
 
     problem = Problem(None, plan.options, int(rng.integers(2**63)), samples, prior)
+    return problem, truth
+
+
+def simulate_block(plan: Plan, entropy: int, scenario: Scenario, index: int) -> np.ndarray:
+    """The `SUMS` of each method and parameter. All the methods see the same samples."""
+    count = min(scenario.block, plan.replications - index * scenario.block)
+    problem, truth = _problem(plan, entropy, scenario, index, count)
     return np.array([_sums(plan, problem, name, truth)[..., :count].sum(axis=-1) for name in plan.methods])
+
+
+def prior_doubts(plan: Plan, entropy: int, scenario: Scenario) -> tuple[str, ...]:
+    """Whether improper priors leave the posterior improper, judged on a few samples."""
+    if not any(METHODS[name].bayesian for name in plan.methods) or all(term.proper for term in plan.terms.values()):
+        return ()
+    density = Density.of(_problem(plan, entropy, scenario, 0, 3)[0])
+    return next(filter(None, (density.take(column).improper() for column in np.arange(3)[:, None])), ())
 
 
 _unpickled = lru_cache(maxsize=4)(pickle.loads)

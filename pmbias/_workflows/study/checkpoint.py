@@ -1,5 +1,6 @@
 """A study's running sums in a JSON file, replaced whole so that a kill at any moment leaves it valid."""
 
+import hashlib
 import json
 import os
 import tempfile
@@ -13,6 +14,11 @@ from pmbias import _limits
 from pmbias._errors import DataError
 
 _FORMAT, _VERSION = "pmbias study checkpoint", 1
+
+
+def _digest(record: dict[str, Any]) -> str:
+    """Tells a damaged number, which would still parse, from a sound one."""
+    return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()
 
 
 @dataclass
@@ -44,17 +50,18 @@ class Checkpoint:
                 raise KeyError("format")
             if saved["version"] > _VERSION:
                 raise self._refusal(f"has format {saved['version']}, which needs a newer pmbias")
-            differences = [
-                key for key, value in json.loads(json.dumps(self.study)).items() if saved["study"][key] != value
-            ]
-            if differences := differences + ["seed"] * (seeded and saved["seed"] != fresh.entropy):
+            if saved.pop("sha256") != _digest(saved):
+                raise KeyError("sha256")
+            study = json.loads(json.dumps(self.study))
+            differences = [key for key, value in study.items() if saved["study"][key] != value]
+            if seeded and saved["seed"] != fresh.entropy:
+                differences.append("seed")
+            if differences:
                 raise self._refusal(f"is from a different study, with other {', '.join(differences)}")
-            return Tally(
-                int(saved["seed"]), int(saved["done"]), np.array(saved["sums"], float).reshape(fresh.sums.shape)
-            )
+            return Tally(saved["seed"], saved["done"], np.array(saved["sums"], float).reshape(fresh.sums.shape))
         except DataError:
             raise
-        except (OSError, ValueError, KeyError, TypeError) as error:
+        except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
             raise self._refusal("is damaged, or is not a pmbias checkpoint") from error
 
     def save(self, tally: Tally) -> None:
@@ -64,9 +71,10 @@ class Checkpoint:
             "study": self.study,
             "seed": tally.entropy,
             "done": tally.done,
+            # As text, a float keeps every bit, and infinity stays valid JSON.
+            "sums": list(map(repr, tally.sums.ravel().tolist())),
         }
-        # As text, a float keeps every bit, and infinity stays valid JSON.
-        text = json.dumps(record | {"sums": list(map(repr, tally.sums.ravel().tolist()))})
+        text = json.dumps(record | {"sha256": _digest(record)})
         target = self.path.resolve()
         handle, name = tempfile.mkstemp(dir=target.parent, prefix=f".{target.name}.")
         try:

@@ -66,7 +66,7 @@ class Study(Result):
         shown = rounded(table[[*keys, "true", "bias", "bias_mcse", "rmse", "coverage", "failed", "outside"]], digits=3)
         for name in [*keys[:-3], "true"]:
             shown[name] = table[name].map("{:g}".format)
-        title = f"{about['name']}, {about['replications']:,} replications, {about['interval']} intervals"
+        title = f"{about['name']}, {about['replications']:,} replications, coverage of {about['interval']} intervals"
         return Sheet(title, shown, len(keys), (), about["priors"], self._notes)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -95,7 +95,9 @@ def _measures(sums: np.ndarray, truth: np.ndarray) -> dict[str, np.ndarray]:
 def _notes(table: pd.DataFrame, replications: int) -> list[str]:
     notes: list[str] = []
     for method, rows in table.groupby("method", sort=False):
-        if failed := rows["failed"].max():
+        if (failed := rows["failed"].max()) == replications:
+            notes.append(Doubt(f"{method} has no estimate on any sample of a scenario. Fit one sample to see why."))
+        elif failed:
             notes.append(
                 f"{method}: up to {failed:,} samples of a scenario ({failed / replications:.1%}) have no estimate. "
                 "Its bias, RMSE and coverage describe only the others."
@@ -107,14 +109,12 @@ def _notes(table: pd.DataFrame, replications: int) -> list[str]:
         if replications >= 100 and (rows["rmse_mcse"] > 0.3 * rows["rmse"]).any():
             notes.append(
                 f"{method}: in some rows a few samples dominate the RMSE, which may not exist. Where rmse_mcse is over "
-                "a third of rmse, trust neither the RMSE nor the bias."
+                "30% of rmse, trust neither the RMSE nor the bias."
             )
-        if failed == replications:
-            notes.append(Doubt(f"{method} has no estimate on any sample of a scenario. Fit one sample to see why."))
     return notes
 
 
-def study_of(plan: Plan, grid: list[Scenario], sums: np.ndarray, entropy: int) -> Study:
+def study_of(plan: Plan, grid: list[Scenario], sums: np.ndarray, entropy: int, doubts: tuple[str, ...]) -> Study:
     labels = plan.setting(grid[0])[0].layout.labels
     rows = [(scenario, method, label) for scenario in grid for method in plan.methods for label in labels]
     columns = {
@@ -131,8 +131,8 @@ def study_of(plan: Plan, grid: list[Scenario], sums: np.ndarray, entropy: int) -
         "name": plan.family.name,
         "scenario": list(names.values()),
         "replications": plan.replications,
-        "interval": f"{100 * plan.options.prob:g}% {plan.interval}",
+        "interval": f"{100 * plan.options.prob:g}% {plan.interval.replace('wald', 'Wald')}",
         "priors": priors if any(METHODS[name].bayesian for name in plan.methods) else {},
         "seed": entropy,
     }
-    return Study(packing.columns(table), about, packing.flagged(_notes(table, plan.replications)))
+    return Study(packing.columns(table), about, packing.flagged([*doubts, *_notes(table, plan.replications)]))

@@ -2,7 +2,8 @@
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from itertools import islice, tee
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from pmbias._estimators.methods import method_names
 from pmbias._estimators.options import Options, entropy_of
 from pmbias._likelihood.from_family import check_values
 from pmbias._likelihood.kernel import quiet
-from pmbias._workflows.study.blocks import SUMS, simulate_block, simulate_chunk
+from pmbias._workflows.study.blocks import SUMS, prior_doubts, simulate_block, simulate_chunk
 from pmbias._workflows.study.checkpoint import Checkpoint, Tally
 from pmbias._workflows.study.plan import Plan, Scenario, scenarios
 from pmbias._workflows.study.progress import progress
@@ -41,7 +42,9 @@ def _chunks(blocks: Iterator[tuple[Scenario, int]], size: int) -> Iterator[list[
         yield [first, *islice(blocks, max(size // first[0].block, 1) - 1)]
 
 
-def _results(plan: Plan, grid: list[Scenario], tally: Tally, n_jobs: int | None, chunk_size: int) -> Iterator[Any]:
+def _results(
+    plan: Plan, grid: list[Scenario], tally: Tally, n_jobs: int | None, chunk_size: int
+) -> Generator[Any, None, None]:
     """The sums of the blocks that remain, in order."""
     blocks: Iterator[tuple[Scenario, int]] = ((grid[place], index) for place, index in _blocks(plan, grid, tally.done))
     left = sum(-(-plan.replications // scenario.block) for scenario in grid) - tally.done
@@ -152,9 +155,12 @@ def simulate(
     shape = len(grid), len(plan.methods), plan.setting(grid[0])[0].size, len(SUMS)
     tally, file = Tally(entropy_of(seed), 0, np.zeros(shape)), None
     if checkpoint is not None:
+        if not isinstance(checkpoint, str | os.PathLike):
+            raise DataError(f"checkpoint must be the path of a file, such as 'study.json', not {checkpoint!r}.")
         file = Checkpoint(Path(checkpoint).expanduser(), plan.identity(grid))
         tally = file.resume(tally, seed is not None)
-    _run(plan, grid, tally, _results(plan, grid, tally, n_jobs, min(chunk_size, 10**6)), file, progressbar)
-    study = study_of(plan, grid, tally.sums, tally.entropy)
+    with closing(_results(plan, grid, tally, n_jobs, min(chunk_size, 10**6))) as results:
+        _run(plan, grid, tally, results, file, progressbar)
+    study = study_of(plan, grid, tally.sums, tally.entropy, prior_doubts(plan, tally.entropy, grid[0]))
     warn(study.notes)
     return study
