@@ -61,7 +61,7 @@ def parser() -> ArgumentParser:
     _add_list(compare, "--method", f"{_METHODS} (default: mle, cox_snell, firth, lindley, mcmc)")
 
     rank = command("rank", "rank families by how well they fit a sample")
-    _add_list(rank, "--family", "families to rank (default: all that suit the data)")
+    _add_list(rank, "--family", "families to rank (default: all the continuous ones)")
 
     for each in (fit, compare):
         each.add_argument("--prob", type=_probability, default=0.95, help="interval level (default: 0.95)")

@@ -12,7 +12,7 @@ from pmbias._cli.files import SNIFFED_ROWS, Options, Rows, name_key, read_rows, 
 from pmbias._errors import DataError, unknown
 
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|median):?", re.IGNORECASE)
-_CENSORING = re.compile(r"status|event|cens|fail|dead|death|died|observed", re.IGNORECASE)
+_CENSORING = re.compile(r"status|event|cens|fail|dead|death|died|observed|susp|alive|running", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,10 @@ def read_sample(source: str, options: Options) -> Sample:
     """Read a file, a data set's name, or ``-`` for standard input."""
     rows, sep = _source_rows(source, options)
     names, body, notes = _table(rows, sep, options)
-    column, event = _choose(names, options)
+    prose = [i for i, name in names.items() if _is_prose(name, [row[i] for row in body.values()])]
+    column, event = _choose(names, prose, options)
+    if options.column is None and (unused := [repr(names[i]) for i in prose if i not in (column, event)]):
+        notes.append(f"Took column {names[column]!r}, and left out the text in {', '.join(unused[:20])}.")
     chosen = [column] if event is None else [column, event]
 
     if blank := {number for number, row in body.items() if any(is_missing(row[i]) for i in chosen)}:
@@ -162,13 +165,23 @@ def _check_widths(header: list[str], body: Rows, sep: str) -> None:
             )
 
 
-def _choose(names: dict[int, str], options: Options) -> tuple[int, int | None]:
+def _is_prose(name: str, column: list[str]) -> bool:
+    """Whether a column holds only remarks: no value, however mistyped, and nothing that may mark censoring."""
+    texts = {cell for cell in column if not is_missing(cell)}
+    # Two words that share out all the rows may be a code, such as F and S for failed and suspended.
+    coded = len(texts) == 2 and not any(map(is_missing, column))
+    plain = all(is_label(text) and cells.event(text) is None for text in texts)
+    return bool(texts) and plain and not coded and not any(map(_CENSORING.search, [name, *texts]))
+
+
+def _choose(names: dict[int, str], prose: list[int], options: Options) -> tuple[int, int | None]:
     """The positions of the column of values and of the censoring column."""
     event = None if options.event is None else _position(options.event, names)
     others = [i for i in names if i != event]
     column = None if options.column is None else _position(options.column, names)
     if not others or (column is not None and column == event):
         raise DataError("--event must name a column other than the one with the values.")
+    others = [i for i in others if i not in prose] or others
     if column is None and len(others) > 1:
         listed = ", ".join(repr(names[i]) for i in others[:20]) + (", ..." if len(others) > 20 else "")
         censoring = ", and any censoring column with --event" if event is None else ""

@@ -234,3 +234,16 @@ def test_size_limit_covers_files_pipes_and_unpacked_workbooks(read, monkeypatch)
     ):
         with pytest.raises(pb.DataError, match="limit of 1,000 bytes"):
             attempt()
+
+
+def test_a_column_of_remarks_needs_no_flag(read):
+    sample = read("unit,hours,remarks\nA,450,checked\nB,1150.5,\nC,0.25,noisy\n")
+    assert sample.values == HOURS
+    assert "'unit', 'remarks'" in sample.notes[0]
+
+
+@pytest.mark.parametrize("other", ["code,F,S,F", "remarks,,still running,", "status,a,b,c", "life,4 h,11 h,2 h"])
+def test_text_that_may_be_censoring_or_values_is_not_passed_over(read, other):
+    lines = map(",".join, zip(["x", "1.5", "2.5", "4"], other.split(","), strict=True))
+    with pytest.raises(pb.DataError, match="several columns"):
+        read("\n".join(lines))
