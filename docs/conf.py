@@ -27,6 +27,8 @@ autodoc_typehints = "none"
 
 html_theme = "furo"
 html_title = f"pmbias {release}"
+html_static_path = ["_static"]
+html_css_files = ["outputs.css"]
 html_show_copyright = False
 
 # Pages that run the command must find this environment's copy of it.

@@ -17,6 +17,7 @@ from pmbias._sources.source import Source
 from pmbias._storage import reduced
 from pmbias._workflows.display import MOST_ROWS, Result, Sheet, prefixed, rounded
 from pmbias._workflows.fitting import fit_by, source_of
+from pmbias._workflows.report import censored
 from pmbias._workflows.result import Fit, fixed_text
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def _shared(texts: Mapping[str, tuple[str, ...]]) -> list[str]:
     """Each text once, after the names of the methods that have it."""
     methods: dict[str, list[str]] = {}
     for method, own in texts.items():
-        for text in own:
+        for text in dict.fromkeys(own):
             methods.setdefault(text, []).append(method)
     return [line for text, names in methods.items() for line in prefixed(", ".join(names), [text])]
 
@@ -70,8 +71,9 @@ class Comparison(Result):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """The notes of all the fits, each after the methods that it concerns."""
-        return tuple(_shared({method: fit.notes for method, fit in self.fits.items()}))
+        """The notes of all the fits and their intervals, each after the methods that it concerns."""
+        notes = {method: (*fit.notes, *fit.summary().attrs["notes"]) for method, fit in self.fits.items()}
+        return tuple(_shared(notes))
 
     @property
     def idata(self) -> DataTree | None:
@@ -140,8 +142,8 @@ class Comparison(Result):
         shown = rounded(table[["parameter", "method", "estimate", "se", "lower", "upper"]], "se")
         shown["estimate"] = shown["estimate"].where(table["status"] == "ok", "failed")
         shown["method"] = shown["method"].replace({method: f"{method}*" for method in self._doubted})
-        censored = f" ({about['censored']:,} censored)" if about["censored"] else ""
-        title = f"{about['name']}, n = {about['n']:,}{censored}, with {100 * about['prob']:g}% intervals"
+        count = f" ({about['censored']:,} censored)" if about["censored"] else ""
+        title = f"{about['name']}, n = {about['n']:,}{count}, with {100 * about['prob']:g}% intervals"
         return Sheet(title, shown, 2, self._lines(), self.priors, self.notes)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -155,11 +157,10 @@ def _described(source: Source) -> dict[str, Any]:
         labels += layout.labels
         for part in layout.slices.values():
             shown += layout.labels[part] if part.stop - part.start <= _MOST_ELEMENTS else []
-    blocks = source.likelihood.blocks if source.regular else ()
     return {
         "name": source.name,
         "n": source.n,
-        "censored": sum(int((~block.sample.exact).sum()) for block in blocks),
+        "censored": censored(source),
         "fixed": dict(source.fixed),
         "labels": labels,
         "shown": shown,

@@ -83,7 +83,8 @@ class Sheet:
         def cells(row: list[str], tag: str) -> str:
             sides = ["left"] * self.keys + ["right"] * len(row)
             return "".join(
-                f'<{tag} style="text-align:{s}">{_html(c)}</{tag}>' for c, s in zip(row, sides, strict=False)
+                f'<{tag} style="text-align:{s};padding:0.15em 0.6em">{_html(c)}</{tag}>'
+                for c, s in zip(row, sides, strict=False)
             )
 
         header, *rows = self._rows()
