@@ -1,0 +1,48 @@
+"""Lindley's approximation."""
+
+from contextlib import nullcontext
+
+import numpy as np
+import pymc as pm
+import pytest
+
+import pmbias as pb
+from tests.bayes.cases import CASES, exact, fit
+from tests.bayes.grid import values
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if "lindley" in CASES[name]])
+def test_matches_symbolic_derivatives_and_warns_only_where_it_is_poor(name):
+    expected, (mean, sd) = CASES[name]["lindley"], exact(name)
+    poor = max(abs(expected[key] - mean[key]) / sd[key] for key in mean) > 0.1
+    with pytest.warns(pb.AccuracyWarning, match="unreliable") if poor else nullcontext():
+        result = fit(name, "lindley")
+    assert result.params == pytest.approx(expected, rel=1e-7)
+    assert bool(result.notes) == poor
+    assert poor == (name in ("mop-appliances", "mpf-rock"))
+
+
+@pytest.mark.parametrize(("shape", "rate"), [(2, 10), (0, 0)])
+def test_exponential_rate_has_its_closed_form(shape, rate):
+    x = values("aarset")
+    mle = 1 / x.mean()
+    result = pb.fit("exponential", x, method="lindley", priors={"lam": (shape, rate)})
+    assert result.params["lam"] == pytest.approx(mle * (1 + (shape - rate * mle) / len(x)), rel=1e-9)
+
+
+def test_a_model_uses_its_own_priors():
+    with pm.Model() as model:
+        pb.Weibull("x", pm.Gamma("alpha", 2, 1), pm.Gamma("beta", 2, 0.04), observed=values("aarset"))
+    assert pb.fit(model, method="lindley").params == pytest.approx(CASES["weibull-aarset"]["lindley"], rel=1e-7)
+
+
+def test_a_free_threshold_is_held_at_the_minimum_with_a_note():
+    with pytest.warns(pb.AccuracyWarning, match="unreliable"):
+        result = fit("threshold", "lindley")
+    assert result.params == pytest.approx(CASES["mop-appliances"]["lindley"] | {"beta": 1167}, rel=1e-7)
+    assert any("held at the smallest value" in note for note in result.notes)
+
+
+def test_a_prior_that_excludes_the_mle_is_refused():
+    with pytest.raises(pb.NoEstimateError, match="excludes its MLE"):
+        pb.fit("exponential", np.arange(1.0, 9), method="lindley", priors={"lam": pm.Uniform.dist(1, 2)})

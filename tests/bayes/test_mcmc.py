@@ -1,0 +1,76 @@
+"""The posterior by NUTS. With over 1,000 effective draws, 0.12 sd is about four Monte Carlo errors."""
+
+from importlib.util import find_spec
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import pmbias as pb
+from tests.bayes import grid
+from tests.bayes.cases import exact, fit
+from tests.bayes.grid import assert_posterior, cells, values
+
+SHORT = {"method": "mcmc", "draws": 1000, "tune": 400, "seed": 1}
+
+
+def test_four_chains_match_the_exact_posterior(weibull):
+    assert_posterior(weibull.params, weibull.se, exact("weibull-aarset"), 0.12)
+    assert weibull.idata["posterior"].sizes == {"chain": 4, "draw": 1000}
+    (note,) = weibull.notes
+    assert all(word in note for word in ("R-hat", "effective sample size", "0 divergences"))
+
+
+def test_a_free_threshold_samples_without_divergences():
+    result = fit("threshold", "mcmc")
+    assert_posterior(result.params, result.se, exact("threshold"), 0.12)
+    assert not result.idata["sample_stats"]["diverging"].any()
+    assert result.idata["posterior"]["beta"].max() <= values("appliances").min()
+
+
+def test_a_huge_unit_and_improper_priors_give_the_textbook_posterior():
+    x = 1e12 * values("aarset")
+    result = pb.fit("normal", x, priors={"mu": pm.Flat.dist(), "sigma": (0, 0)}, **SHORT)
+    mu, sigma = stats.bayes_mvs(x)[0].statistic, stats.mvsdist(x)[2]
+    expected = {"mu": mu, "sigma": sigma.mean()}, {"mu": stats.mvsdist(x)[0].std(), "sigma": sigma.std()}
+    assert_posterior(result.params, result.se, expected, 0.12)
+
+
+def test_a_users_density_with_censoring():
+    family = pb.family(lambda x, rate: pt.log(rate) - rate * x, params={"rate": (0, np.inf)}, support=(0, np.inf))
+    data = stats.CensoredData([1.0, 2, 4], left=[0.5], right=[5.0], interval=[[1.0, 3.0]])
+
+    def log_density(rate):
+        return 4 * np.log(rate) - 13 * rate + np.log(-np.expm1(-rate / 2) * (np.exp(-rate) - np.exp(-3 * rate)))
+
+    result = pb.fit(family, data, priors={"rate": (2, 1)}, **SHORT)
+    assert_posterior(result.params, result.se, grid.posterior(log_density, rate=cells(0.001, 5, 1000)), 0.12)
+
+
+def test_a_hierarchical_model_with_a_potential(hierarchical):
+    precision = np.array([[4.25, -1, -1, -1], [-1, 2, 0, 0], [-1, 0, 2, 0], [-1, 0, 0, 2]])
+    covariance = np.linalg.inv(precision)
+    mean, summary = covariance @ [3, 0, 1, 3], hierarchical.summary()
+    assert list(summary.index) == ["mu", "z[a]", "z[b]", "z[c]", "gap"]
+    assert_allclose(summary["estimate"], [*mean, mean[3] - mean[1]], atol=0.09)
+    assert_allclose(summary["se"], [*np.sqrt(np.diag(covariance)), 1], rtol=0.08)
+
+
+def test_sampling_trouble_is_a_warning_and_a_note():
+    with pm.Model() as funnel:
+        pm.Normal("y", pm.Normal("z", 0, pm.LogNormal("scale", 0, 4), shape=5), 10, observed=np.zeros(5))
+    with pytest.warns(pb.AccuracyWarning) as caught:
+        result = pb.fit(funnel, method="mcmc", draws=100, tune=100, target_accept=0.5, seed=1)
+    messages = [str(each.message) for each in caught if each.category is pb.AccuracyWarning]
+    assert set(messages) <= set(result.notes)
+    for trouble in ("chains disagree", "effective sample size is only", "divergent"):
+        assert any(trouble in message for message in messages)
+
+
+@pytest.mark.skipif(find_spec("blackjax") is not None, reason="needs a sampler that is not installed")
+def test_a_missing_sampler_is_named():
+    with pytest.raises(pb.DataError, match="blackjax is not installed"):
+        fit("weibull-aarset", "mcmc", nuts_sampler="blackjax")
