@@ -83,7 +83,7 @@ def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray,
         return mean[:, None], np.sqrt((values - mean[:, None]) ** 2 @ weights)[:, None], notes
 
     box, plain, rule = quantity.box, quantity.values(theta), _RULES.get(fitted.name)
-    notes = quantity.doubt(~np.isfinite(plain[:, 0]), "The value for {} is infinite or undefined at the estimate.")
+    notes = quantity.doubt(~np.isfinite(plain[:, 0]), "The estimate for {} is infinite or undefined.")
     if covariance is None or not quantity.smooth:
         if rule is not None:
             notes.append("A step function has no first-order correction, so this is its value at the estimate.")
@@ -92,7 +92,7 @@ def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray,
     se = np.hypot.reduce(np.abs(slopes), axis=1)
     if rule is None:
         return plain, se, notes
-    estimate = np.where(box.contains(plain), rule(fitted, quantity.values), plain)
+    estimate = np.where(box.contains(plain) & (se != 0), rule(fitted, quantity.values), plain)
     outside = box.contains(plain) & ~((estimate >= box.lower) & (estimate <= box.upper))
     if outside.any():
         estimate = np.where(outside, quantity.from_link(rule(fitted, quantity.link)), estimate)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pmbias._errors import UnsupportedModelError
 from pmbias._estimators.bootstrap import maximum_likelihood
 from pmbias._estimators.methods import METHODS, Method
 from pmbias._estimators.problem import Estimate, Problem
@@ -33,6 +34,15 @@ class Fitted:
     def source(self) -> Source:
         assert self.problem.source is not None
         return self.problem.source
+
+    def regular_likelihood(self, purpose: str) -> Likelihood:
+        """`likelihood`, with an error that suits a fit which only a sampler could make."""
+        if not self.source.regular:
+            raise UnsupportedModelError(
+                f"{purpose} needs a likelihood of independent observations, which this model lacks. Use derive, or "
+                "pm.sample_posterior_predictive on the fit's idata."
+            )
+        return self.likelihood
 
     def by_maximum_likelihood(self) -> "Fitted":
         return Fitted(self.problem, "mle", maximum_likelihood(self.problem))

@@ -6,6 +6,7 @@ return a finite number for a moment that does not exist. These integrals go thro
 
 from collections.abc import Mapping
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,19 @@ def log_tails(law: Law, params: Params, z: np.ndarray) -> tuple[np.ndarray, np.n
     small = np.where(np.isnan(z), np.nan, np.minimum(below, above))
     large = np.log1p(-np.exp(small)) + 0.0
     return np.where(below < above, small, large), np.where(below < above, large, small)
+
+
+def _number(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise DataError(f"{name} must be one finite number, not {value!r}.")
+    return float(value)
+
+
+def _array(values: Any) -> np.ndarray:
+    try:
+        return np.asarray(values, float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"A distribution's functions take a number or an array of numbers: {error}.") from None
 
 
 class Frozen:
@@ -96,7 +110,7 @@ class Frozen:
     @quiet
     def logpdf(self, x: Any) -> Any:
         """The log density, or the log probability of a count."""
-        x, (start, end) = np.asarray(x, float), self.support()
+        x, (start, end) = _array(x), self.support()
         value = self._log_density(self._law.value("to_working", self._params, x))
         if self.discrete:
             value = np.where(x == np.floor(x), value, -np.inf)
@@ -113,7 +127,7 @@ class Frozen:
     logpmf, pmf = logpdf, pdf
 
     def _log_tails(self, x: Any) -> tuple[np.ndarray, np.ndarray]:
-        return log_tails(self._law, self._params, onto_working(self._law, self._params, np.asarray(x, float)))
+        return log_tails(self._law, self._params, onto_working(self._law, self._params, _array(x)))
 
     @quiet
     def logcdf(self, x: Any) -> Any:
@@ -138,7 +152,7 @@ class Frozen:
     @quiet
     def hazard(self, x: Any) -> Any:
         """The density at `x`, given a value of at least `x`."""
-        return np.exp(self.logpdf(x) - self.logsf(np.asarray(x, float) - self.discrete))
+        return np.exp(self.logpdf(x) - self.logsf(_array(x) - self.discrete))
 
     def _quantile(self, log_p: np.ndarray, log_q: np.ndarray) -> Any:
         (start, end), inside = self.support(), np.isfinite(log_p + log_q)
@@ -149,12 +163,12 @@ class Frozen:
     @quiet
     def ppf(self, q: Any) -> Any:
         """The value with probability `q` below it."""
-        return self._quantile(np.log(np.asarray(q, float)), np.log1p(-np.asarray(q, float)))
+        return self._quantile(np.log(_array(q)), np.log1p(-_array(q)))
 
     @quiet
     def isf(self, q: Any) -> Any:
         """The value with probability `q` above it."""
-        return self._quantile(np.log1p(-np.asarray(q, float)), np.log(np.asarray(q, float)))
+        return self._quantile(np.log1p(-_array(q)), np.log(_array(q)))
 
     def median(self) -> float:
         """The median."""
@@ -181,7 +195,7 @@ class Frozen:
     @quiet
     def mode(self) -> float:
         """Where the density is highest. That can be an end of the support."""
-        odds = np.linspace(-30, 30, 601)
+        odds = np.linspace(-30, 30, 241)
         z = np.unique(quantile(self._law, self._params, log_expit(odds), log_expit(-odds)))
         height = np.fmax(self._log_density(z), -np.inf)
         best = int(height.argmax())
@@ -208,10 +222,19 @@ class Frozen:
         return float(value)
 
     @quiet
-    def _moment(self, order: float, **options: Any) -> float:
-        if not isinstance(order, int | float | np.number) or not np.isfinite(order):
-            raise DataError(f"order must be one finite number, not {order!r}.")
-        return self._settled(moment(self._law, self._params, order, **options), f"The moment of order {order:g}")
+    def _moment(self, order: float, upper: float = np.inf, **options: Any) -> float:
+        order, (start, end) = _number("order", order), self.support()
+        # Quadrature would miss these where there is little mass, however surely it is there.
+        if start < 0 and order % 1:
+            raise NoEstimateError(f"{self!r} has negative values, so its moments need a whole order, not {order:g}.")
+        end = min(end, upper)
+        spans_zero = start <= 0 <= end if self.discrete else start < 0 < end
+        if order < 0 and spans_zero and self.logpdf(0) > -np.inf:
+            value = np.inf if self.discrete or order % 2 == 0 else np.nan
+        else:
+            z = onto_working(self._law, self._params, np.asarray(upper))
+            value = moment(self._law, self._params, order, upper=z, **options)
+        return self._settled(value, f"The moment of order {order:g}")
 
     def moment(self, order: float) -> float:
         """The raw moment ``E[X**order]``, of any real order."""
@@ -219,17 +242,13 @@ class Frozen:
 
     def mean(self) -> float:
         """The mean."""
-        return self._moment(1)
-
-    @cached_property
-    def _centre(self) -> float:
-        """The mean, with an error that is small beside the spread and not just beside itself."""
-        return self.median() + self._moment(1, centre=self.median())
+        centre = self.median()  # About it, the error is small beside the spread and not just beside the mean.
+        return centre + self._moment(1, centre=centre)
 
     def var(self) -> float:
         """The variance."""
         spread = self._moment(2, centre=self.median())
-        return spread if np.isinf(spread) else self._moment(2, centre=self._centre)
+        return spread if np.isinf(spread) else self._moment(2, centre=self.mean())
 
     def std(self) -> float:
         """The standard deviation."""
@@ -238,7 +257,7 @@ class Frozen:
     def _standardised(self, order: int) -> float:
         if np.isinf(about_median := self._moment(order, centre=self.median())):
             return about_median
-        return self._moment(order, centre=self._centre) / self.std() ** order
+        return self._moment(order, centre=self.mean()) / self.std() ** order
 
     def stats(self, moments: str = "mv") -> Any:
         """Any of the mean "m", variance "v", skewness "s" and excess kurtosis "k", in that order."""
@@ -280,7 +299,7 @@ class Frozen:
 
     def pwm(self, order: float, below: float = 0, above: float = 0) -> float:
         """The probability-weighted moment ``E[X**order * cdf(X)**below * sf(X)**above]``."""
-        return self._weighted(order, below, above)
+        return self._weighted(order, _number("below", below), _number("above", above))
 
     def order_moment(self, order: float, i: int, n: int) -> float:
         """The raw moment of the `i`-th smallest of `n` independent values."""
@@ -297,8 +316,10 @@ class Frozen:
     @quiet
     def incomplete_moment(self, order: float, upper: float) -> float:
         """The part of the raw moment that comes from values up to `upper`."""
-        z = onto_working(self._law, self._params, np.asarray(upper, float))
-        return 0.0 if self.logcdf(upper) == -np.inf else self._moment(order, upper=z)
+        if isinstance(upper, Real) and upper == np.inf:
+            return self._moment(order)
+        upper = _number("upper", upper)
+        return 0.0 if self.logcdf(upper) == -np.inf else self._moment(order, upper)
 
 
 def fitted_distribution(likelihood: Likelihood, theta: np.ndarray) -> Frozen:

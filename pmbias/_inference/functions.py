@@ -27,7 +27,7 @@ def _column(values: Any, name: str) -> np.ndarray:
 
 
 def quantiles(fitted: Fitted, p: Any) -> Quantity:
-    likelihood, levels = fitted.likelihood, _column(p, "p")
+    likelihood, levels = fitted.regular_likelihood("A quantile"), _column(p, "p")
     likelihood.independent_sample("A quantile")
     if (wrong := (levels <= 0) | (levels >= 1)).any():
         raise DataError(f"p must be between 0 and 1, such as 0.1, not {levels[wrong][0]:g}.")
@@ -61,7 +61,7 @@ class Survival(Quantity):
 
 
 def survivals(fitted: Fitted, t: Any) -> Quantity:
-    likelihood, times = fitted.likelihood, _column(t, "t")
+    likelihood, times = fitted.regular_likelihood("A survival probability"), _column(t, "t")
     likelihood.independent_sample("A survival probability")
 
     def log_survival(theta: np.ndarray) -> np.ndarray:
@@ -97,7 +97,7 @@ def user_function(fitted: Fitted, func: Callable[..., Any]) -> Quantity:
     if not callable(func):
         raise DataError(f"derive takes a function, such as lambda alpha: 1 / alpha, not {type(func).__name__}.")
     source, name = fitted.source, getattr(func, "__name__", "<lambda>")
-    layout = source.layout
+    layout = Layout({**source.layout.axes, **(source.extras.layout.axes if source.extras else {})})
     with GRAPH_LOCK:
         free = {key: pt.tensor(name=key, dtype="float64", shape=layout.shape(key)) for key in layout.axes}
         held = {key: pt.as_tensor(value, dtype="float64") for key, value in source.constants.items()}
@@ -105,17 +105,28 @@ def user_function(fitted: Fitted, func: Callable[..., Any]) -> Quantity:
             result = _call(func, held | free)
             named = result if isinstance(result, Mapping) else {name.replace("<lambda>", "value"): result}
             graphs = {str(key): pt.as_tensor(graph) for key, graph in named.items()}
-        except (TypeError, NotImplementedError) as error:
+        except DataError:
+            raise
+        except (TypeError, NotImplementedError, IndexError, ValueError) as error:
             raise DataError(
                 f"The function must be built from pytensor.tensor or pm.math operations, but it failed: {error}"
             ) from error
         if any(map(is_random, ancestors(graphs.values()))):
             raise DataError("The function draws random numbers, or uses a model's variable. Use only its arguments.")
-        predictors = Predictors(list(graphs.values()), list(free.values()), layout)
-    shapes = map(np.shape, predictors(fitted.theta[:, 0]))
+        if not graphs:
+            raise DataError("The function returned an empty dict. Return at least one value.")
+        used = set(ancestors(graphs.values()))
+        extras = source.extras if any(free[key] in used for key in free if key not in source.layout.axes) else None
+        layout = layout if extras else source.layout
+        predictors = Predictors(list(graphs.values()), [free[key] for key in layout.axes], layout)
+
+    def arguments(theta: np.ndarray) -> np.ndarray:
+        return np.vstack([theta, extras.values(theta)]) if extras else theta
+
+    shapes = map(np.shape, predictors(arguments(fitted.theta)[:, 0]))
     named_rows = Layout({key: tuple(map(tuple, map(range, shape))) for key, shape in zip(graphs, shapes, strict=True)})
     smooth = all(graph.dtype.startswith("float") for graph in graphs.values())
-    return with_range(fitted, named_rows.labels, predictors.columns, smooth)
+    return with_range(fitted, named_rows.labels, lambda theta: predictors.columns(arguments(theta)), smooth)
 
 
 def with_range(fitted: Fitted, labels: list[str], values: Function, smooth: bool = True) -> Quantity:

@@ -15,17 +15,21 @@ from pmbias._likelihood.probability import log_probability
 STATISTICS = ("ks", "cvm", "ad", "w_star", "a_star")
 
 
-def transformed(block: Block, theta: np.ndarray) -> list[np.ndarray]:
-    """Each observation's log probability below and above it, and whether it is exact."""
+def transformed(block: Block, theta: np.ndarray, rng: np.random.Generator | None = None) -> list[np.ndarray]:
+    """Each observation's log probability below and above it, and whether it is exact.
+
+    A count stands at the middle of its own probability, or with `rng` anywhere in it, which is uniform.
+    """
     sample, law, params = block.sample, block.law, block.params(block.design(theta).eta)
     if not sample.at_most_right_censored or (block.limits is not None and np.isfinite(block.limits[0]).any()):
         raise UnsupportedModelError("Goodness of fit needs exact or right-censored values. Compare AICs instead.")
     z, (low, high) = sample.lower, block.truncation or (-np.inf, np.inf)
     tails = [log_probability(law, 0, params, *ends)[0] for ends in ((low, z), (z, high))]
-    if law.family.discrete:  # A count stands at the middle of its own probability.
-        half = np.where(sample.exact, law.value("logp", params, z) - np.log(2), -np.inf)
+    if law.family.discrete:
+        own = np.where(sample.exact, law.value("logp", params, z), -np.inf)
+        share = 0.5 if rng is None else rng.random(own.shape)
         below = np.where(sample.exact, log_probability(law, 0, params, low, z - 1)[0], tails[0])
-        tails = [np.logaddexp(below, half), np.logaddexp(tails[1], half)]
+        tails = [np.logaddexp(below, own + np.log(share)), np.logaddexp(tails[1], own + np.log1p(-share))]
     total = np.logaddexp(*tails) if block.truncation is not None else 0
     return list(np.broadcast_arrays(tails[0] - total, tails[1] - total, sample.exact))
 

@@ -107,6 +107,11 @@ def interval(
         level = ~(quantity.link_se(likelihood, fitted.theta, covariance)[:, 0] > 0) | (not quantity.smooth)
         if (level := level & ~irregular).any():
             lower[level], upper[level] = _without_slope(fitted, quantity, level, prob, covariance)
+            if (varies := level & (lower < upper)[:, 0]).any():
+                notes.append(
+                    f"The estimate for {quantity.named(varies)} has no slope, so its interval comes from passing the "
+                    "parameters' normal approximation through the function."
+                )
     if irregular.any():
         *ends, more = threshold_ends(fitted, quantity, irregular, prob)
         lower, upper = (np.where(irregular[:, None], *pair) for pair in zip(ends, (lower, upper), strict=True))

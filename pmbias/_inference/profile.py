@@ -80,6 +80,7 @@ def _search(pull: _Pull, start: np.ndarray, top: np.ndarray, cut: np.ndarray, fa
     # The target, position and deviance root of the nearest point on each side of the cut.
     inner, outer = np.zeros((3, count)), np.full((3, count), np.inf)
     target, last, start = cut.copy(), np.zeros((3, count)), start.copy()
+    levelled, crossed = np.zeros((2, count), bool)
     for _ in range(_ROUNDS):
         if not len(active):
             break
@@ -92,6 +93,7 @@ def _search(pull: _Pull, start: np.ndarray, top: np.ndarray, cut: np.ndarray, fa
         inside, sure = here[2] < z, found.ok | (found.status == Status.FLAT)
         inner[:, active[inside]], start[:, active[inside]] = here[:, inside], found.theta[:, inside]
         outer[:, active[~inside]] = np.where(sure, here, here * [[1], [np.nan], [np.nan]])[:, ~inside]
+        crossed[active] |= sure & ~inside
         low, high, before = inner[0, active], outer[0, active], last[:, active]
         secant = here[:2] + (z - here[2]) * (here[:2] - before[:2]) / (here[2] - before[2])
 
@@ -104,9 +106,13 @@ def _search(pull: _Pull, start: np.ndarray, top: np.ndarray, cut: np.ndarray, fa
         stuck = ~close & inside & sure & (lag > 1) & (np.abs(position - before[1]) < 1e-7)
         result[active[stuck]] = position[stuck]
         # The spring balances the profile's slope, so this is how much more it would fall as far out again.
-        levelled = ~sure | (_STIFFNESS * lag * position < 0.01)
-        distant = (levelled & (position >= np.where(sure, reach, reach / 3))) | (position >= _FARTHEST * reach)
-        is_open = ~close & inside & np.isinf(high) & distant
+        level = (np.abs(_STIFFNESS * lag * position) < 0.01) | (levelled[active] & (here[2] < before[2] + 0.01))
+        levelled[active[inside & sure]] = level[inside & sure]
+        distant = np.where(sure, levelled[active] & (position >= reach), position >= reach / 3)
+        distant |= position >= _FARTHEST * reach
+        # Far along a level ridge, the likelihood runs out of digits.
+        lost = ~sure & levelled[active] & (inner[1, active] > cut[active] + 1) & ~crossed[active]
+        is_open = ~close & ((inside & np.isinf(high) & distant) | lost)
         result[active[is_open]] = np.inf
 
         fence = np.select([low < reach, low < _FARTHEST * reach], [reach, _FARTHEST * reach], np.inf)

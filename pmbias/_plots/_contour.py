@@ -20,6 +20,7 @@ _PROBABILITIES = (0.99, 0.95, 0.8, 0.5)
 class _Drawing:
     ax: Axes
     names: tuple[str, ...]
+    peak: ArrayLike
     entries: list[Entry] = field(default_factory=list)
 
 
@@ -31,6 +32,8 @@ def contour(
     *,
     log: Sequence[bool] = (False, False),
     figure: Figure | None = None,
+    peak: ArrayLike = 0,
+    title: str = "",
 ) -> Figure:
     """Draw the likelihood-ratio regions of two parameters, or the log-likelihood curve of one.
 
@@ -46,6 +49,10 @@ def contour(
         Whether each parameter's axis is logarithmic.
     figure : Figure, optional
         An earlier result for the same parameters. Only the points are added to it.
+    peak : array
+        Where the maximum is, which tells this likelihood from another in `figure`.
+    title : str
+        For a new figure.
     """
     if len(names) not in (1, 2):
         raise DataError(f"A likelihood plot shows one or two parameters, not {len(names)}.")
@@ -59,7 +66,8 @@ def contour(
         levels = {-stats.chi2.ppf(p, len(names)) / 2: f"{p:.0%}" for p in _PROBABILITIES}
         draw = _regions if len(names) == 2 else _curve
         draw(ax, [np.asarray(grid, dtype=float) for grid in grids], np.asarray(loglik, dtype=float), levels)
-        figure.drawing = _Drawing(ax, tuple(names))
+        ax.set_title(title, size="medium", **LITERAL)
+        figure.drawing = _Drawing(ax, tuple(names), peak)
 
     drawing = getattr(figure, "drawing", None)
     if not isinstance(drawing, _Drawing) or drawing.names != tuple(names):
@@ -67,6 +75,8 @@ def contour(
             f"figure= must come from an earlier likelihood plot of {' and '.join(names)}. "
             "Leave it out to start a new one."
         )
+    if not np.allclose(peak, drawing.peak, rtol=1e-6, atol=0):
+        raise DataError("The figure shows the likelihood of another model or of other data. Leave out figure=.")
     _mark(drawing, points)
     _style.legend(figure, drawing.entries)
     return figure

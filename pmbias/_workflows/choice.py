@@ -46,7 +46,7 @@ def rank(families: Any, data: Any, *, event: Any = None) -> pd.DataFrame:
     --------
     >>> import pmbias as pb
     >>> pb.rank(["weibull", "ecr"], pb.datasets.load("heart"))["aic"].round(1).to_dict()
-    {'ECR': 764.6, 'Weibull': 76...}
+    {'ECR': 764.6, 'Weibull': 767.4}
     """
     if families is None:
         families = [each for each in FAMILIES.values() if not each.discrete]
@@ -109,7 +109,7 @@ def lr_test(full: Fit, restricted: Fit) -> LikelihoodRatio:
     >>> import pmbias as pb
     >>> days = pb.datasets.load("heart")
     >>> pb.lr_test(pb.fit("ecr", days), pb.fit("ecr", days, fixed={"beta": 1}))
-    LikelihoodRatio(statistic=..., df=1, pvalue=...)
+    LikelihoodRatio(statistic=22.410..., df=1, pvalue=2.202...e-06)
     """
     for fit in (full, restricted):
         if not isinstance(fit, Fit):

@@ -16,10 +16,12 @@ from pmbias._inference.surface import surface
 from pmbias._likelihood.kernel import quiet
 from pmbias._sources.sample import SampleSource
 
+_KINDS = ("density", "cdf", "pp", "qq", "hazard", "ttt", "contour")
+
 
 def _contour(fits: Mapping[str, Fitted], figure: Figure | None, parameters: Any) -> Figure:
-    first = next(iter(fits.values()))
-    likelihood, labels = first.likelihood, first.likelihood.layout.labels
+    problem = next(iter(fits.values())).problem
+    likelihood, labels = problem.likelihood, problem.likelihood.layout.labels
     choices = [labels[row] for row in likelihood.regular_rows]
     names = choices[:2] if parameters is None else [parameters] if isinstance(parameters, str) else list(parameters)
     for name in names:
@@ -28,10 +30,12 @@ def _contour(fits: Mapping[str, Fitted], figure: Figure | None, parameters: Any)
     if len(set(names)) != len(names) or len(names) not in (1, 2):
         raise DataError(f"A contour plot shows one or two different parameters, not {names}.")
     rows = [labels.index(name) for name in names]
-    grids, heights = surface(first, rows, np.hstack([fitted.theta for fitted in fits.values()]))
+    grids, heights = surface(problem, names, np.hstack([fitted.theta for fitted in fits.values()]))
     points = {label: fitted.theta[rows, 0].tolist() for label, fitted in fits.items()}
     log = [bool(grid[0] > 0 and grid[-1] > 8 * grid[0]) for grid in grids]
-    return _plots.contour(names, grids, heights, points, log=log, figure=figure)
+    peak, row = problem.mle.theta[:, 0], likelihood.threshold
+    title = "" if row is None else f"{labels[row]} held at {peak[row]:.6g}"
+    return _plots.contour(names, grids, heights, points, log=log, figure=figure, peak=peak[rows], title=title)
 
 
 def _sample(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
@@ -43,7 +47,8 @@ def _sample(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _residuals(fitted: Fitted, label: str, kind: Any, figure: Figure | None) -> Figure:
-    parts = zip(*(transformed(block, fitted.theta) for block in fitted.likelihood.blocks), strict=True)
+    rng = fitted.problem.rng("residuals")
+    parts = zip(*(transformed(block, fitted.theta, rng) for block in fitted.likelihood.blocks), strict=True)
     _, log_survival, exact = (np.concatenate(part)[:, 0] for part in parts)
     curves = {f"{label}: Cox-Snell residuals against Exponential(1)": Frozen(resolve("exponential"), {"lam": 1.0})}
     return _plots.fits(curves, (-log_survival, np.where(exact, -log_survival, np.inf)), kind=kind, figure=figure)
@@ -52,10 +57,19 @@ def _residuals(fitted: Fitted, label: str, kind: Any, figure: Figure | None) -> 
 @quiet
 def draw(fits: Mapping[str, Fitted], kind: Any, figure: Figure | None, parameters: Any) -> Figure:
     """One figure of labelled fits to the same data."""
-    if isinstance(kind, str) and kind == "contour":
-        return _contour(fits, figure, parameters)
+    kinds = [] if kind is None else list(kind) if np.iterable(kind) and not isinstance(kind, str) else [kind]
+    for name in kinds:
+        if name not in _KINDS:
+            raise unknown("kind of plot", name, _KINDS)
     (label, first), *others = fits.items()
-    likelihood = first.likelihood
+    likelihood = first.regular_likelihood("This plot")
+    if kinds == ["contour"]:
+        return _contour(fits, figure, parameters)
+    if "contour" in kinds:
+        raise DataError("A contour plot needs a figure of its own. Ask for it alone, with kind='contour'.")
+    if parameters is not None:
+        raise DataError("parameters= chooses the axes of kind='contour'. Leave it out for other kinds.")
+    kind = None if kind is None else kinds
     try:
         curves = {name: fitted_distribution(likelihood, fitted.theta) for name, fitted in fits.items()}
     except UnsupportedModelError:

@@ -195,7 +195,7 @@ class Fit(Result):
                    lower  upper
         parameter
         alpha       0.73   1.20
-        beta       32.82  60.94
+        beta       32.68  61.01
         """
         return self._table(prob, self._kind(kind, resamples), resamples, seed)[["lower", "upper"]]
 
@@ -223,8 +223,8 @@ class Fit(Result):
         """Estimate a function of the parameters by the fit's own method, with an interval.
 
         A corrected fit corrects the function itself, and a Bayesian one gives its posterior mean.
-        `func` takes the parameters that it needs by name, as PyTensor variables. It returns a scalar, an
-        array, or a dict of them by label.
+        `func` takes the parameters and deterministics that it needs by name, as PyTensor variables. It returns
+        a scalar, an array, or a dict of them by label.
 
         Examples
         --------
@@ -257,8 +257,9 @@ class Fit(Result):
         estimation. With ``resamples=0`` they are NaN. The starred statistics are NaN under censoring.
         """
         fitted, count = self._fitted, _limits.count("resamples", resamples, _limits.RESAMPLES, 0)
-        observed = gof.statistics(fitted.likelihood, fitted.theta)
+        observed = gof.statistics(fitted.regular_likelihood("Goodness of fit"), fitted.theta)
         table = pd.DataFrame({"statistic": observed[:, 0], "pvalue": np.nan}, list(gof.STATISTICS))
+        table.attrs["notes"] = ()
         if count:
             rng = fitted.problem.rng("gof") if seed is None else np.random.default_rng(entropy_of(seed))
             table["pvalue"], note = gof.pvalues(fitted, observed, count, rng)
