@@ -117,8 +117,8 @@ def _explore(density: Density, count: int, rng: np.random.Generator) -> tuple[li
 
 
 def _single(problem: Problem, density: Density, rng: np.random.Generator) -> Estimate:
-    count, labels = problem.options.draws or _SINGLE[1], problem.likelihood.layout.labels
-    _limits.count("draws times parameters", count * len(labels), _limits.DESIGN_CELLS // 10)
+    count = problem.options.draws or _SINGLE[1]
+    _limits.count("draws times parameters", count * problem.likelihood.size, _limits.DESIGN_CELLS // 10)
     if (explored := _explore(density, count, rng)) is None:
         return Estimate(problem.prior.centre, np.array([Status.UNDEFINED]))
     mixture, draws = explored
@@ -133,7 +133,7 @@ def _single(problem: Problem, density: Density, rng: np.random.Generator) -> Est
     if k > _USABLE_K or draws.effective[0] < 400:
         note = Doubt(f"{note} That is too poor to trust. Use method='mcmc'.")
     posterior = Posterior(points, weights, log_ratio, weighted.resampled(points, weights, _KEPT, rng))
-    notes = (note, *weighted.heavy_tail(points, weights, labels))
+    notes = (note, *density.heavy_tail(points, weights))
     return Estimate(mean, np.array([Status.OK]), notes, covariance, posterior=posterior)
 
 

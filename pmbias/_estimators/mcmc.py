@@ -148,5 +148,8 @@ def mcmc(problem: Problem) -> Estimate:
     notes, effective = _diagnosis(draws, trace, labels)
     mean, covariance = weighted.mean_and_covariance(points[..., None], weights[:, None])
     posterior = Posterior(points, weights, np.zeros_like(weights), draws, min(effective / len(weights), 1), trace)
-    notes += weighted.heavy_tail(points, weights, labels)
+    if source.regular:
+        notes += Density.of(problem).heavy_tail(points, weights)
+    else:
+        notes += weighted.heavy_tail(points, weights, labels)
     return Estimate(mean, np.array([Status.OK]), tuple(notes), covariance, posterior=posterior)

@@ -1,10 +1,11 @@
-"""The posterior density on the unconstrained scale: its modes, and whether it has a finite integral."""
+"""The posterior density on the unconstrained scale: its modes, and how it falls away in its tails."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from pmbias._errors import Doubt
+from pmbias._estimators import weighted
 from pmbias._estimators.problem import Problem
 from pmbias._estimators.solver import Solution, solve, solve_holding
 from pmbias._likelihood.core import Likelihood
@@ -16,6 +17,8 @@ from pmbias._sources.sample import posterior_box
 
 # Past this a variance overflows. Only an improper posterior goes so far, and that gets its own warning.
 _LARGEST = 1e150
+# A normal law has 1.3% of its variance in its outermost thousandth.
+_SUSPECT_TAIL = 0.03
 
 
 @dataclass(frozen=True)
@@ -87,18 +90,37 @@ class Density:
                 kept.append(i)
         return theta[:, kept]
 
-    def _profile(self, top: np.ndarray, row: int) -> np.ndarray:
-        """The greatest log density ever further out along one parameter, with a column for each side."""
+    def _profile(self, top: np.ndarray, row: int) -> tuple[np.ndarray, np.ndarray]:
+        """The greatest log density ever further out along one parameter on each side, and where that ends."""
         u, covariance = self.laplace(top)
+        sd = np.sqrt(covariance[row, row, 0])
         theta, bounded, heights = np.repeat(top, 2, axis=1), self.box.bounded[row, 0], []
         for reach in (2, 5, 9, 13, 17, 21):
             # A real parameter is followed on a log scale too, which adds the log of the distance.
-            far = reach if bounded else np.sqrt(covariance[row, row, 0]) * np.exp(reach / 3)
-            theta[row] = self.box.rows([row]).constrain(u[[row]] + np.array([-far, far]))[0]
+            far = reach if bounded else sd * np.exp(reach / 3)
+            theta[row] = ends = self.box.rows([row]).constrain(u[[row]] + np.array([-far, far]))[0]
             found = self.climb(theta, held=row)
             theta = np.where(self.box.contains(found.theta), found.theta, theta)
-            heights.append(found.value + (0 if bounded else np.log(far)))
-        return np.array(heights)
+            heights.append(found.value + (0 if bounded else np.log(far / sd)))
+        return np.array(heights), ends
+
+    def heavy_tail(self, points: np.ndarray, weights: np.ndarray) -> tuple[str, ...]:
+        """For one sample, a doubt if a parameter's variance comes from its far tail, within the draws or past them."""
+        labels, share = self.likelihood.layout.labels, weighted.tail_share(points, weights)
+        if doubts := weighted.heavy_tail(points, weights, labels):
+            return doubts
+        mean, covariance = weighted.mean_and_covariance(points[..., None], weights[:, None])
+        for row in [row for row in np.argsort(-share)[:3] if share[row] > _SUSPECT_TAIL]:
+            top = self.climb(mean)
+            heights, ends = self._profile(top.theta, row)
+            log_share = heights[-1] - top.value + np.log((ends - mean[row]) ** 2 / covariance[row, row])
+            if top.ok[0] and (log_share > 0).any():
+                doubt = (
+                    f"The posterior of {labels[row]} has so heavy a tail that its sd, and perhaps its mean, may not "
+                    "exist. Report the interval, or use a firmer prior."
+                )
+                return (Doubt(doubt),)
+        return ()
 
     def improper(self) -> tuple[str, ...]:
         """For one sample, a doubt if the density does not fall away along a parameter whose prior is improper."""
@@ -110,7 +132,7 @@ class Density:
         start = np.where(box.contains(start), start, box.constrain(np.full_like(start, 3)))
         top = self.climb(start)
         for row in np.r_[*(layout.slices[name] for name in names)]:
-            heights = self._profile(top.theta if top.ok[0] else start, row)
+            heights, _ = self._profile(top.theta if top.ok[0] else start, row)
             if (level := heights[-1] > heights[-2] - 0.02).any():
                 end = (box.lower, box.upper)[int(level.argmax())][row, 0]
                 doubt = (

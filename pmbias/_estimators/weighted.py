@@ -70,7 +70,7 @@ def tail_share(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def heavy_tail(points: np.ndarray, weights: np.ndarray, labels: list[str]) -> tuple[str, ...]:
     """For one sample, a doubt if a parameter's variance comes largely from its far tail."""
     share = tail_share(points, weights)
-    if len(weights) < 1000 or share.max() < 0.4:
+    if len(weights) < 1000 or share.max() < 0.3:
         return ()
     doubt = (
         f"The posterior of {labels[share.argmax()]} has so heavy a tail that its outermost 0.1% carries "

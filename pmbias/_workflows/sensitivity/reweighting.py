@@ -81,17 +81,18 @@ class Sampled:
         return total
 
     def _misses_mass(self, changed: dict[str, Term | None], weights: np.ndarray) -> bool:
-        """Whether the new posterior has a mode, or infinite mass, where no draw lies for k to notice."""
+        """Whether the new posterior has a mode, a heavy tail or infinite mass where no draw lies for k to notice."""
         problem = self.fitted.problem
         if not self.fitted.source.regular:
-            return False
+            return bool(weighted.tail_share(self.posterior.points, weights).max() > _MOST_TAIL)
         prior = Prior(problem.prior.layout, {**problem.prior.terms, **{k: t for k, t in changed.items() if t}})
         density = Density.under(problem.likelihood, prior)
         points = density.box.unconstrain(self.posterior.points)
         mean, spread = weighted.mean_and_covariance(points[..., None], weights[:, None])
         gap = density.box.unconstrain(density.modes()) - mean
         distance = np.einsum("is,ij,js->s", gap, covariance(spread)[..., 0], gap)
-        return not (distance < 9 + 2 * len(mean)).all() or bool(density.improper())
+        near = (distance < 9 + 2 * len(mean)).all()
+        return bool(not near or density.improper() or density.heavy_tail(self.posterior.points, weights))
 
     def reweighted(self, original: Problem, candidate: Candidate) -> Outcome | None:
         assert original.source is not None
@@ -102,11 +103,7 @@ class Sampled:
         log_ratio = np.where(self.posterior.weights > 0, self.posterior.log_ratio + change, -np.inf)
         weights, (k,) = weighted.smoothed(log_ratio[:, None])
         weights, effective = weights[:, 0], weighted.effective_size(weights)[0] * self.posterior.efficiency
-        if not (k < _MOST_K and effective > _LEAST_EFFECTIVE):
-            return None
-        if weighted.tail_share(self.posterior.points, weights).max() > _MOST_TAIL or self._misses_mass(
-            changed, weights
-        ):
+        if not (k < _MOST_K and effective > _LEAST_EFFECTIVE) or self._misses_mass(changed, weights):
             return None
         return Outcome(self.summary(weights), "reweighted", pareto_k=k, ess=effective)
 

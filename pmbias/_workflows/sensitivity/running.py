@@ -82,6 +82,10 @@ def _power_scaling(base: Sampled) -> dict[str, Any]:
     tree = inference_data(base.fitted, pointwise=False)
     if "log_likelihood" not in tree.children:
         return {}
+    # ArviZ cannot smooth weights that are all equal, as a flat prior's are, so break the ties imperceptibly.
+    first = next(iter(tree["log_prior"].data_vars))
+    values = tree["log_prior"][first]
+    tree["log_prior"][first] = values + 1e-6 * base.fitted.problem.rng("ties").normal(size=values.shape)
     logger = logging.getLogger(psense_summary.__module__)
     with GRAPH_LOCK, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # They are about the weights of its own small perturbations.

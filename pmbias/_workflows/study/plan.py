@@ -108,17 +108,18 @@ class Plan:
     def identity(self, grid: list[Scenario]) -> dict[str, Any]:
         """What makes this study this one. A function is known by its values, rounded past any noise."""
         likelihood, theta = self.setting(grid[0])
-        law, params = likelihood.params(theta)
+        law, params = likelihood.params(likelihood.box.constrain(np.full_like(theta, 0.3)))
         probes = np.array([-2.0, -0.3, 0.4, 1.0, 2.0, 7.0])
 
         def sketch(values: Any) -> list[str]:
             return [f"{value + 0.0:.7g}" for value in np.round(np.ravel(values), 9)]
 
+        built_in = isinstance(self.family.recipe, str)
         priors = {k: [term.text, *sketch(term.density(probes[None], 0)[0])] for k, term in self.terms.items()}
         timed = hasattr(self.censoring, "ppf")
         options = asdict(self.options)
         return {
-            "family": [self.family.name, *sketch(law.value("logp", params, probes))],
+            "family": [self.family.name, *([] if built_in else sketch(law.value("logp", params, probes)))],
             "params": [scenario.params for scenario in grid if scenario.n == grid[0].n],
             "n": list(dict.fromkeys(scenario.n for scenario in grid)),
             "fixed": self.fixed,
