@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, logsumexp, ndtri
+from scipy.special import chdtri, logsumexp, ndtri, softmax
 from scipy.stats import qmc
 
 from pmbias import _limits
@@ -23,7 +23,8 @@ _SINGLE, _BATCH = (4096, 32768), (256, 1024)
 # For one fit: the effective draws to aim for, the most draws to make, and how many to keep with equal weights.
 _ENOUGH, _MOST, _KEPT = 4000, 2**18, 16000
 _GOOD_K, _USABLE_K = 0.5, 0.7
-_WIDER = 2.5
+# The most proposals to add for a tail, and how many of the largest weights place each.
+_MOST_ADDED, _LARGEST = 5, 40
 
 
 @dataclass(frozen=True)
@@ -62,13 +63,18 @@ class Proposal:
         mean, covariance = np.where(usable, mean, self.mean), np.where(usable, covariance, self.covariance)
         return Proposal(mean, self.covariance + np.nan_to_num(trust) * (covariance - self.covariance))
 
-    def widened(self, factor: float) -> "Proposal":
-        return Proposal(self.mean, factor**2 * self.covariance)
+    def at_largest(self, u: np.ndarray, log_ratio: np.ndarray) -> "Proposal":
+        """For one sample, a proposal around the largest weights, which mark what the others reach too seldom."""
+        top = np.argsort(-log_ratio[:, 0])[:_LARGEST]
+        weights = softmax(log_ratio[top], axis=0)
+        mean, covariance = weighted.mean_and_covariance(u[:, top], weights)
+        return Proposal(mean, 2 * covariance + self.covariance / 10)
 
 
 class Draws(NamedTuple):
-    """Points in ``theta``, their log ratios, their smoothed weights and each sample's Pareto k."""
+    """Points in ``u`` and in ``theta``, their log ratios, their smoothed weights and each sample's Pareto k."""
 
+    u: np.ndarray
     points: np.ndarray
     log_ratio: np.ndarray
     weights: np.ndarray
@@ -97,12 +103,12 @@ def _adapt(density: Density, mixture: list[Proposal], count: int, rng: np.random
 
 
 def _draw(density: Density, mixture: list[Proposal], count: int, rng: np.random.Generator) -> Draws:
-    _, theta, log_ratio, _ = _round(density, mixture, count, rng)
-    return Draws(theta, log_ratio, *weighted.smoothed(log_ratio))
+    u, theta, log_ratio, _ = _round(density, mixture, count, rng)
+    return Draws(u, theta, log_ratio, *weighted.smoothed(log_ratio))
 
 
 def _explore(density: Density, count: int, rng: np.random.Generator) -> tuple[list[Proposal], Draws] | None:
-    """For one sample, adapt a proposal at each mode, and add wider ones if the posterior's tails outreach them."""
+    """For one sample, adapt a proposal at each mode, and add more wherever a tail outreaches them."""
     if not (modes := density.modes()).shape[1]:
         return None
     mean, covariance = density.laplace(modes)
@@ -110,9 +116,11 @@ def _explore(density: Density, count: int, rng: np.random.Generator) -> tuple[li
     for _ in range(3):
         mixture = _adapt(density, mixture, _SINGLE[0], rng)
     draws = _draw(density, mixture, count, rng)
-    if draws.k[0] > _GOOD_K:
-        mixture += [proposal.widened(_WIDER) for proposal in mixture]
-        draws = _draw(density, mixture, count, rng)
+    for _ in range(_MOST_ADDED):
+        if draws.k[0] <= _GOOD_K:
+            break
+        mixture.append(mixture[0].at_largest(draws.u, draws.log_ratio))
+        draws = _draw(density, mixture, count // 2, rng)
     return mixture, draws
 
 
@@ -123,12 +131,11 @@ def _single(problem: Problem, density: Density, rng: np.random.Generator) -> Est
         return Estimate(problem.prior.centre, np.array([Status.UNDEFINED]))
     mixture, draws = explored
     while not problem.options.draws and draws.effective[0] < _ENOUGH and len(draws.weights) < _MOST:
-        count *= 4 if 4 * len(draws.weights) <= _MOST else 2
-        draws = _draw(density, mixture, count, rng)
+        draws = _draw(density, mixture, 2 * len(draws.weights) // len(mixture), rng)
     mean, covariance = weighted.mean_and_covariance(draws.points, draws.weights)
     if not np.isfinite(covariance).all():
         return Estimate(problem.prior.centre, np.array([Status.UNRESOLVED]))
-    points, log_ratio, weights, k = (each[..., 0] for each in draws)
+    _, points, log_ratio, weights, k = (each[..., 0] for each in draws)
     note = f"Pareto k {k:.2f}, effective sample size {draws.effective[0]:,.0f} of {len(weights):,} draws."
     if k > _USABLE_K or draws.effective[0] < 400:
         note = Doubt(f"{note} That is too poor to trust. Use method='mcmc'.")

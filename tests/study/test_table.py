@@ -124,3 +124,9 @@ def test_progress_shows_only_when_asked_or_watched(capsys):
 def test_refusals(arguments, message):
     with pytest.raises(pb.PmbiasError, match=message):
         simulate("weibull", {"alpha": 1, "beta": 1}, **{"n": 10, "methods": "mle", "replications": 10} | arguments)
+
+
+def test_importance_follows_a_curved_ridge_instead_of_dropping_its_samples():
+    # Under weak priors, a free threshold can fall far while alpha grows to make up for it.
+    study = simulate("mop", {"alpha": 2, "theta": 2, "beta": 1}, n=20, methods="importance", replications=50)
+    assert study.table["failed"].max() <= 1
