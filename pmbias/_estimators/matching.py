@@ -42,13 +42,12 @@ def _match(problem: Problem, method: str, observed: Callable[..., np.ndarray], p
     def search(start: np.ndarray, samples: np.ndarray) -> Solution:
         def system(theta: np.ndarray, columns: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             chosen = samples if columns is None else samples[columns]
-            u, residual = box.unconstrain(theta), residuals(theta, chosen)
-            moved = [box.constrain(u + _STEP * columns_of(unit, chosen) * axis[:, None]) for axis in np.eye(size)]
-            jacobian = np.array([(residuals(m, chosen) - residual) / (m - theta)[i] for i, m in enumerate(moved)])
-            gradient, curvature = (
-                np.einsum("iks,ks->is", jacobian, residual),
-                np.einsum("iks,jks->ijs", jacobian, jacobian),
-            )
+            u, steps = box.unconstrain(theta), _STEP * columns_of(unit, chosen)
+            moved = [box.constrain(u + steps * axis[:, None]) for axis in np.eye(size)]
+            residual, *others = np.hsplit(residuals(np.hstack([theta, *moved]), np.tile(chosen, size + 1)), size + 1)
+            jacobian = np.array([(others[i] - residual) / (moved[i] - theta)[i] for i in range(size)])
+            gradient = np.einsum("iks,ks->is", jacobian, residual)
+            curvature = np.einsum("iks,jks->ijs", jacobian, jacobian)
             return -len(x) * (residual**2).sum(axis=0) / 2, -len(x) * gradient, len(x) * curvature
 
         found = solve(system, box, start, exact=False)
@@ -59,11 +58,13 @@ def _match(problem: Problem, method: str, observed: Callable[..., np.ndarray], p
 
     solution = search(start, np.arange(start.shape[1]))
     # A moment may be infinite at the start and finite nearby.
-    for detour in (step * axis[:, None] for step in _DETOURS for axis in np.eye(size)):
-        again = np.flatnonzero((solution.status == Status.NO_MOMENT) | (problem.single & ~solution.ok))
-        if len(again):
-            second = search(box.constrain(box.unconstrain(start) + detour * unit)[:, again], again)
-            solution.update(again, second, second.ok | (solution.status[again] == Status.NO_MOMENT))
+    again = np.flatnonzero((solution.status == Status.NO_MOMENT) | (problem.single & ~solution.ok))
+    if len(again):
+        detours = [step * axis[:, None] * unit for step in _DETOURS for axis in np.eye(size)]
+        starts = np.hstack([box.constrain(box.unconstrain(start) + detour)[:, again] for detour in detours])
+        found = search(starts, np.tile(again, len(detours)))
+        best = found.status.reshape(len(detours), -1).argmin(axis=0) * len(again) + np.arange(len(again))
+        solution.update(again, found.take(best), found.status[best] < solution.status[again])
     notes: tuple[str, ...] = ()
     if (row := likelihood.threshold) is not None and solution.theta[row, 0] > likelihood.minimum[0]:
         doubt = (

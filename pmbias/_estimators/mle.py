@@ -25,8 +25,7 @@ def best_of(*searches: Solution) -> Solution:
     solution = Solution(*(np.concatenate(parts, axis=-1) for parts in fields))
     height = np.nan_to_num(solution.value, nan=-np.inf, posinf=-np.inf) + 1e-7 * solution.ok
     rival = solution.ok | (solution.status == Status.FLAT)
-    best = [np.argmax(np.where(rival, height, -np.inf) if solution.ok.any() else height)]
-    return Solution(solution.theta[:, best], solution.status[best], solution.value[best])
+    return solution.take(np.argmax(np.where(rival, height, -np.inf) if solution.ok.any() else height, keepdims=True))
 
 
 def _climb(likelihood: Likelihood, box: Box, start: np.ndarray) -> Solution:

@@ -44,6 +44,9 @@ class Solution:
     def ok(self) -> np.ndarray:
         return self.status == Status.OK
 
+    def take(self, columns: np.ndarray) -> "Solution":
+        return Solution(self.theta[:, columns], self.status[columns], self.value[columns])
+
     def update(self, columns: np.ndarray, other: "Solution", chosen: np.ndarray) -> None:
         """Put the chosen columns of `other`, which solved for `columns` again, in place."""
         for mine, theirs in ((self.theta, other.theta), (self.status, other.status), (self.value, other.value)):
@@ -76,15 +79,38 @@ def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def solve(system: System, box: Box, start: np.ndarray, *, exact: bool) -> Solution:
     """Maximise, or find a root, for each sample on its own.
 
+    Far along a ridge, rounding can make a point look stationary. So a solution that the data barely pin
+    down must be found again from beside it.
+    """
+    solution, looseness = _iterate(system, box, start, exact)
+    doubtful = np.flatnonzero(solution.ok & (looseness.max(axis=0, initial=0) > 1e3))
+    if len(doubtful):
+        part = box.take(doubtful)
+        u, loose = part.unconstrain(solution.theta[:, doubtful]), looseness[:, doubtful]
+        again = _iterate(
+            lambda theta, columns: system(theta, doubtful if columns is None else doubtful[columns]),
+            part,
+            part.constrain(u + 0.3 * (loose > 1e3)),
+            exact,
+        )[0]
+        same = ((np.abs(part.unconstrain(again.theta) - u) < 1e-3) | ~part.bounded).all(axis=0)
+        solution.status[doubtful[~(again.ok & same)]] = Status.FLAT
+    return solution
+
+
+def _iterate(system: System, box: Box, start: np.ndarray, exact: bool) -> tuple[Solution, np.ndarray]:
+    """The solution, and each bounded parameter's variance on its log or logit scale.
+
     If the curvature is not `exact`, as in Fisher scoring, Broyden's update learns what it lacks.
     A point counts as a solution only when the step has vanished and the curvature has settled. On a
     ridge the step vanishes too, measured in standard errors, but those keep growing.
     """
     size, count = start.shape
     result = Solution(start.copy(), np.full(count, Status.UNCONVERGED, np.int8), np.full(count, -np.inf))
+    looseness = np.zeros_like(start)
     if not size:
         value = system(start, None)[0]
-        return Solution(start, np.zeros(count, np.int8), result.value if value is None else value)
+        return Solution(start, np.zeros(count, np.int8), result.value if value is None else value), looseness
     columns, active = None, np.arange(count)
     tolerance, unit = 1e-9 if exact else 1e-16, np.eye(size)[..., None]
     u = box.unconstrain(start)
@@ -120,7 +146,9 @@ def solve(system: System, box: Box, start: np.ndarray, *, exact: bool) -> Soluti
         if old and (flat.any() or not np.minimum(decrement, old_decrement).min() > 1e-9):
             settled = definite & (np.abs(variance - old_variance) < 0.1 * variance).all(axis=0)
             at_noise = (old_decrement < 1e-11) & (decrement < 1e-10) & ~(accepted & (decrement < old_decrement / 2))
-            status[settled & (at_noise | (accepted & (decrement < tolerance)))] = Status.OK
+            # Where a standard error is huge, a step that is small beside it can still be long.
+            short = np.abs(newton * box.bounded).max(axis=0) < np.where(at_noise, 1e-4, 3e-5)
+            status[settled & short & (at_noise | (accepted & (decrement < tolerance)))] = Status.OK
             flat = np.where(accepted & (settled | (decrement > 1e-10)), 0, flat + (old_decrement < 1e-9))
             status[(flat >= 3) & (status < 0)] = Status.FLAT
         if old and not exact:
@@ -145,7 +173,10 @@ def solve(system: System, box: Box, start: np.ndarray, *, exact: bool) -> Soluti
         if done.any():
             ended, ok = np.flatnonzero(done), status == Status.OK
             unresolved = new[3] < (1e-11 * np.maximum(np.abs(u), box.bounded)) ** 2
-            status[ok & (box.bounded & (new[3] > 1e9)).any(axis=0)] = Status.FLAT
+            loose = new[3] * box.bounded
+            status[(status == Status.UNCONVERGED) & (loose > 1e4).any(axis=0)] = Status.FLAT
+            status[ok & (loose > 1e9).any(axis=0)] = Status.FLAT
+            looseness[:, active[ended]] = loose[:, ended]
             status[done & (status != Status.UNDEFINED) & unresolved.any(axis=0)] = Status.UNRESOLVED
             final = np.where(ok, u + step, u).take(ended, axis=1)
             result.theta[:, active[ended]] = box.take(ended).constrain(final)
@@ -156,7 +187,7 @@ def solve(system: System, box: Box, start: np.ndarray, *, exact: bool) -> Soluti
             columns = active = active[keep]
             box, flat, u, step = box.take(keep), flat[keep], u.take(keep, axis=1), step.take(keep, axis=1)
             old = [part if part is unit else part.take(keep, axis=-1) for part in old]
-    return result
+    return result, looseness
 
 
 def _broyden(

@@ -10,6 +10,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+_RUN = 1024
+
 
 class Tangent:
     """A design at one ``theta`` for each sample. This base class is the identity: ``eta`` is ``theta``."""
@@ -57,27 +59,38 @@ class Sloped(Tangent):
         super().__init__(eta)
         self.jacobian = jacobian
 
+    @property
+    def _runs(self) -> list[slice]:
+        """The observations in runs whose products stay in cache."""
+        return [slice(top, top + _RUN) for top in range(0, self.eta.shape[1], _RUN)]
+
     def pull(self, vector: np.ndarray) -> np.ndarray:
         rows = self.jacobian.reshape(len(self.jacobian), -1, self.jacobian.shape[-1])
         return (vector.reshape(rows.shape[1], vector.shape[-1]).T[:, None] @ rows)[:, 0].T
 
     def sandwich(self, matrix: np.ndarray) -> np.ndarray:
         total = np.zeros((matrix.shape[-1], *self.jacobian.shape[-1:] * 2))
-        for a, row in enumerate(matrix):
-            weighted = row[0].T[..., None] * self.jacobian[:, 0]
-            for b in range(1, len(row)):
-                weighted += row[b].T[..., None] * self.jacobian[:, b]
-            total += self.jacobian[:, a].swapaxes(1, 2) @ weighted
+        for part in self._runs:
+            jacobian = self.jacobian[:, :, part]
+            for a, row in enumerate(matrix[:, :, part]):
+                weighted = row[0].T[..., None] * jacobian[:, 0]
+                for b in range(1, len(row)):
+                    weighted += row[b].T[..., None] * jacobian[:, b]
+                total += jacobian[:, a].swapaxes(1, 2) @ weighted
         return np.moveaxis(total, 0, -1)
 
-    def _pushed(self, directions: np.ndarray) -> np.ndarray:
-        return self.jacobian @ np.ascontiguousarray(directions.transpose(2, 0, 1))[:, None]
+    def _pushed(self, directions: np.ndarray, part: slice = slice(None)) -> np.ndarray:
+        return self.jacobian[:, :, part] @ np.ascontiguousarray(directions.transpose(2, 0, 1))[:, None]
 
     def push(self, directions: np.ndarray) -> np.ndarray:
         return np.moveaxis(self._pushed(directions), 0, -1)
 
     def spread(self, covariance: np.ndarray) -> np.ndarray:
-        return np.einsum("sani,sbni->abns", self._pushed(covariance), self.jacobian)
+        parts = [
+            np.einsum("sani,sbni->abns", self._pushed(covariance, part), self.jacobian[:, :, part])
+            for part in self._runs
+        ]
+        return np.concatenate(parts, axis=2)
 
 
 class Bent(Sloped):

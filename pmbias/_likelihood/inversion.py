@@ -27,7 +27,7 @@ def quantile(law: Law, params: Params, log_p: Any, log_q: Any) -> np.ndarray:
     below, discrete = log_p < log_q, law.family.discrete
     sign, target = np.where(below, 1, -1), np.minimum(log_p, log_q)
     z, active = np.full(len(log_p), np.nan), np.flatnonzero(np.isfinite(centre + width + log_p + log_q))
-    v, low, high = np.zeros((3, len(log_p))) + [[0], [-np.inf], [np.inf]]
+    v, low, high = (np.full(len(log_p), value) for value in (0.0, -np.inf, np.inf))
     # Newton steps on the log tail, in z = centre + width * sinh(v), kept inside a bracket. SciPy's bracketing
     # solvers cannot use the density as a slope, and each evaluation may be an integral.
     for _ in range(_STEPS):

@@ -1,6 +1,7 @@
 """Linear algebra on stacks of symmetric matrices, with the stack along the last axis."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 # Past this variance inflation, float64 leaves an inverse fewer than five digits.
 _MOST_INFLATION = 1e11
@@ -22,6 +23,21 @@ def invert(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         kept = 1 - b / a * (c / d)
         inverse = np.array([[1 / a, -b / a / d], [-c / a / d, 1 / d]]) / kept
         return inverse, (np.minimum(a, d) > 0) & (kept > 1 / _MOST_INFLATION) & (a + d < np.inf)
+    inverse, definite = _by_lapack(matrix) if len(matrix) > 10 else _by_elimination(matrix)
+    return inverse, definite & (diagonal(inverse) * diagonal(matrix) < _MOST_INFLATION).all(axis=0)
+
+
+def _by_lapack(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    inverse, definite = np.full(matrix.shape, np.nan), np.zeros(matrix.shape[-1], bool)
+    for s in range(len(definite)):
+        factor, fault = lapack.dpotrf(matrix[..., s])
+        if not fault:
+            upper = lapack.dpotri(factor)[0]
+            inverse[..., s], definite[s] = upper + np.triu(upper, 1).T, True
+    return inverse, definite
+
+
+def _by_elimination(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     inverse = matrix.copy()
     pivots = np.empty(matrix.shape[1:])
     for k in range(len(matrix)):  # Gauss-Jordan, which needs no pivoting on a definite matrix
@@ -32,7 +48,7 @@ def invert(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         row = inverse[k] / pivots[k]
         inverse -= column[:, None] * row
         inverse[k] = row
-    return inverse, ((pivots > 0) & (diagonal(inverse) * diagonal(matrix) < _MOST_INFLATION)).all(axis=0)
+    return inverse, (pivots > 0).all(axis=0)
 
 
 def covariance(information: np.ndarray) -> np.ndarray:

@@ -86,9 +86,9 @@ class Unlinked:
         )
 
 
-def _formulas(variable: Tensor, scalars: Scalars, whole: bool) -> dict[str, Tensor]:
+def _formulas(variable: Tensor, scalars: Scalars, whole: bool, tails: bool) -> dict[str, Tensor]:
     graphs = {"logp": flat(variable, pm.logp, scalars, whole=whole)}
-    for name in ("logcdf", "logccdf"):
+    for name in ("logcdf", "logccdf") if tails else ():
         try:
             graphs[name] = flat(variable, getattr(pm, name), scalars, whole=whole)
         except (NotImplementedError, NotElementwiseError, TypeError, ValueError):
@@ -96,11 +96,11 @@ def _formulas(variable: Tensor, scalars: Scalars, whole: bool) -> dict[str, Tens
     return graphs
 
 
-def unlink(variable: Tensor, free: Sequence[Tensor], *, whole: bool = True) -> Unlinked:
+def unlink(variable: Tensor, free: Sequence[Tensor], *, whole: bool, tails: bool) -> Unlinked:
     """Move the links out of a variable's parameters and into its law, leaving affine predictors if it can."""
     base, outer = of_operation(variable.owner.op), Scalars()
     if base is None:
-        graphs = _formulas(variable, outer, whole)
+        graphs = _formulas(variable, outer, whole, tails)
     else:
         arrays = variable.owner.op.dist_params(variable.owner)
         graphs = dict(zip([*base.params, *base.known], map(outer, arrays), strict=True))

@@ -26,7 +26,7 @@ from pmbias._sources.domains import untruncated
 from pmbias._sources.elementwise import is_hurdle
 from pmbias._sources.laws import Unlinked, unlink
 from pmbias._sources.predictors import CONSTANT, Predictors, degrees
-from pmbias._sources.support import guarded_support
+from pmbias._sources.support import guard_inputs, guarded_support
 
 SAMPLE_INSTEAD = "Use method='mcmc', which takes any model."
 
@@ -104,7 +104,7 @@ class Reader:
         limits = self._limits(name, "censoring limit", censoring, shape)
         kept = self._limits(name, "support", truncation, shape)
         try:
-            parts = unlink(base, self.free, whole=whole)
+            parts = unlink(base, self.free, whole=whole, tails=bool(limits or kept) or not discrete)
         except NotImplementedError as error:
             raise UnsupportedModelError(f"PyMC cannot derive the log density of {name!r}: {error}") from error
         known = {key: self.column(name, graph, shape) for key, graph in parts.known.items()}
@@ -149,11 +149,10 @@ class Reader:
             values = {parts.scalars[key]: _compact(value) for key, value in trial.items()}
             return np.array(guarded_support(parts.graphs["logp"].graph, values, x, discrete))
 
-        found = support(trials[0])
+        found, watched = support(trials[0]), guard_inputs(parts.graphs["logp"].graph)
+        suspects = {key: array for key, array in parts.free.items() if parts.scalars[key] in watched}
         for other in trials[1:]:
-            causes = [
-                array for key, array in parts.free.items() if _moved(found, support(trials[0] | {key: other[key]}))
-            ]
+            causes = [array for key, array in suspects.items() if _moved(found, support(trials[0] | {key: other[key]}))]
             if causes:
                 raise self.moving(name, "support", causes)
         if np.isnan(found).any():

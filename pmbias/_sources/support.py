@@ -1,8 +1,10 @@
 """Find the support of a law that is known only by its log density."""
 
 from collections.abc import Callable, Mapping
+from functools import reduce
 
 import numpy as np
+from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._likelihood.kernel import Kernel
@@ -31,6 +33,18 @@ def _last_inside(holds: Callable[[np.ndarray], np.ndarray], inside: np.ndarray, 
     return np.where(holds(np.full(inside.shape, far)) | (np.abs(end) > 1e100), np.inf * far, end)
 
 
+def _guards(logp: Tensor) -> list[tuple[Tensor, bool]]:
+    """The conditions on the value, each with the outcome that a positive density requires."""
+    guards = finite_part(logp)[1]
+    moving = dependents([guard for guard, _ in guards], [VALUE])
+    return [(guard, required) for guard, required in guards if guard in moving]
+
+
+def guard_inputs(logp: Tensor) -> set[Tensor]:
+    """All that the support can depend on."""
+    return set(ancestors([guard for guard, _ in _guards(logp)]))
+
+
 def guarded_support(
     logp: Tensor, values: Mapping[Tensor, np.ndarray], observed: np.ndarray, discrete: bool
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -38,14 +52,12 @@ def guarded_support(
 
     It is NaN for an observation from which no point inside could be found.
     """
-    guards = finite_part(logp)[1]
-    moving = dependents([guard for guard, _ in guards], [VALUE])
-    guards = [(guard, required) for guard, required in guards if guard in moving]
+    guards = _guards(logp)
     kernel = Kernel([VALUE, *values], [guard for guard, _ in guards])
 
     def holds(x: np.ndarray) -> np.ndarray:
         tests = zip(kernel(np.trunc(x) if discrete else x, *values.values()), guards, strict=True)
-        return np.all(np.broadcast_arrays(np.ones(x.shape, bool), *(a == b for a, (_, b) in tests)), axis=0)
+        return reduce(np.logical_and, (found == required for found, (_, required) in tests), np.ones(x.shape, bool))
 
     shape = holds(np.zeros((1, 1))).shape
     inside = np.full(shape, np.nan)

@@ -51,6 +51,7 @@ def _by_formula(family: Family, lower: np.ndarray, upper: np.ndarray, params: Pa
     return result
 
 
+@quiet
 def _by_panels(law: Law, rough: Params, lower: np.ndarray, upper: np.ndarray, params: Params) -> Tensor:
     """Integrate the density in the graph, over fixed panels that end at every censoring limit.
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pytensor.tensor as pt
 import pytest
-from pytest import approx
 from scipy.special import polygamma, zeta
 
 import pmbias as pb
@@ -15,7 +14,7 @@ N = 20
 @pytest.mark.parametrize("case", reference("families")["bias"], ids=case_id)
 def test_bias_matches_high_precision_values(case):
     found = pb.bias(case["family"], case["params"], case["n"], fixed=case.get("fixed"))
-    assert found == approx(case["bias"], rel=1e-7, abs=0)
+    assert found == pytest.approx(case["bias"], rel=1e-7, abs=0)
 
 
 @pytest.mark.parametrize("case", reference("densities")["rows"], ids=case_id)
@@ -25,7 +24,7 @@ def test_bias_of_a_density_given_only_as_a_formula(case):
 
     params = {name: (None if name == "mu" else 0, None) for name in case["params"]}
     family = pb.family(logp, params=params, support=tuple(map(float, case["support"])))
-    assert pb.bias(family, case["params"], case["n"]) == approx(case["bias"], rel=1e-6, abs=1e-12)
+    assert pb.bias(family, case["params"], case["n"]) == pytest.approx(case["bias"], rel=1e-6, abs=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -36,7 +35,7 @@ def test_bias_of_a_density_given_only_as_a_formula(case):
     ],
 )
 def test_published_corrections(family, mle, n, corrected):
-    assert [mle[name] - bias for name, bias in pb.bias(family, mle, n).items()] == approx(corrected, abs=1e-4)
+    assert [mle[name] - bias for name, bias in pb.bias(family, mle, n).items()] == pytest.approx(corrected, abs=1e-4)
 
 
 @pytest.mark.parametrize("beta", [1e-6, 0.7, 300])
@@ -46,7 +45,7 @@ def test_gu_closed_forms(alpha, beta):
     scale = 2 * N * (alpha * tri - 1) ** 2
     bias = [(alpha * tri - alpha**2 * tetra - 2) / scale, beta * (alpha * tetra + tri) / scale]
     params = {"alpha": alpha, "beta": beta}
-    assert list(pb.bias("gu", params, N).values()) == approx(bias, rel=1e-7, abs=0)
+    assert list(pb.bias("gu", params, N).values()) == pytest.approx(bias, rel=1e-7, abs=0)
     information = N * np.array([[tri, 1 / beta], [1 / beta, alpha / beta**2]])
     np.testing.assert_allclose(pb.information("gu", params, N), information, rtol=1e-8)
 
@@ -57,8 +56,8 @@ def test_weibull_closed_forms(alpha, beta):
     params, c = {"alpha": alpha, "beta": beta}, 1 - np.euler_gamma
     shape = 18 * (np.pi**2 - 2 * zeta(3)) / np.pi**4
     found = pb.bias("weibull", params, N)
-    assert found["alpha"] == approx(shape * alpha / N, rel=1e-8)
-    assert found["beta"] == approx(beta * (0.5543324 / alpha**2 - 0.3698145 / alpha) / N, rel=1e-6, abs=0)
+    assert found["alpha"] == pytest.approx(shape * alpha / N, rel=1e-8)
+    assert found["beta"] == pytest.approx(beta * (0.5543324 / alpha**2 - 0.3698145 / alpha) / N, rel=1e-6, abs=0)
     information = N * np.array([[(c**2 + np.pi**2 / 6) / alpha**2, -c / beta], [-c / beta, (alpha / beta) ** 2]])
     np.testing.assert_allclose(pb.information("weibull", params, N), information, rtol=1e-8)
 
@@ -74,7 +73,7 @@ def test_ecr_closed_forms(b, lam):
     scale -= 8 * (84037561 * b**2 + 21509105 * b - 393761162) / (7923 * cubic**2)
     scale += (356431397749 * b**2 - 158970444943 * b - 4636191041858) / (376643574 * cubic)
     params = {"beta": b, "lam": lam}
-    assert pb.bias("ecr", params, N) == approx({"beta": shape / N, "lam": lam * scale / N}, rel=1e-7, abs=0)
+    assert pb.bias("ecr", params, N) == pytest.approx({"beta": shape / N, "lam": lam * scale / N}, rel=1e-7, abs=0)
     cross, corner = (3 / (b + 1) - 2 / (b + 2)) / lam, (1 - 18 / (b + 2) + 36 / (b + 3) - 16 / (b + 4)) / lam**2
     information = N * np.array([[b**-2, cross], [cross, corner]])
     np.testing.assert_allclose(pb.information("ecr", params, N), information, rtol=1e-8)

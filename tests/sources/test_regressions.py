@@ -3,7 +3,6 @@
 import numpy as np
 import pymc as pm
 import pytest
-from pytest import approx
 
 import pmbias as pb
 from tests.references import reference
@@ -42,9 +41,9 @@ def clotting():
 )
 def test_generalised_linear_models_match_brglm2(build, method):
     fit, expected = pb.fit(build(), method=method, information="expected"), R[build.__name__]["fits"][method]
-    assert fit.params["b"] == approx(expected["coef"], rel=1e-6)
-    assert fit.se["b"] == approx(expected["se"], rel=1e-6)
-    assert fit.params.get("dispersion", 1) == approx(expected.get("dispersion", 1), rel=1e-6)
+    assert fit.params["b"] == pytest.approx(expected["coef"], rel=1e-6)
+    assert fit.se["b"] == pytest.approx(expected["se"], rel=1e-6)
+    assert fit.params.get("dispersion", 1) == pytest.approx(expected.get("dispersion", 1), rel=1e-6)
 
 
 @pytest.mark.parametrize("weibull", [pb.Weibull, pm.Weibull])
@@ -54,8 +53,8 @@ def test_a_censored_weibull_matches_survreg(weibull):
         life = weibull.dist(pm.HalfNormal("shape", 2), pm.math.exp(pm.Normal("b", 0, 10)))
         pm.Censored("hours", life, None, np.where(data["status"], np.inf, data["hours"]), observed=data["hours"])
         fit = pb.fit()
-    assert fit.params == approx({"shape": expected["shape"], "b": expected["coef"][0]}, rel=1e-6)
-    assert fit.loglik == approx(expected["loglik"], rel=1e-9)
+    assert fit.params == pytest.approx({"shape": expected["shape"], "b": expected["coef"][0]}, rel=1e-6)
+    assert fit.loglik == pytest.approx(expected["loglik"], rel=1e-9)
 
 
 def test_separation_names_the_coefficient_and_points_to_firth():
@@ -72,8 +71,8 @@ def test_the_variance_in_linear_regression(method, factor):
         pm.Normal("y", x @ pm.Flat("b", shape=3), pm.math.sqrt(variance), observed=y)
         fit = pb.fit(method=method)
     coefficients, (squares,), *_ = np.linalg.lstsq(x, y)
-    assert fit.params["b"] == approx(coefficients, rel=1e-8)
-    assert fit.params["variance"] == approx(factor * squares, rel=1e-8)
+    assert fit.params["b"] == pytest.approx(coefficients, rel=1e-8)
+    assert fit.params["variance"] == pytest.approx(factor * squares, rel=1e-8)
 
 
 def test_nonlinear_least_squares_has_boxs_bias():
@@ -87,7 +86,7 @@ def test_nonlinear_least_squares_has_boxs_bias():
     jacobian = np.c_[t / (b + t), -a * t / (b + t) ** 2]
     v = 0.09 * np.linalg.inv(jacobian.T @ jacobian)
     trace = -2 * v[0, 1] * t / (b + t) ** 2 + 2 * v[1, 1] * a * t / (b + t) ** 3
-    assert list(corrected.values()) == approx([a, b] + v @ jacobian.T @ trace / 0.18, rel=1e-8)
+    assert list(corrected.values()) == pytest.approx([a, b] + v @ jacobian.T @ trace / 0.18, rel=1e-8)
 
 
 @pytest.mark.parametrize("method", ["mle", "firth_penalized", "median", "cox_snell", "firth", "lindley"])
@@ -104,7 +103,7 @@ def test_a_curved_design_agrees_with_the_same_model_written_with_links(method):
             pm.Poisson("y", pm.math.exp(terms.sum(axis=1)), observed=y)
             return pb.fit(method=method).params["b"]
 
-    assert fit(True) == approx(fit(False), rel=1e-7)
+    assert fit(True) == pytest.approx(fit(False), rel=1e-7)
 
 
 def test_binomial_counts_agree_with_their_bernoulli_trials():
@@ -117,13 +116,13 @@ def test_binomial_counts_agree_with_their_bernoulli_trials():
             p = pm.math.invprobit(b[0] + b[1] * (dose if grouped else dose.repeat(5)))
             pm.Binomial("y", 5, p, observed=dead) if grouped else pm.Bernoulli("y", p, observed=trials)
             fits.append(pb.fit(method="firth").params["b"])
-    assert fits[0] == approx(fits[1], rel=1e-7)
+    assert fits[0] == pytest.approx(fits[1], rel=1e-7)
 
 
 def test_the_parametric_bootstrap_agrees_with_the_analytic_correction():
     model = clotting()
     bootstrap = pb.fit(model, method="bootstrap", resamples=4000, seed=1).params["dispersion"]
-    assert bootstrap == approx(R["clotting"]["fits"]["cox_snell"]["dispersion"], rel=0.02)
+    assert bootstrap == pytest.approx(R["clotting"]["fits"]["cox_snell"]["dispersion"], rel=0.02)
 
 
 def test_labels_come_from_coordinates():

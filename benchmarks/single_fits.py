@@ -1,0 +1,55 @@
+"""One Cox-Snell fit of a Weibull sample: the first in a process, later ones, and very large ones."""
+
+import tracemalloc
+
+from measuring import in_new_process, report, seconds, show
+from scipy import stats
+
+import pmbias as pb
+
+LAW = stats.weibull_min(1.5, scale=2)
+FIRST = """
+import time, pymc as pm, pmbias as pb, scipy.stats
+x = scipy.stats.weibull_min(1.5, scale=2).rvs(20, random_state=1)
+start = time.perf_counter()
+{}
+print(time.perf_counter() - start)
+"""
+MAP = """
+with pm.Model():
+    pm.Weibull("x", pm.HalfFlat("alpha"), pm.HalfFlat("beta"), observed=x)
+    pm.find_MAP(progressbar=False)
+"""
+
+
+def corrected(x):
+    return pb.fit("weibull", x, method="cox_snell")
+
+
+def plain(x):
+    return stats.weibull_min.fit(x, floc=0)
+
+
+if __name__ == "__main__":
+    ours, theirs = (in_new_process(FIRST.format(job)) for job in ("pb.fit('weibull', x, method='cox_snell')", MAP))
+    report("first fit", ours, "pm.find_MAP", theirs)
+
+    samples = LAW.rvs((100, 20), random_state=1)
+    estimates, with_errors, theirs = seconds(
+        lambda: [corrected(x).params for x in samples],
+        lambda: [corrected(x).se for x in samples],
+        lambda: [plain(x) for x in samples],
+        rounds=10,
+    )
+    report("later fits", estimates / 100, "weibull_min.fit", theirs / 100)
+    report("later fits with standard errors", with_errors / 100, "weibull_min.fit", theirs / 100)
+
+    for n in (10**6, 10**7):
+        x = LAW.rvs(n, random_state=1)
+        (ours,) = seconds(lambda x=x: corrected(x), rounds=2)
+        tracemalloc.start()
+        corrected(x)
+        print(f"n = {n:,}: {show(ours)}, peak memory {tracemalloc.get_traced_memory()[1] / 1e6:,.0f} MB")
+        tracemalloc.stop()
+        if n == 10**6:
+            report(f"n = {n:,}", ours, "weibull_min.fit", seconds(lambda x=x: plain(x), rounds=0)[0])

@@ -1,0 +1,88 @@
+"""What must hold on any sample."""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import numpy as np
+import pymc as pm
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import pmbias as pb
+
+pytestmark = pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning")
+quick = settings(max_examples=40, deadline=None, derandomize=True, database=None)
+
+# The power of the data's unit that each parameter carries.
+UNITS = {"weibull": (0, 1), "ecr": (0, 1), "mop": (0, 0, 1), "gamma": (0, -1), "wald": (1, 1), "gumbel": (1, 1)}
+METHODS = ["mle", "cox_snell", "firth", "firth_penalized", "median", "percentile", "ls", "wls", "mps", "lmoments"]
+TRUTHS = {
+    "weibull": {"alpha": 1.5, "beta": 2},
+    "ecr": {"beta": 0.5, "lam": 2},
+    "mop": {"alpha": 3, "theta": 4, "beta": 1},
+    "gamma": {"alpha": 3, "beta": 1},
+    "wald": {"mu": 1, "lam": 3},
+    "gumbel": {"mu": 5, "beta": 1},
+}
+
+
+def estimates(family, x, method):
+    try:
+        return list(pb.fit(family, x, method=method).params.values())
+    except pb.NoEstimateError:
+        return []
+
+
+@quick
+@given(st.sampled_from(list(UNITS)), st.sampled_from(METHODS), st.integers(-30, 30), st.integers(0, 1000))
+def test_neither_unit_nor_order_matters(family, method, power, seed):
+    x = pb.freeze(family, **TRUTHS[family]).rvs(25, seed=seed)
+    expected = [
+        value * 10.0 ** (power * k) for value, k in zip(estimates(family, x, method), UNITS[family], strict=False)
+    ]
+    assert estimates(family, x[::-1] * 10.0**power, method) == pytest.approx(expected, rel=1e-5, abs=0)
+
+
+@quick
+@given(
+    st.sampled_from(["gu", "mpf", "weibull", "ecr", "gamma", "inversegamma", "wald"]),
+    st.floats(0.5, 30),
+    st.floats(0.5, 30),
+    st.floats(1e-12, 0.999),
+)
+def test_the_quantile_function_inverts_the_distribution_function(family, a, b, p):
+    names = {"mpf": ("gamma", "delta"), "ecr": ("beta", "lam"), "wald": ("mu", "lam")}.get(family, ("alpha", "beta"))
+    law = pb.freeze(family, **dict(zip(names, (a, b), strict=True)))
+    assert law.cdf(law.ppf(p)) == pytest.approx(p, rel=1e-7, abs=0)
+
+
+@settings(quick, max_examples=120)
+@given(
+    st.sampled_from(["gu", "mpf", "mop", "weibull", "ecr", "gamma", "beta", "lognormal", "cauchy", "kumaraswamy"]),
+    st.lists(st.floats(0, 1) | st.floats(0.1, 0.9) | st.sampled_from([0.25, 0.5]), max_size=12),
+)
+def test_a_fit_is_a_maximum_or_an_error(family, values):
+    with suppress(pb.PmbiasError):
+        fit = pb.fit(family, values)
+        assert fit.dist.logpdf(values).sum() == pytest.approx(fit.loglik, rel=1e-6, abs=1e-6)
+        for name, se in fit.se.items():
+            for step in (-0.05, 0.05) if se > 0 else ():
+                with suppress(pb.DataError):
+                    moved = pb.freeze(family, **fit.params | {name: fit.params[name] + step * se})
+                    assert moved.logpdf(values).sum() < fit.loglik
+
+
+def test_fits_from_several_threads_at_once():
+    """Each thread builds its own graphs, and the textbook gives each answer."""
+
+    def job(seed):
+        x = np.random.default_rng(seed).exponential(size=10 + seed)
+        family = pb.family(lambda x, rate: pm.math.log(rate) - rate * x, params={"rate": (0, None)}, support=(0, None))
+        with pm.Model() as model:
+            pm.Exponential("x", pm.HalfNormal("rate"), observed=x)
+        fits = [pb.fit(*source, method="firth") for source in ((family, x), (model,), ("exponential", x))]
+        return [value * x.sum() / (len(x) - 1) for fit in fits for value in fit.params.values()]
+
+    with ThreadPoolExecutor(6) as pool:
+        np.testing.assert_allclose(list(pool.map(job, range(12))), 1, rtol=1e-8)

@@ -1,0 +1,152 @@
+"""Which PyMC models are read, and how the others are refused."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+from scipy import optimize, special, stats
+
+import pmbias as pb
+
+RNG = np.random.default_rng(0)
+X = RNG.normal(size=40)
+REAL, COUNTS = 1 + X + RNG.normal(size=40), RNG.negative_binomial(2, 0.4, 40)
+POSITIVE, CLASSES = RNG.gamma(3, np.exp(0.3 * X)), RNG.integers(3, size=40)
+
+
+def regression(observe):
+    with pm.Model() as model:
+        b = pm.Normal("b", 0, 3, shape=2)
+        observe(b[0] + b[1] * X, pm.HalfNormal("s", 3))
+    return model
+
+
+def negative_binomial(m, s):
+    return stats.nbinom(s, s / (s + np.exp(m)))
+
+
+# PyMC's variable, then SciPy's log-likelihood, of a linear predictor and a positive parameter.
+LIKELIHOODS = {
+    "negative binomial": (
+        lambda m, s: pm.NegativeBinomial("y", pt.exp(m), s, observed=COUNTS),
+        lambda m, s: negative_binomial(m, s).logpmf(COUNTS),
+    ),
+    "hurdle": (
+        lambda m, s: pm.HurdlePoisson("y", s / (1 + s), pt.exp(m), observed=COUNTS),
+        lambda m, s: (
+            np.where(COUNTS, stats.poisson.logpmf(COUNTS, np.exp(m)) + np.log(-s / np.expm1(-np.exp(m))), 0)
+            - np.log1p(s)
+        ),
+    ),
+    "zero-inflated": (
+        lambda m, s: pm.ZeroInflatedPoisson("y", s / (1 + s), pt.exp(m), observed=COUNTS),
+        lambda m, s: np.log(((COUNTS == 0) + s * stats.poisson.pmf(COUNTS, np.exp(m))) / (1 + s)),
+    ),
+    "categorical": (
+        lambda m, s: pm.Categorical("y", logit_p=pt.stack([0 * m, m, m + pt.log(s)], 1), observed=CLASSES),
+        lambda m, s: special.log_softmax([0 * m, m, m + np.log(s)], axis=0)[CLASSES, np.arange(40)],
+    ),
+    "truncated": (
+        lambda m, s: pm.Truncated("y", pm.Gamma.dist(s, pt.exp(m)), upper=15, observed=POSITIVE),
+        lambda m, s: stats.gamma.logpdf(POSITIVE, s, scale=np.exp(-m)) - stats.gamma.logcdf(15, s, scale=np.exp(-m)),
+    ),
+    "tobit": (
+        lambda m, s: pm.Censored("y", pm.Normal.dist(m, s), 0, None, observed=np.maximum(REAL, 0)),
+        lambda m, s: np.where(REAL > 0, stats.norm.logpdf(REAL, m, s), stats.norm.logcdf(0, m, s)),
+    ),
+    "censored counts": (
+        lambda m, s: pm.Censored("y", pm.NegativeBinomial.dist(pt.exp(m), s), None, 6, observed=np.minimum(COUNTS, 6)),
+        lambda m, s: np.where(COUNTS < 6, negative_binomial(m, s).logpmf(COUNTS), negative_binomial(m, s).logsf(5)),
+    ),
+    "custom": (
+        lambda m, s: pm.CustomDist(
+            "y", m, s, logp=lambda y, m, s: (m - y) / s - pt.exp((m - y) / s) - pt.log(s), observed=REAL
+        ),
+        lambda m, s: stats.gumbel_r.logpdf(REAL, m, s),
+    ),
+    "von Mises": (
+        lambda m, s: pm.VonMises("y", m, s, observed=REAL / 3),
+        lambda m, s: stats.vonmises.logpdf(REAL / 3, s, m),
+    ),
+    "several observed": (
+        lambda m, s: [
+            pm.Normal("y", m, s, observed=REAL),
+            pm.Poisson("z", pt.exp(m), observed=COUNTS),
+            pm.Normal("c", observed=X),
+        ],
+        lambda m, s: stats.norm.logpdf(REAL, m, s) + stats.poisson.logpmf(COUNTS, np.exp(m)) + stats.norm.logpdf(X),
+    ),
+}
+
+
+@pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning")
+@pytest.mark.parametrize("name", LIKELIHOODS)
+def test_the_maximum_and_its_correction(name):
+    """The Cox-Snell and Firth estimates come by different routes, and agree to second order."""
+    observe, loglik = LIKELIHOODS[name]
+    best = optimize.minimize(
+        lambda u: -loglik(u[0] + u[1] * X, np.exp(u[2])).sum(), [0.5, 0, 0], method="Powell", tol=1e-13
+    )
+    fits = pb.compare(regression(observe), methods=["mle", "cox_snell", "firth"]).fits
+    mle, cox_snell, firth = (fit.summary() for fit in fits.values())
+    np.testing.assert_allclose(mle["estimate"], [*best.x[:2], np.exp(best.x[2])], rtol=1e-5, atol=1e-6)
+    assert fits["mle"].loglik == pytest.approx(-best.fun, rel=1e-9)
+    assert (abs(cox_snell - firth)["estimate"] < 0.2 * mle["se"]).all()
+
+
+UNSUPPORTED = {
+    "'u' is latent": lambda m, s: pm.Normal("y", m + pm.Normal("u", 0, s, shape=40), observed=REAL),
+    "'extra' is a pm.Potential": lambda m, s: [pm.Normal("y", m, s, observed=REAL), pm.Potential("extra", -s)],
+    "'k' is a discrete parameter": lambda m, s: pm.Normal("y", m + pm.Poisson("k", 1), s, observed=REAL),
+    "'y' are not independent": lambda m, s: pm.MvNormal("y", m, s * np.eye(40), observed=REAL),
+    "support of 'y' moves with s": lambda m, s: pm.Pareto("y", pt.exp(m), s, observed=POSITIVE),
+    "support of 'y' moves with b, s": lambda m, s: pm.Uniform("y", m - 10, m + 10 * s, observed=REAL),
+    r"tell apart b\[1\], c": lambda m, s: pm.Normal("y", m + 2 * pm.Normal("c") * X, s, observed=REAL),
+    r"tell apart b\[0\], s, u": lambda m, s: pm.Normal("y", m + s * pm.Normal("u", shape=3)[CLASSES], observed=REAL),
+    "point mass and a density": lambda m, s: pm.HurdleGamma("y", 0.7, s, pt.exp(m), observed=POSITIVE),
+    "integrates to 2 ": lambda m, s: pm.CustomDist(
+        "y", m, s, logp=lambda y, m, s: pm.logp(pm.Normal.dist(m, s), y) + np.log(2), observed=REAL
+    ),
+}
+
+
+@pytest.mark.parametrize("method", ["mle", "firth"])
+@pytest.mark.parametrize("message", UNSUPPORTED)
+def test_what_the_theory_does_not_cover_is_named(message, method):
+    with pytest.raises(pb.UnsupportedModelError, match=message):
+        pb.fit(regression(UNSUPPORTED[message]), method=method)
+
+
+def test_new_data_are_seen_and_old_fits_keep_theirs():
+    with pm.Model():
+        pm.Normal("y", pm.Normal("slope") * pm.Data("x", X), 1, observed=pm.Data("values", REAL))
+        before = pb.fit()
+        pm.set_data({"x": X[:10], "values": 3 * X[:10]})
+        assert pb.fit().params["slope"] == pytest.approx(3)
+    expected = X @ REAL / (X @ X) + stats.norm.ppf([0.025, 0.975]) / np.sqrt(X @ X)
+    np.testing.assert_allclose(before.interval(kind="profile").loc["slope"], expected, rtol=1e-6)
+
+
+def test_a_deterministic_is_corrected_as_a_quantity_of_its_own():
+    with pm.Model():
+        rate = pm.HalfNormal("rate")
+        pm.Deterministic("mean", 1 / rate)
+        pm.Exponential("y", rate, observed=POSITIVE)
+        fit = pb.fit(method="cox_snell")
+    assert fit.params == pytest.approx({"rate": 39 / POSITIVE.sum(), "mean": POSITIVE.mean()}, rel=1e-7)
+
+
+def test_the_users_model_is_left_as_it_was():
+    model = regression(lambda m, s: pm.Normal("y", m, s, observed=REAL))
+    before = model.str_repr(), dict(model.named_vars), dict(model.rvs_to_transforms), dict(model.rvs_to_initial_values)
+    fit = pb.fit(model, fixed={"s": 1.0}, priors={"b": pm.Normal.dist(0, 1)}, method="importance", seed=1)
+    design = np.c_[np.ones(40), X]
+    assert fit.params["b"] == pytest.approx(np.linalg.solve(design.T @ design + np.eye(2), design.T @ REAL), abs=2e-3)
+    assert before == (model.str_repr(), model.named_vars, model.rvs_to_transforms, model.rvs_to_initial_values)
+
+
+def test_a_threshold_in_a_model_is_handled_as_in_its_family():
+    with pm.Model():
+        pm.Pareto("y", pm.HalfNormal("shape", 5), pm.HalfNormal("least", 5), observed=POSITIVE)
+        fit = pb.fit(method="cox_snell")
+    assert fit.params["shape"] == pytest.approx(38 / np.log(POSITIVE / POSITIVE.min()).sum())
