@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import pmbias as pb
 from tests.study.studies import assert_near, rows, simulate
 
 
@@ -59,3 +60,15 @@ def test_the_correction_allows_for_random_censoring():
     assert_near(table.loc["mle"], "bias", 0.10 * 1.5)
     assert_near(table.loc["cox_snell"], "bias", 0.003 * 1.5)
     assert np.all(table["failed"] == 0)
+
+
+@pytest.mark.parametrize(
+    ("alpha", "expected"), [(0.8, [-0.125 - 0.103, -0.042 - 0.055]), (3, [-0.181 - 0.009, -0.042 - 0.007])]
+)
+def test_fixing_the_threshold_at_the_minimum_overcorrects(alpha, expected):
+    """The step from the MLE varies much less than the estimate does, so a few samples measure it."""
+    steps = []
+    for x in pb.freeze("mop", alpha=alpha, theta=2, beta=1).rvs((100, 50), random_state=1):
+        mle, corrected = (pb.fit("mop", x, method=m, fixed={"beta": x.min()}).params for m in ("mle", "cox_snell"))
+        steps.append([(corrected["alpha"] - mle["alpha"]) / alpha, (corrected["theta"] - mle["theta"]) / 2])
+    assert np.all(np.abs(np.mean(steps, axis=0) - expected) < 3.5 * np.std(steps, axis=0) / np.sqrt(100))
