@@ -230,7 +230,7 @@ class Frozen:
         end = min(end, upper)
         spans_zero = start <= 0 <= end if self.discrete else start < 0 < end
         if order < 0 and spans_zero and self.logpdf(0) > -np.inf:
-            value = np.inf if self.discrete or order % 2 == 0 else np.nan
+            value = np.array(np.inf if self.discrete or order % 2 == 0 else np.nan)
         else:
             z = onto_working(self._law, self._params, np.asarray(upper))
             value = moment(self._law, self._params, order, upper=z, **options)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from pmbias import _limits
-from pmbias._errors import UnsupportedModelError, unknown
+from pmbias._errors import Doubt, UnsupportedModelError, unknown
 from pmbias._estimators.options import RESAMPLES, entropy_of
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.profile import profile
@@ -54,7 +54,15 @@ def _wald(fitted: Fitted, quantity: Quantity, estimate: np.ndarray, prob: float)
     assert covariance is not None
     half = ndtri((1 + prob) / 2) * quantity.link_se(fitted.likelihood, theta, covariance)
     lower, upper = (quantity.from_link(quantity.link(theta) + side * half) for side in (-1, 1))
-    return np.minimum(lower, estimate), np.maximum(upper, estimate), []
+    notes: list[str] = []
+    likelihood, row = fitted.likelihood, fitted.likelihood.threshold
+    if row is not None and fitted.problem.single and fitted.problem.mle.theta[row, 0] < likelihood.minimum[0]:
+        doubt = (
+            f"The likelihood peaks before {likelihood.layout.labels[row]} reaches the smallest value, so Wald "
+            "intervals, which treat it as known, are too short. Use kind='profile'."
+        )
+        notes.append(Doubt(doubt))
+    return np.minimum(lower, estimate), np.maximum(upper, estimate), notes
 
 
 def _without_slope(
@@ -116,6 +124,10 @@ def interval(
         *ends, more = threshold_ends(fitted, quantity, irregular, prob)
         lower, upper = (np.where(irregular[:, None], *pair) for pair in zip(ends, (lower, upper), strict=True))
         notes += more
+        if problem.single and fitted.method.likelihood_based:
+            beyond = (estimate < lower - 1e-9 * np.abs(lower)) | (estimate > upper + 1e-9 * np.abs(upper))
+            text = "The corrected estimate for {} lies outside its interval, so do not trust it. Use method='mle'."
+            notes += quantity.doubt(irregular & beyond[:, 0], text)
     if problem.single and quantity.smooth:
         notes += _open_ends(quantity, estimate, lower, upper)
     return lower, upper, notes

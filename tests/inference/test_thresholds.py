@@ -87,3 +87,11 @@ def test_a_low_quantile_is_followed_along_the_ridge():
 
     fall = fit.loglik + optimize.minimize_scalar(negative, bounds=(1, 10)).fun
     assert fall == pytest.approx(-np.log(0.05) * 17 / 15, abs=1e-3)
+
+
+def test_wald_intervals_warn_where_the_threshold_peaks_below_the_smallest_value():
+    fit = pb.fit("mop", APPLIANCES, fixed={"alpha": 200})
+    assert fit.params["beta"] < APPLIANCES.min()
+    with pytest.warns(pb.AccuracyWarning, match="too short"):
+        wald = fit.interval().loc["theta"]
+    assert np.ptp(fit.interval(kind="profile").loc["theta"]) > 2 * np.ptp(wald)
