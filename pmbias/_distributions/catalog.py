@@ -62,24 +62,27 @@ _QUANTILES: dict[Any, Formula] = {
 
 def _row(cls: Any, support: Interval, start: Any, fields: dict[str, Any], **params: Interval) -> Family:
     named: Start = lambda x: dict(zip(params, start(x), strict=True))  # noqa: E731
+    tails: dict[str, Any] = {
+        "logcdf": lambda x, **p: pm.logcdf(cls.dist(**p), x),
+        "logccdf": lambda x, **p: pm.logccdf(cls.dist(**p), x),
+    }
     return from_density(
         cls.__name__,
         lambda x, **p: pm.logp(cls.dist(**p), x),
         params,
         support,
-        logcdf=lambda x, **p: pm.logcdf(cls.dist(**p), x),
-        logccdf=lambda x, **p: pm.logccdf(cls.dist(**p), x),
         quantile=_QUANTILES.get(cls),
         start=named,
         dist=cls.dist,
         recipe=cls.__name__,
-        **fields,
+        **tails | fields,
     )
 
 
 _P, _R = POSITIVE, REAL
 _ONE_PEAK = {"unimodal": True}
 _COUNTS = {"unimodal": True, "discrete": True}
+_INTEGRATED = {"logcdf": None, "logccdf": None}  # PyMC 5 has a wrong formula for Wald's.
 _THRESHOLD = {"threshold": "m", "rebase": lambda shift, **_: {}, "support": lambda m, **_: (m, np.inf)}
 
 # fmt: off
@@ -91,7 +94,8 @@ _COMMON = [
     _row(pm.InverseGamma, _P, lambda x: _gamma(1 / x), _ONE_PEAK, alpha=_P, beta=_P),
     _row(pm.Beta, UNIT, _beta, _ONE_PEAK, alpha=_P, beta=_P),
     _row(pm.Kumaraswamy, UNIT, _kumaraswamy, {}, a=_P, b=_P),
-    _row(pm.Wald, _P, lambda x: (x.mean(0), 1 / (1 / x - 1 / x.mean(0)).mean(0)), _ONE_PEAK, mu=_P, lam=_P),
+    _row(pm.Wald, _P, lambda x: (x.mean(0), 1 / (1 / x - 1 / x.mean(0)).mean(0)), _ONE_PEAK | _INTEGRATED,
+         mu=_P, lam=_P),
     _row(pm.Gumbel, _R, lambda x: (x.mean(0) - 0.45 * x.std(0), 0.78 * x.std(0)), _ONE_PEAK, mu=_R, beta=_P),
     _row(pm.Logistic, _R, lambda x: (x.mean(0), 0.55 * x.std(0)), _ONE_PEAK, mu=_R, s=_P),
     _row(pm.Cauchy, _R, lambda x: (np.median(x, 0), _spread(x)), {}, alpha=_R, beta=_P),

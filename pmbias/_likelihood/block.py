@@ -32,6 +32,8 @@ class Block:
         Censoring limits that the model states. Without them, they are estimated from the sample.
     weights
         How often each observation counts, in a resample of cases.
+    notes
+        What every result should say about this variable.
     """
 
     name: str
@@ -43,6 +45,7 @@ class Block:
     limits: Limits | None = None
     truncation: Limits | None = None
     weights: np.ndarray | None = None
+    notes: tuple[str, ...] = ()
 
     def take(self, columns: np.ndarray | slice) -> "Block":
         weights = None if self.weights is None else columns_of(self.weights, columns)

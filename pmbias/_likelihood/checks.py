@@ -51,7 +51,6 @@ def check_density(law: Law, params: Params) -> None:
     family = law.family
     if family.verified:
         return
-    params, far = _a_few(params)
     mass = total_mass(law, params)
     if not np.all(np.abs(mass - 1) < 1e-6):
         worst = mass[np.argmax(np.nan_to_num(np.abs(mass - 1), nan=np.inf))]
@@ -60,15 +59,25 @@ def check_density(law: Law, params: Params) -> None:
             f"The density of {family.name} {found} over its support, not 1. Include every normalising "
             "constant, and check the support."
         )
-    if law.has("logcdf"):
-        centre = locate(law, params, len(far))[0]
-        stated = np.exp(law.value("logcdf", params, centre))
-        actual = np.exp(integrated(law, 0, params, -far, centre)[0])
-        if np.any(np.abs(stated - actual) > 1e-6):
-            raise UnsupportedModelError(
-                f"The logcdf of {family.name} gives a probability of {stated[0]:.6g} where its density "
-                f"integrates to {actual[0]:.6g}. Correct it, or leave it out to have it computed."
-            )
+    if fault := logcdf_fault(law, params):
+        raise UnsupportedModelError(f"The {fault}. Correct it, or leave it out to have it computed.")
+
+
+def logcdf_fault(law: Law, params: Params) -> str | None:
+    """How the law's distribution function disagrees with its density, if it does."""
+    if not law.has("logcdf"):
+        return None
+    params, far = _a_few(params)
+    centre, width = locate(law, params, len(far))
+    point = centre if law.family.discrete else centre + 0.3 * width
+    stated, actual = np.exp([law.value("logcdf", params, point), integrated(law, 0, params, -far, point)[0]])
+    worst = np.argmax(np.nan_to_num(np.abs(stated - actual)))
+    if not abs(stated[worst] - actual[worst]) > 1e-6:
+        return None
+    return (
+        f"logcdf of {law.family.name} gives a probability of {stated[worst]:.6g} where its density integrates to "
+        f"{actual[worst]:.6g}"
+    )
 
 
 def check_densities(likelihood: Likelihood, theta: np.ndarray) -> None:

@@ -179,7 +179,8 @@ class ModelSource(Source):
         shown = self.extras.layout.axes if self.extras else {}
         names = ", ".join(each.name for each in self._model.deterministics if each.name not in shown)
         text = f"Not reported, being random or over {_limits.PARAMETERS:,} elements long: the Deterministic {names}."
-        return (text,) if names else ()
+        blocks = self.likelihood.blocks if self.regular else ()
+        return *(note for block in blocks for note in block.notes), *([text] if names else [])
 
     def observed_data(self) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:
         return {v.name: (x, _axes(self._model, v.name, x.shape)) for v, x in self._observed.items()}

@@ -1,7 +1,7 @@
 """Read one observed variable of a model as a `Block` of independent observations."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from pmbias._distributions.family import POSITIVE, REAL, UNIT, Family
 from pmbias._errors import DataError, Doubt, UnsupportedModelError
 from pmbias._likelihood.block import Block
-from pmbias._likelihood.checks import check_density, total_mass
+from pmbias._likelihood.checks import check_density, logcdf_fault, total_mass
 from pmbias._likelihood.data import check_support, describe, numbers
 from pmbias._likelihood.from_family import working_sample
 from pmbias._likelihood.kernel import Kernel
@@ -118,9 +118,14 @@ class Reader:
             missing = np.isnan(at_points[0]).any(axis=0)
             raise DataError(f"A predictor of {name!r} is missing in {describe(missing)}. Remove or fill them.")
         trials = [known | dict(zip(parts.free, etas, strict=True)) for etas in at_points]
+        notes: tuple[str, ...] = ()
         if parts.base is None:
             family, ends = self._generic(base, name, parts, trials, x, discrete)
             known |= ends
+            if family.verified and (fault := logcdf_fault(law_of(family, tuple(parts.free)), trials[0] | ends)):
+                family = replace(parts, graphs={"logp": parts.graphs["logp"]}).generic(_bounds(ends), discrete, True)
+                text = f"PyMC's {fault}. The density is used instead, but 'mcmc' is wrong for {name!r}. Upgrade PyMC."
+                notes = (Doubt(text),) if limits or kept else ()
         else:
             family = parts.built_in()
         params = trials[0] | known
@@ -135,7 +140,7 @@ class Reader:
             raise DataError(f"In {name!r}, {describe(outside, x[:, 0])} lie outside its truncation limits.")
         stated = _working(law, params, limits, 0, discrete) if limits else None
         truncated = _working(law, params, kept, discrete, 0) if kept else None
-        block = Block(name, law, sample, known, design, shared, stated, truncated)
+        block = Block(name, law, sample, known, design, shared, stated, truncated, notes=notes)
         if not whole:
             self._check_against_pymc(variable, values, block)
         return block, caveats
@@ -164,8 +169,8 @@ class Reader:
             start, end = _compact(np.maximum(found[0], low)), _compact(np.minimum(found[1], high))
             if first is not None and ((x < start).any() or (x > end).any()):
                 continue
-            bounds, ends = (float(start.min()), float(end.max())), {"start": start, "end": end}
-            family = parts.generic(bounds, discrete, verified=not custom)
+            ends = {"start": start, "end": end}
+            family = parts.generic(_bounds(ends), discrete, verified=not custom)
             laws = [(law_of(family, tuple(parts.free)), trial | ends) for trial in trials]
             if not custom or any(np.allclose(total_mass(*pair), 1, rtol=0, atol=1e-6) for pair in laws):
                 return family, ends
@@ -184,6 +189,10 @@ class Reader:
         (theirs,) = Kernel(self.free, [logp])(*self.layout.split(theta[:, 0]).values())
         if not np.isclose(ours, theirs, rtol=1e-9):
             raise NotElementwiseError(variable.name)
+
+
+def _bounds(ends: Mapping[str, np.ndarray]) -> tuple[float, float]:
+    return float(ends["start"].min()), float(ends["end"].max())
 
 
 def _compact(array: np.ndarray) -> np.ndarray:

@@ -14,7 +14,21 @@ pytestmark = pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning")
 
 LIKELIHOOD = ["mle", "cox_snell", "firth", "firth_penalized", "median"]
 DISTANCE = ["percentile", "ls", "wls", "mps", "moments", "lmoments"]
-TWO_OR_MORE = ["gu", "mpf", "mop", "weibull", "ecr", "normal", "lognormal", "gamma", "inversegamma", "beta", "kumaraswamy", "wald", "gumbel"]
+TWO_OR_MORE = [
+    "gu",
+    "mpf",
+    "mop",
+    "weibull",
+    "ecr",
+    "normal",
+    "lognormal",
+    "gamma",
+    "inversegamma",
+    "beta",
+    "kumaraswamy",
+    "wald",
+    "gumbel",
+]
 
 
 @pytest.mark.parametrize("case", reference("hard_samples"), ids=case_id)

@@ -20,7 +20,21 @@ BARE = pb.family(weibull, params={"alpha": POSITIVE, "beta": POSITIVE}, support=
 
 @pytest.mark.parametrize(
     "method",
-    ["mle", "cox_snell", "firth", "firth_penalized", "median", "bootstrap", "percentile", "ls", "wls", "mps", "moments", "lmoments", "lindley"],
+    [
+        "mle",
+        "cox_snell",
+        "firth",
+        "firth_penalized",
+        "median",
+        "bootstrap",
+        "percentile",
+        "ls",
+        "wls",
+        "mps",
+        "moments",
+        "lmoments",
+        "lindley",
+    ],
 )
 def test_every_method_agrees_with_the_built_in_family(method):
     arguments = {"method": method, "priors": {"alpha": (2, 1), "beta": (2, 0.05)}, "seed": 1}

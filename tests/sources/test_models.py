@@ -54,6 +54,14 @@ LIKELIHOODS = {
         lambda m, s: pm.Censored("y", pm.Normal.dist(m, s), 0, None, observed=np.maximum(REAL, 0)),
         lambda m, s: np.where(REAL > 0, stats.norm.logpdf(REAL, m, s), stats.norm.logcdf(0, m, s)),
     ),
+    "censored Wald, whose logcdf is wrong in PyMC 5": (
+        lambda m, s: pm.Censored("y", pm.Wald.dist(pt.exp(m), s), None, 5, observed=np.minimum(POSITIVE, 5)),
+        lambda m, s: np.where(
+            POSITIVE < 5,
+            stats.invgauss.logpdf(POSITIVE, np.exp(m) / s, 0, s),
+            stats.invgauss.logsf(5, np.exp(m) / s, 0, s),
+        ),
+    ),
     "censored counts": (
         lambda m, s: pm.Censored("y", pm.NegativeBinomial.dist(pt.exp(m), s), None, 6, observed=np.minimum(COUNTS, 6)),
         lambda m, s: np.where(COUNTS < 6, negative_binomial(m, s).logpmf(COUNTS), negative_binomial(m, s).logsf(5)),
