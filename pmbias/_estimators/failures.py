@@ -59,16 +59,17 @@ def failure(problem: Problem, method: str, estimate: Estimate, needs_mle: bool) 
     if from_mle:
         theta, status = problem.mle.theta, Status(problem.mle.status[0])
     subject = "The likelihood" if from_mle else f"Method {method!r}"
+    other = "try method='firth'" if from_mle else "try another method"
     match status:
         case Status.FLAT if from_mle:
             text = _no_maximum(likelihood, _runaways(likelihood, start, theta))
         case Status.UNCONVERGED if np.abs(_travel(likelihood, start, theta)).max() < 3:
             text = (
                 f"{subject} has no smooth solution that could be found: the search stalled without converging. The "
-                f"density may have a kink, as the Laplace has. Hold a parameter with fixed=, {_BAYES}."
+                "density may have a kink, as the Laplace has, or the data may push a probability or a rate to its "
+                f"bound. Hold a parameter with fixed=, {other}, {_BAYES}."
             )
         case Status.FLAT | Status.UNCONVERGED:
-            other = "try method='firth'" if from_mle else "try another method"
             text = (
                 f"{subject} has no finite solution that could be found: the search ran on as "
                 f"{_runaways(likelihood, start, theta)}. Hold a parameter with fixed=, {other}, {_BAYES}."

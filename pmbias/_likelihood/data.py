@@ -103,7 +103,8 @@ def check_support(
     """Refuse observations that are impossible. `closed` allows exact values at the ends."""
     start, end = ends
     exact, shown = lower == upper, np.where(np.isfinite(lower), lower, upper)
-    support = f"{'[' if closed else '('}{np.min(start):.15g}, {np.max(end):.15g})"
+    brackets = "[" if closed or discrete else "(", "]" if discrete and np.isfinite(end).all() else ")"
+    support = f"{np.min(start):.15g}, {np.max(end):.15g}".join(brackets)
     beyond = [np.isfinite(side) & ((side < start) | (side > end)) for side in (lower, upper)]
     if discrete:  # A count can be known to exceed one less than its least value.
         beyond[0] &= exact | (lower < start - 1)

@@ -262,6 +262,9 @@ class Simplifier:
         return self._make(pt.softplus, self._make(pt.log, a)) if _positive(a) and _exponential(a) else None
 
     def _log1mexp(self, a: Variable) -> Variable | None:
+        if self._smooth_in and operation(a) not in ("Switch", "Log1mexp"):
+            # Further out its derivatives are nil, but PyTensor's formulas for them give inf / inf.
+            return self._make(pt.log1mexp, self._make(pt.switch, self._make(pt.lt, a, -100), -100, a))
         return _argument(a, "Log1mexp")
 
     def _switch(self, test: Variable, a: Variable, b: Variable) -> Variable | None:

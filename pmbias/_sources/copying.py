@@ -15,7 +15,8 @@ from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._errors import DataError, UnsupportedModelError
-from pmbias._likelihood.kernel import evaluate
+from pmbias._likelihood.data import describe
+from pmbias._likelihood.kernel import evaluate, operation
 from pmbias._sources.domains import shape_of
 
 
@@ -44,6 +45,17 @@ def resized(name: str, prior: Tensor, shape: tuple[int, ...]) -> Tensor:
     return copy_graph(prior if own == shape else change_dist_size(prior, batch), {})
 
 
+def _observed_values(name: str, observed: Variable) -> np.ndarray:
+    """The data of an observed variable, unless PyMC would round them to make counts of them."""
+    values, given = evaluate(observed, observed.owner.inputs[0] if operation(observed) == "Cast" else observed)
+    if values.dtype.kind == "i" and (rounded := values != given).any():
+        raise DataError(
+            f"{name!r} is for whole numbers, but {describe(rounded, given.ravel())} are not. Correct them, or "
+            "choose a continuous distribution."
+        )
+    return values
+
+
 def copy_model(
     model: pm.Model,
     *,
@@ -69,7 +81,7 @@ def copy_model(
             transform = transforms.get(name, model.rvs_to_transforms[variable])
             copy.register_rv(copy_graph(variable, copies), name, dims=dims, default_transform=transform)
         elif variable in model.observed_RVs:
-            (values,) = evaluate(model.rvs_to_values[variable])
+            values = _observed_values(name, model.rvs_to_values[variable])
             copy.register_rv(copy_graph(variable, copies), name, dims=dims, observed=values)
         else:
             new = copy_graph(variable, copies)

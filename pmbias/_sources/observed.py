@@ -87,8 +87,8 @@ class Reader:
             return self._read(variable, values, whole=False)
         except (NotElementwiseError, TypeError, IndexError, ValueError) as error:
             raise UnsupportedModelError(
-                f"The elements of {variable.name!r} are not independent observations, each with its own log "
-                f"density. {SAMPLE_INSTEAD}"
+                f"The elements of {variable.name!r} are not independent observations, each one number with its own "
+                f"log density. {SAMPLE_INSTEAD}"
             ) from error
 
     def _read(self, variable: Tensor, values: np.ndarray, whole: bool) -> tuple[Block, list[str]]:

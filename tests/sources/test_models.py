@@ -158,3 +158,19 @@ def test_a_threshold_in_a_model_is_handled_as_in_its_family():
         pm.Pareto("y", pm.HalfNormal("shape", 5), pm.HalfNormal("least", 5), observed=POSITIVE)
         fit = pb.fit(method="cox_snell")
     assert fit.params["shape"] == pytest.approx(38 / np.log(POSITIVE / POSITIVE.min()).sum())
+
+
+def test_fractions_are_not_rounded_into_counts():
+    with pm.Model():
+        pm.Poisson("y", pm.HalfNormal("mu"), observed=pm.Data("counts", [1.5, 2, 3]))
+        with pytest.raises(pb.DataError, match=r"1\.5 at position 0"):
+            pb.fit()
+
+
+def test_a_prior_that_does_not_split_over_its_elements():
+    covariance, design = np.array([[1, 0.8], [0.8, 1]]), np.c_[np.ones(40), X]
+    with pm.Model():
+        pm.Normal("y", design @ pm.MvNormal("b", np.zeros(2), covariance), observed=REAL)
+        fit = pb.fit(method="lindley")
+    variance, mle = np.linalg.inv(design.T @ design), np.linalg.lstsq(design, REAL)[0]
+    assert fit.params["b"] == pytest.approx(mle - variance @ np.linalg.solve(covariance, mle))

@@ -127,3 +127,19 @@ def test_the_parametric_bootstrap_agrees_with_the_analytic_correction():
 
 def test_labels_come_from_coordinates():
     assert list(pb.fit(endometrial(), method="firth").summary().index) == ["b[one]", "b[NV]", "b[PI]", "b[EH]"]
+
+
+def test_a_certain_outcome_does_not_upset_the_complementary_log_log_link():
+    """At x = 50 the probability rounds to 1, so that observation changes nothing."""
+    x, y = np.r_[np.linspace(-2, 2, 12), 50], np.array([0, 0, 0, 1, 0, 0, 1, 0, 1, 1, 1, 1, 1])
+
+    def fit(rows, y=y, method="mle"):
+        with pm.Model():
+            b = pm.Normal("b", shape=2)
+            pm.Bernoulli("y", 1 - pm.math.exp(-pm.math.exp(b[0] + b[1] * x[:rows])), observed=y[:rows])
+            return pb.fit(method=method).params["b"]
+
+    assert fit(13) == pytest.approx(fit(12), rel=1e-8)
+    assert fit(13, method="cox_snell") == pytest.approx(fit(12, method="cox_snell"), rel=1e-8)
+    with pytest.raises(pb.NoEstimateError, match=r"separated.*firth"):
+        fit(12, x > 0.3)
