@@ -1,9 +1,11 @@
 """Show that the correction removes the bias of a Weibull shape when the censoring times are random and unknown.
 
-The shape is 1.5, n is 20, and 30% of the values are censored. Each fit estimates the censoring law from its own sample.
+The shape is 1.5, n is 20, and exponential times censor 30% of the values. Each fit estimates their law anew.
 """
 
 import argparse
+
+from scipy import stats
 
 import pmbias as pb
 
@@ -15,7 +17,7 @@ study = pb.simulate(
     pb.Weibull,
     {"alpha": 1.5, "beta": 1},
     n=20,
-    censoring=0.3,
+    censoring=stats.expon(scale=2.34),
     methods=["mle", "cox_snell"],
     replications=args.replications,
     seed=1,

@@ -91,13 +91,14 @@ def _diagnosis(draws: np.ndarray, trace: Any, labels: list[str]) -> tuple[list[s
     moving = np.flatnonzero(np.ptp(draws, axis=(1, 2)) > 0)
     if not len(moving):
         return [Doubt("The sampler never moved from its start, so this is not the posterior.")], 1.0
-    rhat = np.atleast_1d(array_stats.rhat(draws[moving])) if chains > 1 else np.array([np.nan])
+    compared = draws[moving] if chains > 1 else draws[moving, 0, : length // 2 * 2].reshape(len(moving), 2, -1)
+    rhat = np.atleast_1d(array_stats.rhat(compared))  # One chain's halves stand in for several chains.
     ess = np.minimum(array_stats.ess(draws[moving]), array_stats.ess(draws[moving], method="tail", prob=(0.05, 0.95)))
     stats = trace["sample_stats"]
     divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
     notes = [
-        f"{chains} chains of {length:,} draws, R-hat at most {rhat.max():.3f}, effective sample size at "
-        f"least {ess.min():,.0f}, {divergences:,} divergences."
+        f"{chains} chain{'s' * (chains > 1)} of {length:,} draws, R-hat at most {rhat.max():.3f}, effective sample "
+        f"size at least {ess.min():,.0f}, {divergences:,} divergences."
     ]
     troubles = {
         f"R-hat is {rhat.max():.3f} for {labels[moving[rhat.argmax()]]}, so the chains disagree. Raise draws= and "

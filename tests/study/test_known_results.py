@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import pmbias as pb
 from tests.study.studies import assert_near, rows, simulate
@@ -56,7 +57,8 @@ def test_relative_bias_with_a_free_threshold(alpha, expected):
 
 def test_the_correction_allows_for_random_censoring():
     params, methods = {"alpha": 1.5, "beta": 1}, ["mle", "cox_snell"]
-    table = rows(simulate("weibull", params, n=20, methods=methods, replications=2000, censoring=0.3), "alpha")
+    times = stats.expon(scale=2.34)  # They censor 30%.
+    table = rows(simulate("weibull", params, n=20, methods=methods, replications=2000, censoring=times), "alpha")
     assert_near(table.loc["mle"], "bias", 0.10 * 1.5)
     assert_near(table.loc["cox_snell"], "bias", 0.003 * 1.5)
     assert np.all(table["failed"] == 0)
