@@ -101,6 +101,8 @@ def estimators(replications):
 
     bias = percent("bias", table["true"], "{:+.1f}") + " ± " + percent("bias_mcse", table["true"], "{:.1f}")
     rmse = percent("rmse", table["true"]) + " ± " + percent("rmse_mcse", table["true"])
+    wild = table["rmse"] > 10 * table["true"]  # A few samples decide such a mean, if it exists at all.
+    bias, rmse = bias.mask(wild, "wild"), rmse.mask(wild, "wild")
     lost = percent("failed", count, "{:.1f}") + " + " + percent("outside", count, "{:.1f}")
     show(f"Bias in % of the true value at n = 20, from {count:,} samples, with its Monte Carlo error.", by_family(bias))
     show("RMSE, likewise.", by_family(rmse))
