@@ -24,7 +24,7 @@ docs notebooks: export PATH := $(abspath $(BIN)):$(PATH)
 docs notebooks: export JUPYTER_PREFER_ENV_PATH := 1
 
 docs: $(VENV)/.installed-docs
-	$(BIN)/sphinx-build -W --keep-going -b html docs docs/_build/html
+	$(BIN)/sphinx-build -E -W --keep-going -b html docs docs/_build/html
 
 notebooks: $(VENV)/.installed-docs
 	$(BIN)/jupyter nbconvert --to notebook --execute --ExecutePreprocessor.kernel_name=python3 \

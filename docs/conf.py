@@ -16,7 +16,7 @@ default_role = "code"
 myst_enable_extensions = ["deflist", "dollarmath"]
 myst_heading_anchors = 3
 
-nb_execution_mode = "cache"
+nb_execution_mode = "force"
 nb_execution_excludepatterns = ["*.ipynb"]  # `make notebooks` runs them; the site shows their saved outputs
 nb_execution_in_temp = True
 nb_execution_raise_on_error = True
@@ -24,6 +24,7 @@ nb_execution_timeout = 600
 
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
+napoleon_use_param = False  # which would repeat a description that several parameters share
 
 html_theme = "furo"
 html_title = f"pmbias {release}"
@@ -33,5 +34,3 @@ html_show_copyright = False
 
 # Pages that run the command must find this environment's copy of it.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-
-suppress_warnings = ["myst.xref_missing"]
