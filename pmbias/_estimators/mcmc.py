@@ -136,10 +136,12 @@ def mcmc(problem: Problem) -> Estimate:
                 model=model,
                 **_settings(problem, model, initial, rng),
             )
-    except SamplingError as error:
-        reason = " ".join(str(error).split())[:300]
+    except RuntimeError as error:
+        if not isinstance(error, SamplingError) and "initialization" not in str(error):  # nutpie's has no class.
+            raise
+        reason = " ".join(str(error).split("Stack backtrace")[0].split())[:300]
         raise NoEstimateError(
-            f"The sampler could not start. Give the variables an initval. PyMC says: {reason}"
+            f"The sampler could not start. Give the variables an initval, or try another nuts_sampler. It says: {reason}"
         ) from error
     trace = _compat.as_tree(trace)
     parts = [trace["posterior"][name].values.reshape(options.chains, length, -1) for name in source.layout.axes]
