@@ -141,7 +141,7 @@ def mcmc(problem: Problem) -> Estimate:
             raise
         reason = " ".join(str(error).split("Stack backtrace")[0].split())[:300]
         raise NoEstimateError(
-            f"The sampler could not start. Give the variables an initval, or try another nuts_sampler. It says: {reason}"
+            f"The sampler could not start. Give the variables an initval, or change nuts_sampler. It says: {reason}"
         ) from error
     trace = _compat.as_tree(trace)
     parts = [trace["posterior"][name].values.reshape(options.chains, length, -1) for name in source.layout.axes]
