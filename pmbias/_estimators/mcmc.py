@@ -89,8 +89,10 @@ def _diagnosis(draws: np.ndarray, trace: Any, labels: list[str]) -> tuple[list[s
 
     _, chains, length = draws.shape
     moving = np.flatnonzero(np.ptp(draws, axis=(1, 2)) > 0)
-    if not len(moving):
-        return [Doubt("The sampler never moved from its start, so this is not the posterior.")], 1.0
+    if not np.ptp(draws, axis=2).any():
+        raise NoEstimateError(
+            "No chain moved from its start. Check that the log density has a finite gradient there, or raise tune=."
+        )
     compared = draws[moving] if chains > 1 else draws[moving, 0, : length // 2 * 2].reshape(len(moving), 2, -1)
     rhat = np.atleast_1d(array_stats.rhat(compared))  # One chain's halves stand in for several chains.
     ess = np.minimum(array_stats.ess(draws[moving]), array_stats.ess(draws[moving], method="tail", prob=(0.05, 0.95)))

@@ -70,6 +70,14 @@ def test_sampling_trouble_is_a_warning_and_a_note():
         assert any(trouble in message for message in messages)
 
 
+def test_chains_that_cannot_move_give_no_estimate():
+    with pm.Model() as model:
+        mu = pm.Normal("mu")
+        pm.Potential("no gradient", pt.sqrt(pt.maximum(mu - 100, 0)))
+    with pytest.raises(pb.NoEstimateError, match=r"No chain moved|could not start"):
+        pb.fit(model, method="mcmc", draws=20, tune=10, seed=1)
+
+
 @pytest.mark.skipif(find_spec("blackjax") is not None, reason="needs a sampler that is not installed")
 def test_a_missing_sampler_is_named():
     with pytest.raises(pb.DataError, match="blackjax is not installed"):
