@@ -83,6 +83,7 @@ _P, _R = POSITIVE, REAL
 _ONE_PEAK = {"unimodal": True}
 _COUNTS = {"unimodal": True, "discrete": True}
 _INTEGRATED = {"logcdf": None, "logccdf": None}  # PyMC 5 has a wrong formula for Wald's.
+_NEAR_NORMAL = {"ridge": "the Normal", "rivals": lambda x: [{"nu": 1e3, "mu": x.mean(0), "sigma": x.std(0)}]}
 _THRESHOLD = {"threshold": "m", "rebase": lambda shift, **_: {}, "support": lambda m, **_: (m, np.inf)}
 
 # fmt: off
@@ -99,7 +100,7 @@ _COMMON = [
     _row(pm.Gumbel, _R, lambda x: (x.mean(0) - 0.45 * x.std(0), 0.78 * x.std(0)), _ONE_PEAK, mu=_R, beta=_P),
     _row(pm.Logistic, _R, lambda x: (x.mean(0), 0.55 * x.std(0)), _ONE_PEAK, mu=_R, s=_P),
     _row(pm.Cauchy, _R, lambda x: (np.median(x, 0), _spread(x)), {}, alpha=_R, beta=_P),
-    _row(pm.StudentT, _R, lambda x: (4, np.median(x, 0), 1.3 * _spread(x)), {"ridge": "the Normal"},
+    _row(pm.StudentT, _R, lambda x: (4, np.median(x, 0), 1.3 * _spread(x)), _NEAR_NORMAL,
          nu=_P, mu=_R, sigma=_P),
     _row(pm.HalfNormal, _P, lambda x: (np.sqrt((x**2).mean(0)),), _ONE_PEAK, sigma=_P),
     _row(pm.HalfCauchy, _P, lambda x: (np.median(x, 0),), _ONE_PEAK, beta=_P),

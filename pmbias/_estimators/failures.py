@@ -63,7 +63,7 @@ def failure(problem: Problem, method: str, estimate: Estimate, needs_mle: bool) 
     match status:
         case Status.FLAT if from_mle:
             text = _no_maximum(likelihood, _runaways(likelihood, start, theta))
-        case Status.UNCONVERGED if np.abs(_travel(likelihood, start, theta)).max() < 3:
+        case Status.UNCONVERGED if from_mle and np.abs(_travel(likelihood, start, theta)).max() < 3:
             text = (
                 f"{subject} has no smooth solution that could be found: the search stalled without converging. The "
                 "density may have a kink, as the Laplace has, or the data may push a probability or a rate to its "

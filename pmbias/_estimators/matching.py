@@ -50,7 +50,7 @@ def _match(problem: Problem, method: str, observed: Callable[..., np.ndarray], p
             curvature = np.einsum("iks,jks->ijs", jacobian, jacobian)
             return -len(x) * (residual**2).sum(axis=0) / 2, -len(x) * gradient, len(x) * curvature
 
-        found = solve(system, box, start, exact=False)
+        found = solve(system, box, start, exact=False, iterations=40)  # Each one is several integrals.
         # The least squares can have a minimum where the equations have no root.
         found.status[found.ok & (found.value < -1e-12 * len(x))] = Status.UNCONVERGED
         found.status[found.status == Status.UNDEFINED] = Status.NO_MOMENT

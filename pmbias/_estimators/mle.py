@@ -3,12 +3,13 @@
 import numpy as np
 
 from pmbias._errors import UnsupportedModelError
-from pmbias._estimators.solver import Solution, Status, System, solve
+from pmbias._estimators.solver import Solution, Status, System, solve, solve_holding
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.space import Box
-from pmbias._likelihood.starts import first_guess, search
+from pmbias._likelihood.starts import first_guess, rivals, search
 
 _STARTS = 6
+_FAR = 4.0  # on a log or logit scale
 
 
 def newton_system(likelihood: Likelihood) -> System:
@@ -32,21 +33,46 @@ def _climb(likelihood: Likelihood, box: Box, start: np.ndarray) -> Solution:
     return solve(newton_system(likelihood), box, start, exact=True)
 
 
+def _second_chances(likelihood: Likelihood, solution: Solution) -> None:
+    """In a batch, search again only where the first search failed, or where a rival start is about as high."""
+    again = np.flatnonzero(~solution.ok & (solution.status != Status.FLAT))
+    if len(again) and likelihood.guesses is not None:
+        start = np.broadcast_to(likelihood.guesses, solution.theta.shape)[:, again]
+        second = _climb(likelihood.take(again), likelihood.box, start)
+        solution.update(again, second, second.ok)
+    if starts := rivals(likelihood):
+        heights = np.nan_to_num([likelihood.derivatives(start, 0)[0] for start in starts], nan=-np.inf)
+        again = np.flatnonzero(solution.ok & (heights.max(axis=0) > solution.value - 0.05))
+        if len(again):
+            second = _climb(likelihood.take(again), likelihood.box, np.choose(heights.argmax(axis=0), starts)[:, again])
+            higher = second.value > solution.value[again] + 1e-7
+            solution.update(again, second, higher & (second.ok | (second.status == Status.FLAT)))
+
+
+def _far_out(likelihood: Likelihood, peak: np.ndarray) -> list[np.ndarray]:
+    """Points on the profiles of bounded parameters, far to each side of a peak, where a ridge would lie."""
+    box, points = likelihood.box, []
+    for row in np.flatnonzero(box.bounded):
+        start = box.constrain(box.unconstrain(peak) + np.eye(len(peak))[:, [row]] * [-_FAR, _FAR])
+        points.append(solve_holding(newton_system(likelihood), box, start, int(row), exact=True).theta)
+    return points
+
+
 def _regular_maximum(likelihood: Likelihood) -> Solution:
-    box, start = likelihood.box, first_guess(likelihood)
-    solution = _climb(likelihood, box, start)
+    solution = _climb(likelihood, likelihood.box, first_guess(likelihood))
     if not likelihood.size:
         return solution
     if likelihood.columns > 1:
-        again = np.flatnonzero(~solution.ok & (solution.status != Status.FLAT))
-        if len(again) and likelihood.guesses is not None:
-            second = _climb(likelihood.take(again), box, np.broadcast_to(likelihood.guesses, start.shape)[:, again])
-            solution.update(again, second, second.ok)
+        _second_chances(likelihood, solution)
         return solution
-    if solution.ok[0] and (likelihood.capacity < _STARTS or all(b.law.family.unimodal for b in likelihood.blocks)):
+    if solution.ok[0] and all(block.law.family.unimodal for block in likelihood.blocks):
         return solution
-    others = _climb(likelihood, box, search(likelihood, min(_STARTS, likelihood.capacity + 1)))
-    return best_of(solution, others)
+    starts = rivals(likelihood)
+    if not solution.ok[0] or likelihood.capacity >= _STARTS:
+        starts.append(search(likelihood, min(_STARTS, likelihood.capacity + 1)))
+    if solution.ok[0] and likelihood.capacity >= _STARTS and likelihood.blocks[0].shared and 1 < likelihood.size < 6:
+        starts += _far_out(likelihood, solution.theta)
+    return best_of(solution, _climb(likelihood, likelihood.box, np.hstack(starts))) if starts else solution
 
 
 def maximum(likelihood: Likelihood) -> Solution:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from pmbias._likelihood.space import Box
 # equations are not a gradient; the gradient or equations; and minus their Jacobian, or a stand-in.
 System = Callable[[np.ndarray, np.ndarray | None], tuple[np.ndarray | None, np.ndarray, np.ndarray]]
 
-_ITERATIONS = 200
+_RUNNING = -1  # the status of a sample that has none yet
 _LONGEST_STEP = 3.0  # on a log or logit scale
 
 
@@ -39,6 +40,11 @@ class Solution:
     theta: np.ndarray
     status: np.ndarray
     value: np.ndarray
+
+    @classmethod
+    def pending(cls, start: np.ndarray) -> "Solution":
+        count = start.shape[1]
+        return cls(np.array(start), np.full(count, Status.UNCONVERGED, np.int8), np.full(count, -np.inf))
 
     @property
     def ok(self) -> np.ndarray:
@@ -76,15 +82,17 @@ def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.einsum("is,is->s", a, b)
 
 
-def solve(system: System, box: Box, start: np.ndarray, *, exact: bool) -> Solution:
+def solve(system: System, box: Box, start: np.ndarray, *, exact: bool, iterations: int = 200) -> Solution:
     """Maximise, or find a root, for each sample on its own.
 
     Far along a ridge, rounding can make a point look stationary. So a solution that the data barely pin
     down must be found again from beside it.
     """
-    solution, looseness = _iterate(system, box, start, exact)
-    doubtful = np.flatnonzero(solution.ok & (looseness.max(axis=0, initial=0) > 1e3))
-    if len(doubtful):
+    if not len(start):
+        value, count = system(start, None)[0], start.shape[1]
+        return Solution(start, np.zeros(count, np.int8), np.zeros(count) if value is None else value)
+    solution, looseness = _iterate(system, box, start, exact, iterations)
+    if (looseness > 1e3).any() and len(doubtful := np.flatnonzero(solution.ok & (looseness > 1e3).any(axis=0))):
         part = box.take(doubtful)
         u, loose = part.unconstrain(solution.theta[:, doubtful]), looseness[:, doubtful]
         again = _iterate(
@@ -92,13 +100,48 @@ def solve(system: System, box: Box, start: np.ndarray, *, exact: bool) -> Soluti
             part,
             part.constrain(u + 0.3 * (loose > 1e3)),
             exact,
+            iterations,
         )[0]
         same = ((np.abs(part.unconstrain(again.theta) - u) < 1e-3) | ~part.bounded).all(axis=0)
         solution.status[doubtful[~(again.ok & same)]] = Status.FLAT
     return solution
 
 
-def _iterate(system: System, box: Box, start: np.ndarray, exact: bool) -> tuple[Solution, np.ndarray]:
+class _Point(NamedTuple):
+    """The system at ``u``, in those coordinates. `decrement` is the Newton step's squared length in standard errors."""
+
+    u: np.ndarray
+    value: np.ndarray
+    gradient: np.ndarray
+    newton: np.ndarray
+    variance: np.ndarray
+    decrement: np.ndarray
+
+
+def _gained(new: _Point, old: _Point, step: np.ndarray, has_objective: bool) -> np.ndarray:
+    if has_objective and old.decrement.min() > 1e-3:
+        return new.value >= old.value
+    # Near the answer the objective's rounding hides the gain, but the gradients still show it.
+    gained = (_dot(new.gradient + old.gradient, step) >= 0) | (new.decrement < old.decrement / 4)
+    if not has_objective:
+        return gained
+    return np.where(old.decrement < 1e-3, gained & (new.value > old.value - 0.01), new.value >= old.value)
+
+
+def _converged(new: _Point, old: _Point, accepted: np.ndarray, longest: np.ndarray, tolerance: float) -> np.ndarray:
+    """Whether the step has vanished, or has stopped shrinking at the size of rounding error."""
+    at_noise = (old.decrement < 1e-11) & (new.decrement < 1e-10) & ~(accepted & (new.decrement < old.decrement / 2))
+    # Where a standard error is huge, a step that is small beside it can still be long.
+    return (at_noise & (longest < 1e-4)) | (accepted & (new.decrement < tolerance) & (longest < 3e-5))
+
+
+def _final_status(status: np.ndarray, point: _Point, box: Box) -> np.ndarray:
+    status = np.where((status == Status.OK) & (point.variance * box.bounded > 1e9).any(axis=0), Status.FLAT, status)
+    unresolved = (point.variance < (1e-11 * np.maximum(np.abs(point.u), box.bounded)) ** 2).any(axis=0)
+    return np.where(unresolved & (status != Status.UNDEFINED), Status.UNRESOLVED, status)
+
+
+def _iterate(system: System, box: Box, start: np.ndarray, exact: bool, iterations: int) -> tuple[Solution, np.ndarray]:
     """The solution, and each bounded parameter's variance on its log or logit scale.
 
     If the curvature is not `exact`, as in Fisher scoring, Broyden's update learns what it lacks.
@@ -106,94 +149,81 @@ def _iterate(system: System, box: Box, start: np.ndarray, exact: bool) -> tuple[
     ridge the step vanishes too, measured in standard errors, but those keep growing.
     """
     size, count = start.shape
-    result = Solution(start.copy(), np.full(count, Status.UNCONVERGED, np.int8), np.full(count, -np.inf))
-    looseness = np.zeros_like(start)
-    if not size:
-        value = system(start, None)[0]
-        return Solution(start, np.zeros(count, np.int8), result.value if value is None else value), looseness
-    columns, active = None, np.arange(count)
-    tolerance, unit = 1e-9 if exact else 1e-16, np.eye(size)[..., None]
-    u = box.unconstrain(start)
-    step, flat = np.zeros_like(u), np.zeros(count, int)
-    old: list[np.ndarray] = []
-    for iteration in range(_ITERATIONS):
-        trial = u + step
-        theta, slope, bend = box.chain(trial)
+    result, looseness = Solution.pending(start), np.zeros(start.shape)
+    level: Solution | None = None
+    columns, active, flat = None, np.arange(count), np.zeros(count, int)
+    learned = None if exact else np.repeat(np.eye(size)[..., None], count, axis=2)
+    old, u, step = None, box.unconstrain(start), np.zeros(start.shape)
+    for iteration in range(1, iterations + 1):
+        theta, slope, bend = box.chain(u)
         objective, gradient, curvature = system(theta, columns)
-        value = np.zeros(len(active)) if objective is None else objective
-        gradient, curvature = gradient * slope, curvature * slope * slope[:, None]
+        gradient, curvature = gradient * slope, curvature * (slope * slope[:, None])
         if exact:
             diagonal(curvature)[...] -= gradient * bend
         inverse, definite = invert(curvature)
         if not definite.all():
             inverse[..., ~definite] = definite_inverse(curvature[..., ~definite])
-        newton, variance = times(inverse, gradient), diagonal(inverse)
-        decrement = _dot(gradient, newton)
-        accepted = np.isfinite(value + decrement + curvature.sum(axis=(0, 1)))
-        status = np.full(len(active), -1, np.int8)
-        learned = unit if exact else np.broadcast_to(unit, curvature.shape)
-        direction = newton
+            inverse[..., ~np.isfinite(curvature).all(axis=(0, 1))] = np.nan
+        direction, value = times(inverse, gradient), np.zeros(len(active)) if objective is None else objective
+        new = _Point(u, value, gradient, direction, diagonal(inverse), _dot(gradient, direction))
+        accepted, status = np.isfinite(value + new.decrement), np.full(len(active), _RUNNING, np.int8)
+        longest, least = np.abs(direction * box.bounded).max(axis=0), np.fmin.reduce(new.decrement)
 
-        if not old:
+        if old is None:
             status[~accepted] = Status.UNDEFINED
         else:
-            old_value, old_gradient, old_newton, old_variance, old_decrement, old_learned = old
-            # Near the answer the objective's rounding hides the gain, but the gradients still show it.
-            gained = (_dot(gradient + old_gradient, step) >= 0) | (decrement < old_decrement / 4)
-            if objective is not None:
-                gained = np.where(old_decrement < 1e-3, gained & (value > old_value - 0.01), value >= old_value)
-            accepted &= gained
-        if old and (flat.any() or not np.minimum(decrement, old_decrement).min() > 1e-9):
-            settled = definite & (np.abs(variance - old_variance) < 0.1 * variance).all(axis=0)
-            at_noise = (old_decrement < 1e-11) & (decrement < 1e-10) & ~(accepted & (decrement < old_decrement / 2))
-            # Where a standard error is huge, a step that is small beside it can still be long.
-            short = np.abs(newton * box.bounded).max(axis=0) < np.where(at_noise, 1e-4, 3e-5)
-            status[settled & short & (at_noise | (accepted & (decrement < tolerance)))] = Status.OK
-            flat = np.where(accepted & (settled | (decrement > 1e-10)), 0, flat + (old_decrement < 1e-9))
-            status[(flat >= 3) & (status < 0)] = Status.FLAT
-        if old and not exact:
-            learned = _broyden(old_learned, curvature, step, old_newton - newton, accepted & (old_decrement < 2))
-            direction = times(learned, newton)
-            uphill = _dot(gradient, direction)
-            trusted = (uphill > 0.02 * decrement) & (uphill < 100 * decrement)
-            learned, direction = np.where(trusted, learned, unit), np.where(trusted, direction, newton)
+            accepted &= _gained(new, old, step, objective is not None)
+            if least < 1e-9 or (old.decrement < 1e-9).any():
+                settled = definite & (np.abs(new.variance - old.variance) < 0.1 * new.variance).all(axis=0)
+                flat = np.where(accepted & (settled | (new.decrement > 1e-10)), 0, flat + (old.decrement < 1e-9))
+                status[flat >= 3] = Status.FLAT
+                status[settled & _converged(new, old, accepted, longest, 1e-9 if exact else 1e-16)] = Status.OK
+            if learned is not None:
+                learned, direction = _quasi_newton(learned, curvature, step, new, old, accepted)
+                longest = np.abs(direction * box.bounded).max(axis=0)
+        if least < 1e-4 and (loose := new.variance * box.bounded > 1e4).any():
+            # Further along a ridge rounding may swamp the objective, so note where it first levelled off.
+            level = level or Solution.pending(start)
+            first = accepted & (new.decrement < 1e-4) & loose.any(axis=0) & ~level.ok[active]
+            level.update(active, Solution(theta, np.zeros_like(status), value), first)
 
-        longest = np.abs(direction * box.bounded).max(axis=0)
         direction = direction * np.minimum(_LONGEST_STEP / longest, 1)
-        new = [value, gradient, newton, variance, decrement, learned]
-        if old and not accepted.all():
-            new[:-1] = [np.where(accepted, a, b) for a, b in zip(new[:-1], old[:-1], strict=True)]
-            trial, direction = np.where(accepted, trial, u), np.where(accepted, direction, 0.3 * step)
-            status[(status < 0) & (_dot(new[1], direction) < 1e-22)] = Status.UNCONVERGED
-        u, step, old = trial, direction, new
-        if iteration == _ITERATIONS - 1:
-            status[status < 0] = Status.UNCONVERGED
+        if old is not None and not accepted.all():
+            new = _Point(*(np.where(accepted, a, b) for a, b in zip(new, old, strict=True)))
+            direction = np.where(accepted, direction, 0.3 * step)
+            status[(status == _RUNNING) & (_dot(new.gradient, direction) < 1e-22)] = Status.UNCONVERGED
+        if iteration == iterations:
+            status[status == _RUNNING] = Status.UNCONVERGED
+        old, step, u = new, direction, new.u + direction
 
-        done = status >= 0
-        if done.any():
-            ended, ok = np.flatnonzero(done), status == Status.OK
-            unresolved = new[3] < (1e-11 * np.maximum(np.abs(u), box.bounded)) ** 2
-            loose = new[3] * box.bounded
-            status[(status == Status.UNCONVERGED) & (loose > 1e4).any(axis=0)] = Status.FLAT
-            status[ok & (loose > 1e9).any(axis=0)] = Status.FLAT
-            looseness[:, active[ended]] = loose[:, ended]
-            status[done & (status != Status.UNDEFINED) & unresolved.any(axis=0)] = Status.UNRESOLVED
-            final = np.where(ok, u + step, u).take(ended, axis=1)
-            result.theta[:, active[ended]] = box.take(ended).constrain(final)
-            result.status[active[ended]], result.value[active[ended]] = status[ended], new[0][ended]
-            if len(ended) == len(active):
+        if (done := status != _RUNNING).any():
+            last = done.all()
+            part = slice(None) if last else np.flatnonzero(done)
+            ended, at, ends = active[part], _Point(*(field[..., part] for field in new)), box.take(part)
+            result.theta[:, ended] = ends.constrain(np.where(status[part] == Status.OK, u[:, part], at.u))
+            result.status[ended], result.value[ended] = _final_status(status[part], at, ends), at.value
+            looseness[:, ended] = at.variance * ends.bounded
+            if last:
                 break
             keep = np.flatnonzero(~done)
             columns = active = active[keep]
             box, flat, u, step = box.take(keep), flat[keep], u.take(keep, axis=1), step.take(keep, axis=1)
-            old = [part if part is unit else part.take(keep, axis=-1) for part in old]
+            old = _Point(*(field.take(keep, axis=-1) for field in old))
+            learned = None if learned is None else learned.take(keep, axis=-1)
+    if level is not None:
+        ridge = level.ok & ~result.ok
+        result.update(np.arange(count), level, ridge & ~(np.abs(result.value - level.value) < 1e-3))
+        result.status[ridge] = Status.FLAT
     return result, looseness
 
 
-def _broyden(
-    learned: np.ndarray, metric: np.ndarray, step: np.ndarray, change: np.ndarray, usable: np.ndarray
-) -> np.ndarray:
-    """Update the matrix that turns a scoring step into a Newton step, so that it maps `change` to `step`."""
-    weight = np.einsum("jis,js->is", learned, times(metric, step))
+def _quasi_newton(
+    learned: np.ndarray, metric: np.ndarray, step: np.ndarray, new: _Point, old: _Point, accepted: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Broyden's update of the matrix that turns a scoring step into a Newton step, and that step."""
+    change, weight = old.newton - new.newton, np.einsum("jis,js->is", learned, times(metric, step))
     updated = learned + (step - times(learned, change))[:, None] * weight / _dot(weight, change)
-    return np.where(usable & np.isfinite(updated).all(axis=(0, 1)), updated, np.eye(len(step))[..., None])
+    direction = times(updated, new.newton)
+    uphill = _dot(new.gradient, direction)
+    trusted = accepted & (old.decrement < 2) & (uphill > 0.02 * new.decrement) & (uphill < 100 * new.decrement)
+    return np.where(trusted, updated, np.eye(len(step))[..., None]), np.where(trusted, direction, new.newton)

@@ -12,7 +12,6 @@ from pmbias._errors import Doubt
 from pmbias._estimators.problem import Estimate, Estimator, Problem, inside
 from pmbias._estimators.solver import Solution, Status, System, solve, solve_holding
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.probability import log_probability
 from pmbias._likelihood.sample import Sample
 
 
@@ -48,23 +47,6 @@ def above_minimum(likelihood: Likelihood) -> Likelihood:
     order = np.argsort(sample.ends[1], axis=0, kind="stable")
     rest, least = sample.rows(order[1:]), sample.ends[1].min(axis=0)
     return likelihood.of_sample(Sample(np.maximum(rest.lower, least), rest.upper))
-
-
-def lower_limit(likelihood: Likelihood, mle: np.ndarray, prob: float) -> np.ndarray:
-    """The lowest threshold under which so large a minimum is plausible. For Pareto this is exact."""
-    n, row = _at_risk(likelihood), likelihood.threshold
-    regular = likelihood.size > 1
-    needed = np.expm1(-np.log1p(-prob) / (n - 1)) if regular else -np.log1p(-prob) / n
-    edge = likelihood.blocks[0].sample.ends[1].min(axis=0)
-    low, high = np.full((2, mle.shape[1]), np.log(gap(likelihood, mle) / 1e3))
-    top = high = high + np.log(1e6)
-    for _ in range(45):
-        middle = (low + high) / 2
-        law, params = likelihood.params(lowered(likelihood, mle, np.exp(middle)))
-        plausible = -log_probability(law, 0, params, edge, np.inf)[0][0] < needed
-        overflow = np.isinf(sum(params.values()))[0] | (params[str(law.family.threshold)][0] == 0)
-        low, high = np.where(plausible | overflow, middle, low), np.where(plausible | overflow, high, middle)
-    return np.where(high == top, likelihood.box.lower[row], lowered(likelihood, mle, np.exp(high))[row])
 
 
 def below_minimum(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:

@@ -77,6 +77,10 @@ def l_moment(law: Law, params: Params, order: int, centre: Any = 0.0) -> np.ndar
     """``E[(x - centre) P(F(x))]``, with the shifted Legendre polynomial of degree ``order - 1``."""
 
     def polynomial(these: Params, z: np.ndarray) -> np.ndarray:
-        return eval_sh_legendre(order - 1, np.exp(log_probability(law, 0, these, -np.inf, z)[0]))
+        # A small probability needs no relative accuracy here, so the formula serves wherever it gives one.
+        log_cdf = law.value("logcdf", these, z) if law.has("logcdf") else None
+        if log_cdf is None or np.isnan(log_cdf).any():
+            log_cdf = log_probability(law, 0, these, -np.inf, z)[0]
+        return eval_sh_legendre(order - 1, np.exp(log_cdf))
 
     return moment(law, params, 1, centre=centre, factor=polynomial if order > 1 else None)

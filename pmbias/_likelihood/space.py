@@ -72,7 +72,7 @@ class Box:
     def _only_lower(self) -> bool:
         return bool((np.isfinite(self.lower) & np.isinf(self.upper)).all())
 
-    def take(self, columns: np.ndarray) -> "Box":
+    def take(self, columns: np.ndarray | slice) -> "Box":
         if self.lower.shape[1] == self.upper.shape[1] == 1:
             return self
         return Box(columns_of(self.lower, columns), columns_of(self.upper, columns))

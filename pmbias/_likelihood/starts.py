@@ -29,6 +29,14 @@ def first_guess(likelihood: Likelihood) -> np.ndarray:
     return np.where(valid.all(axis=0), theta, fallback) if rule else np.broadcast_to(fallback, theta.shape)
 
 
+def rivals(likelihood: Likelihood) -> list[np.ndarray]:
+    """The family's starts along its ridge, for each sample."""
+    block = likelihood.blocks[0]
+    rule = block.law.family.rivals if likelihood.is_family else None
+    points = rule(block.sample.typical) if rule else []
+    return [np.array([np.broadcast_to(at[name], likelihood.columns) for name in block.law.free]) for at in points]
+
+
 def search(likelihood: Likelihood, count: int) -> np.ndarray:
     """For one sample, the `count` most likely of many candidates that are sized by the data."""
     block, box = likelihood.blocks[0], likelihood.feasible

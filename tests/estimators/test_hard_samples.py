@@ -133,3 +133,22 @@ def test_heavy_ties():
 def test_values_that_differ_only_in_their_last_digits_are_refused():
     with pytest.raises(pb.NoEstimateError, match="float64"):
         pb.fit("weibull", 1e9 * (1 + 2.0**-51 * np.arange(5)))
+
+
+def test_a_lower_peak_does_not_hide_ecrs_ridge():
+    """With beta profiled out in closed form, a grid in lam shows whether the limit beats every peak."""
+    samples = pb.freeze("ecr", beta=0.5, lam=1).rvs((1000, 10), seed=5)
+    x, lam = samples[:, None], np.geomspace(1e-9, 1e3, 500)[:, None]
+    r = np.hypot(x, lam)
+    log_g = np.log1p(-np.minimum(lam / r, 1 - 1e-16))
+    beta = -1 / log_g.mean(axis=-1, keepdims=True)
+    profile = (np.log(beta * lam * x / r**3) + (beta - 1) * log_g).sum(axis=-1)
+    on_ridge = profile[:, 0] > profile.max(axis=1) - 1e-7
+    for sample, refused, best in zip(samples[:100], on_ridge, profile.max(axis=1), strict=False):
+        if refused:
+            with pytest.raises(pb.NoEstimateError, match="inverse exponential"):
+                pb.fit("ecr", sample)
+        else:
+            assert pb.fit("ecr", sample).loglik == pytest.approx(best, abs=2e-3)
+    study = pb.simulate("ecr", {"beta": 0.5, "lam": 1}, n=10, methods="mle", replications=4000, seed=1)
+    assert stats.binomtest(on_ridge.sum(), 1000, study.table["failed"][0] / 4000).pvalue > 0.05
