@@ -46,7 +46,7 @@ class Estimate:
 
     @property
     def ok(self) -> np.ndarray:
-        return self.status == Status.OK
+        return np.logical_not(self.status)
 
 
 class Problem:
@@ -103,7 +103,10 @@ Estimator = Callable[[Problem], Estimate]
 
 def inside(likelihood: Likelihood, theta: np.ndarray, status: np.ndarray) -> np.ndarray:
     """`status`, marked where a correction could not be computed or has left the parameter space."""
-    outcome = np.where(likelihood.box.contains(theta).all(axis=0), Status.OK, Status.OUTSIDE)
+    within = likelihood.box.contains(theta).all(axis=0)
+    if within.all() and not status.any():
+        return status
+    outcome = np.where(within, Status.OK, Status.OUTSIDE)
     outcome = np.where(np.isfinite(theta).all(axis=0), outcome, Status.UNCERTIFIED)
     return np.where(status <= Status.OUTSIDE, outcome, status)
 

@@ -48,7 +48,7 @@ class Solution:
 
     @property
     def ok(self) -> np.ndarray:
-        return self.status == Status.OK
+        return np.logical_not(self.status)
 
     def take(self, columns: np.ndarray) -> "Solution":
         return Solution(self.theta[:, columns], self.status[columns], self.value[columns])

@@ -1,14 +1,24 @@
 """Expected products of one observation's derivatives, certified by Bartlett's identities."""
 
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import log_expit
 
-from pmbias._likelihood.law import Law, Params, flatten
+from pmbias._likelihood.kernel import BLOCK
+from pmbias._likelihood.law import Law, Params, flatten, select
 from pmbias._likelihood.probability import log_probability
-from pmbias._likelihood.quadrature import LAST_RESORT, refine
+from pmbias._likelihood.quadrature import LAST_RESORT, TOLERANCE, refine
 
 Limits = tuple[Any, Any]
+# The three cumulants and their error, with the laws along the last axis.
+Checked = tuple[list[np.ndarray], np.ndarray]
+
+# A tanh-sinh rule in probability.
+_T = np.arange(-32, 33)[:, None] / 10
+_LOG_P, _LOG_Q = log_expit(np.pi * np.sinh(_T)), log_expit(-np.pi * np.sinh(_T))
+_WEIGHT = np.pi / 10 * np.cosh(_T) * np.exp(_LOG_P + _LOG_Q)
 
 
 class Cumulants(NamedTuple):
@@ -19,18 +29,39 @@ class Cumulants(NamedTuple):
     q: np.ndarray
 
 
-def cumulants(law: Law, params: Params, censoring: Limits | None, truncation: Limits | None) -> Cumulants:
-    """Integrate between the censoring limits, and add an atom at each."""
-    everything = (-np.inf, np.inf)
-    shape, params, (left, right, low, high) = flatten(params, *censoring or everything, *truncation or everything)
-    atoms = []
-    if censoring is not None:
-        atoms = [log_probability(law, 2, params, *ends) for ends in ((low, left), (right, high))]
-    kept = log_probability(law, 2, params, low, high) if truncation is not None else None
+def _checked(weight: np.ndarray, score: np.ndarray, hessian: np.ndarray) -> Checked:
+    """Sum over the nodes. The mass must be 1, the mean score 0, and the two forms of the information equal."""
+    weighted = weight * score
+    k = np.einsum("anl,bnl->abl", score, weighted)
+    p = np.einsum("abnl,cnl->abcl", score * score[:, None], weighted)
+    q = np.einsum("abnl,cnl->abcl", hessian, weighted)
+    # The floor is for a law that has almost no information left, as a separated Bernoulli has.
+    floor = 1e-5 * np.einsum("nl,aanl->al", weight, np.abs(hessian))
+    spread = np.sqrt(np.einsum("aal->al", k) + floor) + 1e-40
+    gap = np.abs(k + np.einsum("nl,abnl->abl", weight, hessian)) / spread
+    drift = (np.abs(weighted.sum(axis=1)) + gap.sum(axis=1)) / spread
+    return [k, p, q], np.abs(weight.sum(axis=0) - 1) + drift.sum(axis=0)
 
-    def integrate(
-        columns: np.ndarray, these: Params, z: np.ndarray, log_weight: np.ndarray
-    ) -> tuple[list[np.ndarray], np.ndarray]:
+
+def _at_quantiles(law: Law, params: Params, count: int) -> Checked:
+    """One fixed rule, which needs no search for the law's mass and is usually enough."""
+    parts, step = [], BLOCK // len(_T)
+    for left in range(0, count, step):
+        these = select(params, slice(left, left + step)) if count > step else params
+        (z,) = law.run("quantile", these, _LOG_P, _LOG_Q)
+        terms, error = _checked(_WEIGHT, *law.jet("logp", 2, these, z)[1:])
+        parts.append([*terms, error])
+    *terms, error = parts[0] if len(parts) == 1 else (np.concatenate(p, axis=-1) for p in zip(*parts, strict=True))
+    return terms, error
+
+
+def _refined(law: Law, params: Params, ends: list[np.ndarray], censored: bool, truncated: bool) -> Checked:
+    """Integrate between the censoring limits, and add an atom at each."""
+    left, right, low, high = ends
+    atoms = [log_probability(law, 2, params, *part) for part in ((low, left), (right, high)) if censored]
+    kept = log_probability(law, 2, params, low, high) if truncated else None
+
+    def integrate(columns: np.ndarray, these: Params, z: np.ndarray, log_weight: np.ndarray) -> Checked:
         jet = law.jet("logp", 2, these, z)
         jet[0] += log_weight
         for atom in atoms:
@@ -42,21 +73,23 @@ def cumulants(law: Law, params: Params, censoring: Limits | None, truncation: Li
         if void.any():
             for term in (weight, score, hessian):
                 np.copyto(term, 0, where=void)
-        weighted = weight * score
-        k = np.einsum("anl,bnl->abl", score, weighted)
-        p = np.einsum("abnl,cnl->abcl", score * score[:, None], weighted)
-        q = np.einsum("abnl,cnl->abcl", hessian, weighted)
+        return _checked(weight, score, hessian)
 
-        # The mass is 1, the mean score is 0, and the two forms of the information agree. The floor
-        # is for a law that has almost no information left, as a separated Bernoulli has.
-        spread = np.sqrt(np.einsum("aal->al", k) + 1e-5 * np.einsum("nl,aanl->al", weight, np.abs(hessian)))
-        spread += 1e-40
-        mean = np.abs(weighted.sum(axis=1)) / spread
-        gap = np.abs(k + np.einsum("nl,abnl->abl", weight, hessian)) / spread / spread[:, None]
-        error = np.abs(weight.sum(axis=0) - 1) + mean.sum(axis=0) + gap.sum(axis=(0, 1))
-        return [k, p, q], error
+    terms, error = refine(law, params, np.maximum(left, low), np.minimum(right, high), integrate)
+    return [np.where(error <= LAST_RESORT, term, np.nan) for term in terms], error
 
-    results, error = refine(law, params, np.maximum(left, low), np.minimum(right, high), integrate)
-    if error.max() > LAST_RESORT:
-        results = [np.where(error <= LAST_RESORT, term, np.nan) for term in results]
-    return Cumulants(*(term.reshape(term.shape[:-1] + shape) for term in results))
+
+def cumulants(law: Law, params: Params, censoring: Limits | None, truncation: Limits | None) -> Cumulants:
+    everything = (-np.inf, np.inf)
+    if censoring is None and truncation is None and law.has("quantile"):
+        shape, params, _ = flatten(params)
+        terms, error = _at_quantiles(law, params, prod(shape))
+        if not error.max() <= TOLERANCE:
+            again = np.flatnonzero(~(error <= TOLERANCE))
+            ends = [np.full(len(again), end) for end in 2 * everything]
+            for term, better in zip(terms, _refined(law, select(params, again), ends, False, False)[0], strict=True):
+                term[..., again] = better
+    else:
+        shape, params, ends = flatten(params, *censoring or everything, *truncation or everything)
+        terms = _refined(law, params, ends, censoring is not None, truncation is not None)[0]
+    return Cumulants(*(term.reshape(term.shape[:-1] + shape) for term in terms))

@@ -102,6 +102,8 @@ def check_support(
 ) -> None:
     """Refuse observations that are impossible. `closed` allows exact values at the ends."""
     start, end = ends
+    if not discrete and ((start < lower) & (upper < end)).all():
+        return
     exact, shown = lower == upper, np.where(np.isfinite(lower), lower, upper)
     brackets = "[" if closed or discrete else "(", "]" if discrete and np.isfinite(end).all() else ")"
     support = f"{np.min(start):.15g}, {np.max(end):.15g}".join(brackets)

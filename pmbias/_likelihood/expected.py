@@ -5,6 +5,7 @@ model's parameters, ``s`` over samples. No array has three of the model's indice
 """
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -18,9 +19,12 @@ class Expected:
 
     def __init__(self, parts: Sequence[tuple[Tangent, Cumulants]]) -> None:
         self._parts = parts
-        self.certified = np.all([np.isfinite(c.k).all(axis=(0, 1, 2)) for _, c in parts], axis=0)
-        self.information = np.sum([tangent.sandwich(c.k) for tangent, c in parts], axis=0)
+        self.information = reduce(np.add, [tangent.sandwich(c.k) for tangent, c in parts])
         self.covariance = covariance(self.information)
+
+    @property
+    def certified(self) -> np.ndarray:
+        return np.isfinite(self.information).all(axis=(0, 1))
 
     def mean_adjustment(self) -> np.ndarray:
         """``A[m] = V[i,j] (P[i,j,m] + Q[i,j,m]) / 2``."""
@@ -31,7 +35,7 @@ class Expected:
                 trace = np.einsum("anijs,ijs->ans", tangent.curvature, self.covariance)
                 term += np.einsum("acns,ans->cns", k, trace)
             total.append(tangent.pull(term))
-        return np.sum(total, axis=0) / 2
+        return reduce(np.add, total) / 2
 
     def bias(self) -> np.ndarray:
         """The first-order bias of the MLE, ``-V A``."""
@@ -50,7 +54,7 @@ class Expected:
             if tangent.curvature is not None:
                 pushed = np.einsum("acns,cnis->anis", k, tangent.push(self.covariance))
                 total.append(np.einsum("anims,anis->ms", tangent.curvature, pushed))
-        return np.sum(total, axis=0)
+        return reduce(np.add, total)
 
     def median_shift(self, gradients: np.ndarray | None = None) -> np.ndarray:
         """``F = w[i] w[j] w[m] (P[i,j,m] / 3 + Q[i,j,m] / 2) / (g V g)``, with ``w = V g``.
@@ -69,7 +73,7 @@ class Expected:
                 bend = np.einsum("anijs,irs,jrs->anrs", tangent.curvature, w, w)
                 inner += np.einsum("acns,anrs->cnrs", k, bend) / 2
             total.append(np.einsum("cnrs,cnrs->rs", inner, g))
-        return np.sum(total, axis=0) / np.einsum("irs,irs->rs", w, gradients)
+        return reduce(np.add, total) / np.einsum("irs,irs->rs", w, gradients)
 
     def median_adjustment(self) -> np.ndarray:
         """``A - K F``."""

@@ -43,7 +43,7 @@ def _positions(size: int, order: int) -> list[np.ndarray]:
 
 def _operand(value: Any) -> Any:
     """A single number as a NumPy scalar, which is quicker than an array and, unlike a float, divides by zero."""
-    if isinstance(value, np.ndarray):
+    if type(value) is np.ndarray:
         return value if value.size != 1 else value.flat[0]
     return np.float64(value)
 
@@ -155,23 +155,19 @@ class Law:
 
     def total(self, order: int, params: Params, z: np.ndarray) -> Jet:
         """The jet of the log density, summed down the columns of `z`. Each parameter is one row."""
-        rows, columns = z.shape[0], max(z.shape[1], *(value.shape[1] for value in params.values()))
-        positions = _positions(len(self.free), order)
+        columns = max(z.shape[1], *[value.shape[1] for value in params.values()])
         totals = np.zeros((comb(len(self.free) + order, order), columns))
-        height = min(rows, BLOCK) or 1
-        width = max(BLOCK // height, 1)
+        width = max(BLOCK // max(len(z), 1), 1)
         for left in range(0, columns, width):
             part = slice(left, left + width)
-            these = {key: columns_of(value, part) for key, value in params.items()}
-            for top in range(0, rows, height):
-                values = columns_of(z, part)[top : top + height]
+            these, samples = (params, z) if columns <= width else (select(params, part), columns_of(z, part))
+            for top in range(0, len(z), BLOCK):
+                values = samples[top : top + BLOCK]
                 outputs = self.run("logp", these, values, order=order)
                 for total, terms in zip(totals[:, part], outputs, strict=True):
-                    if terms.ndim and len(terms) == len(values):
-                        total += np.add.reduce(terms)
-                    else:
-                        total += len(values) * terms.ravel()
-        return [totals[p] for p in positions]
+                    full = terms.ndim and len(terms) == len(values)
+                    total += np.add.reduce(terms) if full else len(values) * terms.ravel()
+        return [totals[p] for p in _positions(len(self.free), order)]
 
 
 def columns_of(array: np.ndarray, columns: Any) -> np.ndarray:

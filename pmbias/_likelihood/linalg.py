@@ -19,10 +19,12 @@ def times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
 def invert(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The inverses, and which matrices are safely positive definite. Each fails on its own."""
     if len(matrix) == 2:  # The commonest case, in a third of the operations.
-        (a, b), (c, d) = matrix
+        # One matrix is quicker still as four scalars.
+        a, b, c, d = matrix.reshape(4) if matrix.size == 4 else matrix.reshape(4, -1)
         kept = 1 - b / a * (c / d)
-        inverse = np.array([[1 / a, -b / a / d], [-c / a / d, 1 / d]]) / kept
-        return inverse, (np.minimum(a, d) > 0) & (kept > 1 / _MOST_INFLATION) & (a + d < np.inf)
+        inverse = np.array([1 / a, -b / a / d, -c / a / d, 1 / d]) / kept
+        definite = (a > 0) & (d > 0) & (kept > 1 / _MOST_INFLATION) & (a + d < np.inf)
+        return inverse.reshape(matrix.shape), definite.reshape(-1)
     inverse, definite = _by_lapack(matrix) if len(matrix) > 10 else _by_elimination(matrix)
     return inverse, definite & (diagonal(inverse) * diagonal(matrix) < _MOST_INFLATION).all(axis=0)
 
