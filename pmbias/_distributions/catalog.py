@@ -62,28 +62,25 @@ _QUANTILES: dict[Any, Formula] = {
 
 def _row(cls: Any, support: Interval, start: Any, fields: dict[str, Any], **params: Interval) -> Family:
     named: Start = lambda x: dict(zip(params, start(x), strict=True))  # noqa: E731
-    tails: dict[str, Any] = {
+    formulas: dict[str, Any] = {
+        "logp": lambda x, **p: pm.logp(cls.dist(**p), x),
         "logcdf": lambda x, **p: pm.logcdf(cls.dist(**p), x),
         "logccdf": lambda x, **p: pm.logccdf(cls.dist(**p), x),
     }
-    return from_density(
-        cls.__name__,
-        lambda x, **p: pm.logp(cls.dist(**p), x),
-        params,
-        support,
-        quantile=_QUANTILES.get(cls),
-        start=named,
-        dist=cls.dist,
-        recipe=cls.__name__,
-        **tails | fields,
-    )
+    more = {"quantile": _QUANTILES.get(cls), "start": named, "dist": cls.dist, "recipe": cls.__name__}
+    return from_density(cls.__name__, params=params, bounds=support, **formulas | more | fields)
 
 
 _P, _R = POSITIVE, REAL
 _ONE_PEAK = {"unimodal": True}
 _COUNTS = {"unimodal": True, "discrete": True}
 _INTEGRATED = {"logcdf": None, "logccdf": None}  # PyMC 5 has a wrong formula for Wald's.
-_NEAR_NORMAL = {"ridge": "the Normal", "rivals": lambda x: [{"nu": 1e3, "mu": x.mean(0), "sigma": x.std(0)}]}
+_STUDENT = {
+    # PyMC's form goes through the precision, whose derivatives overflow in large units.
+    "logp": lambda x, nu, mu, sigma: pm.logp(pm.StudentT.dist(nu), (x - mu) / sigma) - pt.log(sigma),
+    "ridge": "the Normal",
+    "rivals": lambda x: [{"nu": 1e3, "mu": x.mean(0), "sigma": x.std(0)}],
+}
 _THRESHOLD = {"threshold": "m", "rebase": lambda shift, **_: {}, "support": lambda m, **_: (m, np.inf)}
 
 # fmt: off
@@ -100,7 +97,7 @@ _COMMON = [
     _row(pm.Gumbel, _R, lambda x: (x.mean(0) - 0.45 * x.std(0), 0.78 * x.std(0)), _ONE_PEAK, mu=_R, beta=_P),
     _row(pm.Logistic, _R, lambda x: (x.mean(0), 0.55 * x.std(0)), _ONE_PEAK, mu=_R, s=_P),
     _row(pm.Cauchy, _R, lambda x: (np.median(x, 0), _spread(x)), {}, alpha=_R, beta=_P),
-    _row(pm.StudentT, _R, lambda x: (4, np.median(x, 0), 1.3 * _spread(x)), _NEAR_NORMAL,
+    _row(pm.StudentT, _R, lambda x: (4, np.median(x, 0), 1.3 * _spread(x)), _STUDENT,
          nu=_P, mu=_R, sigma=_P),
     _row(pm.HalfNormal, _P, lambda x: (np.sqrt((x**2).mean(0)),), _ONE_PEAK, sigma=_P),
     _row(pm.HalfCauchy, _P, lambda x: (np.median(x, 0),), _ONE_PEAK, beta=_P),

@@ -72,6 +72,8 @@ class Family:
         Whether ``logcdf`` and ``logccdf`` keep their digits however small the probability.
     verified
         Whether the density is known to integrate to 1.
+    bounded_by
+        The parameters in the conditions under which a user's density is zero.
     closed
         The same law on a scale that includes the ends of its support.
     dist
@@ -99,6 +101,7 @@ class Family:
     unimodal: bool = False
     exact_tails: bool = True
     verified: bool = True
+    bounded_by: tuple[str, ...] = ()
     closed: "Family | None" = None
     dist: Formula | None = None
     recipe: str | Mapping[str, Any] | None = None

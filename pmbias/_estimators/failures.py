@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmbias._errors import NoEstimateError
+from pmbias._errors import NoEstimateError, UnsupportedModelError
 from pmbias._estimators.problem import Estimate, Problem
 from pmbias._estimators.solver import Status
 from pmbias._likelihood.checks import check_densities, check_identified
@@ -49,15 +49,32 @@ def _no_maximum(likelihood: Likelihood, where: str) -> str:
     return f"No finite MLE exists: the likelihood keeps rising as {where}{limit}. {remedy}"
 
 
+def _certified(problem: Problem) -> bool:
+    likelihood, theta = problem.likelihood.regular(problem.mle.theta)
+    return not likelihood.blocks[0].sample.at_most_right_censored or bool(likelihood.expected(theta).certified[0])
+
+
+def _check_support_is_fixed(likelihood: Likelihood) -> None:
+    law = likelihood.blocks[0].law
+    if moving := [name for name in law.family.bounded_by if name in law.free]:
+        raise UnsupportedModelError(
+            f"The support of {law.family.name} moves with {', '.join(moving)}, and no regular solution was found. "
+            "Hold that with fixed=, or write a pm.Model and use method='mcmc'."
+        )
+
+
 def failure(problem: Problem, method: str, estimate: Estimate, needs_mle: bool) -> NoEstimateError:
     """The error for a single sample. A fault of the model itself is raised from here instead."""
     likelihood, theta, status = problem.likelihood, estimate.theta, Status(estimate.status[0])
     labels, start = likelihood.layout.labels, first_guess(likelihood)
+    _check_support_is_fixed(likelihood)
     check_densities(likelihood, start)
     check_identified(likelihood, start)
     from_mle = needs_mle and not problem.mle.ok[0]
     if from_mle:
         theta, status = problem.mle.theta, Status(problem.mle.status[0])
+    elif status == Status.UNDEFINED and problem.mle.ok[0] and not _certified(problem):
+        status = Status.UNCERTIFIED
     subject = "The likelihood" if from_mle else f"Method {method!r}"
     other = "try method='firth'" if from_mle else "try another method"
     match status:
@@ -102,7 +119,8 @@ def failure(problem: Problem, method: str, estimate: Estimate, needs_mle: bool) 
         case Status.UNCERTIFIED:
             text = (
                 f"Method {method!r} needs expectations that failed their checks at the MLE: they do not exist, the "
-                "density is not smooth, or its information is singular. Use method='bootstrap' or a Bayesian method."
+                "density is not smooth, its information is singular, or float64 has too few digits for values this "
+                "large. Use method='bootstrap' or a Bayesian method."
             )
         case _:
             text = (

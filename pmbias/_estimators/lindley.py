@@ -13,12 +13,14 @@ from pmbias._sources.prior import Prior
 
 # In standard errors. The prior's part and the skewness's part can each be large, and cancel by chance.
 _LARGE_STEP, _LARGE_PART = 0.5, 0.8
+_NEAR_END = 2.5
 
 
 @dataclass(frozen=True)
 class Expansion:
     """What the approximation needs of the likelihood at its maximum: ``S``, and ``S (L[i,j,k] S[i,j]) / 2``."""
 
+    likelihood: Likelihood
     theta: np.ndarray
     covariance: np.ndarray
     skewness: np.ndarray
@@ -30,7 +32,19 @@ class Expansion:
         if len(rows):
             (regular, values), inverse = likelihood.regular(theta), covariance[np.ix_(rows, rows)]
             skewness[rows] = times(inverse, regular.third_derivatives(values, inverse)) / 2
-        return cls(theta, covariance, skewness)
+        return cls(likelihood, theta, covariance, skewness)
+
+    def _cut_off(self, prior: Prior) -> str | None:
+        """For one sample, a parameter whose prior ends where the likelihood is still high."""
+        variance = diagonal(self.covariance)[:, 0]
+        for ends in (prior.support.lower, prior.support.upper):
+            gaps = (ends - self.theta)[:, 0]
+            for row in np.flatnonzero(gaps**2 < _NEAR_END**2 * variance):
+                edge = self.theta + (1 - 1e-9) * gaps[row] * self.covariance[:, row] / variance[row]
+                there, here = self.likelihood.derivatives(np.hstack([edge, self.theta]), 0)[0]
+                if here - there < _NEAR_END**2 / 2:
+                    return prior.layout.labels[row]
+        return None
 
     def mean(self, prior: Prior, single: bool) -> tuple[np.ndarray, tuple[str, ...]]:
         """``theta + S rho + skewness``. A threshold has no variance, so it stays at the minimum."""
@@ -50,6 +64,11 @@ class Expansion:
             f"{sizes[:, excess.argmax()].max():.2g} standard errors. Use method='importance' or 'mcmc'."
         )
         mean = np.where(allowed.all(axis=0), self.theta + pull + self.skewness, np.nan)
+        if single and (label := self._cut_off(prior)):
+            reason = f"the prior for {label} ends close to its MLE. Use method='importance' or 'mcmc'."
+            if not (prior.support.contains(mean) | (variance == 0)).all():
+                raise NoEstimateError(f"Lindley's approximation leaves the prior's support: {reason}")
+            return mean, (Doubt(f"Lindley's approximation is unreliable here: {reason}"),)
         return mean, (Doubt(doubt),) if excess.max() > 1 else ()
 
 

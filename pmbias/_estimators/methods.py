@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pmbias._errors import DataError, Doubt, unknown
+from pmbias._errors import DataError, Doubt, NoEstimateError, unknown
 from pmbias._estimators import adjusted, distance, matching, threshold
 from pmbias._estimators.bootstrap import bootstrap, count_failures, maximum_likelihood, refitted, replicate
 from pmbias._estimators.failures import failure
@@ -116,6 +116,8 @@ def estimate_one(problem: Problem, name: str) -> Estimate:
         check_densities(likelihood, problem.prior.centre)
     estimate = method.estimator(problem)
     if not estimate.ok[0]:
+        if doubts and method.sampled:
+            raise NoEstimateError("The posterior is improper, and has no mode to sample around. Use proper priors.")
         raise failure(problem, name, estimate, method.needs_mle)
     check_densities(likelihood, estimate.theta)
     if not method.likelihood_based and not method.bayesian:
@@ -125,6 +127,9 @@ def estimate_one(problem: Problem, name: str) -> Estimate:
     if likelihood.threshold is not None and not method.sampled:
         label = likelihood.layout.labels[likelihood.threshold]
         notes.append(f"{label} is a threshold: it has no standard error, and the others treat it as known.")
+    held = likelihood.blocks[0].law.family.threshold
+    if method.information == "expected" and likelihood.fixed.get(held or "", np.nan) == likelihood.smallest:
+        notes.append(f"{held} is fixed at the smallest value. Unless it is known, leave it free: this overcorrects.")
     if estimate.covariance is not None and np.isnan(estimate.covariance).any():
         notes.append(Doubt("The information is singular or undefined at this estimate, so it has no standard errors."))
     return replace(estimate, notes=tuple(notes))

@@ -40,13 +40,15 @@ def quantiles(fitted: Fitted, p: Any) -> Quantity:
     start, end = (float(np.ravel(end)[0]) for end in law.run("support", params))
     if likelihood.threshold is not None:
         start = likelihood.box.lower[likelihood.threshold, 0]
-    return Quantity(list(levels[:, 0]), values, Box.of([(start, end)] * len(levels)), not law.family.discrete)
+    box = Box.of([(start, end)] * len(levels))
+    return Quantity(list(levels[:, 0]), values, box, not law.family.discrete, "the quantile at {}")
 
 
 @dataclass(frozen=True)
 class Survival(Quantity):
     """The link is minus the log cumulative hazard, which keeps its digits where survival rounds to 0 or 1."""
 
+    noun: str = "survival at {}"
     times: np.ndarray = field(kw_only=True)
     log_survival: Function = field(kw_only=True)
 

@@ -54,12 +54,13 @@ class Quantity:
     values: Function
     box: Box
     smooth: bool = True
+    noun: str = "{}"
 
     def named(self, rows: np.ndarray) -> str:
         """The first few labels of the rows that a mask selects, for a note."""
         labels = [self.labels[row] for row in np.flatnonzero(rows)]
         names = [f"{label:g}" if isinstance(label, float) else label for label in labels[:5]]
-        return ", ".join(names) + (", ..." if len(labels) > 5 else "")
+        return self.noun.format(", ".join(names) + (", ..." if len(labels) > 5 else ""))
 
     def doubt(self, rows: np.ndarray, text: str) -> list[str]:
         """A doubt that has the selected rows' labels in its braces, if there are any."""

@@ -69,7 +69,8 @@ def _refined(law: Law, params: Params, ends: list[np.ndarray], censored: bool, t
         if kept is not None:
             jet = [a - b[..., None, columns] for a, b in zip(jet, kept, strict=True)]
         weight, score, hessian = np.exp(jet[0]), jet[1], jet[2]
-        void = ~(weight > 1e-100)
+        # Where a formula overflows the node is dropped, and the checks notice if it mattered.
+        void = ~(weight > 1e-100) | ~np.isfinite(hessian.sum(axis=(0, 1)))
         if void.any():
             for term in (weight, score, hessian):
                 np.copyto(term, 0, where=void)

@@ -58,7 +58,10 @@ def numbers(values: Any, name: str) -> np.ndarray:
                 f"{name} must hold real numbers, but {describe(~np.array(numeric), array)} are text or of "
                 "another type. Convert them, for example with pandas.to_numeric."
             )
-    array = array.astype(float)
+    try:
+        array = array.astype(float)
+    except OverflowError:
+        raise DataError(f"{name} has a number too large for float64. Use a larger unit.") from None
     if not np.isfinite(array).all():
         raise DataError(
             f"{name} has infinite entries: {describe(np.isinf(array), array)}. If they are lifetimes that "

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.special import eval_sh_legendre
+from scipy.special import eval_sh_legendre, roots_sh_legendre
 
 from pmbias._likelihood.law import Law, Params, flatten
 from pmbias._likelihood.probability import log_probability
@@ -64,7 +64,7 @@ def moment(
         total, (old_top, old_total) = signed.sum(axis=0), previous[:, columns]
         change = np.abs(total - old_total * np.exp(old_top - top)) / (np.abs(signed).sum(axis=0) + 1e-300)
         previous[:, columns] = top, total
-        complete = law.family.discrete & np.all(log_weight <= 0, axis=0)
+        complete = law.family.discrete & np.all((log_weight == 0) | (log_weight == -np.inf), axis=0)
         error = np.where(edge.max(axis=0) < 1e-10, np.where(complete, 0, change), np.inf)
         diverges = diverges.any(axis=0)
         return [np.where(diverges, infinite, np.exp(top) * total)], np.where(diverges, 0, error)
@@ -73,14 +73,21 @@ def moment(
     return np.where(error <= LAST_RESORT, total, np.nan).reshape(shape)
 
 
+def _cdf_at_nodes(law: Law, params: Params, z: np.ndarray) -> np.ndarray:
+    """The distribution function at a rule's increasing nodes, to absolute accuracy only."""
+    if law.has("logcdf") and not np.isnan(log_cdf := law.value("logcdf", params, z)).any():
+        return np.exp(log_cdf)
+    nodes, weights = roots_sh_legendre(5)
+    gaps = np.diff(z, axis=0)
+    between = np.tensordot(weights, np.exp(log_density(law, params, z[:-1] + gaps * nodes[:, None, None])), 1) * gaps
+    first = np.nan_to_num(np.exp(log_probability(law, 0, params, -np.inf, z[:1])[0]))
+    return np.minimum(np.vstack([first, between]).cumsum(axis=0), 1)
+
+
 def l_moment(law: Law, params: Params, order: int, centre: Any = 0.0) -> np.ndarray:
     """``E[(x - centre) P(F(x))]``, with the shifted Legendre polynomial of degree ``order - 1``."""
 
     def polynomial(these: Params, z: np.ndarray) -> np.ndarray:
-        # A small probability needs no relative accuracy here, so the formula serves wherever it gives one.
-        log_cdf = law.value("logcdf", these, z) if law.has("logcdf") else None
-        if log_cdf is None or np.isnan(log_cdf).any():
-            log_cdf = log_probability(law, 0, these, -np.inf, z)[0]
-        return eval_sh_legendre(order - 1, np.exp(log_cdf))
+        return eval_sh_legendre(order - 1, _cdf_at_nodes(law, these, z))
 
     return moment(law, params, 1, centre=centre, factor=polynomial if order > 1 else None)

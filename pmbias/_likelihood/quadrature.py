@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import roots_legendre
+from scipy.special import log_ndtr, roots_legendre
 
 from pmbias._distributions.family import IDENTITY
 from pmbias._likelihood.kernel import BLOCK
@@ -26,6 +26,7 @@ _PROBES = np.array([1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 9, 12, 16, 24, 32, 
 _PROBES = np.concatenate([-_PROBES[::-1], [0], _PROBES])[:, None]
 _SEARCH = np.concatenate([2.0 ** np.arange(-1, 11), 10.0 ** np.r_[4:10, 10:40:3, 40, 60, 100, 150]])
 _SEARCH = np.concatenate([-_SEARCH[::-1], [0], _SEARCH])[:, None]
+_NEAR = np.arange(64)[:, None]
 _ZOOM = np.linspace(0, 1, 9)[:, None]
 
 
@@ -94,6 +95,18 @@ class Window:
         weight = np.concatenate([-self.first * weights, self.last * weights])
         return self.centre + self.width * np.sinh(v), np.log(weight * self.width * np.cosh(v))
 
+    def blended_nodes(self, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """For counts: the terms near both ends, fading into an integral of the smooth mass function between."""
+        first, last = (np.arcsinh((end - self.centre) / self.width) for end in (self.first, self.last))
+        inner, log_weight = Window(self.centre, self.width, first, last, False).nodes(size - 2 * len(_NEAR))
+        z = np.concatenate([self.first + _NEAR, inner, self.last - _NEAR[::-1]])
+        depth = (np.minimum(z - self.first, self.last - z) - len(_NEAR) / 2) / 4
+        share = log_ndtr(-depth)
+        share[len(_NEAR) : -len(_NEAR)] = log_ndtr(depth[len(_NEAR) : -len(_NEAR)]) + log_weight
+        whole = self.first + np.arange(size)[:, None]
+        exact = self.is_exact(size)
+        return np.where(exact, np.fmin(whole, self.last), z), np.where(exact, np.log(whole <= self.last), share)
+
     def is_exact(self, size: int) -> np.ndarray:
         return self.discrete & (self.last - self.first < size)
 
@@ -150,11 +163,15 @@ def refine(
         sizes = [64, 128, 256, 512, 2048, *([2**14, 2**17, 2**20] if where.discrete else [])]
         for size in sizes[count <= 8 :]:  # For a few laws, a second pass costs more than twice the nodes.
             used = np.fmin(np.max(where.last - where.first) + 1, size) if where.discrete else size
+            # A tilted sum that never falls away diverges, which only equal weights reveal.
+            blend = where.discrete and 512 <= size <= 2048 and not where.is_exact(size).all()
+            blend = blend and (tilt is None or np.max(where.last - where.first) < 1e15)
+            rule = Window.blended_nodes if blend else Window.nodes
             step = max(int(2 * BLOCK // max(used, 1)), 1)
             for left in range(0, len(active), step):
                 part = slice(left, left + step)
                 columns, here = active[part], where.take(part)
-                values, error = integrate(columns, select(params, columns), *here.nodes(size))
+                values, error = integrate(columns, select(params, columns), *rule(here, size))
                 results = results or [np.full((*value.shape[:-1], count), np.nan) for value in values]
                 if error is None:
                     same = here.is_exact(size) | (values[0] == results[0][..., columns])
@@ -166,7 +183,7 @@ def refine(
             if errors[active].max() <= TOLERANCE:
                 break
             hopeful = np.isfinite(where.first + where.last + where.width) & ~where.is_exact(size)
-            again = np.flatnonzero((errors[active] > TOLERANCE) & hopeful)
+            again = np.flatnonzero((errors[active] > (LAST_RESORT if blend and size == 2048 else TOLERANCE)) & hopeful)
             if not len(again):
                 break
             active, where = active[again], where.take(again)

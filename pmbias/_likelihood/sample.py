@@ -78,7 +78,7 @@ class Sample:
         moment = np.where(mass > 0, mass * ordered.lower, 0)
         pooled, moment = (np.bincount(index, w.ravel(), size).reshape(-1, columns) for w in (mass, moment))
         times = np.where(pooled > 0, moment / pooled, np.inf)
-        times = np.where(np.abs(times - np.round(times)) < 1e-12, np.round(times), times)  # counts stay whole
+        times = np.where(np.abs(times / np.round(times) - 1) < 1e-13, np.round(times), times)  # counts stay whole
         return np.vstack([times, np.full(columns, np.inf)]), np.vstack([pooled, remaining[-1]])
 
 

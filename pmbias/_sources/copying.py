@@ -45,9 +45,16 @@ def resized(name: str, prior: Tensor, shape: tuple[int, ...]) -> Tensor:
     return copy_graph(prior if own == shape else change_dist_size(prior, batch), {})
 
 
+def container_of(observed: Variable) -> Variable:
+    """What the user gave as ``observed=``, before PyMC changed its type."""
+    while operation(observed) == "Cast":
+        observed = observed.owner.inputs[0]
+    return observed
+
+
 def _observed_values(name: str, observed: Variable) -> np.ndarray:
     """The data of an observed variable, unless PyMC would round them to make counts of them."""
-    values, given = evaluate(observed, observed.owner.inputs[0] if operation(observed) == "Cast" else observed)
+    values, given = evaluate(observed, container_of(observed))
     if values.dtype.kind == "i" and (rounded := values != given).any():
         raise DataError(
             f"{name!r} is for whole numbers, but {describe(rounded, given.ravel())} are not. Correct them, or "
@@ -81,7 +88,9 @@ def copy_model(
             transform = transforms.get(name, model.rvs_to_transforms[variable])
             copy.register_rv(copy_graph(variable, copies), name, dims=dims, default_transform=transform)
         elif variable in model.observed_RVs:
-            values = _observed_values(name, model.rvs_to_values[variable])
+            observed = model.rvs_to_values[variable]
+            values, data = _observed_values(name, observed), container_of(observed)
+            values = copy_graph(data, copies) if isinstance(data, SharedVariable) else values
             copy.register_rv(copy_graph(variable, copies), name, dims=dims, observed=values)
         else:
             new = copy_graph(variable, copies)

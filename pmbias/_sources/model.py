@@ -7,7 +7,9 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
+import pandas as pd
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
@@ -56,6 +58,12 @@ def _fixed_values(model: pm.Model, fixed: Any) -> dict[str, np.ndarray]:
         if name not in (names := [variable.name for variable in model.free_RVs]):
             raise unknown("variable in fixed", name, names)
         shape = shape_of(model[name])
+        if isinstance(value, pd.Series) and len(shape) == 1:
+            (labels,) = _axes(model, name, shape).values()
+            if set(value.index) == set(labels):
+                value = value.loc[list(labels)]
+            elif not value.index.isin(range(len(value))).all():
+                raise DataError(f"fixed[{name!r}] has labels other than {list(labels)}. Use those, or give an array.")
         try:
             values[name] = np.broadcast_to(np.asarray(value, float), shape).copy()
         except (TypeError, ValueError):
@@ -107,7 +115,8 @@ class ModelSource(Source):
     @cached_property
     def _reading(self) -> Likelihood | UnsupportedModelError:
         try:
-            with GRAPH_LOCK:
+            # PyMC logs a traceback for each of its own rewrites that fails, though it derives the density anyway.
+            with GRAPH_LOCK, pytensor.config.change_flags(on_opt_error="ignore"):
                 found = likelihood_of(self._model, self.layout, self.box, self._observed, lambda: self._centre)
         except UnsupportedModelError as error:
             return error

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from pmbias._likelihood.kernel import Kernel
 from pmbias._likelihood.law import Law, law_of
 from pmbias._likelihood.simplify import NotElementwiseError
 from pmbias._likelihood.space import Layout
-from pmbias._sources.domains import untruncated
+from pmbias._sources.domains import is_random, untruncated
 from pmbias._sources.elementwise import is_hurdle
 from pmbias._sources.laws import Unlinked, unlink
 from pmbias._sources.predictors import CONSTANT, Predictors, degrees
@@ -77,6 +78,23 @@ class Reader:
             raise self.moving(name, what, graphs)
         return [self.column(name, graph, shape) for graph in graphs]
 
+    def check_shapes(self, variable: Tensor, shape: tuple[int, ...]) -> None:
+        """Refuse parameters or limits that do not broadcast to the observed values."""
+        base, censoring, truncation = unwrap(variable)
+        op = base.owner.op
+        plain = getattr(op, "ndim_supp", None) == 0 and getattr(op, "ndims_params", None) and not any(op.ndims_params)
+        graphs = [*(op.dist_params(base.owner) if plain else []), *censoring, *truncation]
+        graphs = [graph for graph in graphs if not is_random(graph) or graph in self.free]
+        remedy = "Make them agree. pm.set_data must change the observed values along with the predictors."
+        try:
+            found = Kernel(self.free, graphs)(*self.layout.split(self.points[:, 0]).values())
+            together = np.broadcast_shapes(*map(np.shape, found))
+            fits = all(a in (1, b) for a, b in zip_longest(together[::-1], shape[::-1], fillvalue=1))
+        except (ValueError, IndexError, AssertionError) as error:
+            raise DataError(f"The inputs of {variable.name!r} have shapes that clash. {remedy} ({error})") from error
+        if not fits:
+            raise DataError(f"{variable.name!r} has shape {shape}, but its parameters have shape {together}. {remedy}")
+
     def read(self, variable: Tensor, values: np.ndarray) -> tuple[Block, list[str]]:
         """The block, and the caveats about its censoring design."""
         try:
@@ -85,6 +103,8 @@ class Reader:
             pass
         try:
             return self._read(variable, values, whole=False)
+        except DataError:
+            raise
         except (NotElementwiseError, TypeError, IndexError, ValueError) as error:
             raise UnsupportedModelError(
                 f"The elements of {variable.name!r} are not independent observations, each one number with its own "

@@ -17,7 +17,8 @@ from pmbias._likelihood.data import numbers
 from pmbias._likelihood.from_family import from_family
 from pmbias._likelihood.law import law_of
 from pmbias._likelihood.space import Box, Layout
-from pmbias._sources.domains import is_elementwise, is_random
+from pmbias._sources.copying import container_of
+from pmbias._sources.domains import is_elementwise, is_random, shape_of
 from pmbias._sources.elementwise import Scalars
 from pmbias._sources.observed import SAMPLE_INSTEAD, Reader, censored, unwrap
 from pmbias._sources.predictors import degrees
@@ -28,13 +29,18 @@ def parents(variable: Tensor) -> list[Variable]:
     return [each for each in ancestors(variable.owner.inputs) if is_random(each) and each.name]
 
 
+def _value_ancestors(outputs: list[Variable], blockers: list[Variable]) -> set[Variable]:
+    """What the outputs are computed from, other than what lends them only its shape."""
+    shapes = [each for each in ancestors(outputs) if each.owner and type(each.owner.op).__name__.startswith("Shape")]
+    return set(ancestors(outputs, [*blockers, *shapes]))
+
+
 def _stray_draws(variable: Tensor, model: pm.Model) -> bool:
     """Whether a parameter is computed from draws that the model does not name. Components do not count."""
     direct = [each for each in variable.owner.inputs if is_random(each) and each not in model.basic_RVs]
-    others = [each for each in variable.owner.inputs if each not in direct]
-    shapes = [each for each in ancestors(others) if each.owner and type(each.owner.op).__name__.startswith("Shape")]
-    found = (is_random(each) and each not in model.basic_RVs for each in ancestors(others, [*model.basic_RVs, *shapes]))
-    return any(found) or any(_stray_draws(each, model) for each in direct)
+    others = _value_ancestors([each for each in variable.owner.inputs if each not in direct], model.basic_RVs)
+    found = any(is_random(each) and each not in model.basic_RVs for each in others)
+    return found or any(_stray_draws(each, model) for each in direct)
 
 
 def _objection(model: pm.Model) -> str | None:
@@ -42,6 +48,9 @@ def _objection(model: pm.Model) -> str | None:
         return f"{model.potentials[0].name!r} is a pm.Potential, whose expectation over repeated samples is unknown"
     used = set(ancestors(model.observed_RVs))
     for variable in model.free_RVs:
+        if (stem := variable.name.removesuffix("_unobserved")) != variable.name:
+            count = np.prod(shape_of(variable))
+            return f"{stem!r} has {count} missing value(s), which PyMC makes latent variables. Remove those rows"
         if not variable.dtype.startswith("float"):
             return f"{variable.name!r} is a discrete parameter, so the likelihood has no derivative in it"
         if above := parents(variable):
@@ -51,6 +60,9 @@ def _objection(model: pm.Model) -> str | None:
     for variable in model.observed_RVs:
         if earlier := [each for each in parents(variable) if each in model.observed_RVs]:
             return f"{variable.name!r} depends on the observed {earlier[0].name!r}, so they are not independent"
+        own = container_of(model.rvs_to_values[variable])
+        if own.name and own in _value_ancestors(unwrap(variable)[0].owner.inputs, model.basic_RVs):
+            return f"The parameters of {variable.name!r} depend on its own values, so they are not independent"
         if _stray_draws(variable, model):
             return f"{variable.name!r} depends on random draws that are not variables of the model"
     if unused := [variable for variable in model.free_RVs if variable not in used]:
@@ -99,6 +111,8 @@ def likelihood_of(
     nudges = np.cos(np.arange(1, len(guess) + 1))[:, None] * [0.013, -0.029]
     u = box.unconstrain(guess)
     reader = Reader(model.free_RVs, layout, box.constrain(u + nudges * np.where(box.bounded, 1, 1 + 1e-3 * np.abs(u))))
+    for variable, values in observed.items():
+        reader.check_shapes(variable, values.shape)
     if len(observed) == 1 and (plain := _plain_sample(reader, *next(iter(observed.items())))) is not None:
         return replace(plain, box=_with_open_threshold(plain, box), guesses=guess)
     blocks, caveats = zip(*(reader.read(*pair) for pair in observed.items()), strict=True)

@@ -75,6 +75,9 @@ def _by_panels(law: Law, rough: Params, lower: np.ndarray, upper: np.ndarray, pa
             np.log(np.diff(v)[:, None] * _WEIGHTS * width * np.cosh(nodes)),
         )
         inside = (z[:, 3] > lower[:, None]) & (z[:, 3] <= upper[:, None])
+    # Some rewrites remove the guard below, so leave out the panels that already overflow.
+    kept = (law.value("logp", rough, z.reshape(-1, 1)).reshape(z.shape) > -1e100).all(axis=1)
+    z, log_weight, inside = z[kept], log_weight[kept], inside[:, kept]
     logp = _stable(law.family, "logp")
     # Far out the formula overflows, and a NaN in a discarded branch would still reach the gradient.
     height = disconnected_grad(logp(z, **params))

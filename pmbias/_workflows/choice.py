@@ -12,10 +12,13 @@ from pmbias._distributions.catalog import FAMILIES, resolve
 from pmbias._errors import DataError, Doubt, PmbiasError, UnsupportedModelError, warn
 from pmbias._estimators.options import Options
 from pmbias._estimators.problem import Problem
+from pmbias._inference.frozen import Frozen
 from pmbias._inference.gof import STATISTICS
+from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.data import observations
 from pmbias._likelihood.kernel import quiet
 from pmbias._sources.sample import SampleSource
+from pmbias._sources.source import Source
 from pmbias._storage import reduced
 from pmbias._workflows.display import prefixed
 from pmbias._workflows.fitting import fit_by
@@ -89,18 +92,25 @@ class LikelihoodRatio:
         return reduced("likelihood ratio", **asdict(self))
 
 
-def _values(fit: Fit) -> list[Any]:
+def _values(source: Source) -> list[Any]:
     """The data in a form that ignores their order, and how many are censored."""
-    fitted = fit._fitted
-    values = np.concatenate([x.ravel() for x, _ in fitted.source.observed_data().values()])
-    return [np.sort(values), censored(fitted.source)]
+    return [np.sort(np.concatenate([x.ravel() for x, _ in source.observed_data().values()])), censored(source)]
+
+
+def _maximum(fit: Any) -> tuple[Source, Likelihood, float]:
+    if not isinstance(fit, Fit):
+        raise DataError(f"lr_test takes two results of pmbias.fit, not {type(fit).__name__}.")
+    if fit.method != "mle":
+        raise UnsupportedModelError(f"The test compares maxima, but one fit is by {fit.method!r}. Use method='mle'.")
+    return fit._fitted.source, fit._fitted.likelihood, fit.loglik
 
 
 @quiet
-def lr_test(full: Fit, restricted: Fit) -> LikelihoodRatio:
+def lr_test(full: Fit, restricted: Fit | Frozen) -> LikelihoodRatio:
     """Test a restricted model against the full one in which it is nested, by the chi-square approximation.
 
-    Both are fits by "mle" to the same data. Across families or models, the nesting is yours to vouch for.
+    Both are fits by "mle" to the same data, or `restricted` comes from `freeze` to hold every parameter.
+    Across families or models, the nesting is yours to vouch for.
     A restriction to the edge of the parameter space makes the p-value conservative. Holding a threshold
     counts for two degrees of freedom, because its statistic is twice an exponential variable.
 
@@ -111,27 +121,24 @@ def lr_test(full: Fit, restricted: Fit) -> LikelihoodRatio:
     >>> pb.lr_test(pb.fit("ecr", days), pb.fit("ecr", days, fixed={"beta": 1}))
     LikelihoodRatio(statistic=22.410..., df=1, pvalue=2.202...e-06)
     """
-    for fit in (full, restricted):
-        if not isinstance(fit, Fit):
-            raise DataError(f"lr_test takes two results of pmbias.fit, not {type(fit).__name__}.")
-        if fit.method != "mle":
-            raise UnsupportedModelError(
-                f"The test compares maxima, but one fit is by {fit.method!r}. Use method='mle'."
-            )
-    if not all(np.array_equal(a, b) for a, b in zip(_values(full), _values(restricted), strict=True)):
+    given, big, top = _maximum(full)
+    if isinstance(restricted, Frozen) and isinstance(given, SampleSource):
+        held: Source = SampleSource(restricted._law.family, *given.ends, restricted.params, None)
+        small, lower = held.likelihood, float(held.likelihood.loglik(np.empty((0, 1)))[0])
+    else:
+        held, small, lower = _maximum(restricted)
+    if not all(np.array_equal(a, b) for a, b in zip(_values(given), _values(held), strict=True)):
         raise DataError("The two fits have different data. Fit both to the same values, censored alike.")
-    big, small = (fit._fitted.likelihood for fit in (full, restricted))
     if big.size <= small.size:
         raise DataError(
             f"The full model has {big.size} free parameters and the restricted one {small.size}. Give the larger "
             "model first, or compare AICs."
         )
-    statistic = 2 * (full.loglik - restricted.loglik)
-    same_family = big.is_family and small.is_family and full._about["name"] == restricted._about["name"] != "model"
-    held = restricted._fitted.source.constants
-    freed = same_family and any(held.get(name) != value for name, value in full._fitted.source.constants.items())
+    statistic = 2 * (top - lower)
+    same_family = big.is_family and small.is_family and given.name == held.name != "model"
+    freed = same_family and any(held.constants.get(name) != value for name, value in given.constants.items())
     mixed = big.blocks[0].law.family.discrete != small.blocks[0].law.family.discrete
-    if freed or mixed or statistic < -1e-6 - 1e-12 * abs(full.loglik):
+    if freed or mixed or statistic < -1e-6 - 1e-12 * abs(top):
         raise DataError("The restricted model is not a special case of the full one. Compare their AICs instead.")
     df = big.size - small.size + (big.threshold is not None and small.threshold is None)
     return LikelihoodRatio(max(statistic, 0.0), df, float(chdtrc(df, max(statistic, 0.0))))

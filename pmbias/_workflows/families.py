@@ -21,7 +21,10 @@ from pmbias._likelihood.data import observations
 from pmbias._likelihood.expected import Expected
 from pmbias._likelihood.from_family import at_parameters
 from pmbias._likelihood.kernel import GRAPH_LOCK, quiet
+from pmbias._likelihood.simplify import Simplifier
+from pmbias._sources.elementwise import VALUE
 from pmbias._sources.sample import SampleSource, posterior_box
+from pmbias._sources.support import guard_inputs
 
 
 def _interval(name: str, ends: Any) -> Interval:
@@ -43,6 +46,13 @@ def _check_formula(role: str, formula: Any, names: list[str]) -> None:
         ) from error
     if result.ndim:
         raise DataError(f"{role} must return one value for one x, but it returned {result.ndim} dimensions.")
+
+
+def _bounding(logp: Callable[..., Any], names: list[str]) -> tuple[str, ...]:
+    with GRAPH_LOCK:
+        scalars = {name: pt.dscalar(name) for name in names}
+        watched = guard_inputs(Simplifier()(logp(VALUE, **scalars)))
+    return tuple(name for name in names if scalars[name] in watched)
 
 
 def _start_rule(start: Any, names: list[str]) -> Start:
@@ -115,9 +125,10 @@ def family(
         _check_formula("logcdf", logcdf, names)
     name = getattr(logp, "__name__", "<lambda>").replace("<lambda>", "custom") if name is None else str(name)
     recipe = {"logp": logp, "params": intervals, "support": bounds, "start": start, "name": name}
-    shared = {"logcdf": logcdf, "discrete": bool(discrete)}
+    shared: dict[str, Any] = {"logcdf": logcdf, "discrete": bool(discrete)}
+    fields = {"verified": False, "bounded_by": _bounding(logp, names), "recipe": recipe | shared, **shared}
     rule = None if start is None else _start_rule(start, names)
-    return from_density(name, logp, intervals, bounds, start=rule, verified=False, recipe=recipe | shared, **shared)  # type: ignore[arg-type]
+    return from_density(name, logp, intervals, bounds, start=rule, **fields)
 
 
 @quiet

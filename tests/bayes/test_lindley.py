@@ -46,3 +46,12 @@ def test_a_free_threshold_is_held_at_the_minimum_with_a_note():
 def test_a_prior_that_excludes_the_mle_is_refused():
     with pytest.raises(pb.NoEstimateError, match="excludes its MLE"):
         pb.fit("exponential", np.arange(1.0, 9), method="lindley", priors={"lam": pm.Uniform.dist(1, 2)})
+
+
+def test_a_prior_that_ends_near_the_mle():
+    """The approximation cannot see the end. Its step here is an eighth of the MLE, which is 0.5."""
+    x = [1, 1, 1, 2, 2, 2, 3, 4]
+    with pytest.raises(pb.NoEstimateError, match="leaves the prior's support"):
+        pb.fit("exponential", x, method="lindley", priors={"lam": pm.Uniform.dist(0, 0.52)})
+    with pytest.warns(pb.AccuracyWarning, match="ends close to its MLE"):
+        pb.fit("exponential", x, method="lindley", priors={"lam": pm.Uniform.dist(0, 0.7)})

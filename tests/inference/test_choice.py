@@ -64,3 +64,8 @@ def test_holding_a_threshold_has_the_exact_pvalue_in_large_samples():
 def test_fits_that_cannot_be_compared_are_refused(restricted, error, words):
     with pytest.raises(error, match=words):
         pb.lr_test(pb.fit("weibull", X), restricted())
+
+
+def test_a_null_that_holds_every_parameter():
+    test = pb.lr_test(pb.fit("exponential", [1, 2, 3, 6]), pb.freeze("exponential", lam=1))
+    assert (test.statistic, test.df) == (pytest.approx(2 * (12 - 4 - 4 * np.log(3))), 1)

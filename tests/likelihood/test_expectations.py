@@ -3,7 +3,7 @@
 import numpy as np
 import pytensor.tensor as pt
 import pytest
-from scipy.special import polygamma, zeta
+from scipy.special import polygamma, spence, zeta
 
 import pmbias as pb
 from tests.references import case_id, reference
@@ -77,3 +77,17 @@ def test_ecr_closed_forms(b, lam):
     cross, corner = (3 / (b + 1) - 2 / (b + 2)) / lam, (1 - 18 / (b + 2) + 36 / (b + 3) - 16 / (b + 4)) / lam**2
     information = N * np.array([[b**-2, cross], [cross, corner]])
     np.testing.assert_allclose(pb.information("ecr", params, N), information, rtol=1e-8)
+
+
+@pytest.mark.parametrize("mu", [3, 5e3, 2e5])
+def test_counts_with_a_long_tail(mu):
+    """With a shape of 1 the negative binomial is geometric, and the shape's information is a dilogarithm."""
+    information = pb.information("negativebinomial", {"mu": mu, "alpha": 1}, 1)
+    expected = [1 / (mu * (mu + 1)), spence(1 / (mu + 1)) - mu / (mu + 1)]
+    np.testing.assert_allclose(np.diag(information), expected, rtol=1e-7)
+
+
+def test_mass_too_close_to_1_for_float64():
+    """With a = 1 known, -log(1 - x) is exponential with the rate b."""
+    assert pb.bias("kumaraswamy", {"b": 0.1}, N, fixed={"a": 1})["b"] == pytest.approx(0.1 / N, rel=1e-7)
+    assert pb.information("kumaraswamy", {"a": 2, "b": 0.1}, N).loc["b", "b"] == pytest.approx(N / 0.1**2, rel=1e-7)

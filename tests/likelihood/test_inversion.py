@@ -16,6 +16,7 @@ LAWS = [
     ("pareto", {"alpha": 2, "m": 3}, stats.pareto(2, scale=3)),
     ("studentt", {"nu": 1.5, "mu": 1, "sigma": 2}, stats.t(1.5, 1, 2)),
     ("gamma", {"alpha": 0.1, "beta": 1e-20}, stats.gamma(0.1, scale=1e20)),
+    ("studentt", {"nu": 0.5, "mu": 1, "sigma": 2}, stats.t(0.5, 1, 2)),
     ("gamma", {"alpha": 5000, "beta": 1}, stats.gamma(5000)),
     ("beta", {"alpha": 0.5, "beta": 8}, stats.beta(0.5, 8)),
     ("wald", {"mu": 2, "lam": 6}, stats.invgauss(1 / 3, scale=6)),
@@ -42,3 +43,9 @@ def test_draws_follow_the_law(name, params, peer):
     cuts = np.unique(peer.ppf([0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99]))
     counts = np.bincount(np.searchsorted(cuts, pb.freeze(name, **params).rvs(20_000, seed=1)))
     assert stats.chisquare(counts, 20_000 * np.diff(np.r_[0, peer.cdf(cuts), 1])).pvalue > 0.001
+
+
+def test_counts_with_a_long_tail():
+    law, peer = pb.freeze("negativebinomial", mu=5000, alpha=0.5), stats.nbinom(0.5, 0.5 / 5000.5)
+    assert law.isf(1e-12) == pytest.approx(peer.isf(1e-12), abs=1)
+    assert [law.sf(300_000), law.mean()] == pytest.approx([peer.sf(300_000), 5000], rel=1e-7, abs=0)

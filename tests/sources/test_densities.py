@@ -74,3 +74,11 @@ def test_a_distribution_function_must_be_the_densitys_own():
 def test_a_function_that_pytensor_cannot_trace_is_explained():
     with pytest.raises(pb.DataError, match=r"pytensor\.tensor"):
         pb.family(lambda x, rate: float(rate) * x, params={"rate": POSITIVE}, support=POSITIVE)
+
+
+def test_a_support_that_moves_is_named():
+    uniform = pb.family(
+        lambda x, top: pt.switch(x < top, -pt.log(top), -np.inf), params={"top": POSITIVE}, support=POSITIVE
+    )
+    with pytest.raises(pb.UnsupportedModelError, match="moves with top"):
+        pb.fit(uniform, X)

@@ -1,6 +1,7 @@
 """Which PyMC models are read, and how the others are refused."""
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
@@ -174,3 +175,35 @@ def test_a_prior_that_does_not_split_over_its_elements():
         fit = pb.fit(method="lindley")
     variance, mle = np.linalg.inv(design.T @ design), np.linalg.lstsq(design, REAL)[0]
     assert fit.params["b"] == pytest.approx(mle - variance @ np.linalg.solve(covariance, mle))
+
+
+def test_an_autoregression_is_not_taken_for_independent_observations():
+    with pm.Model():
+        y = pm.Data("values", REAL)
+        pm.Normal("y", pm.Flat("a") * pt.concatenate([[0], y[:-1]]), observed=y)
+        with pytest.raises(pb.UnsupportedModelError, match="'y' depend on its own values"):
+            pb.fit(method="firth")
+
+
+def test_predictors_and_observations_of_different_shapes():
+    with pm.Model():
+        pm.Normal("y", pm.Flat("a") * pm.Data("x", X), observed=pm.Data("values", REAL))
+        pm.set_data({"x": X[:5]})
+        with pytest.raises(pb.DataError, match=r"'y' has shape \(40,\), but its parameters have shape \(5,\)"):
+            pb.fit()
+    with pytest.raises(pb.DataError, match=r"shape \(40, 1\)"):
+        pb.fit(regression(lambda m, s: pm.Normal("y", m, s, observed=REAL[:, None])))
+
+
+@pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
+def test_missing_observations_are_counted():
+    with pytest.raises(pb.UnsupportedModelError, match="'y' has 2 missing"):
+        pb.fit(regression(lambda m, s: pm.Normal("y", m, s, observed=np.r_[np.nan, np.nan, REAL[2:]])))
+
+
+def test_fixed_values_follow_their_labels():
+    with pm.Model(coords={"term": ["one", "x"]}):
+        b = pm.Flat("b", dims="term")
+        pm.Normal("y", b[0] + b[1] * X, pm.HalfFlat("s"), observed=REAL)
+        fit = pb.fit(fixed={"b": pd.Series({"x": 2.0, "one": 1.0})})
+    assert fit.params["s"] == pytest.approx(np.sqrt(np.mean((REAL - 1 - 2 * X) ** 2)))

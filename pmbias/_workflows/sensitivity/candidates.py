@@ -29,6 +29,11 @@ class Candidate:
 def _grid(priors: Mapping[str, Any]) -> list[tuple[str, dict[str, Any], dict[str, float]]]:
     axes = {}
     for name, prior in priors.items():
+        if isinstance(prior, list) and any(isinstance(each, tuple) for each in prior):
+            raise DataError(
+                f"The prior for {name} is a list of pairs. Label each one, as in {{'weak': {{{name!r}: {prior[0]}}}}}, "
+                "or span a grid with ([shapes], [rates])."
+            )
         if isinstance(prior, tuple | list) and len(prior) == 2:
             for part, values in zip(("shape", "rate"), prior, strict=True):
                 if np.iterable(values) and not isinstance(values, str):

@@ -1,27 +1,20 @@
 """`Sensitivity`: the posterior under each set of priors."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pmbias._storage import reduced
-from pmbias._workflows import packing
-from pmbias._workflows.display import Result, Sheet, number, rounded
+from pmbias._workflows.display import Sheet, number, rounded
+from pmbias._workflows.tabular import Tabular
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Sensitivity(Result):
+class Sensitivity(Tabular):
     """The result of `pmbias.prior_sensitivity`."""
 
-    _columns: dict[str, Any]
-    _about: dict[str, Any]
-    _notes: tuple[str, ...]
-
-    def __init__(self, columns: Mapping[str, Any], about: Mapping[str, Any], notes: Any) -> None:
-        vars(self).update(_columns=dict(columns), _about=dict(about), _notes=packing.unflagged(notes))
+    _KIND = "sensitivity"
 
     @property
     def table(self) -> pd.DataFrame:
@@ -91,6 +84,3 @@ class Sensitivity(Result):
         priors = {f"{name} (where not named)": text for name, text in about["otherwise"].items()}
         title = f"{about['name']}, n = {about['n']:,}: posteriors by prior, with {100 * about['prob']:g}% intervals"
         return Sheet(title, shown, 2, lines, priors, self._notes)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return reduced("sensitivity", columns=self._columns, about=self._about, notes=packing.flagged(self._notes))

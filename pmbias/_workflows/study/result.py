@@ -1,6 +1,5 @@
 """`Study`: the table of a simulation, from its sums."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,25 +7,20 @@ import pandas as pd
 
 from pmbias._errors import Doubt
 from pmbias._estimators.methods import METHODS
-from pmbias._storage import reduced
 from pmbias._workflows import packing
-from pmbias._workflows.display import Result, Sheet, rounded
+from pmbias._workflows.display import Sheet, rounded
 from pmbias._workflows.study.blocks import SUMS
 from pmbias._workflows.study.plan import Plan, Scenario
+from pmbias._workflows.tabular import Tabular
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Study(Result):
+class Study(Tabular):
     """The result of `pmbias.simulate`."""
 
-    _columns: dict[str, Any]
-    _about: dict[str, Any]
-    _notes: tuple[str, ...]
-
-    def __init__(self, columns: Mapping[str, Any], about: Mapping[str, Any], notes: Any) -> None:
-        vars(self).update(_columns=dict(columns), _about=dict(about), _notes=packing.unflagged(notes))
+    _KIND = "study"
 
     @property
     def table(self) -> pd.DataFrame:
@@ -68,9 +62,6 @@ class Study(Result):
             shown[name] = table[name].map("{:g}".format)
         title = f"{about['name']}, {about['replications']:,} replications, coverage of {about['interval']} intervals"
         return Sheet(title, shown, len(keys), (), about["priors"], self._notes)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return reduced("study", columns=self._columns, about=self._about, notes=packing.flagged(self._notes))
 
 
 def _measures(sums: np.ndarray, truth: np.ndarray) -> dict[str, np.ndarray]:
