@@ -11,7 +11,12 @@ from pmbias._cli.cells import is_label, is_missing, is_number, name_rows
 from pmbias._cli.files import SNIFFED_ROWS, Options, Rows, name_key, read_rows, text_rows
 from pmbias._errors import DataError, unknown
 
-_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|median):?", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"((grand |sub)?totals?|sum|summe|somme|suma|gesamt|mean|average|avg|mittelwert|moyenne|median|variance|minimum"
+    r"|maximum|st(d|andard)?[ .]*dev(iation)?)[.:]?",
+    re.IGNORECASE,
+)
+_MAYBE_SUMMARY = re.compile(r"(n|count|min|max|sd|std|se|var)[.:]?", re.IGNORECASE)  # SD is also a state.
 _CENSORING = re.compile(r"status|event|cens|fail|dead|death|died|observed|susp|alive|running", re.IGNORECASE)
 
 
@@ -141,12 +146,17 @@ def _header_row(rows: Rows, options: Options) -> int:
 def _remarks(body: Rows, rows: Rows) -> list[int]:
     """The rows among the values that are comments, totals at the end, or prose set apart below them."""
     remarks = {number for number, row in body.items() if row[0].startswith(("# ", "```"))}
-    footer = []
+    footer: list[int] = []
     for number, row in reversed(body.items()):
         if not all(is_label(cell) for cell in row if cell):
-            if not _SUMMARY.fullmatch(next(filter(None, row))):
+            label = next(filter(None, row))
+            if _SUMMARY.fullmatch(label) or (remarks & set(footer) and _MAYBE_SUMMARY.fullmatch(label)):
+                remarks.add(number)
+            elif _MAYBE_SUMMARY.fullmatch(label):
+                footer.append(number)
+                continue
+            else:
                 break
-            remarks.add(number)
         footer.append(number)
         if number in remarks or not any(rows.get(number - 1, "?")):
             remarks.update(footer)

@@ -48,6 +48,12 @@ def _cauchy(log_p: Tensor, log_q: Tensor) -> Tensor:
     return pt.sign(log_p - log_q) / pt.tan(np.pi * pt.exp(pt.minimum(log_p, log_q)))
 
 
+def _student_logcdf(t: Tensor, nu: Tensor) -> Tensor:
+    far, near = pt.betainc(nu / 2, 0.5, nu / (nu + t**2)), 1 - pt.betainc(0.5, nu / 2, t**2 / (nu + t**2))
+    tail = pt.switch(t**2 > nu, far, near) / 2
+    return pt.switch(t < 0, pt.log(tail), pt.log1p(-tail))
+
+
 # Quantiles from the log probabilities below and above them. The other families are inverted numerically.
 _QUANTILES: dict[Any, Formula] = {
     pm.Normal: lambda log_p, log_q, mu, sigma: mu + sigma * _normal(log_p, log_q),
@@ -76,8 +82,10 @@ _ONE_PEAK = {"unimodal": True}
 _COUNTS = {"unimodal": True, "discrete": True}
 _INTEGRATED = {"logcdf": None, "logccdf": None}  # PyMC 5 has a wrong formula for Wald's.
 _STUDENT = {
-    # PyMC's form goes through the precision, whose derivatives overflow in large units.
+    # PyMC's form goes through the precision, whose derivatives overflow in large units, and its tails cancel.
     "logp": lambda x, nu, mu, sigma: pm.logp(pm.StudentT.dist(nu), (x - mu) / sigma) - pt.log(sigma),
+    "logcdf": lambda x, nu, mu, sigma: _student_logcdf((x - mu) / sigma, nu),
+    "logccdf": lambda x, nu, mu, sigma: _student_logcdf((mu - x) / sigma, nu),
     "ridge": "the Normal",
     "rivals": lambda x: [{"nu": 1e3, "mu": x.mean(0), "sigma": x.std(0)}],
 }

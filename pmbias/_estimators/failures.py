@@ -114,6 +114,11 @@ def failure(problem: Problem, method: str, estimate: Estimate, needs_mle: bool) 
                 f"The likelihood peaks before {labels[likelihood.threshold or 0]} reaches the smallest value, where "
                 f"method {method!r} expects it. Use method='mle', {_BAYES}."
             )
+        case Status.OVERSHOT:
+            text = (
+                f"The step from the smallest value down to {labels[likelihood.threshold or 0]} is far too large for a "
+                "first-order correction. Fix it if you know it, or use method='importance'."
+            )
         case Status.RESAMPLES_FAILED:
             text = f"Most resamples have no MLE, so their mean says little of its bias. Use method='firth', {_BAYES}."
         case Status.UNCERTIFIED:

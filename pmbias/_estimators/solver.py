@@ -31,6 +31,7 @@ class Status(IntEnum):
     IRREGULAR = 7  # the likelihood peaks before its threshold reaches the smallest value
     NO_MOMENT = 8  # a population moment is infinite wherever it was tried
     RESAMPLES_FAILED = 9
+    OVERSHOT = 10  # the step from the smallest value down to a threshold overflows
 
 
 @dataclass(frozen=True)

@@ -95,6 +95,7 @@ def around_threshold(correct: Estimator) -> Estimator:
         second = gap(likelihood, theta)
         theta[row] = lowered(likelihood, conditional, np.where(second > 0, second, first))[row]
         status = np.where(mle.ok & (mle.theta[row] < edge), Status.IRREGULAR, inside(likelihood, theta, inner.status))
+        status[inner.ok & (status == Status.UNCERTIFIED)] = Status.OVERSHOT
         name, notes = likelihood.layout.labels[row], inner.notes
         # The MLE's own step is judged too, since an overshooting correction can make its own look small.
         change = max(

@@ -48,7 +48,7 @@ def quantile(law: Law, params: Params, log_p: Any, log_q: Any) -> np.ndarray:
         else:
             close = np.abs(gap) < 1e-8
             answer = np.where(close, point + np.nan_to_num(step) * width[active] * np.cosh(here), right)
-            done = close | (np.isfinite(tail) & (right - left < 1e-15 * np.abs(point)))
+            done = close | (np.isfinite(tail) & (right - left < 1e-13 * np.abs(point)))
         z[active[done]] = answer[done]
         reach = 1 + np.abs(here)
         inner, outer = np.maximum(low[active], here - reach), np.minimum(high[active], here + reach)

@@ -97,8 +97,9 @@ class Window:
 
     def blended_nodes(self, size: int) -> tuple[np.ndarray, np.ndarray]:
         """For counts: the terms near both ends, fading into an integral of the smooth mass function between."""
-        first, last = (np.arcsinh((end - self.centre) / self.width) for end in (self.first, self.last))
-        inner, log_weight = Window(self.centre, self.width, first, last, False).nodes(size - 2 * len(_NEAR))
+        width = np.minimum(self.width, 16 + np.minimum(self.centre - self.first, self.last - self.centre))
+        first, last = (np.arcsinh((end - self.centre) / width) for end in (self.first, self.last))
+        inner, log_weight = Window(self.centre, width, first, last, False).nodes(size - 2 * len(_NEAR))
         z = np.concatenate([self.first + _NEAR, inner, self.last - _NEAR[::-1]])
         depth = (np.minimum(z - self.first, self.last - z) - len(_NEAR) / 2) / 4
         share = log_ndtr(-depth)

@@ -23,6 +23,7 @@ from pmbias._likelihood.kernel import Kernel
 from pmbias._likelihood.law import Law, law_of
 from pmbias._likelihood.simplify import NotElementwiseError
 from pmbias._likelihood.space import Layout
+from pmbias._sources.censoring import censored
 from pmbias._sources.domains import is_random, untruncated
 from pmbias._sources.elementwise import is_hurdle
 from pmbias._sources.laws import Unlinked, unlink
@@ -256,33 +257,3 @@ def _working(law: Law, params: Any, pair: list[np.ndarray], below: int, above: i
         np.where(x <= start, -np.inf, np.where(x >= end, np.inf, law.run("to_working", params, x)[0])) for x in ends
     )
     return low, high
-
-
-def censored(
-    name: str, x: np.ndarray, limits: list[np.ndarray], discrete: bool
-) -> tuple[np.ndarray, np.ndarray, list[np.ndarray], list[str]]:
-    """Each observation's ends, the limits if they describe the design, and the caveats if they do not."""
-    if not limits:
-        return x, x, [], []
-    left, right = limits
-    if (outside := (x < left) | (x > right)).any():
-        raise DataError(
-            f"In {name!r}, {describe(outside, x[:, 0])} lie beyond its censoring limits. pm.Censored expects a "
-            "censored value to be recorded at its limit."
-        )
-    low, high = x == left, x == right
-    lower, upper = np.where(low, -np.inf, x - (high & discrete)), np.where(high, np.inf, x)
-    if (low | high).all():
-        caveat = (
-            f"Every value of {name!r} is censored. If the observations were sorted into variables by their "
-            "outcome, the limits are not the design and this correction is wrong. Use one pm.Censored variable."
-        )
-        return lower, upper, limits, [Doubt(caveat)]
-    # `upper=where(event, inf, time)` records the outcome, and says nothing of when a failure would have left.
-    if len(right) > 1 and high.any() and (left == -np.inf).all() and right[~high].min() > x.max():
-        caveat = (
-            f"{name!r} has limits only for its censored values, so the distribution of the censoring times was "
-            "estimated by reverse Kaplan-Meier."
-        )
-        return lower, upper, [], [caveat]
-    return lower, upper, limits, []

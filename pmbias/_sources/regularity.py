@@ -17,11 +17,13 @@ from pmbias._likelihood.data import numbers
 from pmbias._likelihood.from_family import from_family
 from pmbias._likelihood.law import law_of
 from pmbias._likelihood.space import Box, Layout
+from pmbias._sources.censoring import censored
 from pmbias._sources.copying import container_of
 from pmbias._sources.domains import is_elementwise, is_random, shape_of
 from pmbias._sources.elementwise import Scalars
-from pmbias._sources.observed import SAMPLE_INSTEAD, Reader, censored, unwrap
+from pmbias._sources.observed import SAMPLE_INSTEAD, Reader, unwrap
 from pmbias._sources.predictors import degrees
+from pmbias._sources.variables import SAMPLE_CLASS
 
 
 def parents(variable: Tensor) -> list[Variable]:
@@ -58,6 +60,8 @@ def _objection(model: pm.Model) -> str | None:
         if not is_elementwise(model.rvs_to_transforms[variable]):
             return f"The elements of {variable.name!r} are constrained together, as in a simplex or an ordering"
     for variable in model.observed_RVs:
+        if SAMPLE_CLASS in type(variable.owner.op).__name__:
+            return f"{variable.name!r} was built by pmbias.model as one whole. Pass its family and data instead"
         if earlier := [each for each in parents(variable) if each in model.observed_RVs]:
             return f"{variable.name!r} depends on the observed {earlier[0].name!r}, so they are not independent"
         own = container_of(model.rvs_to_values[variable])

@@ -20,6 +20,8 @@ from pmbias._likelihood.sample import Sample
 from pmbias._likelihood.simplify import Simplifier, finite_part
 from pmbias._sources.elementwise import VALUE, Formula
 
+SAMPLE_CLASS = "FamilySample"
+
 # Panel ends in ``v``, where ``z = centre + width * sinh(v)``, and the rule used in each panel.
 _PANELS = np.r_[np.arange(0, 5, 0.4), 5, 5.7, 6.5, 7.5, 9, 11, 14, 18]
 _NODES, _WEIGHTS = roots_sh_legendre(8)
@@ -130,4 +132,13 @@ def observe(
         return law.value("to_data", these, z).reshape(size)
 
     dtype = "int64" if family.discrete and exact.all() else "float64"
-    pm.CustomDist(name, *params.values(), logp=logp, random=random, dtype=dtype, observed=x, dims=("observation",))
+    pm.CustomDist(
+        name,
+        *params.values(),
+        logp=logp,
+        random=random,
+        dtype=dtype,
+        class_name=SAMPLE_CLASS,
+        observed=x,
+        dims=("observation",),
+    )

@@ -183,6 +183,7 @@ def test_blank_cells_are_refused_or_counted(read):
     [
         ("x\n1\n\n2\n", {}, "row 3: empty"),
         ("id,x\na,1\nb,2\nTotal,3\n", {"column": "x"}, "row 4: titles, comments or totals"),
+        ("id,x\na,1\nb,2\nAverage,1.5\nSD,0.7\n", {"column": "x"}, "rows 4, 5: titles, comments or totals"),
         ("1\n2\n", {}, "no header"),
         ("O.5\n1\n2\n", {}, "Took row 1 (O.5) as the header"),
         ("x,status\n1,1\n2,0\n", {"column": "x"}, "--event"),

@@ -98,7 +98,7 @@ def test_fits_from_several_threads_at_once():
 )
 def test_a_censored_correction_follows_the_unit(family, unit):
     x = 15 + np.random.default_rng(1).standard_t(3, 60)
-    x = np.exp(x / 2) if family in ("ecr", "mop") else x
+    x = np.exp(np.abs(x - 15)) if family in ("ecr", "mop") else x
     limit = np.quantile(x, 0.9)
     plain, scaled = (pb.fit(family, np.minimum(x, limit) * u, event=x < limit, method="firth") for u in (1, unit))
     np.testing.assert_allclose(scaled.dist.ppf([0.2, 0.8]) / unit, plain.dist.ppf([0.2, 0.8]), rtol=1e-6)

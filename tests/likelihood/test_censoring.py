@@ -101,3 +101,15 @@ def test_random_censoring_averages_over_the_reverse_kaplan_meier_estimate():
     seen = 1 - mass @ np.exp(-t)
     bias = lam * (1 - mass @ (t * np.exp(-t)) / seen) / (6 * seen)
     assert pb.fit("exponential", time, event=event, method="cox_snell").params["lam"] == pytest.approx(lam - bias)
+
+
+@pytest.mark.parametrize("placeholder", [lambda time: np.inf, lambda time: time + 1e-6, lambda time: 2 * time])
+def test_limits_that_only_mark_the_failures_are_not_the_design(placeholder):
+    life, exit_time = np.random.default_rng(4).weibull(1.5, (2, 30))
+    time, event = np.minimum(life, 2 * exit_time), life < 2 * exit_time
+    with pm.Model():
+        law = pb.Weibull.dist(pm.HalfFlat("alpha"), pm.HalfFlat("beta"))
+        pm.Censored("y", law, None, np.where(event, placeholder(time), time), observed=time)
+        fit = pb.fit(method="cox_snell")
+    assert fit.params == pytest.approx(pb.fit("weibull", time, event=event, method="cox_snell").params)
+    assert "Kaplan-Meier" in fit.notes[0]
