@@ -10,6 +10,7 @@ from measuring import in_r, report, seconds, show
 from scipy.special import expit
 
 import pmbias as pb
+from pmbias._likelihood.kernel import quiet
 from pmbias._sources.model import ModelSource
 
 
@@ -19,10 +20,10 @@ def problem(rows):
     y = (rng.random(rows) < expit(x @ rng.normal(0, 0.2, 51))).astype(int)
     with pm.Model() as model:
         pm.Bernoulli("y", logit_p=x @ pm.Normal("b", 0, 5, shape=51), observed=y)
-    return x, y, lambda: pb.fit(model, method="firth").params["b"], lambda: ModelSource(model).likelihood
+    return x, y, lambda: pb.fit(model, method="firth").params["b"], quiet(lambda: ModelSource(model).likelihood)
 
 
-def against_firthmodels(x, y, ours):
+def against_firthmodels(x, y, ours, read):
     from firthmodels import FirthLogisticRegression
 
     for backend in ("numpy", "numba"):
@@ -31,7 +32,9 @@ def against_firthmodels(x, y, ours):
             return FirthLogisticRegression(backend, fit_intercept=False).fit(x, y).coef_
 
         np.testing.assert_allclose(ours(), theirs(), atol=1e-4)
-        mine, other = seconds(ours, theirs, rounds=10)
+        # Not in turns, because each library's idle BLAS threads would spin through the other's.
+        (mine, reading), (other,) = seconds(ours, read, rounds=20), seconds(theirs, rounds=20)
+        report("10,000 rows, less reading the graph", mine - reading, f"firthmodels ({backend})", other)
         report("10,000 rows", mine, f"firthmodels ({backend})", other)
 
 
@@ -56,5 +59,5 @@ if __name__ == "__main__":
     (larger,) = seconds(problem(100_000)[2], rounds=3)
     print(f"100,000 rows: {show(larger)}, {larger / later:.1f} times as long")
     if find_spec("firthmodels"):
-        against_firthmodels(x, y, ours)
+        against_firthmodels(x, y, ours, read)
     against_brglm2(x, y, ours)

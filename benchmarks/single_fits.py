@@ -9,7 +9,8 @@ import pmbias as pb
 
 LAW = stats.weibull_min(1.5, scale=2)
 FIRST = """
-import time, pymc as pm, pmbias as pb, scipy.stats
+import time, warnings, pymc as pm, pmbias as pb, scipy.stats
+warnings.simplefilter("ignore", FutureWarning)
 x = scipy.stats.weibull_min(1.5, scale=2).rvs(20, random_state=1)
 start = time.perf_counter()
 {}
@@ -35,14 +36,8 @@ if __name__ == "__main__":
     report("first fit", ours, "pm.find_MAP", theirs)
 
     samples = LAW.rvs((100, 20), random_state=1)
-    estimates, with_errors, theirs = seconds(
-        lambda: [corrected(x).params for x in samples],
-        lambda: [corrected(x).se for x in samples],
-        lambda: [plain(x) for x in samples],
-        rounds=10,
-    )
-    report("later fits", estimates / 100, "weibull_min.fit", theirs / 100)
-    report("later fits with standard errors", with_errors / 100, "weibull_min.fit", theirs / 100)
+    ours, theirs = seconds(lambda: list(map(corrected, samples)), lambda: list(map(plain, samples)), rounds=10)
+    report("later fits", ours / 100, "weibull_min.fit", theirs / 100)
 
     for n in (10**6, 10**7):
         x = LAW.rvs(n, random_state=1)

@@ -43,9 +43,9 @@ def start(z: np.ndarray, given: Mapping[str, Any]) -> dict[str, Any]:
     return {"beta": beta, "lam": np.exp(z.mean(axis=0) + 0.5 / beta - np.log(1.5 + 1.8 * beta))}
 
 
-def rivals(z: np.ndarray) -> list[dict[str, Any]]:
-    scale = 1 / np.exp(-z).mean(axis=0)  # of the inverse exponential law, in which beta * lam ends
-    return [{"beta": beta, "lam": scale / (beta + 0.2)} for beta in (5, 1e5)]
+def rival(z: np.ndarray) -> dict[str, Any]:
+    """Next to the inverse exponential law's MLE, whose scale is the limit of ``beta * lam``."""
+    return {"beta": 1e8, "lam": 1e-8 / np.exp(-z).mean(axis=0)}
 
 
 FAMILY = Family(
@@ -59,7 +59,7 @@ FAMILY = Family(
     quantile=quantile,
     start=start,
     ridge="an inverse exponential law",
-    rivals=rivals,
+    rival=rival,
 )
 
 

@@ -63,9 +63,9 @@ class Family:
     threshold, rebase
         The parameter that is the lower end of the support, and the others' values after it is
         lowered by ``shift`` on the working scale with the law above the old threshold unchanged.
-    ridge, rivals
-        The limiting family that the likelihood can rise towards, for error messages; and ``rivals(z)``, a list
-        of further starts along that ridge, if a lower peak can hide it.
+    ridge, rival
+        The limiting family that the likelihood can rise towards, for error messages; and ``rival(z)``, a
+        second start far along that ridge, if a lower peak can hide it.
     unimodal
         Whether a local maximum of the likelihood is known to be the global one.
     exact_tails
@@ -96,7 +96,7 @@ class Family:
     threshold: str | None = None
     rebase: Callable[..., Mapping[str, Any]] | None = None
     ridge: str | None = None
-    rivals: Callable[[np.ndarray], list[dict[str, Any]]] | None = None
+    rival: Callable[[np.ndarray], Mapping[str, Any]] | None = None
     discrete: bool = False
     unimodal: bool = False
     exact_tails: bool = True

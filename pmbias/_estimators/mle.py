@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pmbias._errors import UnsupportedModelError
+from pmbias._errors import NoEstimateError, UnsupportedModelError
 from pmbias._estimators.solver import Solution, Status, System, solve, solve_holding
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.space import Box
-from pmbias._likelihood.starts import first_guess, rivals, search
+from pmbias._likelihood.starts import first_guess, rival, search
 
 _STARTS = 6
 _FAR = 4.0  # on a log or logit scale
@@ -34,17 +34,16 @@ def _climb(likelihood: Likelihood, box: Box, start: np.ndarray) -> Solution:
 
 
 def _second_chances(likelihood: Likelihood, solution: Solution) -> None:
-    """In a batch, search again only where the first search failed, or where a rival start is about as high."""
+    """In a batch, search again only where the first search failed, or where a rival start is higher."""
     again = np.flatnonzero(~solution.ok & (solution.status != Status.FLAT))
     if len(again) and likelihood.guesses is not None:
         start = np.broadcast_to(likelihood.guesses, solution.theta.shape)[:, again]
         second = _climb(likelihood.take(again), likelihood.box, start)
         solution.update(again, second, second.ok)
-    if starts := rivals(likelihood):
-        heights = np.nan_to_num([likelihood.derivatives(start, 0)[0] for start in starts], nan=-np.inf)
-        again = np.flatnonzero(solution.ok & (heights.max(axis=0) > solution.value - 0.05))
+    if (far := rival(likelihood)) is not None:
+        again = np.flatnonzero(solution.ok & (likelihood.derivatives(far, 0)[0] > solution.value))
         if len(again):
-            second = _climb(likelihood.take(again), likelihood.box, np.choose(heights.argmax(axis=0), starts)[:, again])
+            second = _climb(likelihood.take(again), likelihood.box, far[:, again])
             higher = second.value > solution.value[again] + 1e-7
             solution.update(again, second, higher & (second.ok | (second.status == Status.FLAT)))
 
@@ -67,7 +66,7 @@ def _regular_maximum(likelihood: Likelihood) -> Solution:
         return solution
     if solution.ok[0] and all(block.law.family.unimodal for block in likelihood.blocks):
         return solution
-    starts = rivals(likelihood)
+    starts = [] if (far := rival(likelihood)) is None else [far]
     if not solution.ok[0] or likelihood.capacity >= _STARTS:
         starts.append(search(likelihood, min(_STARTS, likelihood.capacity + 1)))
     if solution.ok[0] and likelihood.capacity >= _STARTS and likelihood.blocks[0].shared and 1 < likelihood.size < 6:
@@ -86,6 +85,11 @@ def maximum(likelihood: Likelihood) -> Solution:
             "estimated by the smallest value. Hold it with fixed=, or use method='mcmc'."
         )
     edge = likelihood.feasible.upper[row]
+    if likelihood.columns == 1 and edge[0] < likelihood.minimum[0]:
+        raise NoEstimateError(
+            f"The prior for {likelihood.layout.labels[row]} ends at {edge[0]:.6g}, below its MLE, which is the "
+            f"smallest value, {likelihood.minimum[0]:.6g}. Widen that prior, or use method='importance' or 'mcmc'."
+        )
     held = _regular_maximum(likelihood.holding_threshold(edge))
     solution = Solution(np.insert(held.theta, row, edge, axis=0), held.status, held.value)
     if len(likelihood.blocks[0].known) > len(likelihood.blocks[0].law.family.known):

@@ -76,7 +76,7 @@ def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray,
     if posterior is not None:
         weights = posterior.weights[posterior.weights > 0]
         values = quantity.values(posterior.points[:, posterior.weights > 0])
-        mean = values @ weights
+        mean = np.clip(values @ weights, values.min(axis=1), values.max(axis=1))  # against rounding
         text = "The value for {} is infinite or undefined in part of the posterior, so it has no posterior mean."
         notes = quantity.doubt(~np.isfinite(mean), text)
         notes += heavy_tail(values, weights, [f"the value for {label}" for label in quantity.labels])

@@ -10,7 +10,7 @@ from pmbias._errors import Doubt, UnsupportedModelError, unknown
 from pmbias._estimators.options import RESAMPLES, entropy_of
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.profile import profile
-from pmbias._inference.quantity import Ends, Parameters, Quantity, scatter
+from pmbias._inference.quantity import Ends, Parameters, Quantity, along, scatter
 from pmbias._inference.studentised import studentised
 from pmbias._inference.thresholds import dominated, threshold_ends
 
@@ -44,6 +44,19 @@ def _from_draws(fitted: Fitted, quantity: Quantity, kind: str, prob: float) -> E
     return ends[:, :1], ends[:, 1:], []
 
 
+def _turning(fitted: Fitted, quantity: Quantity, covariance: np.ndarray, reach: float) -> np.ndarray:
+    """Which values turn back or jump within `reach` standard errors, along the line where they change fastest."""
+    box, theta, count = fitted.likelihood.box, fitted.theta, len(quantity.labels)
+    directions = scatter(fitted.likelihood, theta, covariance)
+    slopes = along(quantity.values, box, theta, directions)[0][..., 0]
+    lines = directions[..., 0] @ np.nan_to_num(slopes / np.hypot.reduce(slopes, axis=1, keepdims=True)).T
+    u = box.unconstrain(theta)[..., None] + (lines / box.slope(theta))[..., None] * np.linspace(-reach, reach, 21)
+    values = quantity.values(box.constrain(u.reshape(len(u), -1))).reshape(count, count, -1)
+    steps = np.diff(np.einsum("rrt->rt", values), axis=1)
+    back = np.minimum(steps.clip(min=0).sum(axis=1), -steps.clip(max=0).sum(axis=1))
+    return back > 0.01 * np.abs(steps).sum(axis=1)
+
+
 def _wald(fitted: Fitted, quantity: Quantity, estimate: np.ndarray, prob: float) -> Ends:
     """Symmetric on the link scale, and so inside the range.
 
@@ -52,7 +65,8 @@ def _wald(fitted: Fitted, quantity: Quantity, estimate: np.ndarray, prob: float)
     """
     theta, covariance = fitted.theta, fitted.estimate.covariance
     assert covariance is not None
-    half = ndtri((1 + prob) / 2) * quantity.link_se(fitted.likelihood, theta, covariance)
+    reach = ndtri((1 + prob) / 2)
+    half = reach * quantity.link_se(fitted.likelihood, theta, covariance)
     lower, upper = (quantity.from_link(quantity.link(theta) + side * half) for side in (-1, 1))
     notes: list[str] = []
     likelihood, row = fitted.likelihood, fitted.likelihood.threshold
@@ -62,6 +76,10 @@ def _wald(fitted: Fitted, quantity: Quantity, estimate: np.ndarray, prob: float)
             "intervals, which treat it as known, are too short. Use kind='profile'."
         )
         notes.append(Doubt(doubt))
+    few = len(quantity.labels) <= 20 and not isinstance(quantity, Parameters)
+    if few and quantity.smooth and row is None and np.isfinite(covariance).all():
+        text = "The function for {} turns or has a pole near the estimate, so its Wald interval misleads."
+        notes += quantity.doubt(_turning(fitted, quantity, covariance, reach), f"{text} Use kind='profile'.")
     return np.minimum(lower, estimate), np.maximum(upper, estimate), notes
 
 

@@ -62,7 +62,7 @@ class Likelihood:
     def capacity(self) -> int:
         """How many samples to work on at once, for arrays of a few megabytes."""
         cells = sum(len(block.sample) * (1 if block.shared else self.size) for block in self.blocks)
-        return min(max(400_000 // cells, 1), 8192)
+        return min(max(400_000 // cells, 1), 20_000)
 
     @property
     def is_family(self) -> bool:

@@ -41,6 +41,9 @@ def quiet(function: _Function) -> _Function:
 
 
 def _softplus(x: np.ndarray) -> np.ndarray:
+    if x.size > 1000 and x.max() < 700:  # Half the passes, where nothing can overflow.
+        grown = np.exp(x)
+        return np.log1p(grown, out=grown)
     return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
 
 

@@ -1,7 +1,8 @@
 """Linear algebra on stacks of symmetric matrices, with the stack along the last axis."""
 
+from contextlib import suppress
+
 import numpy as np
-from scipy.linalg import lapack
 
 # Past this variance inflation, float64 leaves an inverse fewer than five digits.
 _MOST_INFLATION = 1e11
@@ -32,10 +33,11 @@ def invert(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _by_lapack(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     inverse, definite = np.full(matrix.shape, np.nan), np.zeros(matrix.shape[-1], bool)
     for s in range(len(definite)):
-        factor, fault = lapack.dpotrf(matrix[..., s])
-        if not fault:
-            upper = lapack.dpotri(factor)[0]
-            inverse[..., s], definite[s] = upper + np.triu(upper, 1).T, True
+        # NumPy's, because SciPy has a second pool of BLAS threads, and the two would fight for the cores.
+        with suppress(np.linalg.LinAlgError):
+            scale = np.sqrt(np.diag(matrix[..., s]))
+            half = np.linalg.inv(np.linalg.cholesky(matrix[..., s] / scale / scale[:, None])) / scale
+            inverse[..., s], definite[s] = half.T @ half, True
     return inverse, definite
 
 

@@ -29,12 +29,13 @@ def first_guess(likelihood: Likelihood) -> np.ndarray:
     return np.where(valid.all(axis=0), theta, fallback) if rule else np.broadcast_to(fallback, theta.shape)
 
 
-def rivals(likelihood: Likelihood) -> list[np.ndarray]:
-    """The family's starts along its ridge, for each sample."""
+def rival(likelihood: Likelihood) -> np.ndarray | None:
+    """For each sample, the family's start along its ridge, if it has one."""
     block = likelihood.blocks[0]
-    rule = block.law.family.rivals if likelihood.is_family else None
-    points = rule(block.sample.typical) if rule else []
-    return [np.array([np.broadcast_to(at[name], likelihood.columns) for name in block.law.free]) for at in points]
+    if not likelihood.is_family or block.law.family.rival is None:
+        return None
+    values = block.law.family.rival(block.sample.typical)
+    return np.array([np.broadcast_to(values[name], likelihood.columns) for name in block.law.free])
 
 
 def search(likelihood: Likelihood, count: int) -> np.ndarray:

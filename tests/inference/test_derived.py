@@ -167,3 +167,10 @@ def test_fixed_parameters_are_constants():
 def test_a_bad_function_is_refused(function, words):
     with pytest.raises(pb.DataError, match=words):
         pb.fit("weibull", X).derive(function)
+
+
+@pytest.mark.parametrize("func", [lambda mu: abs(mu - 5), lambda mu: 1 / (mu - 5)])
+def test_a_wald_interval_across_a_turn_or_a_pole_is_doubted(func):
+    fit = pb.fit("normal", [4.0, 5, 5.5, 6, 6.5])  # The interval for mu is about 4.6 to 6.2.
+    with pytest.warns(pb.AccuracyWarning, match="turns or has a pole"):
+        fit.derive(func)

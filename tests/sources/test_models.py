@@ -207,3 +207,10 @@ def test_fixed_values_follow_their_labels():
         pm.Normal("y", b[0] + b[1] * X, pm.HalfFlat("s"), observed=REAL)
         fit = pb.fit(fixed={"b": pd.Series({"x": 2.0, "one": 1.0})})
     assert fit.params["s"] == pytest.approx(np.sqrt(np.mean((REAL - 1 - 2 * X) ** 2)))
+
+
+def test_a_prior_that_keeps_a_threshold_from_its_mle():
+    with pm.Model():
+        pm.Pareto("y", pm.HalfFlat("shape"), pm.Uniform("least", 0, POSITIVE.min() / 2), observed=POSITIVE)
+        with pytest.raises(pb.NoEstimateError, match="below its MLE"):
+            pb.fit(method="firth")
