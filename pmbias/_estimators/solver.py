@@ -129,11 +129,13 @@ def _gained(new: _Point, old: _Point, step: np.ndarray, has_objective: bool) -> 
     return np.where(old.decrement < 1e-3, gained & (new.value > old.value - 0.01), new.value >= old.value)
 
 
-def _converged(new: _Point, old: _Point, accepted: np.ndarray, longest: np.ndarray, tolerance: float) -> np.ndarray:
+def _converged(new: _Point, old: _Point, accepted: np.ndarray, longest: np.ndarray, exact: bool) -> np.ndarray:
     """Whether the step has vanished, or has stopped shrinking at the size of rounding error."""
     at_noise = (old.decrement < 1e-11) & (new.decrement < 1e-10) & ~(accepted & (new.decrement < old.decrement / 2))
+    # The last step is still taken. Newton's then squares the error, and any other shrinks it as the one before did.
+    small = new.decrement < 1e-9 if exact else (new.decrement < 2e-11) & (new.decrement**2 <= 2e-16 * old.decrement)
     # Where a standard error is huge, a step that is small beside it can still be long.
-    return (at_noise & (longest < 1e-4)) | (accepted & (new.decrement < tolerance) & (longest < 3e-5))
+    return (at_noise & (longest < 1e-4)) | (accepted & small & (longest < 3e-5))
 
 
 def _final_status(status: np.ndarray, point: _Point, box: Box) -> np.ndarray:
@@ -178,7 +180,7 @@ def _iterate(system: System, box: Box, start: np.ndarray, exact: bool, iteration
                 settled = definite & (np.abs(new.variance - old.variance) < 0.1 * new.variance).all(axis=0)
                 flat = np.where(accepted & (settled | (new.decrement > 1e-10)), 0, flat + (old.decrement < 1e-9))
                 status[flat >= 3] = Status.FLAT
-                status[settled & _converged(new, old, accepted, longest, 1e-9 if exact else 1e-16)] = Status.OK
+                status[settled & _converged(new, old, accepted, longest, exact)] = Status.OK
             if learned is not None:
                 learned, direction = _quasi_newton(learned, curvature, step, new, old, accepted)
                 longest = np.abs(direction * box.bounded).max(axis=0)
