@@ -52,7 +52,7 @@ def _by_elimination(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         row = inverse[k] / pivots[k]
         inverse -= column[:, None] * row
         inverse[k] = row
-    return inverse, (pivots > 0).all(axis=0)
+    return inverse, pivots.min(axis=0, initial=1) > 0
 
 
 def covariance(information: np.ndarray) -> np.ndarray:

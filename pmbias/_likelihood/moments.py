@@ -66,8 +66,8 @@ def moment(
         previous[:, columns] = top, total
         complete = law.family.discrete & np.all((log_weight == 0) | (log_weight == -np.inf), axis=0)
         error = np.where(edge.max(axis=0) < 1e-10, np.where(complete, 0, change), np.inf)
-        diverges = diverges.any(axis=0)
-        return [np.where(diverges, infinite, np.exp(top) * total)], np.where(diverges, 0, error)
+        either = diverges.any(axis=0)
+        return [np.where(either, infinite, np.exp(top) * total)], np.where(either, 0, error)
 
     (total,), error = refine(law, params, lower, upper, integrate, tilt)
     return np.where(error <= LAST_RESORT, total, np.nan).reshape(shape)

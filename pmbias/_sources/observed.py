@@ -136,7 +136,7 @@ class Reader:
         shared = all((array == array[0]).all() for array in arrays)
         design = predictors.design(() if shared else shape, parts.affine)
         if any(np.isnan(eta).any() for eta in at_points[0]) and parts.affine:
-            missing = np.isnan(at_points[0]).any(axis=0)
+            missing = np.isnan(np.sum(at_points[0], axis=0))
             raise DataError(f"A predictor of {name!r} is missing in {describe(missing)}. Remove or fill them.")
         trials = [known | dict(zip(parts.free, etas, strict=True)) for etas in at_points]
         notes: tuple[str, ...] = ()
