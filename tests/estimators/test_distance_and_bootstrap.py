@@ -91,3 +91,13 @@ def test_failed_resamples_are_counted():
 def test_a_seed_repeats_the_bootstrap():
     first, again, other = (pb.fit("weibull", AARSET, method="bootstrap", seed=seed).params for seed in (1, 1, 2))
     assert first == again != other
+
+
+def test_a_distance_whose_best_minimum_is_far_from_the_mle():
+    """ECR's quantiles are proportional to lam, so a grid in beta finds the least squares."""
+    x = np.sort(pb.freeze("ecr", beta=0.5, lam=2).rvs(25, seed=64))
+    beta = np.geomspace(1e-3, 1e3, 20_000)
+    root = (np.arange(1, 26)[:, None] / 26) ** (1 / beta)
+    shapes = np.sqrt(root * (2 - root)) / (1 - root)
+    best = beta[np.argmax(x @ shapes / np.linalg.norm(shapes, axis=0))]
+    assert pb.fit("ecr", x, method="percentile").params["beta"] == pytest.approx(best, rel=1e-3)
