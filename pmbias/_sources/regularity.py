@@ -50,7 +50,8 @@ def _objection(model: pm.Model) -> str | None:
         return f"{model.potentials[0].name!r} is a pm.Potential, whose expectation over repeated samples is unknown"
     used = set(ancestors(model.observed_RVs))
     for variable in model.free_RVs:
-        if (stem := variable.name.removesuffix("_unobserved")) != variable.name:
+        stem = variable.name.removesuffix("_unobserved")
+        if stem != variable.name and f"{stem}_observed" in model.named_vars:
             count = np.prod(shape_of(variable))
             return f"{stem!r} has {count} missing value(s), which PyMC makes latent variables. Remove those rows"
         if not variable.dtype.startswith("float"):

@@ -214,3 +214,9 @@ def test_a_prior_that_keeps_a_threshold_from_its_mle():
         pm.Pareto("y", pm.HalfFlat("shape"), pm.Uniform("least", 0, POSITIVE.min() / 2), observed=POSITIVE)
         with pytest.raises(pb.NoEstimateError, match="below its MLE"):
             pb.fit(method="firth")
+
+
+def test_a_parameter_may_be_named_like_an_imputed_one():
+    with pm.Model():
+        pm.Normal("y", pm.Flat("level_unobserved"), observed=REAL)
+        assert pb.fit().params == pytest.approx({"level_unobserved": REAL.mean()})
