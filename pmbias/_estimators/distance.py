@@ -1,6 +1,6 @@
 """Minimum-distance estimators: percentiles, least squares on the distribution function, and spacings."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 
@@ -10,7 +10,7 @@ from pmbias._errors import UnsupportedModelError
 from pmbias._estimators.mle import best_of, newton_system
 from pmbias._estimators.options import POSITIONS
 from pmbias._estimators.problem import Estimate, Problem
-from pmbias._estimators.solver import Solution, Status, System, solve, solve_holding
+from pmbias._estimators.solver import System, far_out, solve
 from pmbias._estimators.threshold import solve_feasible
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.inversion import quantile
@@ -49,23 +49,16 @@ def _system(likelihood: Likelihood, terms: Terms) -> System:
     return system
 
 
-def _from_afar(system: System, likelihood: Likelihood, start: np.ndarray, exact: bool) -> Iterator[Solution]:
-    """Searches from each bounded parameter's profile, far to both sides of `start`."""
-    box = likelihood.box
-    for row, side in product(np.flatnonzero(box.bounded) if likelihood.threshold is None else (), (-4.0, 4.0)):
-        moved = box.constrain(box.unconstrain(start) + side * np.eye(len(start))[:, [row]])
-        yield solve(system, box, solve_holding(system, box, moved, int(row), exact=exact).theta, exact=exact)
-
-
 def _optimum(problem: Problem, likelihood: Likelihood, system: System, exact: bool) -> Estimate:
     """Search from the MLE, then from other starts: a distance can have several minima where a likelihood has one."""
     mle, guess = problem.mle, first_guess(problem.likelihood)
     start = np.where(mle.ok, mle.theta, guess)
     solution = solve_feasible(system, likelihood, start, exact=exact)
-    if likelihood.blocks[0].law.family.rival or not solution.ok.all():
-        for other in _from_afar(system, likelihood, start, exact):
-            better = (other.value > solution.value + 1e-7) & (other.ok | (other.status == Status.FLAT))
-            solution.update(np.arange(len(better)), other, better)
+    if likelihood.threshold is None and (likelihood.blocks[0].law.family.rival or not solution.ok.all()):
+        box = likelihood.box
+        for bounded, side in product(np.flatnonzero(box.bounded).tolist(), (-1, 1)):
+            other = solve(system, box, far_out(system, box, start, bounded, side, exact=exact), exact=exact)
+            solution.update(np.arange(start.shape[1]), other, other.beats(solution.value))
     notes: tuple[str, ...] = ()
     if problem.single:
         starts = np.hstack([guess, search(problem.likelihood, min(4, likelihood.capacity))])

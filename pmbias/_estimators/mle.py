@@ -3,13 +3,12 @@
 import numpy as np
 
 from pmbias._errors import NoEstimateError, UnsupportedModelError
-from pmbias._estimators.solver import Solution, Status, System, solve, solve_holding
+from pmbias._estimators.solver import Solution, Status, System, far_out, solve
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.space import Box
 from pmbias._likelihood.starts import first_guess, rival, search
 
 _STARTS = 6
-_FAR = 4.0  # on a log or logit scale
 
 
 def newton_system(likelihood: Likelihood) -> System:
@@ -44,17 +43,7 @@ def _second_chances(likelihood: Likelihood, solution: Solution) -> None:
         again = np.flatnonzero(solution.ok & (likelihood.derivatives(far, 0)[0] > solution.value))
         if len(again):
             second = _climb(likelihood.take(again), likelihood.box, far[:, again])
-            higher = second.value > solution.value[again] + 1e-7
-            solution.update(again, second, higher & (second.ok | (second.status == Status.FLAT)))
-
-
-def _far_out(likelihood: Likelihood, peak: np.ndarray) -> list[np.ndarray]:
-    """Points on the profiles of bounded parameters, far to each side of a peak, where a ridge would lie."""
-    box, points = likelihood.box, []
-    for row in np.flatnonzero(box.bounded):
-        start = box.constrain(box.unconstrain(peak) + np.eye(len(peak))[:, [row]] * [-_FAR, _FAR])
-        points.append(solve_holding(newton_system(likelihood), box, start, int(row), exact=True).theta)
-    return points
+            solution.update(again, second, second.beats(solution.value[again]))
 
 
 def _regular_maximum(likelihood: Likelihood) -> Solution:
@@ -70,7 +59,11 @@ def _regular_maximum(likelihood: Likelihood) -> Solution:
     if not solution.ok[0] or likelihood.capacity >= _STARTS:
         starts.append(search(likelihood, min(_STARTS, likelihood.capacity + 1)))
     if solution.ok[0] and likelihood.capacity >= _STARTS and likelihood.blocks[0].shared and 1 < likelihood.size < 6:
-        starts += _far_out(likelihood, solution.theta)
+        system, box = newton_system(likelihood), likelihood.box
+        starts += [
+            far_out(system, box, solution.theta, row, [-1, 1], exact=True)
+            for row in np.flatnonzero(box.bounded).tolist()
+        ]
     return best_of(solution, _climb(likelihood, likelihood.box, np.hstack(starts))) if starts else solution
 
 

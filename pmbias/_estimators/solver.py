@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from pmbias._likelihood.space import Box
 System = Callable[[np.ndarray, np.ndarray | None], tuple[np.ndarray | None, np.ndarray, np.ndarray]]
 
 _RUNNING = -1  # the status of a sample that has none yet
-_LONGEST_STEP = 3.0  # on a log or logit scale
+_LONGEST_STEP, _FAR = 3.0, 4.0  # on a log or logit scale
 
 
 class Status(IntEnum):
@@ -51,6 +51,10 @@ class Solution:
     def ok(self) -> np.ndarray:
         return np.logical_not(self.status)
 
+    def beats(self, value: np.ndarray) -> np.ndarray:
+        """Where this is a peak or a ridge that is clearly higher than `value`."""
+        return (self.value > value + 1e-7) & (self.ok | (self.status == Status.FLAT))
+
     def take(self, columns: np.ndarray) -> "Solution":
         return Solution(self.theta[:, columns], self.status[columns], self.value[columns])
 
@@ -77,6 +81,12 @@ def solve_holding(system: System, box: Box, start: np.ndarray, row: int, *, exac
     others = np.delete(np.arange(len(start)), row)
     held = solve(holding(system, row, start[row]), box.rows(others), start[others], exact=exact)
     return Solution(np.insert(held.theta, row, start[row], axis=0), held.status, held.value)
+
+
+def far_out(system: System, box: Box, start: np.ndarray, row: int, sides: Any, *, exact: bool) -> np.ndarray:
+    """The point on one bounded parameter's profile far below `start` (a side of -1) or above it (+1)."""
+    moved = box.constrain(box.unconstrain(start) + np.eye(len(start))[:, [row]] * sides * _FAR)
+    return solve_holding(system, box, moved, row, exact=exact).theta
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:

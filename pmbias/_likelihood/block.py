@@ -70,6 +70,10 @@ class Block:
             jet = [term - part for term, part in zip(jet, kept, strict=True)]
         return jet
 
+    def log_slope(self, params: Params) -> np.ndarray:
+        """What each observation's log-likelihood gains in going from the working scale to the data's."""
+        return np.where(self.sample.exact, self.law.run("log_slope", params, self.sample.typical)[0], 0)
+
     def jet(self, order: int, params: Params) -> Jet:
         """As `pointwise`, but summed into one row if the law is shared."""
         if not self.shared:

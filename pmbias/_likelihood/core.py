@@ -145,17 +145,15 @@ class Likelihood:
         """Each observation's log-likelihood on the data's own scale, by observed variable."""
         terms = {}
         for block in self.blocks:
-            params, sample = block.params(block.design(theta).eta), block.sample
-            slope = np.where(sample.exact, block.law.run("log_slope", params, sample.typical)[0], 0)
-            terms[block.name] = block.pointwise(0, params, sample)[0] + slope
+            params = block.params(block.design(theta).eta)
+            terms[block.name] = block.pointwise(0, params, block.sample)[0] + block.log_slope(params)
         return terms
 
     def loglik(self, theta: np.ndarray) -> np.ndarray:
         """The log-likelihood on the data's own scale."""
         total = self.derivatives(theta, 0)[0]
         for block in self.blocks:
-            slope = block.law.run("log_slope", block.params(block.design(theta).eta), block.sample.typical)[0]
-            total = total + np.where(block.sample.exact, slope, 0).sum(axis=0)
+            total = total + block.log_slope(block.params(block.design(theta).eta)).sum(axis=0)
         return total
 
     def draw(self, theta: np.ndarray, count: int, rng: np.random.Generator, parametric: bool = True) -> "Likelihood":

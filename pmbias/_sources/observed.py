@@ -64,7 +64,7 @@ class Reader:
         value = np.broadcast_to(np.asarray(value, float), shape).reshape(-1, 1)
         if np.isnan(value).any():
             raise DataError(f"An input of {name!r} is missing in {describe(np.isnan(value))}. Remove or fill them.")
-        return value[:1] if (value == value[0]).all() else value
+        return _compact(value)
 
     def moving(self, name: str, what: str, graphs: Sequence[Variable]) -> UnsupportedModelError:
         causes = [v.name for v in self.free if any(degrees(graphs, [v])[graph] for graph in graphs)]
@@ -204,8 +204,7 @@ class Reader:
         """A density that was called on scalars must add up to what it gives for the whole array."""
         theta = self.points[:, :1]
         params = block.params(block.design(theta).eta)
-        slope = np.where(block.sample.exact, block.law.run("log_slope", params, block.sample.typical)[0], 0)
-        ours = (block.pointwise(0, params, block.sample)[0] + slope).sum()
+        ours = (block.pointwise(0, params, block.sample)[0] + block.log_slope(params)).sum()
         logp = pm.logp(variable, values, warn_rvs=False).sum()
         (theirs,) = Kernel(self.free, [logp])(*self.layout.split(theta[:, 0]).values())
         if not np.isclose(ours, theirs, rtol=1e-9):
