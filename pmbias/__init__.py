@@ -7,18 +7,7 @@ from pmbias._errors import AccuracyWarning, DataError, NoEstimateError, PmbiasEr
 
 if TYPE_CHECKING:
     from pmbias import datasets
-    from pmbias._distributions import (
-        ECR,
-        GU,
-        MOP,
-        MPF,
-        ExponentiatedCauchyRayleigh,
-        GammaUniform,
-        MarshallOlkinPareto,
-        ModifiedPowerFunction,
-        Weibull,
-    )
-    from pmbias._workflows import (
+    from pmbias._api import (
         Comparison,
         Fit,
         Frozen,
@@ -36,6 +25,17 @@ if TYPE_CHECKING:
         prior_sensitivity,
         rank,
         simulate,
+    )
+    from pmbias._distributions import (
+        ECR,
+        GU,
+        MOP,
+        MPF,
+        ExponentiatedCauchyRayleigh,
+        GammaUniform,
+        MarshallOlkinPareto,
+        ModifiedPowerFunction,
+        Weibull,
     )
 
 __version__ = "0.1.0"
@@ -83,7 +83,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'pmbias' has no attribute {name!r}")
     distributions = import_module("pmbias._distributions")
-    home = distributions if name in distributions.__all__ else import_module("pmbias._workflows")
+    home = distributions if name in distributions.__all__ else import_module("pmbias._api")
     globals()[name] = getattr(home, name)
     return globals()[name]
 

@@ -1,17 +1,12 @@
 """What the estimators know about a distribution: its formulas on a working scale."""
 
-import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
-
-from pmbias._storage import reduced
 
 Formula = Callable[..., TensorVariable]
 Interval = tuple[float, float]
@@ -108,10 +103,3 @@ class Family:
 
     def __repr__(self) -> str:
         return f"<family {self.name}({', '.join(self.params)})>"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        if isinstance(self.recipe, str):
-            return reduced("family", name=self.recipe)
-        if self.recipe is not None:
-            return reduced("family", definition=cloudpickle.dumps(dict(self.recipe)), python=sys.version_info[:2])
-        return partial(Family, **vars(self)), ()

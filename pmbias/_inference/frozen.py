@@ -24,7 +24,6 @@ from pmbias._likelihood.kernel import GRAPH_LOCK, evaluate, quiet
 from pmbias._likelihood.law import Law, Params, law_of
 from pmbias._likelihood.moments import l_moment, moment
 from pmbias._likelihood.probability import log_probability
-from pmbias._storage import reduced
 
 
 def onto_working(law: Law, params: Params, x: np.ndarray) -> np.ndarray:
@@ -68,9 +67,6 @@ class Frozen:
 
     def __repr__(self) -> str:
         return f"{self._law.family.name}({', '.join(f'{k}={v:.6g}' for k, v in self._params.items())})"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return reduced("distribution", family=self._law.family, params=self._params)
 
     @property
     def params(self) -> dict[str, float]:

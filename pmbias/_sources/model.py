@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -200,10 +199,10 @@ class ModelSource(Source):
 
     def state(self) -> dict[str, Any]:
         pairs = {name: term.pair for name, term in self._given.items() if term.pair is not None}
-        return {"model": cloudpickle.dumps(self._model), "fixed": self.fixed, "priors": pairs, "initial": self._initial}
+        return {"model": self._model, "fixed": self.fixed, "priors": pairs, "initial": self._initial}
 
     @classmethod
-    def from_state(cls, model: bytes, fixed: Any, priors: Any, initial: dict[str, Any]) -> "ModelSource":
-        source = cls(cloudpickle.loads(model), None, priors)
+    def from_state(cls, model: pm.Model, fixed: Any, priors: Any, initial: dict[str, Any]) -> "ModelSource":
+        source = cls(model, None, priors)
         source.fixed, source._initial = fixed, initial
         return source

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import pymc as pm
 
@@ -100,10 +99,9 @@ class SampleSource(Source):
         return {self._observed_name: (Sample(lower, upper).typical, {"observation": np.arange(self.n)})}
 
     def state(self) -> dict[str, Any]:
-        priors = {name: term.pair or cloudpickle.dumps(self._priors[name]) for name, term in self._given.items()}
+        priors = {name: term.pair or self._priors[name] for name, term in self._given.items()}
         return {"family": self.family, "ends": self.ends, "fixed": dict(self.fixed), "priors": priors}
 
     @classmethod
     def from_state(cls, family: Family, ends: Any, fixed: Any, priors: Mapping[str, Any]) -> "SampleSource":
-        loaded = {name: cloudpickle.loads(each) if isinstance(each, bytes) else each for name, each in priors.items()}
-        return cls(family, ends[0], ends[1], fixed, loaded)
+        return cls(family, ends[0], ends[1], fixed, priors)

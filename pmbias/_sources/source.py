@@ -92,4 +92,4 @@ class Source(ABC):
 
     @abstractmethod
     def state(self) -> dict[str, Any]:
-        """Plain data from which the class's ``from_state`` can make this source again."""
+        """The arguments from which the class's ``from_state`` can make this source again."""

@@ -8,7 +8,7 @@ import pytest
 from pytensor.tensor import log
 
 import pmbias as pb
-from pmbias._workflows.display import Sheet, number
+from pmbias._results.display import Sheet, number
 
 TABLES = ["fit", "comparison", "sensitivity", "study"]
 MARKUP = "<i>a</i> & {b} $1$"

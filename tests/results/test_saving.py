@@ -13,7 +13,7 @@ from pytensor.tensor import log
 
 import pmbias as pb
 from pmbias import _storage
-from pmbias._workflows import packing
+from pmbias._storage import packing
 
 DATA = [1.0, 2.0, 3.0, 6.0]
 REOPEN = """

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pmbias._workflows.display import Sheet, number, rounded
-from pmbias._workflows.tabular import Tabular
+from pmbias._results.display import Sheet, number, rounded
+from pmbias._results.tabular import Tabular
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -13,8 +13,6 @@ if TYPE_CHECKING:
 
 class Sensitivity(Tabular):
     """The result of `pmbias.prior_sensitivity`."""
-
-    _KIND = "sensitivity"
 
     @property
     def table(self) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""`compare`: several methods on one sample, side by side."""
+"""`Comparison`: several methods on one sample, side by side."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -7,26 +7,15 @@ import numpy as np
 import pandas as pd
 from xarray import DataTree
 
-from pmbias._errors import Doubt, NoEstimateError, PmbiasError, warn
-from pmbias._estimators.methods import method_names
-from pmbias._estimators.options import Options, entropy_of
-from pmbias._estimators.problem import Problem
-from pmbias._inference.intervals import chosen_kind
+from pmbias._errors import Doubt, NoEstimateError
 from pmbias._likelihood.kernel import quiet
-from pmbias._sources.source import Source
-from pmbias._storage import reduced
-from pmbias._workflows.display import MOST_ROWS, Result, Sheet, prefixed, rounded
-from pmbias._workflows.fitting import fit_by, source_of
-from pmbias._workflows.report import censored
-from pmbias._workflows.result import Fit, fixed_text
+from pmbias._results.display import MOST_ROWS, Result, Sheet, prefixed, rounded
+from pmbias._results.fit import Fit, fixed_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DEFAULT_METHODS = ("mle", "cox_snell", "firth", "lindley", "mcmc")
 _KINDS = {"wald": "Wald", "eti": "equal-tailed posterior"}
-# A deterministic with more elements, such as a mean for each observation, would bury the parameters.
-_MOST_ELEMENTS = 8
 
 
 def _shared(texts: Mapping[str, tuple[str, ...]]) -> list[str]:
@@ -97,7 +86,7 @@ class Comparison(Result):
             The parameters to show. By default those of the displayed table, up to twelve.
         """
         from pmbias import _plots  # late, because Matplotlib is slow to import
-        from pmbias._workflows.figures import draw
+        from pmbias._results.figures import draw
 
         fits = {method: fit._fitted for method, fit in self.fits.items()}
         if not fits:
@@ -145,76 +134,3 @@ class Comparison(Result):
         count = f" ({about['censored']:,} censored)" if about["censored"] else ""
         title = f"{about['name']}, n = {about['n']:,}{count}, with {100 * about['prob']:g}% intervals"
         return Sheet(title, shown, 2, self._lines(), self.priors, self.notes)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return reduced("comparison", outcomes=self._outcomes, about=self._about)
-
-
-def _described(source: Source) -> dict[str, Any]:
-    labels, shown = list(source.layout.labels), list(source.layout.labels)
-    if source.extras is not None:
-        layout = source.extras.layout
-        labels += layout.labels
-        for part in layout.slices.values():
-            shown += layout.labels[part] if part.stop - part.start <= _MOST_ELEMENTS else []
-    return {
-        "name": source.name,
-        "n": source.n,
-        "censored": censored(source),
-        "fixed": dict(source.fixed),
-        "labels": labels,
-        "shown": shown,
-    }
-
-
-@quiet
-def compare(
-    source: Any = None,
-    data: Any = None,
-    *,
-    methods: Any = None,
-    fixed: Any = None,
-    priors: Any = None,
-    prob: float = 0.95,
-    seed: Any = None,
-    event: Any = None,
-    **options: Any,
-) -> Comparison:
-    """Fit by several methods. One that fails becomes a row with its reason.
-
-    Parameters
-    ----------
-    methods : list of str, optional
-        Any of `fit`'s. By default "mle", "cox_snell", "firth", "lindley" and "mcmc".
-    prob : float
-        The probability of the intervals.
-    source, data, fixed, priors, seed, event, **options
-        As in `fit`. With the same seed, each method gives the numbers that it gives there.
-
-    Examples
-    --------
-    >>> import pmbias as pb
-    >>> result = pb.compare("ecr", pb.datasets.load("heart"), methods=["mle", "firth"])
-    >>> result.table.pivot(index="method", columns="parameter", values="estimate").round(2)
-    parameter  beta    lam
-    method
-    firth      0.37  80.60
-    mle        0.39  80.68
-    """
-    names = method_names(DEFAULT_METHODS if methods is None else methods)
-    settings, entropy = Options.of(options | {"prob": prob}), entropy_of(seed)
-    given = source_of(source, data, event, fixed, priors)
-    given.check()
-    problem = Problem(given, settings, entropy)
-    outcomes: dict[str, Fit | str] = {}
-    kinds = {}
-    for name in names:
-        try:
-            outcomes[name] = fit = fit_by(problem, name)
-            if fit.summary()["lower"].notna().any():
-                kinds[name] = chosen_kind(fit._fitted, None)
-        except PmbiasError as error:
-            outcomes[name] = str(error)
-    result = Comparison(outcomes, _described(given) | {"prob": settings.prob, "kinds": kinds})
-    warn(result.notes)
-    return result

@@ -1,7 +1,6 @@
 """Choose between models: rank families by AIC, or test one against a special case of it."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -17,13 +16,12 @@ from pmbias._inference.gof import STATISTICS
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.data import observations
 from pmbias._likelihood.kernel import quiet
+from pmbias._results.display import prefixed
+from pmbias._results.fit import Fit, fit_by
+from pmbias._results.ratio import LikelihoodRatio
+from pmbias._results.report import censored
 from pmbias._sources.sample import SampleSource
 from pmbias._sources.source import Source
-from pmbias._storage import reduced
-from pmbias._workflows.display import prefixed
-from pmbias._workflows.fitting import fit_by
-from pmbias._workflows.report import censored
-from pmbias._workflows.result import Fit
 
 _COLUMNS = ["k", "loglik", "aic", "aicc", "bic", "hqic", *STATISTICS, "status"]
 
@@ -78,18 +76,6 @@ def rank(families: Any, data: Any, *, event: Any = None) -> pd.DataFrame:
     warn(notes)
     table = pd.DataFrame(rows, pd.Index([label for label, _ in labelled], name="family"), _COLUMNS)
     return table.sort_values("aic", kind="stable")
-
-
-@dataclass(frozen=True)
-class LikelihoodRatio:
-    """The result of `pmbias.lr_test`: its ``statistic``, degrees of freedom ``df`` and ``pvalue``."""
-
-    statistic: float
-    df: int
-    pvalue: float
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return reduced("likelihood ratio", **asdict(self))
 
 
 def _values(source: Source) -> list[Any]:

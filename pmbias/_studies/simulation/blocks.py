@@ -21,7 +21,7 @@ from pmbias._likelihood.inversion import invert
 from pmbias._likelihood.kernel import quiet
 from pmbias._sources.prior import Prior
 from pmbias._sources.sample import complete_prior
-from pmbias._workflows.study.plan import Plan, Scenario
+from pmbias._studies.simulation.plan import Plan, Scenario
 
 # Errors are in units of the true value, or of 1 where that is 0, so that their fourth powers stay finite.
 SUMS = ("kept", "error", "square", "fourth", "covered", "measured", "failed", "outside")

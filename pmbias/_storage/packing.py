@@ -1,39 +1,26 @@
-"""Results as plain data, which later releases and libraries can all read, apart from any code that a user wrote."""
+"""All that a fit needs to compute more, as bytes that are opened only when it is asked to."""
 
-import pickle
 import platform
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
-import cloudpickle
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytensor
 import xarray as xr
+from pytensor.graph.basic import Variable
 
-from pmbias._errors import DataError, Doubt
+from pmbias._errors import DataError
 from pmbias._estimators.options import Options
 from pmbias._estimators.problem import Estimate, Posterior, Problem
 from pmbias._inference.fitted import Fitted
 from pmbias._likelihood.kernel import quiet
 from pmbias._sources.model import ModelSource
 from pmbias._sources.sample import SampleSource
+from pmbias._storage.pickling import dumps, loads
 
 _SOURCES: dict[str, Any] = {"sample": SampleSource, "model": ModelSource}
-
-
-def flagged(notes: Iterable[str]) -> list[tuple[str, bool]]:
-    return [(str(note), isinstance(note, Doubt)) for note in notes]
-
-
-def unflagged(notes: Iterable[tuple[str, bool]]) -> tuple[str, ...]:
-    return tuple(Doubt(text) if doubt else text for text, doubt in notes)
-
-
-def columns(table: pd.DataFrame) -> dict[str, Any]:
-    return {name: column.tolist() for name, column in table.items()}
 
 
 def _plain_tree(tree: xr.DataTree) -> dict[str, Any]:
@@ -59,12 +46,20 @@ def _holds_code(state: dict[str, Any]) -> bool:
     return not built_in or any(isinstance(prior, bytes) for prior in state["priors"].values())
 
 
+def _converted(state: dict[str, Any], kind: Any, convert: Callable[[Any], Any]) -> dict[str, Any]:
+    """A source's state, with its model and each PyMC prior turned into a pickle of its own, or back."""
+
+    def each(values: dict[str, Any]) -> dict[str, Any]:
+        return {name: convert(value) if isinstance(value, kind) else value for name, value in values.items()}
+
+    return each(state) | {"priors": each(state["priors"])}
+
+
 def pack(fitted: Fitted) -> bytes:
-    """All that a fit needs to compute more."""
     source, estimate, posterior = fitted.source, fitted.estimate, fitted.estimate.posterior
     state: dict[str, Any] = {
         "kind": next(kind for kind, cls in _SOURCES.items() if isinstance(source, cls)),
-        "source": source.state(),
+        "source": _converted(source.state(), pm.Model | Variable, dumps),
         "options": asdict(fitted.problem.options),
         "entropy": fitted.problem.entropy,
         "method": fitted.name,
@@ -74,24 +69,25 @@ def pack(fitted: Fitted) -> bytes:
         "posterior": posterior and vars(posterior) | {"trace": posterior.trace and _plain_tree(posterior.trace)},
     }
     needs = _releases() if _holds_code(state["source"]) else {}
-    return pickle.dumps({"needs": needs, "state": cloudpickle.dumps(state)})
+    return dumps({"needs": needs, "state": dumps(state)})
 
 
 def _opened(packed: bytes) -> dict[str, Any]:
-    saved = pickle.loads(packed)
+    saved = loads(packed)
     if saved["needs"] not in ({}, _releases()):
         needs = ", ".join(f"{name} {release}" for name, release in saved["needs"].items())
         raise DataError(
             f"This fit holds a model, density or prior that was saved under {needs}, so only its stored numbers "
             "open here. Use those releases to compute more from it, or fit it again."
         )
-    return pickle.loads(saved["state"])
+    return loads(saved["state"])
 
 
 @quiet
 def unpack(packed: bytes) -> Fitted:
     state = _opened(packed)
-    source, posterior = _SOURCES[state["kind"]].from_state(**state["source"]), state["posterior"]
+    source = _SOURCES[state["kind"]].from_state(**_converted(state["source"], bytes, loads))
+    posterior = state["posterior"]
     if posterior is not None:
         groups = {name: xr.Dataset(**group) for name, group in (posterior.pop("trace") or {}).items()}
         posterior = Posterior(**posterior, trace=xr.DataTree.from_dict(groups) if groups else None)

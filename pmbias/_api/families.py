@@ -1,76 +1,27 @@
 """Define a family, and ask about one at given parameters."""
 
 from collections.abc import Callable, Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor.tensor as pt
 
 from pmbias import _limits
 from pmbias._distributions.catalog import resolve
-from pmbias._distributions.density import Start, from_density
-from pmbias._distributions.family import Family, Interval
-from pmbias._errors import DataError, NoEstimateError, UnsupportedModelError, unknown
+from pmbias._distributions.family import Family
+from pmbias._errors import DataError, NoEstimateError, UnsupportedModelError
 from pmbias._inference.frozen import Frozen, fitted_distribution
 from pmbias._likelihood.checks import check_densities
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.data import observations
 from pmbias._likelihood.expected import Expected
 from pmbias._likelihood.from_family import at_parameters
-from pmbias._likelihood.kernel import GRAPH_LOCK, quiet
-from pmbias._likelihood.simplify import Simplifier
-from pmbias._sources.elementwise import VALUE
+from pmbias._likelihood.kernel import quiet
 from pmbias._sources.sample import SampleSource, posterior_box
-from pmbias._sources.support import guard_inputs
+from pmbias._sources.user_family import user_family
 
 
-def _interval(name: str, ends: Any) -> Interval:
-    if isinstance(ends, tuple | list | np.ndarray) and len(ends) == 2:
-        lower, upper = (sign * np.inf if end is None else end for sign, end in zip((-1, 1), ends, strict=True))
-        if isinstance(lower, Real) and isinstance(upper, Real) and lower < upper:
-            return float(lower), float(upper)
-    raise DataError(f"{name} must be two increasing numbers, such as (0, None) or (0, np.inf), not {ends!r}.")
-
-
-def _check_formula(role: str, formula: Any, names: list[str]) -> None:
-    try:
-        with GRAPH_LOCK:
-            result = pt.as_tensor(formula(pt.dscalar(), **{name: pt.dscalar(name) for name in names}))
-    except (TypeError, ValueError, NotImplementedError) as error:
-        raise DataError(
-            f"{role} must be a function of (x, {', '.join(names)}) built from pytensor.tensor or pm.math "
-            f"operations, but calling it failed: {error}"
-        ) from error
-    if result.ndim:
-        raise DataError(f"{role} must return one value for one x, but it returned {result.ndim} dimensions.")
-
-
-def _bounding(logp: Callable[..., Any], names: list[str]) -> tuple[str, ...]:
-    with GRAPH_LOCK:
-        scalars = {name: pt.dscalar(name) for name in names}
-        watched = guard_inputs(Simplifier()(logp(VALUE, **scalars)))
-    return tuple(name for name in names if scalars[name] in watched)
-
-
-def _start_rule(start: Any, names: list[str]) -> Start:
-    def checked(values: Any) -> Mapping[str, Any]:
-        if not isinstance(values, Mapping):
-            raise DataError("start must be a dict of values by parameter, or a function from the data to one.")
-        for name in values:
-            if name not in names:
-                raise unknown("parameter in start", name, names)
-        return values
-
-    if not callable(start):
-        checked(start)
-    # Simulated samples start from the parameters that they were drawn with.
-    return lambda x: checked(start(x[:, 0]) if callable(start) else start) if x.shape[1] == 1 else {}
-
-
-@quiet
 def family(
     logp: Callable[..., Any],
     *,
@@ -110,25 +61,7 @@ def family(
     >>> round(pb.fit(rayleigh, [1, 2, 3, 4]).params["v"], 6)
     3.75
     """
-    if not isinstance(params, Mapping) or not params or not all(isinstance(key, str) and key for key in params):
-        raise DataError("params must map each parameter's name to its interval, such as {'rate': (0, None)}.")
-    if callable(support) or (isinstance(support, tuple | list) and any(end in params for end in support)):
-        raise UnsupportedModelError(
-            "A support that moves with a parameter makes the likelihood irregular. Give two numbers, or write a "
-            "pm.Model and use method='mcmc'."
-        )
-    _limits.count("The number of parameters", len(params), _limits.FAMILY_PARAMETERS)
-    intervals = {key: _interval(f"params[{key!r}]", ends) for key, ends in params.items()}
-    bounds, names = _interval("support", support), list(params)
-    _check_formula("logp", logp, names)
-    if logcdf is not None:
-        _check_formula("logcdf", logcdf, names)
-    name = getattr(logp, "__name__", "<lambda>").replace("<lambda>", "custom") if name is None else str(name)
-    recipe = {"logp": logp, "params": intervals, "support": bounds, "start": start, "name": name}
-    shared: dict[str, Any] = {"logcdf": logcdf, "discrete": bool(discrete)}
-    fields = {"verified": False, "bounded_by": _bounding(logp, names), "recipe": recipe | shared, **shared}
-    rule = None if start is None else _start_rule(start, names)
-    return from_density(name, logp, intervals, bounds, start=rule, **fields)
+    return user_family(logp, params, support, logcdf, start, name, discrete)
 
 
 @quiet

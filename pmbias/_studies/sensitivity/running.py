@@ -1,4 +1,4 @@
-"""`prior_sensitivity`: one sample or model under many sets of priors."""
+"""One sample or model under many sets of priors."""
 
 import logging
 import warnings
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pmbias._errors import Doubt, NoEstimateError, PmbiasError, unknown, warn
+from pmbias._errors import Doubt, NoEstimateError, PmbiasError
 from pmbias._estimators.failures import failure
 from pmbias._estimators.lindley import Expansion
 from pmbias._estimators.modes import Density
@@ -21,16 +21,18 @@ from pmbias._inference.fitted import Fitted
 from pmbias._inference.intervals import interval
 from pmbias._inference.quantity import Parameters
 from pmbias._likelihood.checks import check_informative
-from pmbias._likelihood.kernel import GRAPH_LOCK, quiet
+from pmbias._likelihood.kernel import GRAPH_LOCK
+from pmbias._results import report
+from pmbias._results.display import prefixed
+from pmbias._results.fit import fit_by
+from pmbias._results.sensitivity import Sensitivity
+from pmbias._results.tabular import plain_columns
 from pmbias._sources.prior import Prior
-from pmbias._workflows import packing, report
-from pmbias._workflows.display import prefixed
-from pmbias._workflows.fitting import fit_by, source_of
-from pmbias._workflows.sensitivity.candidates import Candidate, candidates
-from pmbias._workflows.sensitivity.result import Sensitivity
-from pmbias._workflows.sensitivity.reweighting import Outcome, Sampled, outcomes
+from pmbias._sources.source import Source
+from pmbias._studies.sensitivity.candidates import Candidate, candidates
+from pmbias._studies.sensitivity.reweighting import Outcome, Sampled, outcomes
 
-_METHODS, _REFERENCES = ("importance", "mcmc", "lindley"), ("mle", "cox_snell", "firth")
+_REFERENCES = ("mle", "cox_snell", "firth")
 _FEW_PARAMETERS, _CHAIN_LENGTH = 6, 4000
 
 
@@ -94,7 +96,7 @@ def _power_scaling(base: Sampled) -> dict[str, Any]:
             table = psense_summary(tree, var_names=list(base.fitted.source.layout.axes))
         finally:
             logger.disabled = disabled
-    return packing.columns(table.rename_axis("parameter").reset_index())
+    return plain_columns(table.rename_axis("parameter").reset_index())
 
 
 def _table(sets: list[Candidate], results: list[Outcome], labels: list[str], references: Any) -> pd.DataFrame:
@@ -127,49 +129,7 @@ def _notes(sets: list[Candidate], results: list[Outcome]) -> list[str]:
     return [*notes[:3], Doubt(f"{len(notes) - 3:,} more such warnings are in the table's status column.")]
 
 
-@quiet
-def prior_sensitivity(
-    source: Any = None,
-    data: Any = None,
-    *,
-    priors: Any,
-    method: str | None = None,
-    fixed: Any = None,
-    seed: Any = None,
-    event: Any = None,
-    **options: Any,
-) -> Sensitivity:
-    """Show how the posterior moves with the prior, beside the estimates that no prior moves.
-
-    The first set of priors is sampled. The others reweight its draws, and are sampled again where the
-    weights are too uneven, the support is wider, or the posterior has a mode that the draws missed.
-
-    Parameters
-    ----------
-    source, data, fixed, seed, event, **options
-        As in `fit`. A model is copied, and never changed.
-    priors : dict
-        Labelled sets, as ``{"weak": {"alpha": (1, 0.1)}, "default": {}}``; or one set in which lists of gamma
-        shapes and rates span a grid, as ``{"alpha": ([1, 2, 4], [0.1, 1])}``. A parameter that a set does not
-        name keeps the model's prior, or the default.
-    method : {"importance", "mcmc", "lindley"}, optional
-        By default "importance" where it applies and there are at most six parameters, and else "mcmc".
-        "lindley" approximates thousands of priors in a second.
-
-    Examples
-    --------
-    >>> import pmbias as pb
-    >>> priors = {"weak": {"alpha": (1, 1)}, "firm": {"alpha": (400, 200)}}
-    >>> result = pb.prior_sensitivity("weibull", pb.datasets.load("aarset"), priors=priors, seed=1)
-    >>> result.table.query("parameter == 'alpha'")[["prior", "mean", "how"]].round(1)
-      prior  mean        how
-    0  weak   0.9    sampled
-    2  firm   1.7  resampled
-    """
-    if method is not None and method not in _METHODS:
-        raise unknown("method for prior_sensitivity", method, _METHODS)
-    settings, given = Options.of(options), source_of(source, data, event, fixed, None)
-    given.check()
+def run_sensitivity(given: Source, priors: Any, method: str | None, settings: Options, seed: Any) -> Sensitivity:
     sets, labels = candidates(given, priors), given.layout.labels
     few = given.regular and len(labels) <= _FEW_PARAMETERS
     method = method or ("importance" if few else "mcmc")
@@ -200,7 +160,5 @@ def prior_sensitivity(
         "diagnosed": bases[0].candidate.label if bases else None,
         "diagnosis": _power_scaling(bases[0]) if bases else {},
     }
-    table = packing.columns(_table(sets, results, labels, references))
-    result = Sensitivity(table, about, packing.flagged([*_notes(sets, results), *notes]))
-    warn(result.notes)
-    return result
+    table = plain_columns(_table(sets, results, labels, references))
+    return Sensitivity(table, about, [*_notes(sets, results), *notes])

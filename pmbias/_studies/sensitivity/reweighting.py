@@ -14,7 +14,7 @@ from pmbias._estimators.problem import Posterior, Problem
 from pmbias._inference.fitted import Fitted
 from pmbias._likelihood.linalg import covariance
 from pmbias._sources.prior import Prior, Term
-from pmbias._workflows.sensitivity.candidates import Candidate
+from pmbias._studies.sensitivity.candidates import Candidate
 
 # With this many effective draws, 0.1 posterior sd is almost four Monte Carlo errors.
 _MOST_K, _LEAST_EFFECTIVE = 0.5, 1500

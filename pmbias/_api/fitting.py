@@ -1,21 +1,27 @@
-"""`fit`: from what the user gives to one estimate."""
+"""`fit` and `compare`: from what the user gives to an estimate by one method, or by several."""
 
 from typing import Any
 
 import pymc as pm
 
 from pmbias._distributions.catalog import resolve
-from pmbias._errors import DataError, warn
-from pmbias._estimators.methods import estimate_one, method_name
+from pmbias._errors import DataError, PmbiasError, warn
+from pmbias._estimators.methods import method_name, method_names
 from pmbias._estimators.options import Options, entropy_of
 from pmbias._estimators.problem import Problem
-from pmbias._inference.fitted import Fitted
+from pmbias._inference.intervals import chosen_kind
 from pmbias._likelihood.data import observations
 from pmbias._likelihood.kernel import quiet
+from pmbias._results.comparison import Comparison
+from pmbias._results.fit import Fit, fit_by
+from pmbias._results.report import censored
 from pmbias._sources.model import ModelSource
 from pmbias._sources.sample import SampleSource
 from pmbias._sources.source import Source
-from pmbias._workflows.result import Fit
+
+DEFAULT_METHODS = ("mle", "cox_snell", "firth", "lindley", "mcmc")
+# A deterministic with more elements, such as a mean for each observation, would bury the parameters.
+_MOST_ELEMENTS = 8
 
 
 def source_of(source: Any, data: Any, event: Any, fixed: Any, priors: Any) -> Source:
@@ -29,10 +35,6 @@ def source_of(source: Any, data: Any, event: Any, fixed: Any, priors: Any) -> So
     if data is None:
         raise DataError(f"{family.name} needs data: give them after the family.")
     return SampleSource(family, *observations(data, event), fixed, priors)
-
-
-def fit_by(problem: Problem, method: str) -> Fit:
-    return Fit(Fitted(problem, method, estimate_one(problem, method)))
 
 
 @quiet
@@ -103,5 +105,75 @@ def fit(
     """
     name, settings, entropy = method_name(method), Options.of(options), entropy_of(seed)
     result = fit_by(Problem(source_of(source, data, event, fixed, priors), settings, entropy), name)
+    warn(result.notes)
+    return result
+
+
+def _described(source: Source) -> dict[str, Any]:
+    labels, shown = list(source.layout.labels), list(source.layout.labels)
+    if source.extras is not None:
+        layout = source.extras.layout
+        labels += layout.labels
+        for part in layout.slices.values():
+            shown += layout.labels[part] if part.stop - part.start <= _MOST_ELEMENTS else []
+    return {
+        "name": source.name,
+        "n": source.n,
+        "censored": censored(source),
+        "fixed": dict(source.fixed),
+        "labels": labels,
+        "shown": shown,
+    }
+
+
+@quiet
+def compare(
+    source: Any = None,
+    data: Any = None,
+    *,
+    methods: Any = None,
+    fixed: Any = None,
+    priors: Any = None,
+    prob: float = 0.95,
+    seed: Any = None,
+    event: Any = None,
+    **options: Any,
+) -> Comparison:
+    """Fit by several methods. One that fails becomes a row with its reason.
+
+    Parameters
+    ----------
+    methods : list of str, optional
+        Any of `fit`'s. By default "mle", "cox_snell", "firth", "lindley" and "mcmc".
+    prob : float
+        The probability of the intervals.
+    source, data, fixed, priors, seed, event, **options
+        As in `fit`. With the same seed, each method gives the numbers that it gives there.
+
+    Examples
+    --------
+    >>> import pmbias as pb
+    >>> result = pb.compare("ecr", pb.datasets.load("heart"), methods=["mle", "firth"])
+    >>> result.table.pivot(index="method", columns="parameter", values="estimate").round(2)
+    parameter  beta    lam
+    method
+    firth      0.37  80.60
+    mle        0.39  80.68
+    """
+    names = method_names(DEFAULT_METHODS if methods is None else methods)
+    settings, entropy = Options.of(options | {"prob": prob}), entropy_of(seed)
+    given = source_of(source, data, event, fixed, priors)
+    given.check()
+    problem = Problem(given, settings, entropy)
+    outcomes: dict[str, Fit | str] = {}
+    kinds = {}
+    for name in names:
+        try:
+            outcomes[name] = fit = fit_by(problem, name)
+            if fit.summary()["lower"].notna().any():
+                kinds[name] = chosen_kind(fit._fitted, None)
+        except PmbiasError as error:
+            outcomes[name] = str(error)
+    result = Comparison(outcomes, _described(given) | {"prob": settings.prob, "kinds": kinds})
     warn(result.notes)
     return result

@@ -11,7 +11,9 @@ from xarray import DataTree
 
 from pmbias import _limits
 from pmbias._errors import warn
+from pmbias._estimators.methods import estimate_one
 from pmbias._estimators.options import RESAMPLES, entropy_of
+from pmbias._estimators.problem import Problem
 from pmbias._inference import functions, gof
 from pmbias._inference.draws import inference_data
 from pmbias._inference.fitted import Fitted
@@ -19,15 +21,12 @@ from pmbias._inference.frozen import Frozen, fitted_distribution
 from pmbias._inference.intervals import chosen_kind
 from pmbias._inference.quantity import Quantity
 from pmbias._likelihood.kernel import quiet
-from pmbias._storage import reduced
-from pmbias._workflows import packing, report
-from pmbias._workflows.display import Result, Sheet, number, rounded
+from pmbias._results import report
+from pmbias._results.display import Result, Sheet, number, rounded
+from pmbias._results.tabular import plain_columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# A saved fit holds these as plain data, so its numbers open even where its model no longer does.
-_FACTS = ("_about", "_notes", "_params", "_se", "_cov", "_loglik", "_summary", "_summary_notes", "_priors")
 
 
 class Fit(Result):
@@ -51,7 +50,7 @@ class Fit(Result):
     _notes: tuple[str, ...]
     _params: dict[str, Any]
     _se: dict[str, Any]
-    _packed: bytes
+    _reopen: Callable[[], Fitted]  # Only a saved fit has this, and it waits until more is asked of it.
 
     def __init__(self, fitted: Fitted) -> None:
         source, parts = fitted.source, report.reported(fitted)
@@ -68,7 +67,7 @@ class Fit(Result):
 
     @cached_property
     def _fitted(self) -> Fitted:
-        return packing.unpack(self._packed)
+        return self._reopen()
 
     @cached_property
     @quiet
@@ -91,7 +90,7 @@ class Fit(Result):
 
     @cached_property
     def _summary(self) -> dict[str, Any]:
-        return packing.columns(self._default_table.reset_index())
+        return plain_columns(self._default_table.reset_index())
 
     @cached_property
     def _summary_notes(self) -> tuple[str, ...]:
@@ -284,7 +283,7 @@ class Fit(Result):
         parameters : list of str, optional
             For "contour", the one or two parameters to show. The others are maximised over.
         """
-        from pmbias._workflows.figures import draw  # late, because Matplotlib is slow to import
+        from pmbias._results.figures import draw  # late, because Matplotlib is slow to import
 
         return draw({label or f"{self._about['name']}, {self.method}": self._fitted}, kind, figure, parameters)
 
@@ -298,15 +297,9 @@ class Fit(Result):
         notes = (*self._notes, *self._summary_notes)
         return Sheet(title, rounded(pd.DataFrame(self._summary), "se"), 1, lines, self._priors, notes)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        facts = {name.lstrip("_"): getattr(self, name) for name in _FACTS} | {"notes": packing.flagged(self._notes)}
-        return reduced("fit", packed=vars(self).get("_packed") or packing.pack(self._fitted), **facts)
 
-    @classmethod
-    def _restore(cls, notes: Any, **facts: Any) -> "Fit":
-        fit = cls.__new__(cls)
-        vars(fit).update({f"_{name}": value for name, value in facts.items()}, _notes=packing.unflagged(notes))
-        return fit
+def fit_by(problem: Problem, method: str) -> Fit:
+    return Fit(Fitted(problem, method, estimate_one(problem, method)))
 
 
 def fixed_text(fixed: dict[str, Any]) -> str:

@@ -1,0 +1,108 @@
+"""The versioned form in which results and families are pickled. Importing this tells pickle to use it.
+
+A pickle names only `restore`, and holds plain data, so the classes behind it are free to change.
+This package's name, that function's signature, the kinds and their keywords are the stored format.
+"""
+
+import copyreg
+import sys
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
+from functools import lru_cache, partial
+from typing import Any
+
+from pmbias._distributions.catalog import resolve
+from pmbias._distributions.family import Family
+from pmbias._errors import DataError, Doubt
+from pmbias._inference.frozen import Frozen
+from pmbias._results.comparison import Comparison
+from pmbias._results.fit import Fit
+from pmbias._results.ratio import LikelihoodRatio
+from pmbias._results.sensitivity import Sensitivity
+from pmbias._results.study import Study
+from pmbias._results.tabular import Tabular
+from pmbias._sources.user_family import user_family
+from pmbias._storage.packing import pack, unpack
+from pmbias._storage.pickling import dumps, loads
+
+VERSION = 1
+
+# A saved fit holds these as plain data, so its numbers open even where its model no longer does.
+_FACTS = ("about", "params", "se", "cov", "loglik", "summary", "summary_notes", "priors")
+
+
+def restore(kind: str, version: int, state: dict[str, Any]) -> Any:
+    if version > VERSION:
+        raise DataError(
+            f"This {kind} was saved in format {version}, and this pmbias reads up to {VERSION}. Upgrade pmbias."
+        )
+    return _RESTORERS[kind](**state)
+
+
+def _reduced(kind: str, **state: Any) -> tuple[Any, ...]:
+    return restore, (kind, VERSION, state)
+
+
+def _flagged(notes: Iterable[str]) -> list[tuple[str, bool]]:
+    return [(str(note), isinstance(note, Doubt)) for note in notes]
+
+
+def _unflagged(notes: Iterable[tuple[str, bool]]) -> tuple[str, ...]:
+    return tuple(Doubt(text) if doubt else text for text, doubt in notes)
+
+
+def _reduce_family(family: Family) -> tuple[Any, ...]:
+    if isinstance(family.recipe, str):
+        return _reduced("family", name=family.recipe)
+    if family.recipe is not None:
+        return _reduced("family", definition=dumps(dict(family.recipe)), python=sys.version_info[:2])
+    return partial(Family, **vars(family)), ()
+
+
+@lru_cache(maxsize=64)  # so that a worker differentiates a user's family once
+def _restore_family(name: str | None = None, definition: bytes = b"", python: tuple[int, int] | None = None) -> Family:
+    if python not in (None, sys.version_info[:2]):
+        raise DataError(
+            "This family's density was saved under another release of Python, whose code cannot run here. "
+            "Define it again with pmbias.family."
+        )
+    return resolve(name) if name else user_family(**loads(definition))
+
+
+def _reduce_fit(fit: Fit) -> tuple[Any, ...]:
+    facts = {name: getattr(fit, f"_{name}") for name in _FACTS}
+    return _reduced("fit", packed=vars(fit).get("_packed") or pack(fit._fitted), notes=_flagged(fit.notes), **facts)
+
+
+def _restore_fit(packed: bytes, notes: Any, **facts: Any) -> Fit:
+    fit = Fit.__new__(Fit)
+    vars(fit).update({f"_{name}": value for name, value in facts.items()})
+    vars(fit).update(_notes=_unflagged(notes), _packed=packed, _reopen=partial(unpack, packed))
+    return fit
+
+
+def _reduce_table(kind: str, result: Tabular) -> tuple[Any, ...]:
+    return _reduced(kind, columns=result._columns, about=result._about, notes=_flagged(result._notes))
+
+
+def _restore_table(cls: type[Tabular], columns: Any, about: Any, notes: Any) -> Tabular:
+    return cls(columns, about, _unflagged(notes))
+
+
+_RESTORERS: dict[str, Callable[..., Any]] = {
+    "family": _restore_family,
+    "distribution": Frozen,
+    "fit": _restore_fit,
+    "comparison": Comparison,
+    "sensitivity": partial(_restore_table, Sensitivity),
+    "study": partial(_restore_table, Study),
+    "likelihood ratio": LikelihoodRatio,
+}
+
+copyreg.pickle(Family, _reduce_family)
+copyreg.pickle(Frozen, lambda frozen: _reduced("distribution", family=frozen._law.family, params=frozen._params))
+copyreg.pickle(Fit, _reduce_fit)
+copyreg.pickle(Comparison, lambda result: _reduced("comparison", outcomes=result._outcomes, about=result._about))
+copyreg.pickle(Sensitivity, partial(_reduce_table, "sensitivity"))
+copyreg.pickle(Study, partial(_reduce_table, "study"))
+copyreg.pickle(LikelihoodRatio, lambda ratio: _reduced("likelihood ratio", **asdict(ratio)))

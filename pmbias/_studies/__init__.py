@@ -1,0 +1,1 @@
+"""Many fits at once: over simulated samples, or over sets of priors."""
