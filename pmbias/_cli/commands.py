@@ -10,8 +10,8 @@ import pandas as pd
 
 import pmbias as pb
 from pmbias._cli import output
-from pmbias._cli.files import Options
-from pmbias._cli.sample import Sample, read_sample
+from pmbias._cli.files import ReadingHints
+from pmbias._cli.sample import LoadedData, read_sample
 from pmbias._errors import AccuracyWarning, DataError, NoEstimateError
 
 
@@ -103,10 +103,10 @@ def _check_paths(args: Namespace) -> None:
         output.prepare_plot(args.plot)
 
 
-def _sample(args: Namespace) -> Sample:
+def _sample(args: Namespace) -> LoadedData:
     if args.decimal and args.decimal == args.thousands:
         raise DataError("--decimal and --thousands must differ.")
-    options = Options(
+    options = ReadingHints(
         column=args.column,
         event=args.event,
         header=args.header,
@@ -139,7 +139,7 @@ def _record(fit: "pb.Fit", prob: float) -> dict[str, Any]:
     }
 
 
-def _print_json(sample: Sample, **record: Any) -> None:
+def _print_json(sample: LoadedData, **record: Any) -> None:
     data = {"n": len(sample.values), "censored": (sample.event or []).count(0), "data_notes": sample.notes}
     output.print_text(output.to_json(record | data))
 

@@ -40,7 +40,7 @@ _LOOK_ALIKES = str.maketrans(
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadingHints:
     """What the user has said about a file. Whatever is None is worked out from the file."""
 
     column: str | None = None
@@ -59,7 +59,7 @@ class Options:
         return self.decimal or {",": ".", ".": ","}.get(self.thousands or "")
 
 
-def read_rows(path: str, options: Options) -> tuple[Rows, str | None]:
+def read_rows(path: str, options: ReadingHints) -> tuple[Rows, str | None]:
     """The rows of a file, or of standard input for ``-``, and their separator (None in a workbook)."""
     if path == "-":
         content = _read(sys.stdin.buffer)
@@ -72,7 +72,7 @@ def read_rows(path: str, options: Options) -> tuple[Rows, str | None]:
     return text_rows(_decode(content, options), options)
 
 
-def text_rows(text: str, options: Options) -> tuple[Rows, str]:
+def text_rows(text: str, options: ReadingHints) -> tuple[Rows, str]:
     """The rows of delimited text, and their separator."""
     text = re.sub(r"\r*\n|\r", "\n", text.translate(_LOOK_ALIKES))
     sep = options.sep
@@ -117,7 +117,7 @@ def _read(stream: BinaryIO) -> bytes:
     return content.getvalue()
 
 
-def _decode(content: bytes, options: Options) -> str:
+def _decode(content: bytes, options: ReadingHints) -> str:
     marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark))
     encoding = options.encoding or next(marked, None) or _guess_encoding(content, options)
     try:
@@ -131,7 +131,7 @@ def _decode(content: bytes, options: Options) -> str:
     return text
 
 
-def _guess_encoding(content: bytes, options: Options) -> str:
+def _guess_encoding(content: bytes, options: ReadingHints) -> str:
     if b"\0" in content:
         return "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
     try:
@@ -149,7 +149,7 @@ def _guess_encoding(content: bytes, options: Options) -> str:
     return "utf-8"
 
 
-def _separator(text: str, options: Options) -> str:
+def _separator(text: str, options: ReadingHints) -> str:
     """The separator that most lines of values have."""
     lines = [re.sub(r'"[^"]*"', _mask, line) for line in islice(io.StringIO(text), SNIFFED_ROWS)]
     lines = [line.strip(" \n") for line in lines if line.strip()]

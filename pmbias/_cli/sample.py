@@ -8,7 +8,7 @@ from itertools import islice, zip_longest
 from pmbias import datasets
 from pmbias._cli import cells
 from pmbias._cli.cells import is_label, is_missing, is_number, name_rows
-from pmbias._cli.files import SNIFFED_ROWS, Options, Rows, name_key, read_rows, text_rows
+from pmbias._cli.files import SNIFFED_ROWS, ReadingHints, Rows, name_key, read_rows, text_rows
 from pmbias._errors import DataError, unknown
 
 _SUMMARY = re.compile(
@@ -21,7 +21,7 @@ _CENSORING = re.compile(r"status|event|cens|fail|dead|death|died|observed|susp|a
 
 
 @dataclass(frozen=True)
-class Sample:
+class LoadedData:
     """The values, their censoring, and notes on whatever was left out or assumed."""
 
     values: list[float]
@@ -29,7 +29,7 @@ class Sample:
     notes: tuple[str, ...]
 
 
-def read_sample(source: str, options: Options) -> Sample:
+def read_sample(source: str, options: ReadingHints) -> LoadedData:
     """Read a file, a data set's name, or ``-`` for standard input."""
     rows, sep = _source_rows(source, options)
     names, body, notes = _table(rows, sep, options)
@@ -58,16 +58,16 @@ def read_sample(source: str, options: Options) -> Sample:
             for i, name in names.items()
             if i != column and _CENSORING.search(name) and any(cells.event(row[i]) is not None for row in head)
         ]
-        return Sample(values, None, tuple(notes))
+        return LoadedData(values, None, tuple(notes))
     if "cens" in names[event].lower():
         notes.append(f"Column {names[event]!r} is read as 1 for observed and 0 for censored, not the reverse.")
-    return Sample(values, cells.events({n: row[event] for n, row in body.items()}), tuple(notes))
+    return LoadedData(values, cells.events({n: row[event] for n, row in body.items()}), tuple(notes))
 
 
-def _source_rows(source: str, options: Options) -> tuple[Rows, str | None]:
+def _source_rows(source: str, options: ReadingHints) -> tuple[Rows, str | None]:
     names = datasets.catalog().index
     if source in names and not os.path.isfile(source):
-        return text_rows(datasets.load(source).to_csv(index=False), Options(sep=","))
+        return text_rows(datasets.load(source).to_csv(index=False), ReadingHints(sep=","))
     if source != "-" and not os.path.exists(source):
         if re.fullmatch(r"\w+", source):
             raise unknown("file or data set", source, names)
@@ -75,7 +75,7 @@ def _source_rows(source: str, options: Options) -> tuple[Rows, str | None]:
     return read_rows(source, options)
 
 
-def _table(rows: Rows, sep: str | None, options: Options) -> tuple[dict[int, str], Rows, list[str]]:
+def _table(rows: Rows, sep: str | None, options: ReadingHints) -> tuple[dict[int, str], Rows, list[str]]:
     """The column names by position, the rows of values at one width, and notes on the other rows."""
     filled = {number: row for number, row in rows.items() if any(row)}
     top = _header_row(filled, options) if options.header is None else options.header
@@ -118,7 +118,7 @@ def _width(row: list[str]) -> int:
     return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
 
 
-def _header_row(rows: Rows, options: Options) -> int:
+def _header_row(rows: Rows, options: ReadingHints) -> int:
     """The number of the row that names the columns, or 0 if there is none."""
     head = dict(islice(rows.items(), SNIFFED_ROWS))
     asked = {name_key(name) for name in (options.column, options.event) if name and not is_number(name)}
@@ -184,7 +184,7 @@ def _is_prose(name: str, column: list[str]) -> bool:
     return bool(texts) and plain and not coded and not any(map(_CENSORING.search, [name, *texts]))
 
 
-def _choose(names: dict[int, str], prose: list[int], options: Options) -> tuple[int, int | None]:
+def _choose(names: dict[int, str], prose: list[int], options: ReadingHints) -> tuple[int, int | None]:
     """The positions of the column of values and of the censoring column."""
     event = None if options.event is None else _position(options.event, names)
     others = [i for i in names if i != event]

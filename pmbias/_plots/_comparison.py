@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
 from pmbias._plots import _style
-from pmbias._plots._style import INK, LITERAL, SHADE, Array, Entry, Scale, finite
+from pmbias._plots._style import INK, LITERAL, SHADE, Array, AxisScale, Entry, finite
 
 _DOUBTED = {"linestyle": "--", "markerfacecolor": "white"}
 
@@ -85,7 +85,7 @@ def comparison(
     return figure
 
 
-def _view(estimates: pd.DataFrame, sample: Array) -> tuple[Scale, tuple[float, float]]:
+def _view(estimates: pd.DataFrame, sample: Array) -> tuple[AxisScale, tuple[float, float]]:
     """The scale and limits that show the bulk of the answers, which one wild value must not squeeze."""
     points, lower, upper = (finite(estimates[column]) for column in ("estimate", "lower", "upper"))
     if sample.size:
@@ -95,12 +95,12 @@ def _view(estimates: pd.DataFrame, sample: Array) -> tuple[Scale, tuple[float, f
     elif points.size:
         core = np.quantile(finite(points, lower, upper), [0, 1])
     else:
-        return Scale(), (0, 1)
+        return AxisScale(), (0, 1)
 
     low, high = np.quantile(finite(core, points), [0, 1])
     middle = np.median(sample if sample.size else finite(core, points))
     skewed = finite(core, points, sample).min() > 0 and high > 20 * low and high - middle > 4 * (middle - low)
-    scale = Scale("log" if skewed else "linear")
+    scale = AxisScale("log" if skewed else "linear")
     start, stop = np.sort(scale.forward(core))
     width = (stop - start) or np.inf
 
@@ -116,7 +116,7 @@ def _view(estimates: pd.DataFrame, sample: Array) -> tuple[Scale, tuple[float, f
     return scale, scale.padded(*scale.inverse([positions.min(), positions.max()]))
 
 
-def _posterior(ax: Axes, sample: Array, scale: Scale) -> None:
+def _posterior(ax: Axes, sample: Array, scale: AxisScale) -> None:
     """Draw ArviZ's density of the draws' positions along the axis, so that areas are probabilities."""
     from arviz_plots import PlotCollection, plot_dist  # slow to import, and no other plot needs it
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 from pmbias._errors import DataError
 from pmbias._plots import _style
-from pmbias._plots._style import GUIDE, INK, LITERAL, Array, Entry, Scale
+from pmbias._plots._style import GUIDE, INK, LITERAL, Array, AxisScale, Entry
 
 _PROBABILITIES = (0.99, 0.95, 0.8, 0.5)
 
@@ -60,7 +60,7 @@ def contour(
         figure = _style.new_figure(5.2, 4.4 if len(names) == 2 else 3.7)
         (ax,) = _style.panels(figure, 1)
         for axis, name, logarithmic in zip((ax.xaxis, ax.yaxis), names, log, strict=False):
-            scale = Scale("log" if logarithmic else "linear")
+            scale = AxisScale("log" if logarithmic else "linear")
             scale.apply(axis)
             axis.set_label_text(name + scale.note, **LITERAL)
         levels = {-stats.chi2.ppf(p, len(names)) / 2: f"{p:.0%}" for p in _PROBABILITIES}

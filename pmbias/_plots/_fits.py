@@ -14,8 +14,8 @@ from scipy.integrate import cumulative_trapezoid
 
 from pmbias._errors import DataError, unknown
 from pmbias._plots import _style
-from pmbias._plots._sample import MAX_BARS, Sample
-from pmbias._plots._style import GUIDE, INK, SHADE, Array, Scale, Style, finite
+from pmbias._plots._sample import MAX_BARS, PlottedData
+from pmbias._plots._style import GUIDE, INK, SHADE, Array, AxisScale, Style, finite
 
 _DEFAULT_KINDS = ("density", "cdf", "pp", "qq")
 _GUIDE_LINE: Style = {"color": GUIDE, "linewidth": 0.8, "zorder": 1}
@@ -49,7 +49,7 @@ def fits(
             raise unknown("kind of plot", name, _PANELS)
     lower, upper = (np.asarray(end, dtype=float) for end in sample)
     order = np.lexsort([upper, lower])
-    data = Sample(lower[order], upper[order], any(dist.discrete for dist in curves.values()))
+    data = PlottedData(lower[order], upper[order], any(dist.discrete for dist in curves.values()))
 
     if figure is None:
         figure = _start(data, kinds)
@@ -74,12 +74,12 @@ def fits(
 
 @dataclass(frozen=True)
 class _Drawing:
-    data: Sample
+    data: PlottedData
     axes: dict[str, Axes]
     curves: list[tuple[str, Style]] = field(default_factory=list)
 
 
-def _start(data: Sample, kinds: tuple[str, ...]) -> Figure:
+def _start(data: PlottedData, kinds: tuple[str, ...]) -> Figure:
     """A new figure with the data in every panel."""
     if not data.values.size:
         raise DataError("There is nothing to plot: the sample has no finite values.")
@@ -126,7 +126,7 @@ def _cdf(dist: Any, x: Array) -> Array:
     return result
 
 
-def _value_axis(ax: Axes, data: Sample) -> None:
+def _value_axis(ax: Axes, data: PlottedData) -> None:
     data.scale.apply(ax.xaxis)
     ax.set(xlim=data.limits, xlabel="Value" + data.scale.note)
     if data.discrete and data.scale.name == "linear":
@@ -142,7 +142,7 @@ def _points(ax: Axes, x: Array, y: Array, style: Style) -> None:
     ax.plot(x, y, **style | {"linestyle": "", "markersize": 3.8, "markerfacecolor": "none"}, markeredgewidth=0.9)
 
 
-def _density_data(ax: Axes, data: Sample) -> None:
+def _density_data(ax: Axes, data: PlottedData) -> None:
     _value_axis(ax, data)
     edges, scale = data.edges, data.scale
     heights = data.empirical.histogram(edges, scale) / np.diff(scale.forward(edges))
@@ -155,7 +155,7 @@ def _density_data(ax: Axes, data: Sample) -> None:
     ax.set_ylabel(label[scale.name])
 
 
-def _density_fit(ax: Axes, data: Sample, dist: Any, style: Style) -> None:
+def _density_fit(ax: Axes, data: PlottedData, dist: Any, style: Style) -> None:
     x = data.grid(dist)
     _curve(ax, x, dist.pdf(x) * data.scale.jacobian(x), style, dots=dist.discrete)
     # A density with a pole would flatten the histogram.
@@ -164,7 +164,7 @@ def _density_fit(ax: Axes, data: Sample, dist: Any, style: Style) -> None:
     ax.set_ylim(0, 1.05 * (min(peak, 1.8 * tallest) or peak or 1))
 
 
-def _cdf_data(ax: Axes, data: Sample) -> None:
+def _cdf_data(ax: Axes, data: PlottedData) -> None:
     _value_axis(ax, data)
     x, y = data.empirical.path()
     if np.isfinite(data.empirical.left[0]):
@@ -179,26 +179,26 @@ def _cdf_data(ax: Axes, data: Sample) -> None:
     ax.set_ylabel("Distribution function")
 
 
-def _cdf_fit(ax: Axes, data: Sample, dist: Any, style: Style) -> None:
+def _cdf_fit(ax: Axes, data: PlottedData, dist: Any, style: Style) -> None:
     x = np.union1d(data.limits, data.grid(dist))
     x = np.union1d(x, np.clip(dist.support(), *data.limits))
     _curve(ax, x, _cdf(dist, x), style | {"drawstyle": "steps-post" if dist.discrete else "default"})
 
 
-def _pp_data(ax: Axes, data: Sample) -> None:
+def _pp_data(ax: Axes, data: PlottedData) -> None:
     ax.plot([0, 1], [0, 1], **_GUIDE_LINE)
     ax.set(xlabel="Fitted probability", ylabel="Empirical probability")
 
 
-def _pp_fit(ax: Axes, data: Sample, dist: Any, style: Style) -> None:
+def _pp_fit(ax: Axes, data: PlottedData, dist: Any, style: Style) -> None:
     x, probability = _thin(*data.empirical.positions(dist.discrete))
     _points(ax, _cdf(dist, x), probability, style)
     top = finite(0, *(line.get_xydata() for line in ax.lines[1:])).max()
-    limits = Scale().padded(0, top or 1)
+    limits = AxisScale().padded(0, top or 1)
     ax.set(xlim=limits, ylim=limits)
 
 
-def _qq_data(ax: Axes, data: Sample) -> None:
+def _qq_data(ax: Axes, data: PlottedData) -> None:
     data.scale.apply(ax.xaxis)
     data.scale.apply(ax.yaxis)
     ax.plot(data.limits, data.limits, **_GUIDE_LINE)
@@ -206,7 +206,7 @@ def _qq_data(ax: Axes, data: Sample) -> None:
     ax.set(xlabel="Fitted quantile" + note, ylabel="Observed quantile" + note)
 
 
-def _qq_fit(ax: Axes, data: Sample, dist: Any, style: Style) -> None:
+def _qq_fit(ax: Axes, data: PlottedData, dist: Any, style: Style) -> None:
     x, probability = _thin(*data.empirical.positions())
     below_one = probability < 1 - 1e-9
     _points(ax, dist.ppf(probability[below_one]), x[below_one], style)
@@ -217,19 +217,19 @@ def _qq_fit(ax: Axes, data: Sample, dist: Any, style: Style) -> None:
         ax.set(xlim=limits, ylim=limits)
 
 
-def _hazard_data(ax: Axes, data: Sample) -> None:
+def _hazard_data(ax: Axes, data: PlottedData) -> None:
     _value_axis(ax, data)
     ax.set_ylabel("Hazard")
 
 
-def _hazard_fit(ax: Axes, data: Sample, dist: Any, style: Style) -> None:
+def _hazard_fit(ax: Axes, data: PlottedData, dist: Any, style: Style) -> None:
     x = data.grid(dist)
     x = x[(x >= data.edges[0]) & (x <= data.edges[-1])]
     _curve(ax, x, dist.hazard(x), style, dots=dist.discrete)
     hazards = finite(*(line.get_ydata() for line in ax.lines))
     if hazards.size and hazards.max() > 0:
         if data.scale.name == "log" or hazards.max() > 20 * np.median(hazards):
-            scale = Scale("log")
+            scale = AxisScale("log")
             scale.apply(ax.yaxis)
             ax.set_ylim(scale.padded(max(hazards.min(), 1e-6 * hazards.max()), hazards.max()))
         else:
@@ -245,7 +245,7 @@ def _time_on_test(x: Array, cdf: Array) -> Array:
     return area / (area[-1] or 1)
 
 
-def _ttt_data(ax: Axes, data: Sample) -> None:
+def _ttt_data(ax: Axes, data: PlottedData) -> None:
     x, cdf = (np.append(0, corners) for corners in data.empirical.path())
     total = _time_on_test(x, cdf)
     # One point for each cell, at the top of its jump.
@@ -256,7 +256,7 @@ def _ttt_data(ax: Axes, data: Sample) -> None:
     ax.set(xlabel="Fraction failed", ylabel="Scaled total time on test")
 
 
-def _ttt_fit(ax: Axes, data: Sample, dist: Any, style: Style) -> None:
+def _ttt_fit(ax: Axes, data: PlottedData, dist: Any, style: Style) -> None:
     end = data.empirical.path()[0][-1]
     x = np.union1d(np.linspace(0, end, 1000), np.clip(data.grid(dist), 0, end))
     cdf = _cdf(dist, x)
@@ -266,7 +266,7 @@ def _ttt_fit(ax: Axes, data: Sample, dist: Any, style: Style) -> None:
 
 
 # For each kind: what draws the data, once, and what adds one fitted distribution.
-_PANELS: dict[str, tuple[Callable[[Axes, Sample], None], Callable[[Axes, Sample, Any, Style], None]]] = {
+_PANELS: dict[str, tuple[Callable[[Axes, PlottedData], None], Callable[[Axes, PlottedData, Any, Style], None]]] = {
     "density": (_density_data, _density_fit),
     "cdf": (_cdf_data, _cdf_fit),
     "pp": (_pp_data, _pp_fit),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, stats
 
-from pmbias._plots._style import Array, Scale, finite
+from pmbias._plots._style import Array, AxisScale, finite
 
 MAX_BARS = 50
 
@@ -47,7 +47,7 @@ class Empirical:
         probability = self.cdf - (point & (not discrete)) * self.mass / 2
         return x[np.isfinite(x)], probability[np.isfinite(x)]
 
-    def histogram(self, edges: Array, scale: Scale) -> Array:
+    def histogram(self, edges: Array, scale: AxisScale) -> Array:
         """The mass in each bin. Bounded cells are spread evenly along the axis, the others left out."""
         left, right, edges = scale.forward(self.left), scale.forward(self.right), scale.forward(edges)
         point = left == right
@@ -58,7 +58,7 @@ class Empirical:
 
 
 @dataclass(frozen=True)
-class Sample:
+class PlottedData:
     """A sample, with the axis and the bins that suit it."""
 
     lower: Array
@@ -75,14 +75,14 @@ class Sample:
         return finite(self.lower[(self.lower != 0) | (self.upper == 0)], self.upper)
 
     @cached_property
-    def scale(self) -> Scale:
+    def scale(self) -> AxisScale:
         sizes = np.abs(self.values[self.values != 0])
         if not sizes.size or (self.discrete and np.ptp(self.values) < MAX_BARS):
-            return Scale()
+            return AxisScale()
         median, high, largest = np.quantile(sizes, [0.5, 0.95, 1])
         if high < 8 * median and largest < 25 * median:  # an exponential sample stays well below both
-            return Scale()
-        return Scale("log") if self.values.min() > 0 else Scale("asinh", median)
+            return AxisScale()
+        return AxisScale("log") if self.values.min() > 0 else AxisScale("asinh", median)
 
     @cached_property
     def edges(self) -> Array:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from pmbias._errors import DataError, unknown
 from pmbias._plots import _style
-from pmbias._plots._style import INK, LITERAL, SHADE, Entry, Scale, Style, finite
+from pmbias._plots._style import INK, LITERAL, SHADE, AxisScale, Entry, Style, finite
 
 # Each kind, with the numbers of varying hyperparameters that it can show.
 _KINDS = {"forest": None, "curves": (1, 2), "heatmap": (2,)}
@@ -114,10 +114,10 @@ def _mark_warned(ax: Axes, rows: pd.DataFrame, x: ArrayLike, y: ArrayLike, size:
         ax.plot(np.asarray(x)[warned], np.asarray(y)[warned], zorder=10, gid="warned", **style)
 
 
-def _scale(part: pd.DataFrame, values: np.ndarray) -> Scale:
+def _scale(part: pd.DataFrame, values: np.ndarray) -> AxisScale:
     """Logarithmic if the means differ widely, but not merely because an interval comes close to 0."""
     wide = _style.log_if_wide(finite(part[["mean", "upper"]]), 20).name == "log"
-    return _style.log_if_wide(values, 50) if wide else Scale()
+    return _style.log_if_wide(values, 50) if wide else AxisScale()
 
 
 def _forest(ax: Axes, part: pd.DataFrame, marks: References, prob: float) -> list[Entry]:

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from pmbias._plots import _style
-from pmbias._plots._style import GUIDE, INK, LITERAL, Entry, Scale, Style, finite
+from pmbias._plots._style import GUIDE, INK, LITERAL, AxisScale, Entry, Style, finite
 
 _MEASURES = {"bias": ("Bias", "Relative bias"), "rmse": ("RMSE", "Relative RMSE")}
 _MAX_COLUMNS = 5
@@ -167,13 +167,13 @@ def _series(ax: Axes, part: pd.DataFrame, measure: str, styles: dict[str, Style]
         ax.set_ylim(bottom=0)
 
 
-def _error_scale(values: pd.Series, measure: str) -> Scale:
+def _error_scale(values: pd.Series, measure: str) -> AxisScale:
     """A stretched scale when a few large errors would flatten the rest."""
     if measure == "rmse":
         return _style.log_if_wide(values, 20)
     sizes = np.abs(finite(values))
     typical = np.quantile(sizes, 0.6) if sizes.size else 0
-    return Scale("asinh", typical) if typical > 0 and sizes.max() > 50 * typical else Scale()
+    return AxisScale("asinh", typical) if typical > 0 and sizes.max() > 50 * typical else AxisScale()
 
 
 def _label(relative: bool, measure: str, name: str) -> str:

@@ -170,7 +170,7 @@ def finite(*values: ArrayLike) -> Array:
 
 
 @dataclass(frozen=True)
-class Scale:
+class AxisScale:
     """An axis scale. ``asinh`` is logarithmic in both directions, and linear within `width` of zero."""
 
     name: Literal["linear", "log", "asinh"] = "linear"
@@ -228,7 +228,7 @@ class Scale:
 class _RoundTicks(LogLocator):
     """A few round ticks that do not collide, however many decades a stretched axis spans."""
 
-    def __init__(self, scale: Scale) -> None:
+    def __init__(self, scale: AxisScale) -> None:
         super().__init__(numticks=6)
         self.scale = scale
 
@@ -257,10 +257,10 @@ def _tick_label(value: float, position: int) -> str:
     return f"${factor}10^{{{int(power)}}}$"
 
 
-def log_if_wide(values: ArrayLike, ratio: float = 30) -> Scale:
+def log_if_wide(values: ArrayLike, ratio: float = 30) -> AxisScale:
     """A log scale for positive values that differ by more than `ratio`, and otherwise a linear one."""
     values = finite(values)
-    return Scale("log" if values.size and 0 < ratio * values.min() < values.max() else "linear")
+    return AxisScale("log" if values.size and 0 < ratio * values.min() < values.max() else "linear")
 
 
 def interval(ax: Axes, row: float, estimate: float, lower: float, upper: float, style: Style) -> None:

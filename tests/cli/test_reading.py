@@ -9,7 +9,7 @@ import pytest
 
 import pmbias as pb
 from pmbias import _limits
-from pmbias._cli.files import Options
+from pmbias._cli.files import ReadingHints
 from pmbias._cli.sample import read_sample
 
 HOURS, STATUS = [450, 1150.5, 0.25], [1, 0, 1]
@@ -21,7 +21,7 @@ def read(tmp_path):
     def read(content, **options):
         path = tmp_path / "data"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_sample(str(path), Options(**options))
+        return read_sample(str(path), ReadingHints(**options))
 
     return read
 
@@ -207,19 +207,19 @@ def test_names_in_windows_code_pages(read, name, encoding):
 
 def test_standard_input(monkeypatch):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(CLEAN.encode("utf-16"))))
-    assert read_sample("-", Options(event="status")).values == HOURS
+    assert read_sample("-", ReadingHints(event="status")).values == HOURS
 
 
 @pytest.mark.parametrize("name", pb.datasets.catalog().index)
 def test_data_sets_read_as_pandas_reads_them(name):
     for label, column in pb.datasets.load(name).select_dtypes("number").items():
-        assert read_sample(name, Options(column=label)).values == column.tolist()
+        assert read_sample(name, ReadingHints(column=label)).values == column.tolist()
 
 
 def test_a_file_comes_before_a_data_set_of_its_name(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "milk").write_text("x\n1\n2\n")
-    assert read_sample("milk", Options()).values == [1, 2]
+    assert read_sample("milk", ReadingHints()).values == [1, 2]
 
 
 def test_size_limit_covers_files_pipes_and_unpacked_workbooks(read, monkeypatch):
@@ -231,7 +231,7 @@ def test_size_limit_covers_files_pipes_and_unpacked_workbooks(read, monkeypatch)
     for attempt in (
         lambda: read(large),
         lambda: read(packed.getvalue()),
-        lambda: read_sample("-", Options()),
+        lambda: read_sample("-", ReadingHints()),
     ):
         with pytest.raises(pb.DataError, match="limit of 1,000 bytes"):
             attempt()
