@@ -1,10 +1,11 @@
 """Choose between models: rank families by AIC, or test one against a special case of it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from pmbias._distributions.catalog import FAMILIES, resolve
@@ -22,12 +23,18 @@ from pmbias._results.ratio import LikelihoodRatio
 from pmbias._results.report import censored
 from pmbias._sources.sample import SampleSource
 from pmbias._sources.source import Source
+from pmbias._types import Data, FamilyLike
 
 _COLUMNS = ["k", "loglik", "aic", "aicc", "bic", "hqic", *STATISTICS, "status"]
 
 
 @quiet
-def rank(families: Any, data: Any, *, event: Any = None) -> pd.DataFrame:
+def rank(
+    families: FamilyLike | Iterable[FamilyLike] | Mapping[str, FamilyLike] | None,
+    data: Data,
+    *,
+    event: ArrayLike | None = None,
+) -> pd.DataFrame:
     """Fit families by maximum likelihood, and sort them by AIC.
 
     Parameters
@@ -55,7 +62,8 @@ def rank(families: Any, data: Any, *, event: Any = None) -> pd.DataFrame:
         labelled = [(label, resolve(each)) for label, each in families.items()]
     else:
         several = np.iterable(families) and not isinstance(families, str)
-        labelled = [(each.name, each) for each in map(resolve, families if several else [families])]
+        listed: Any = families if several else [families]
+        labelled = [(each.name, each) for each in map(resolve, listed)]
     if not labelled:
         raise DataError("families is empty. Name at least one, or give None for all the continuous ones.")
     ends, rows, notes, kinds = observations(data, event), [], [], set()

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
+from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
 
 from pmbias import _limits
 from pmbias._distributions.catalog import resolve
@@ -20,15 +22,16 @@ from pmbias._likelihood.from_family import at_parameters
 from pmbias._likelihood.kernel import quiet
 from pmbias._sources.sample import SampleSource, posterior_box
 from pmbias._sources.user_family import user_family
+from pmbias._types import Bounds, Data, FamilyLike, Priors, Starts
 
 
 def family(
-    logp: Callable[..., Any],
+    logp: Callable[..., TensorVariable],
     *,
-    params: Mapping[str, Any],
-    support: Any,
-    logcdf: Callable[..., Any] | None = None,
-    start: Any = None,
+    params: Mapping[str, Bounds],
+    support: Bounds,
+    logcdf: Callable[..., TensorVariable] | None = None,
+    start: Starts | None = None,
     name: str | None = None,
     discrete: bool = False,
 ) -> Family:
@@ -65,7 +68,7 @@ def family(
 
 
 @quiet
-def freeze(family: Any, /, **params: float) -> Frozen:
+def freeze(family: FamilyLike, /, **params: float) -> Frozen:
     """The distribution of a family at these parameter values.
 
     Examples
@@ -101,7 +104,9 @@ def _expected(family: Any, params: Any, n: Any, fixed: Any) -> tuple[Likelihood,
 
 
 @quiet
-def bias(family: Any, params: Mapping[str, float], n: int, *, fixed: Any = None) -> dict[str, float]:
+def bias(
+    family: FamilyLike, params: Mapping[str, float], n: int, *, fixed: Mapping[str, float] | None = None
+) -> dict[str, float]:
     """The first-order bias of the MLE of each free parameter, in samples of size `n`.
 
     Examples
@@ -117,7 +122,9 @@ def bias(family: Any, params: Mapping[str, float], n: int, *, fixed: Any = None)
 
 
 @quiet
-def information(family: Any, params: Mapping[str, float], n: int, *, fixed: Any = None) -> pd.DataFrame:
+def information(
+    family: FamilyLike, params: Mapping[str, float], n: int, *, fixed: Mapping[str, float] | None = None
+) -> pd.DataFrame:
     """The expected Fisher information of the free parameters, in a sample of size `n`.
 
     Examples
@@ -132,7 +139,14 @@ def information(family: Any, params: Mapping[str, float], n: int, *, fixed: Any 
 
 
 @quiet
-def model(family: Any, data: Any, *, priors: Any = None, fixed: Any = None, event: Any = None) -> pm.Model:
+def model(
+    family: FamilyLike,
+    data: Data,
+    *,
+    priors: Priors | None = None,
+    fixed: Mapping[str, float] | None = None,
+    event: ArrayLike | None = None,
+) -> pm.Model:
     """The PyMC model that ``fit(..., method="mcmc")`` samples. The arguments are those of `fit`.
 
     Examples

@@ -1,9 +1,12 @@
 """`fit` and `compare`: from what the user gives to an estimate by one method, or by several."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pymc as pm
+from numpy.typing import ArrayLike
 
+from pmbias._api.arguments import options_among, spellchecked
 from pmbias._distributions.catalog import resolve
 from pmbias._errors import DataError, PmbiasError, warn
 from pmbias._estimators.methods import method_name, method_names
@@ -18,6 +21,7 @@ from pmbias._results.report import censored
 from pmbias._sources.model import ModelSource
 from pmbias._sources.sample import SampleSource
 from pmbias._sources.source import Source
+from pmbias._types import Data, FamilyLike, Information, Names, Positions, Priors, Sampler, Seed
 
 DEFAULT_METHODS = ("mle", "cox_snell", "firth", "lindley", "mcmc")
 # A deterministic with more elements, such as a mean for each observation, would bury the parameters.
@@ -38,16 +42,28 @@ def source_of(source: Any, data: Any, event: Any, fixed: Any, priors: Any) -> So
 
 
 @quiet
+@spellchecked
 def fit(
-    source: Any = None,
-    data: Any = None,
+    source: FamilyLike | pm.Model | None = None,
+    data: Data | None = None,
     *,
     method: str = "mle",
-    fixed: Any = None,
-    priors: Any = None,
-    seed: Any = None,
-    event: Any = None,
-    **options: Any,
+    fixed: Mapping[str, ArrayLike] | None = None,
+    priors: Priors | None = None,
+    seed: Seed | None = None,
+    event: ArrayLike | None = None,
+    prob: float = Options.prob,
+    information: Information | None = None,
+    resamples: int | None = None,
+    parametric: bool = Options.parametric,
+    positions: Positions = "weibull",
+    draws: int | None = None,
+    tune: int = Options.tune,
+    chains: int = Options.chains,
+    cores: int = Options.cores,
+    target_accept: float = Options.target_accept,
+    nuts_sampler: Sampler | None = None,
+    progressbar: bool = Options.progressbar,
 ) -> Fit:
     """Estimate the parameters of a family or of a PyMC model, by one method.
 
@@ -103,7 +119,7 @@ def fit(
     >>> pb.fit(pb.ECR, pb.datasets.load("heart"), method="cox_snell").params
     {'beta': 0.36525..., 'lam': 80.227...}
     """
-    name, settings, entropy = method_name(method), Options.of(options), entropy_of(seed)
+    name, settings, entropy = method_name(method), options_among(locals()), entropy_of(seed)
     result = fit_by(Problem(source_of(source, data, event, fixed, priors), settings, entropy), name)
     warn(result.notes)
     return result
@@ -127,17 +143,28 @@ def _described(source: Source) -> dict[str, Any]:
 
 
 @quiet
+@spellchecked
 def compare(
-    source: Any = None,
-    data: Any = None,
+    source: FamilyLike | pm.Model | None = None,
+    data: Data | None = None,
     *,
-    methods: Any = None,
-    fixed: Any = None,
-    priors: Any = None,
-    prob: float = 0.95,
-    seed: Any = None,
-    event: Any = None,
-    **options: Any,
+    methods: Names | None = None,
+    fixed: Mapping[str, ArrayLike] | None = None,
+    priors: Priors | None = None,
+    seed: Seed | None = None,
+    event: ArrayLike | None = None,
+    prob: float = Options.prob,
+    information: Information | None = None,
+    resamples: int | None = None,
+    parametric: bool = Options.parametric,
+    positions: Positions = "weibull",
+    draws: int | None = None,
+    tune: int = Options.tune,
+    chains: int = Options.chains,
+    cores: int = Options.cores,
+    target_accept: float = Options.target_accept,
+    nuts_sampler: Sampler | None = None,
+    progressbar: bool = Options.progressbar,
 ) -> Comparison:
     """Fit by several methods. One that fails becomes a row with its reason.
 
@@ -147,8 +174,10 @@ def compare(
         Any of `fit`'s. By default "mle", "cox_snell", "firth", "lindley" and "mcmc".
     prob : float
         The probability of the intervals.
-    source, data, fixed, priors, seed, event, **options
+    source, data, fixed, priors, seed, event
         As in `fit`. With the same seed, each method gives the numbers that it gives there.
+    information, resamples, parametric, positions, draws, tune, chains, cores, target_accept, nuts_sampler, progressbar
+        As in `fit`.
 
     Examples
     --------
@@ -161,7 +190,7 @@ def compare(
     mle        0.39  80.68
     """
     names = method_names(DEFAULT_METHODS if methods is None else methods)
-    settings, entropy = Options.of(options | {"prob": prob}), entropy_of(seed)
+    settings, entropy = options_among(locals()), entropy_of(seed)
     given = source_of(source, data, event, fixed, priors)
     given.check()
     problem = Problem(given, settings, entropy)

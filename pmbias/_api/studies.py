@@ -1,9 +1,13 @@
 """`simulate` and `prior_sensitivity`: check what the user asks of a study, and run it."""
 
 import os
-from typing import Any
+from collections.abc import Iterable, Mapping
+
+import pymc as pm
+from numpy.typing import ArrayLike
 
 from pmbias import _limits
+from pmbias._api.arguments import options_among, spellchecked
 from pmbias._api.fitting import source_of
 from pmbias._distributions.catalog import resolve
 from pmbias._errors import DataError, unknown, warn
@@ -16,29 +20,48 @@ from pmbias._results.study import Study
 from pmbias._studies.sensitivity.running import run_sensitivity
 from pmbias._studies.simulation.plan import Plan, scenarios
 from pmbias._studies.simulation.running import run_study
+from pmbias._types import (
+    CensoringTimes,
+    Data,
+    FamilyLike,
+    Information,
+    Names,
+    Positions,
+    PriorGrid,
+    Priors,
+    Sampler,
+    Seed,
+    StudyInterval,
+)
 
 _METHODS = ("importance", "mcmc", "lindley")
 
 
 @quiet
+@spellchecked
 def simulate(
-    family: Any,
-    params: Any,
+    family: FamilyLike,
+    params: Mapping[str, float | Iterable[float]],
     *,
-    n: Any,
-    methods: Any,
+    n: int | Iterable[int],
+    methods: Names,
     replications: int,
-    fixed: Any = None,
-    priors: Any = None,
-    censoring: Any = None,
+    fixed: Mapping[str, float] | None = None,
+    priors: Priors | None = None,
+    censoring: float | CensoringTimes | None = None,
     censor_at: float | None = None,
-    interval: str = "wald",
-    seed: Any = None,
+    interval: StudyInterval = "wald",
+    seed: Seed | None = None,
     n_jobs: int | None = None,
     chunk_size: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progressbar: bool | None = None,
-    **options: Any,
+    prob: float = Options.prob,
+    information: Information | None = None,
+    resamples: int | None = None,
+    parametric: bool = Options.parametric,
+    positions: Positions = "weibull",
+    draws: int | None = None,
 ) -> Study:
     """Measure the bias, RMSE and coverage of estimators, on the same simulated samples.
 
@@ -54,7 +77,7 @@ def simulate(
         Any of `fit`'s but "mcmc", for which "importance" stands.
     replications : int
         The number of samples in each scenario.
-    fixed, priors, **options
+    fixed, priors, prob, information, resamples, parametric, positions, draws
         As in `fit`. A fixed value is also the true one.
     censoring : float or frozen distribution, optional
         Right-censor this fraction at random, with a hazard proportional to the family's; or censor at times
@@ -83,7 +106,8 @@ def simulate(
     """
     family, grid = resolve(family), scenarios(params, n)
     count = _limits.count("replications", replications, _limits.REPLICATIONS)
-    held, settings = check_values(family, fixed, "fixed"), Options.of(options)
+    held = check_values(family, fixed, "fixed")
+    settings = options_among(locals() | {"progressbar": None})  # The bar is the study's, and not a sampler's.
     plan = Plan(family, held, priors, method_names(methods), count, censoring, censor_at, interval, settings)
     plan.check(grid)
     if n_jobs is not None and not _limits.count("n_jobs", n_jobs, _limits.WORKERS, -_limits.WORKERS):
@@ -95,16 +119,24 @@ def simulate(
 
 
 @quiet
+@spellchecked
 def prior_sensitivity(
-    source: Any = None,
-    data: Any = None,
+    source: FamilyLike | pm.Model | None = None,
+    data: Data | None = None,
     *,
-    priors: Any,
+    priors: Mapping[str, Priors | None] | PriorGrid,
     method: str | None = None,
-    fixed: Any = None,
-    seed: Any = None,
-    event: Any = None,
-    **options: Any,
+    fixed: Mapping[str, ArrayLike] | None = None,
+    seed: Seed | None = None,
+    event: ArrayLike | None = None,
+    prob: float = Options.prob,
+    draws: int | None = None,
+    tune: int = Options.tune,
+    chains: int = Options.chains,
+    cores: int = Options.cores,
+    target_accept: float = Options.target_accept,
+    nuts_sampler: Sampler | None = None,
+    progressbar: bool = Options.progressbar,
 ) -> Sensitivity:
     """Show how the posterior moves with the prior, beside the estimates that no prior moves.
 
@@ -113,7 +145,7 @@ def prior_sensitivity(
 
     Parameters
     ----------
-    source, data, fixed, seed, event, **options
+    source, data, fixed, seed, event, prob, draws, tune, chains, cores, target_accept, nuts_sampler, progressbar
         As in `fit`. A model is copied, and never changed.
     priors : dict
         Labelled sets, as ``{"weak": {"alpha": (1, 0.1)}, "default": {}}``; or one set in which lists of gamma
@@ -135,7 +167,7 @@ def prior_sensitivity(
     """
     if method is not None and method not in _METHODS:
         raise unknown("method for prior_sensitivity", method, _METHODS)
-    settings, given = Options.of(options), source_of(source, data, event, fixed, None)
+    settings, given = options_among(locals()), source_of(source, data, event, fixed, None)
     given.check()
     result = run_sensitivity(given, priors, method, settings, seed)
     warn(result.notes)

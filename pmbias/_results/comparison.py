@@ -1,6 +1,6 @@
 """`Comparison`: several methods on one sample, side by side."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from pmbias._errors import Doubt, NoEstimateError
 from pmbias._likelihood.kernel import quiet
 from pmbias._results.display import MOST_ROWS, Result, Sheet, prefixed, rounded
 from pmbias._results.fit import Fit, fixed_text
+from pmbias._types import Names, PlotKind
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,7 +74,7 @@ class Comparison(Result):
     def _doubted(self) -> list[str]:
         return [method for method, fit in self.fits.items() if any(isinstance(note, Doubt) for note in fit.notes)]
 
-    def plot(self, kind: Any = None, *, parameters: Any = None) -> "Figure":
+    def plot(self, kind: PlotKind | Iterable[PlotKind] | None = None, *, parameters: Names | None = None) -> "Figure":
         """Draw each posterior density with every method's estimate and interval, and return the figure.
 
         A method that raised an `AccuracyWarning` has a hollow mark and a dashed interval.

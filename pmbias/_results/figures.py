@@ -1,7 +1,7 @@
 """Gather what the plots of one or several fits need."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,8 +15,9 @@ from pmbias._inference.gof import transformed
 from pmbias._inference.surface import surface
 from pmbias._likelihood.kernel import quiet
 from pmbias._sources.sample import SampleSource
+from pmbias._types import PlotKind
 
-_KINDS = ("density", "cdf", "pp", "qq", "hazard", "ttt", "contour")
+_KINDS = get_args(PlotKind)
 
 
 def _contour(fits: Mapping[str, Fitted], figure: Figure | None, parameters: Any) -> Figure:

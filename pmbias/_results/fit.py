@@ -1,12 +1,14 @@
 """`Fit`: one estimate, and all that follows from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import deepcopy
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
 from xarray import DataTree
 
 from pmbias import _limits
@@ -24,6 +26,7 @@ from pmbias._likelihood.kernel import quiet
 from pmbias._results import report
 from pmbias._results.display import Result, Sheet, number, rounded
 from pmbias._results.tabular import plain_columns
+from pmbias._types import IntervalKind, Names, PlotKind, Seed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -112,17 +115,17 @@ class Fit(Result):
         return self._about["n"]
 
     @property
-    def fixed(self) -> dict[str, Any]:
+    def fixed(self) -> dict[str, float | np.ndarray]:
         """The parameters that were held, with their values."""
         return deepcopy(self._about["fixed"])
 
     @property
-    def params(self) -> dict[str, Any]:
+    def params(self) -> dict[str, float | np.ndarray]:
         """The estimate of each free parameter, then of each of a model's deterministics."""
         return deepcopy(self._params)
 
     @property
-    def se(self) -> dict[str, Any]:
+    def se(self) -> dict[str, float | np.ndarray]:
         """Standard errors, or posterior standard deviations. NaN where there are none."""
         return deepcopy(self._se)
 
@@ -172,7 +175,12 @@ class Fit(Result):
         return table
 
     def summary(
-        self, prob: float | None = None, kind: str | None = None, *, resamples: int | None = None, seed: Any = None
+        self,
+        prob: float | None = None,
+        kind: IntervalKind | None = None,
+        *,
+        resamples: int | None = None,
+        seed: Seed | None = None,
     ) -> pd.DataFrame:
         """A row for each parameter, with ``estimate``, ``se``, ``lower`` and ``upper``."""
         prob = self._about["prob"] if prob is None else _limits.probability("prob", prob)
@@ -183,7 +191,12 @@ class Fit(Result):
         return self._table(prob, kind, resamples, seed)
 
     def interval(
-        self, prob: float = 0.95, kind: str | None = None, *, resamples: int | None = None, seed: Any = None
+        self,
+        prob: float = 0.95,
+        kind: IntervalKind | None = None,
+        *,
+        resamples: int | None = None,
+        seed: Seed | None = None,
     ) -> pd.DataFrame:
         """A row for each parameter, with ``lower`` and ``upper``.
 
@@ -212,12 +225,12 @@ class Fit(Result):
     @quiet
     def derive(
         self,
-        func: Callable[..., Any],
+        func: Callable[..., TensorVariable | Sequence[TensorVariable] | Mapping[str, TensorVariable]],
         prob: float = 0.95,
-        kind: str | None = None,
+        kind: IntervalKind | None = None,
         *,
         resamples: int | None = None,
-        seed: Any = None,
+        seed: Seed | None = None,
     ) -> pd.DataFrame:
         """Estimate a function of the parameters by the fit's own method, with an interval.
 
@@ -236,20 +249,32 @@ class Fit(Result):
 
     @quiet
     def quantile(
-        self, p: Any, prob: float = 0.95, kind: str | None = None, *, resamples: int | None = None, seed: Any = None
+        self,
+        p: ArrayLike,
+        prob: float = 0.95,
+        kind: IntervalKind | None = None,
+        *,
+        resamples: int | None = None,
+        seed: Seed | None = None,
     ) -> pd.DataFrame:
         """As `derive`, for the value below which each probability in `p` lies."""
         return self._derived(functions.quantiles(self._fitted, p), "p", prob, kind, resamples, seed)
 
     @quiet
     def survival(
-        self, t: Any, prob: float = 0.95, kind: str | None = None, *, resamples: int | None = None, seed: Any = None
+        self,
+        t: ArrayLike,
+        prob: float = 0.95,
+        kind: IntervalKind | None = None,
+        *,
+        resamples: int | None = None,
+        seed: Seed | None = None,
     ) -> pd.DataFrame:
         """As `derive`, for the probability of exceeding each value in `t`."""
         return self._derived(functions.survivals(self._fitted, t), "t", prob, kind, resamples, seed)
 
     @quiet
-    def gof(self, resamples: int = RESAMPLES, *, seed: Any = None) -> pd.DataFrame:
+    def gof(self, resamples: int = RESAMPLES, *, seed: Seed | None = None) -> pd.DataFrame:
         """Test the fit: ``statistic`` and ``pvalue`` for ``ks``, ``cvm``, ``ad``, ``w_star`` and ``a_star``.
 
         The p-values come from refitting `resamples` samples from the fitted model, so they allow for the
@@ -267,7 +292,12 @@ class Fit(Result):
         return table
 
     def plot(
-        self, kind: Any = None, *, figure: "Figure | None" = None, label: str | None = None, parameters: Any = None
+        self,
+        kind: PlotKind | Iterable[PlotKind] | None = None,
+        *,
+        figure: "Figure | None" = None,
+        label: str | None = None,
+        parameters: Names | None = None,
     ) -> "Figure":
         """Draw the fit against the data, and return the Matplotlib figure.
 

@@ -1,11 +1,12 @@
 """`Sensitivity`: the posterior under each set of priors."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
 from pmbias._results.display import Sheet, number, rounded
 from pmbias._results.tabular import Tabular
+from pmbias._types import Names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +38,7 @@ class Sensitivity(Tabular):
         return pd.DataFrame(self._about["diagnosis"]).set_index("parameter") if self._about["diagnosis"] else None
 
     @property
-    def priors(self) -> dict[Any, dict[str, str]]:
+    def priors(self) -> dict[str, dict[str, str]]:
         """Each set of priors in words."""
         return {label: self._about["otherwise"] | texts for label, texts in self._about["priors"].items()}
 
@@ -46,7 +47,9 @@ class Sensitivity(Tabular):
         """Warnings, each after the label of its priors, and why any reference is missing."""
         return self._notes
 
-    def plot(self, parameters: Any = None, *, kind: str | None = None) -> "Figure":
+    def plot(
+        self, parameters: Names | None = None, *, kind: Literal["forest", "curves", "heatmap"] | None = None
+    ) -> "Figure":
         """Draw the posterior against the prior, with the references marked, and return the figure.
 
         `kind` is "forest", "curves" or "heatmap". By default a grid of one hyperparameter gives curves, one

@@ -1,11 +1,12 @@
 """`Study`: the table of a simulation."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from pmbias._results.display import Sheet, rounded
 from pmbias._results.tabular import Tabular
+from pmbias._types import Names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,7 +41,7 @@ class Study(Tabular):
         """The seed that gives this table again."""
         return self._about["seed"]
 
-    def plot(self, *, parameters: Any = None, relative: bool = False) -> "Figure":
+    def plot(self, *, parameters: Names | None = None, relative: bool = False) -> "Figure":
         """Draw bias and RMSE against ``n``, as shares of the true value if `relative`, and return the figure."""
         from pmbias import _plots  # late, because Matplotlib is slow to import
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import product
 from math import prod
 from numbers import Real
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -20,8 +20,9 @@ from pmbias._likelihood.from_family import at_parameters
 from pmbias._likelihood.space import Layout
 from pmbias._sources.prior import Term
 from pmbias._sources.terms import given_terms
+from pmbias._types import StudyInterval
 
-_INTERVALS = ("wald", "profile", "bootstrap")
+_INTERVALS = get_args(StudyInterval)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,38 @@
+"""The keyword arguments that the public functions share."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from functools import wraps
+from inspect import signature
+from typing import Any, ParamSpec, TypeVar
+
+from pmbias._errors import unknown
+from pmbias._estimators.options import Options
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+_OPTIONS = [field.name for field in fields(Options)]
+
+
+def options_among(arguments: Mapping[str, Any]) -> Options:
+    """The estimators' options among a function's arguments, checked. None stands for the default."""
+    return Options.of({name: value for name, value in arguments.items() if name in _OPTIONS})
+
+
+def spellchecked(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Refuse an unknown keyword with the nearest known one.
+
+    An option of `fit` that `function` has no use for is checked and dropped, so one dict of them serves every call.
+    """
+    names = signature(function).parameters
+
+    @wraps(function)
+    def run(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        others = {name: kwargs.pop(name) for name in list(kwargs) if name not in names}
+        for name in others:
+            if name not in _OPTIONS:
+                raise unknown("argument", name, names)
+        Options.of(others)
+        return function(*args, **kwargs)
+
+    return run

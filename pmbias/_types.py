@@ -1,0 +1,35 @@
+"""The types that public signatures share."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Literal, Protocol, TypeAlias
+
+import numpy as np
+import pymc as pm
+from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
+from scipy.stats import CensoredData
+
+from pmbias._distributions.family import Family
+
+FamilyLike: TypeAlias = str | type[pm.Distribution] | Family
+Data: TypeAlias = ArrayLike | CensoredData
+Seed: TypeAlias = int | np.integer | np.random.Generator
+Names: TypeAlias = str | Iterable[str]
+Bounds: TypeAlias = Sequence[float | None]
+Starts: TypeAlias = Mapping[str, float] | Callable[[np.ndarray], Mapping[str, float]]
+
+Priors: TypeAlias = Mapping[str, Sequence[float] | TensorVariable]
+PriorGrid: TypeAlias = Mapping[str, Sequence[float | Iterable[float]] | TensorVariable]
+
+Information: TypeAlias = Literal["observed", "expected"]
+Positions: TypeAlias = Literal["weibull", "blom", "hazen"]
+Sampler: TypeAlias = Literal["pymc", "nutpie", "numpyro", "blackjax"]
+IntervalKind: TypeAlias = Literal["wald", "profile", "bootstrap", "eti", "hdi"]
+StudyInterval: TypeAlias = Literal["wald", "profile", "bootstrap"]
+PlotKind: TypeAlias = Literal["density", "cdf", "pp", "qq", "hazard", "ttt", "contour"]
+
+
+class CensoringTimes(Protocol):
+    """A frozen distribution, from SciPy or `pmbias.freeze`."""
+
+    def ppf(self, q: ArrayLike, /) -> ArrayLike: ...
