@@ -7,15 +7,26 @@ from types import CodeType, FunctionType
 from typing import Any
 
 import cloudpickle
+from pymc.distributions.distribution import _support_point
+from pymc.distributions.shape_utils import _change_dist_size
+from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pytensor.graph.utils import Scratchpad
 
 # A saved model can name pmbias's private functions and classes. When one moves, its old module and name go here,
 # with what now stands for it.
 MOVED: dict[tuple[str, str], Any] = {}
 
+# PyMC keeps a distribution's functions in these tables, and not on its class. A class that is saved by value, as a
+# CustomDist's is, would open in another process without them.
+_DISPATCHERS = (_logprob, _logcdf, _logccdf, _icdf, _support_point, _change_dist_size)
+
 
 class _Pickler(cloudpickle.Pickler):
     """Leaves out the paths of source files, which would show folder and user names to whoever gets the result."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.registrations: list[tuple[Any, type, Any]] = []
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, Scratchpad):  # A variable's tag, whose trace is the stack that made the variable.
@@ -27,7 +38,10 @@ class _Pickler(cloudpickle.Pickler):
             # Left to itself, cloudpickle starts a function's globals with its module's __file__ and __path__.
             module = {name: value.__globals__.get(name) for name in ("__name__", "__package__")}
             self.globals_ref.setdefault(id(value.__globals__), module)
-        return super().reducer_override(value)
+        reduced = super().reducer_override(value)
+        if isinstance(value, type) and reduced is not NotImplemented:
+            self.registrations += [(d, value, d.registry[value]) for d in _DISPATCHERS if value in d.registry]
+        return reduced
 
 
 class _Unpickler(pickle.Unpickler):
@@ -36,10 +50,19 @@ class _Unpickler(pickle.Unpickler):
 
 
 def dumps(value: Any) -> bytes:
-    file = io.BytesIO()
-    _Pickler(file).dump(value)
+    """A pickle of `value`, followed by one for each function that PyMC has registered for a class in it."""
+    pickler = _Pickler(file := io.BytesIO())
+    pickler.dump(value)
+    while pickler.registrations:
+        pickler.dump(pickler.registrations.pop())
     return file.getvalue()
 
 
 def loads(saved: bytes) -> Any:
-    return _Unpickler(io.BytesIO(saved)).load()
+    unpickler = _Unpickler(file := io.BytesIO(saved))
+    value = unpickler.load()
+    while file.tell() < len(saved):
+        dispatcher, cls, function = unpickler.load()
+        if cls not in dispatcher.registry:  # In the process that saved it, the class is the user's own.
+            dispatcher.register(cls, function)
+    return value
