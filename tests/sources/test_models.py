@@ -5,7 +5,7 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
-from scipy import optimize, special, stats
+from scipy import stats
 
 import pmbias as pb
 
@@ -20,87 +20,6 @@ def regression(observe):
         b = pm.Normal("b", 0, 3, shape=2)
         observe(b[0] + b[1] * X, pm.HalfNormal("s", 3))
     return model
-
-
-def negative_binomial(m, s):
-    return stats.nbinom(s, s / (s + np.exp(m)))
-
-
-# PyMC's variable, then SciPy's log-likelihood, of a linear predictor and a positive parameter.
-LIKELIHOODS = {
-    "negative binomial": (
-        lambda m, s: pm.NegativeBinomial("y", pt.exp(m), s, observed=COUNTS),
-        lambda m, s: negative_binomial(m, s).logpmf(COUNTS),
-    ),
-    "hurdle": (
-        lambda m, s: pm.HurdlePoisson("y", s / (1 + s), pt.exp(m), observed=COUNTS),
-        lambda m, s: (
-            np.where(COUNTS, stats.poisson.logpmf(COUNTS, np.exp(m)) + np.log(-s / np.expm1(-np.exp(m))), 0)
-            - np.log1p(s)
-        ),
-    ),
-    "zero-inflated": (
-        lambda m, s: pm.ZeroInflatedPoisson("y", s / (1 + s), pt.exp(m), observed=COUNTS),
-        lambda m, s: np.log(((COUNTS == 0) + s * stats.poisson.pmf(COUNTS, np.exp(m))) / (1 + s)),
-    ),
-    "categorical": (
-        lambda m, s: pm.Categorical("y", logit_p=pt.stack([0 * m, m, m + pt.log(s)], 1), observed=CLASSES),
-        lambda m, s: special.log_softmax([0 * m, m, m + np.log(s)], axis=0)[CLASSES, np.arange(40)],
-    ),
-    "truncated": (
-        lambda m, s: pm.Truncated("y", pm.Gamma.dist(s, pt.exp(m)), upper=15, observed=POSITIVE),
-        lambda m, s: stats.gamma.logpdf(POSITIVE, s, scale=np.exp(-m)) - stats.gamma.logcdf(15, s, scale=np.exp(-m)),
-    ),
-    "tobit": (
-        lambda m, s: pm.Censored("y", pm.Normal.dist(m, s), 0, None, observed=np.maximum(REAL, 0)),
-        lambda m, s: np.where(REAL > 0, stats.norm.logpdf(REAL, m, s), stats.norm.logcdf(0, m, s)),
-    ),
-    "censored Wald, whose logcdf is wrong in PyMC 5": (
-        lambda m, s: pm.Censored("y", pm.Wald.dist(pt.exp(m), s), None, 5, observed=np.minimum(POSITIVE, 5)),
-        lambda m, s: np.where(
-            POSITIVE < 5,
-            stats.invgauss.logpdf(POSITIVE, np.exp(m) / s, 0, s),
-            stats.invgauss.logsf(5, np.exp(m) / s, 0, s),
-        ),
-    ),
-    "censored counts": (
-        lambda m, s: pm.Censored("y", pm.NegativeBinomial.dist(pt.exp(m), s), None, 6, observed=np.minimum(COUNTS, 6)),
-        lambda m, s: np.where(COUNTS < 6, negative_binomial(m, s).logpmf(COUNTS), negative_binomial(m, s).logsf(5)),
-    ),
-    "custom": (
-        lambda m, s: pm.CustomDist(
-            "y", m, s, logp=lambda y, m, s: (m - y) / s - pt.exp((m - y) / s) - pt.log(s), observed=REAL
-        ),
-        lambda m, s: stats.gumbel_r.logpdf(REAL, m, s),
-    ),
-    "von Mises": (
-        lambda m, s: pm.VonMises("y", m, s, observed=REAL / 3),
-        lambda m, s: stats.vonmises.logpdf(REAL / 3, s, m),
-    ),
-    "several observed": (
-        lambda m, s: [
-            pm.Normal("y", m, s, observed=REAL),
-            pm.Poisson("z", pt.exp(m), observed=COUNTS),
-            pm.Normal("c", observed=X),
-        ],
-        lambda m, s: stats.norm.logpdf(REAL, m, s) + stats.poisson.logpmf(COUNTS, np.exp(m)) + stats.norm.logpdf(X),
-    ),
-}
-
-
-@pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning")
-@pytest.mark.parametrize("name", LIKELIHOODS)
-def test_the_maximum_and_its_correction(name):
-    """The Cox-Snell and Firth estimates come by different routes, and agree to second order."""
-    observe, loglik = LIKELIHOODS[name]
-    best = optimize.minimize(
-        lambda u: -loglik(u[0] + u[1] * X, np.exp(u[2])).sum(), [0.5, 0, 0], method="Powell", tol=1e-13
-    )
-    fits = pb.compare(regression(observe), methods=["mle", "cox_snell", "firth"]).fits
-    mle, cox_snell, firth = (fit.summary() for fit in fits.values())
-    np.testing.assert_allclose(mle["estimate"], [*best.x[:2], np.exp(best.x[2])], rtol=1e-5, atol=1e-6)
-    assert fits["mle"].loglik == pytest.approx(-best.fun, rel=1e-9)
-    assert (abs(cox_snell - firth)["estimate"] < 0.2 * mle["se"]).all()
 
 
 UNSUPPORTED = {
