@@ -2,11 +2,12 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from itertools import product
 
 import numpy as np
 import pymc as pm
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import pmbias as pb
@@ -28,20 +29,30 @@ TRUTHS = {
 
 
 def estimates(family, x, method):
-    try:
-        return list(pb.fit(family, x, method=method).params.values())
-    except pb.NoEstimateError:
-        return []
+    return np.array(list(pb.fit(family, x, method=method).params.values()))
 
 
 @quick
 @given(st.sampled_from(list(UNITS)), st.sampled_from(METHODS), st.integers(-30, 30), st.integers(0, 1000))
 def test_neither_unit_nor_order_matters(family, method, power, seed):
     x = pb.freeze(family, **TRUTHS[family]).rvs(25, seed=seed)
-    expected = [
-        value * 10.0 ** (power * k) for value, k in zip(estimates(family, x, method), UNITS[family], strict=False)
-    ]
-    assert estimates(family, x[::-1] * 10.0**power, method) == pytest.approx(expected, rel=1e-5, abs=0)
+    try:
+        expected = estimates(family, x, method) * 10.0 ** (power * np.array(UNITS[family]))
+    except pb.NoEstimateError:
+        assert family in ("ecr", "mop")  # Only these have ridges.
+        with pytest.raises(pb.NoEstimateError):
+            estimates(family, x[::-1] * 10.0**power, method)
+    else:
+        assert estimates(family, x[::-1] * 10.0**power, method) == pytest.approx(expected, rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("family", "method"), [pair for pair in product(["ecr", "mop"], METHODS) if pair != ("ecr", "lmoments")]
+)
+def test_a_family_with_a_ridge_fits_its_own_quantiles_in_any_unit(family, method):
+    x = pb.freeze(family, **TRUTHS[family]).ppf((np.arange(50) + 0.5) / 50)
+    expected = estimates(family, x, method) * 1e20 ** np.array(UNITS[family])
+    assert estimates(family, x[::-1] * 1e20, method) == pytest.approx(expected, rel=1e-5, abs=0)
 
 
 @quick
@@ -57,20 +68,43 @@ def test_the_quantile_function_inverts_the_distribution_function(family, a, b, p
     assert law.cdf(law.ppf(p)) == pytest.approx(p, rel=1e-7, abs=0)
 
 
+# These have an MLE on any sample inside their support that has some spread. The others can have a ridge.
+NEVER_ON_A_RIDGE = ["gu", "weibull", "gamma", "beta", "lognormal"]
+ON_THE_UNIT_INTERVAL = [*NEVER_ON_A_RIDGE, "mpf", "mop", "ecr", "cauchy", "kumaraswamy"]
+
+
+def assert_maximum(family, values, fit):
+    """Return the number of nearby points, all of which have a lower likelihood."""
+    assert fit.dist.logpdf(values).sum() == pytest.approx(fit.loglik, rel=1e-6, abs=1e-6)
+    nearby = []
+    for name, se in fit.se.items():
+        for step in (-0.05, 0.05) if se > 0 else ():
+            with suppress(pb.DataError):  # The step can leave the parameter space.
+                nearby.append(pb.freeze(family, **fit.params | {name: fit.params[name] + step * se}))
+    assert all(moved.logpdf(values).sum() < fit.loglik for moved in nearby)
+    return len(nearby)
+
+
 @settings(quick, max_examples=120)
 @given(
-    st.sampled_from(["gu", "mpf", "mop", "weibull", "ecr", "gamma", "beta", "lognormal", "cauchy", "kumaraswamy"]),
+    st.sampled_from(ON_THE_UNIT_INTERVAL),
     st.lists(st.floats(0, 1) | st.floats(0.1, 0.9) | st.sampled_from([0.25, 0.5]), max_size=12),
 )
+@example("weibull", [0.25, 0.5, 0.5])
 def test_a_fit_is_a_maximum_or_an_error(family, values):
-    with suppress(pb.PmbiasError):
+    ordinary = len(values) > 2 and min(values) > 0.01 and max(values) < 0.99 and np.ptp(values) > 0.01
+    try:
         fit = pb.fit(family, values)
-        assert fit.dist.logpdf(values).sum() == pytest.approx(fit.loglik, rel=1e-6, abs=1e-6)
-        for name, se in fit.se.items():
-            for step in (-0.05, 0.05) if se > 0 else ():
-                with suppress(pb.DataError):
-                    moved = pb.freeze(family, **fit.params | {name: fit.params[name] + step * se})
-                    assert moved.logpdf(values).sum() < fit.loglik
+    except pb.PmbiasError:
+        assert not (ordinary and family in NEVER_ON_A_RIDGE)
+    else:
+        assert_maximum(family, values, fit)
+
+
+@pytest.mark.parametrize("family", ON_THE_UNIT_INTERVAL)
+def test_an_ordinary_sample_has_a_maximum(family):
+    values = [0.02, 0.07, 0.11, 0.16, 0.2, 0.24, 0.31, 0.38, 0.52, 0.8]
+    assert assert_maximum(family, values, pb.fit(family, values)) == 4
 
 
 def test_fits_from_several_threads_at_once():
@@ -101,4 +135,6 @@ def test_a_censored_correction_follows_the_unit(family, unit):
     x = np.exp(np.abs(x - 15)) if family in ("ecr", "mop") else x
     limit = np.quantile(x, 0.9)
     plain, scaled = (pb.fit(family, np.minimum(x, limit) * u, event=x < limit, method="firth") for u in (1, unit))
-    np.testing.assert_allclose(scaled.dist.ppf([0.2, 0.8]) / unit, plain.dist.ppf([0.2, 0.8]), rtol=1e-6)
+    np.testing.assert_allclose(
+        scaled.dist.ppf([0.2, 0.8]) / unit, plain.dist.ppf([0.2, 0.8]), rtol=1e-6, equal_nan=False
+    )
