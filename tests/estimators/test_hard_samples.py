@@ -144,6 +144,7 @@ def test_a_lower_peak_does_not_hide_ecrs_ridge():
     beta = -1 / log_g.mean(axis=-1, keepdims=True)
     profile = (np.log(beta * lam * x / r**3) + (beta - 1) * log_g).sum(axis=-1)
     on_ridge = profile[:, 0] > profile.max(axis=1) - 1e-7
+    assert 0 < on_ridge[:100].sum() < 100
     for sample, refused, best in zip(samples[:100], on_ridge, profile.max(axis=1), strict=False):
         if refused:
             with pytest.raises(pb.NoEstimateError, match="inverse exponential"):

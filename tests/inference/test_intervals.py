@@ -69,7 +69,7 @@ def deviance(loglik, x, fit, row, value):
 )
 def test_profile_ends_are_where_the_deviance_meets_its_cut(family, loglik, name):
     fit = pb.fit(family, x := data(name))
-    for row, ends in enumerate(fit.interval(kind="profile").to_numpy()):
+    for row, ends in enumerate(fit.interval(kind="profile").loc[list(fit.params)].to_numpy()):
         assert ends[0] < list(fit.params.values())[row] < ends[1]
         assert_allclose([deviance(loglik, x, fit, row, end) for end in ends], CUT, atol=1e-5)
 

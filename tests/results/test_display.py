@@ -88,6 +88,7 @@ def test_attributes_cannot_be_set_or_deleted(results, kind):
 def test_what_a_result_hands_out_is_a_copy(results, kind):
     result = results[kind]
     names = [name for name, member in vars(type(result)).items() if isinstance(member, property)]
+    assert names
     before = [repr(result), *(repr(getattr(result, name)) for name in names)]
     for member in (getattr(result, name) for name in names):
         if isinstance(member, pd.DataFrame):

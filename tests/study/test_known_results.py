@@ -20,7 +20,8 @@ from tests.study.studies import assert_near, rows, simulate
 )
 def test_bias_and_rmse_of_a_shape(family, alpha, n, expected):
     study = simulate(family, {"alpha": alpha, "beta": 0.3}, n=n, methods=list(expected), replications=4000)
-    for method, row in rows(study, "alpha").iterrows():
+    for method in expected:
+        row = rows(study, "alpha").loc[method]
         assert_near(row, "bias", expected[method][0])
         assert_near(row, "rmse", expected[method][1])
         assert row["failed"] == 0
@@ -51,7 +52,8 @@ def test_a_correction_outside_the_space_is_counted_and_kept():
 def test_relative_bias_with_a_free_threshold(alpha, expected):
     study = simulate("mop", {"alpha": alpha, "theta": 2, "beta": 1}, n=50, methods=list(expected), replications=6000)
     for place, name in enumerate(["alpha", "theta"]):
-        for method, row in rows(study, name).iterrows():
+        for method in expected:
+            row = rows(study, name).loc[method]
             assert_near(row, "bias", expected[method][place] * row["true"])
 
 
