@@ -86,6 +86,7 @@ def test_failed_resamples_are_counted():
     with pytest.warns(pb.AccuracyWarning, match="resamples failed"):
         fit = pb.fit("poisson", [0, 1, 0, 1, 0], method="bootstrap", resamples=4000, seed=1)
     assert int(fit.notes[0].split()[2]) == pytest.approx(4000 * np.exp(-2), rel=0.12)
+    assert fit.params["mu"] == pytest.approx(0.8 - 0.4 / (1 - np.exp(-2)), abs=0.015)  # The mean is of the others.
 
 
 def test_a_seed_repeats_the_bootstrap():

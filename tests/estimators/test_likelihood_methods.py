@@ -130,3 +130,17 @@ class TestThreshold:
         fit = pb.fit(pm.Pareto, x, method="cox_snell")
         assert fit.params["alpha"] == pytest.approx(13 / np.log(x / x.min()).sum(), rel=1e-9)
         assert fit.params["m"] == pytest.approx(x.min() * np.exp(-1 / (15 * fit.params["alpha"])), rel=1e-9)
+
+    def test_units_censored_before_the_first_failure_do_not_shorten_the_step(self):
+        """The log of the smallest of 15 lives exceeds the threshold's by 1 / (15 alpha) on average."""
+        x = stats.pareto(3, scale=2).rvs(15, random_state=4)
+        data = stats.CensoredData(x, right=[0.5, 1.0, 1.5])
+        fit = pb.fit(pm.Pareto, data, fixed={"alpha": 3}, method="cox_snell")
+        assert fit.params["m"] == pytest.approx(x.min() * np.exp(-1 / 45), rel=1e-9)
+
+    def test_a_fixed_shape_is_shifted_for_the_values_above_the_minimum(self):
+        x = np.sort(pb.freeze("mop", alpha=0.5, theta=2, beta=5).rvs(40, seed=2))
+        shifted = 1 - (1 - 0.5) * np.exp(-0.5 / 40)
+        above = pb.fit("mop", x[1:], fixed={"alpha": shifted, "beta": x[0]}, method="cox_snell")
+        fit = pb.fit("mop", x, fixed={"alpha": 0.5}, method="cox_snell")
+        assert fit.params["theta"] == pytest.approx(above.params["theta"], rel=1e-8)

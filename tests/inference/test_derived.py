@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import pmbias as pb
+from tests.bayes import cases
 
 X = stats.weibull_min(1.5).rvs(12, random_state=2)
 CORRECTIONS = ["cox_snell", "firth", "firth_penalized", "median", "bootstrap"]
@@ -25,7 +26,7 @@ def exponential_mean(method, n, function, **options):
 
 
 @pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning")  # The outermost nodes are absurd samples.
-@pytest.mark.parametrize("method", ["cox_snell", "firth"])
+@pytest.mark.parametrize("method", ["cox_snell", "firth", "firth_penalized"])
 @pytest.mark.parametrize(
     ("function", "truth"),
     [(lambda fit: fit.survival(0.5), np.exp(-0.5)), (lambda fit: fit.derive(lambda lam: lam**-2), 1)],
@@ -47,6 +48,21 @@ def test_cox_snell_matches_closed_forms_for_the_normal():
     assert_allclose(estimate(table), [variance * (1 + 1 / n), mean**2 - variance / n, lognormal], rtol=1e-8)
     quantile = mean + stats.norm.ppf(0.9) * np.sqrt(variance) * (1 + 3 / (4 * n))
     assert_allclose(estimate(fit.quantile(0.9)), quantile, rtol=1e-7)
+
+
+def test_cox_snell_takes_a_functions_curvature_from_the_expected_information():
+    """The log of a Weibull shape's MLE has the bias (1.3795307 - 3 / pi^2) / n."""
+    plain, corrected = (
+        pb.fit("weibull", X, method=m).derive(lambda alpha: pt.log(alpha)) for m in ("mle", "cox_snell")
+    )
+    assert_allclose(estimate(plain) - estimate(corrected), (1.3795307 - 3 / np.pi**2) / len(X), rtol=1e-6)
+
+
+def test_lindley_takes_a_functions_curvature_from_the_observed_information():
+    case = cases.CASES["weibull-aarset"]
+    mle, mean, se = (part["alpha"] for part in (case["estimates"]["mle"], case["lindley"], case["mle_se_observed"]))
+    table = cases.fit("weibull-aarset", "lindley").derive(lambda alpha: alpha**2)
+    assert_allclose(estimate(table), mle**2 + 2 * mle * (mean - mle) + se**2, rtol=1e-7)
 
 
 def test_a_simulated_weibull_quantile_loses_its_bias():
@@ -140,6 +156,13 @@ def test_a_correction_that_leaves_the_range_warns_and_stays_inside():
     with pytest.warns(pb.AccuracyWarning, match="leaves its range"):
         table = pb.fit("weibull", X, method="cox_snell").survival(4)
     assert 0 < table.iloc[0]["estimate"] < 1
+
+
+def test_a_correction_that_leaves_the_range_is_made_on_the_log_cumulative_hazard():
+    """The log of an exponential rate's MLE has the bias 1 / (2 n)."""
+    with pytest.warns(pb.AccuracyWarning, match="leaves its range"):
+        table = pb.fit("exponential", X, method="cox_snell").survival(8 * X.mean())
+    assert_allclose(-np.log(estimate(table)), 8 * np.exp(-1 / (2 * len(X))), rtol=1e-6)
 
 
 def test_counts_have_whole_quantiles_and_exact_survival():
