@@ -1,0 +1,132 @@
+"""Break the estimators on purpose, one at a time, and check that the tests notice.
+
+    python scripts/mutations.py [NAME ...]
+
+Each mutant lives in a temporary copy of the project. The exit status is 1 if any survives its tests.
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).parents[1]
+
+
+class Mutant(NamedTuple):
+    """A replacement in one file of the package, and the test files, with spaces between, that must then fail."""
+
+    file: str
+    old: str
+    new: str
+    tests: str
+
+
+ADJUSTED, DISTANCE, MATCHING = "_estimators/adjusted.py", "_estimators/distance.py", "_estimators/matching.py"
+EXPECTED, THRESHOLD, CORRECTED = "_likelihood/expected.py", "_estimators/threshold.py", "_inference/corrected.py"
+LIKELIHOOD, OTHERS = "estimators/test_likelihood_methods.py", "estimators/test_distance_and_bootstrap.py"
+CURVED, DERIVED = "sources/test_corrections.py", "inference/test_derived.py"
+
+# fmt: off
+MUTANTS = {
+    "mle": Mutant("_estimators/mle.py", "return value, score, -hessian", "return value, score + 1e-3, -hessian",
+                  LIKELIHOOD),
+    "cox_snell": Mutant(ADJUSTED, "return theta - bias", "return theta - bias / 2", LIKELIHOOD),
+    "firth": Mutant(ADJUSTED, "_root_of(Expected.mean_adjustment)", "_root_of(lambda e: e.mean_adjustment() / 2)",
+                    LIKELIHOOD),
+    "firth_curvature": Mutant(EXPECTED, 'term += np.einsum("acns,ans', 'term -= np.einsum("acns,ans', CURVED),
+    "firth_penalized": Mutant(EXPECTED, "p / 2 + q)", "p / 2 + q / 2)", LIKELIHOOD),
+    "firth_penalized_curvature": Mutant(EXPECTED, "curvature, pushed)", "curvature, pushed / 2)", CURVED),
+    "median": Mutant(EXPECTED, "p / 3 + q / 2", "p / 6 + q / 2", LIKELIHOOD),
+    "median_curvature": Mutant(EXPECTED, "k, bend) / 2", "k, bend)", CURVED),
+    "bootstrap": Mutant("_estimators/bootstrap.py", "/ good.sum(axis=0)", "/ good.sum(axis=0) / 2 - estimates / 2",
+                        OTHERS),
+    "bootstrap_failures": Mutant("_estimators/bootstrap.py", "/ good.sum(axis=0)", "/ len(good)", OTHERS),
+    "percentile": Mutant(DISTANCE, "np.log(positions), np.log1p(-positions)", "np.log1p(-positions), np.log(positions)",
+                         OTHERS),
+    "positions": Mutant(DISTANCE, "n + 1 - 2 * offset", "n + 1 - offset", OTHERS),
+    "ls": Mutant(DISTANCE, '"ls", 12.0', '"ls", 24.0 * _positions(problem)', OTHERS),
+    "wls": Mutant(DISTANCE, "i * (n - i + 1)", "i * (n + i + 1)", OTHERS),
+    "mps": Mutant(DISTANCE, "np.vstack([-far, z]), np.vstack([z, far])", "np.vstack([-far, z[:-1]]), z", OTHERS),
+    "moments": Mutant(MATCHING, "(x**order).mean(axis=0)", "(x**order).mean(axis=0) / 2", OTHERS),
+    "lmoments": Mutant(MATCHING, "order, mean) / spread", "order, mean) / spread * 2", OTHERS),
+    "lindley_skew": Mutant("_estimators/lindley.py", "(values, inverse)) / 2", "(values, inverse)) / 4",
+                           "bayes/test_lindley.py"),
+    "lindley_prior": Mutant("_estimators/lindley.py", "self.theta + pull +", "self.theta - pull +",
+                            "bayes/test_lindley.py"),
+    "mcmc": Mutant("_estimators/mcmc.py", "1 / points.shape[1])", "1.02 / points.shape[1])", "bayes/test_mcmc.py"),
+    "importance": Mutant("_estimators/importance.py", "(_FREEDOM + len(u)) / 2", "(_FREEDOM - len(u)) / 2",
+                         "bayes/test_importance.py"),
+    "threshold_keeps_minimum": Mutant(THRESHOLD, "order[1:]", "order[0:]", LIKELIHOOD),
+    "threshold_gap": Mutant(THRESHOLD, "/ _at_risk(likelihood)", "/ _at_risk(likelihood) / 2", LIKELIHOOD),
+    "threshold_at_risk": Mutant(THRESHOLD, "/ _at_risk(likelihood)", "/ likelihood.n", LIKELIHOOD),
+    "threshold_shapes": Mutant(THRESHOLD, "rebase(shift,", "rebase(-shift,", LIKELIHOOD),
+    "threshold_held_shapes": Mutant(THRESHOLD, "rebase(-rough,", "rebase(rough,", LIKELIHOOD),
+    "threshold_second_step": Mutant(THRESHOLD, "second > 0, second, first", "second > 0, first, first", LIKELIHOOD),
+    "derived_curvature": Mutant(CORRECTED, ".sum(axis=1) / 2", ".sum(axis=1)", DERIVED),
+    "derived_step": Mutant(CORRECTED, "function(mle) + step", "function(mle) - step", DERIVED),
+    "derived_cox_snell": Mutant(CORRECTED, '"expected", -1', '"expected", +1', DERIVED),
+    "derived_cox_snell_information": Mutant(CORRECTED, '"expected", -1', '"observed", -1', DERIVED),
+    "derived_firth": Mutant(CORRECTED, "(fitted.theta) - _half_trace", "(fitted.theta) + _half_trace", DERIVED),
+    "derived_firth_penalized": Mutant(CORRECTED, '"firth_penalized": _mean_unbiased,', "", DERIVED),
+    "derived_median": Mutant(CORRECTED, '"rrs->rs", bends) / 2', '"rrs->rs", bends)', DERIVED),
+    "derived_bootstrap": Mutant(CORRECTED, '"bootstrap": _bootstrap,', "", DERIVED),
+    "derived_lindley": Mutant(CORRECTED, '"observed", +1', '"observed", -1', DERIVED),
+    "derived_lindley_information": Mutant(CORRECTED, '"observed", +1', '"expected", +1', DERIVED),
+    "derived_posterior": Mutant(CORRECTED, "values @ weights,", "values.mean(axis=1),", DERIVED),
+    "derived_link": Mutant(CORRECTED, "from_link(rule(fitted, quantity.link))", "values(theta)", DERIVED),
+}
+# fmt: on
+
+
+def mutated(name):
+    mutant = MUTANTS[name]
+    text = (ROOT / "pmbias" / mutant.file).read_text()
+    if (count := text.count(mutant.old)) != 1:
+        sys.exit(f"{name}: {mutant.old!r} is in {mutant.file} {count} times, not once. Update the table.")
+    return text.replace(mutant.old, mutant.new)
+
+
+def first_failure(copy, tests):
+    """The first test that fails, or None. A run that cannot even start says nothing about a mutant."""
+    command = [sys.executable, "-B", "-m", "pytest", "-xq", "--tb=no", *(f"tests/{file}" for file in tests)]
+    run = subprocess.run(command, cwd=copy, env=os.environ | {"PYTHONPATH": str(copy)}, capture_output=True, text=True)
+    if run.returncode not in (0, 1):
+        sys.exit(f"pytest could not run {' '.join(tests)}:\n{run.stdout}{run.stderr}")
+    failures = (line.split()[1] for line in run.stdout.splitlines() if line.startswith(("FAILED ", "ERROR ")))
+    return next(failures) if run.returncode else None
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"by default all of: {', '.join(MUTANTS)}")
+    names = parser.parse_args().names or list(MUTANTS)
+    if unknown := set(names) - set(MUTANTS):
+        parser.error(f"no such mutant: {', '.join(sorted(unknown))}. See --help for the names.")
+    texts, survivors = {name: mutated(name) for name in names}, []
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder)
+        shutil.copy(ROOT / "pyproject.toml", copy)
+        for part in ("pmbias", "tests"):
+            shutil.copytree(ROOT / part, copy / part, ignore=shutil.ignore_patterns("__pycache__"))
+        if failure := first_failure(copy, sorted({file for name in names for file in MUTANTS[name].tests.split()})):
+            sys.exit(f"{failure} fails with nothing broken. Mend it first.")
+        for name in names:
+            path = copy / "pmbias" / MUTANTS[name].file
+            original = path.read_text()
+            path.write_text(texts[name])
+            failure = first_failure(copy, MUTANTS[name].tests.split())
+            path.write_text(original)
+            print(f"{name:30} {failure or 'SURVIVED'}", flush=True)
+            if not failure:
+                survivors.append(name)
+    print(f"{len(survivors)} of {len(names)} survived.", *survivors)
+    return bool(survivors)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
