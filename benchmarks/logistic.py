@@ -10,7 +10,7 @@ from measuring import in_r, report, seconds, show
 from scipy.special import expit
 
 import pmbias as pb
-from pmbias._likelihood.kernel import quiet
+from pmbias._graphs.kernel import quiet
 from pmbias._sources.model import ModelSource
 
 

@@ -8,6 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from pmbias._errors import unknown
 from pmbias._estimators.options import Options
+from pmbias._methods import COMPARED, METHODS
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -17,6 +18,17 @@ _OPTIONS = [field.name for field in fields(Options)]
 def options_among(arguments: Mapping[str, Any]) -> Options:
     """The estimators' options among a function's arguments, checked. None stands for the default."""
     return Options.of({name: value for name, value in arguments.items() if name in _OPTIONS})
+
+
+def naming_methods(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Fill ``{methods}`` and ``{compared}`` in a docstring from the table of methods."""
+    text = function.__doc__ or ""
+    indent = next((line.removesuffix("{methods}") for line in text.splitlines() if line.endswith("{methods}")), "")
+    listed = f"\n{indent}".join(f'- "{name}": {method.help}' for name, method in METHODS.items())
+    function.__doc__ = text.replace("{methods}", listed).replace(
+        "{compared}", ", ".join(f'"{name}"' for name in COMPARED)
+    )
+    return function
 
 
 def spellchecked(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:

@@ -12,11 +12,12 @@ from pmbias._distributions.catalog import FAMILIES, resolve
 from pmbias._errors import DataError, Doubt, PmbiasError, UnsupportedModelError, warn
 from pmbias._estimators.options import Options
 from pmbias._estimators.problem import Problem
+from pmbias._graphs.kernel import quiet
 from pmbias._inference.frozen import Frozen
 from pmbias._inference.gof import STATISTICS
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.data import observations
-from pmbias._likelihood.kernel import quiet
+from pmbias._likelihood.threshold import Thresholded
 from pmbias._results.display import prefixed
 from pmbias._results.fit import Fit, fit_by
 from pmbias._results.ratio import LikelihoodRatio
@@ -74,7 +75,7 @@ def rank(
             row |= {"loglik": fit.loglik, **fit.criteria}
             notes += prefixed(str(label), fit.notes)
             kinds.add(family.discrete)
-            if fit._fitted.likelihood.blocks[0].sample.at_most_right_censored:
+            if fit._fitted.likelihood.sole.observation.at_most_right_censored:
                 row |= fit.gof(0)["statistic"].to_dict()
         except PmbiasError as error:
             row["status"] = str(error)
@@ -129,10 +130,10 @@ def lr_test(full: Fit, restricted: Fit | Frozen) -> LikelihoodRatio:
             "model first, or compare AICs."
         )
     statistic = 2 * (top - lower)
-    same_family = big.is_family and small.is_family and given.name == held.name != "model"
+    same_family = big.family is not None and small.family is not None and given.name == held.name != "model"
     freed = same_family and any(held.constants.get(name) != value for name, value in given.constants.items())
-    mixed = big.blocks[0].law.family.discrete != small.blocks[0].law.family.discrete
+    mixed = all((big.rows, small.rows)) and big.rows[0].law.family.discrete != small.rows[0].law.family.discrete
     if freed or mixed or statistic < -1e-6 - 1e-12 * abs(top):
         raise DataError("The restricted model is not a special case of the full one. Compare their AICs instead.")
-    df = big.size - small.size + (big.threshold is not None and small.threshold is None)
+    df = big.size - small.size + (isinstance(big, Thresholded) and not isinstance(small, Thresholded))
     return LikelihoodRatio(max(statistic, 0.0), df, float(chdtrc(df, max(statistic, 0.0))))

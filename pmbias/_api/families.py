@@ -13,14 +13,15 @@ from pmbias import _limits
 from pmbias._distributions.catalog import resolve
 from pmbias._distributions.family import Family
 from pmbias._errors import DataError, NoEstimateError, UnsupportedModelError
+from pmbias._graphs.kernel import quiet
 from pmbias._inference.frozen import Frozen, fitted_distribution
 from pmbias._likelihood.checks import check_densities
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.data import observations
 from pmbias._likelihood.expected import Expected
 from pmbias._likelihood.from_family import at_parameters
-from pmbias._likelihood.kernel import quiet
-from pmbias._sources.sample import SampleSource, posterior_box
+from pmbias._likelihood.threshold import Thresholded
+from pmbias._sources.sample import SampleSource, posterior_space
 from pmbias._sources.user_family import user_family
 from pmbias._types import Bounds, Data, FamilyLike, Priors, Starts
 
@@ -87,11 +88,10 @@ def _expected(family: Any, params: Any, n: Any, fixed: Any) -> tuple[Likelihood,
     likelihood, theta = at_parameters(resolve(family), params, fixed, _limits.count("n", n, 10**15))
     if not likelihood.size:
         raise DataError("Every parameter is fixed. Give at least one in params alone.")
-    if likelihood.threshold is not None:
-        name = likelihood.layout.labels[likelihood.threshold]
+    if isinstance(likelihood, Thresholded):
         raise UnsupportedModelError(
-            f"{name} is a threshold, which has no Fisher information. Give it in fixed=, or measure the bias "
-            "with pmbias.simulate."
+            f"{likelihood.label} is a threshold, which has no Fisher information. Give it in fixed=, or measure "
+            "the bias with pmbias.simulate."
         )
     check_densities(likelihood, theta)
     expected = likelihood.expected(theta)
@@ -160,7 +160,7 @@ def model(
     prior = source.prior(likelihood)
     check_densities(likelihood, prior.centre)
     # PyMC's model transformations refuse initial values, so set only those that a sampler cannot do without.
-    possible = posterior_box(likelihood, prior).contains(prior.centre)[:, 0]
+    possible = posterior_space(likelihood, prior).contains(prior.centre)[:, 0]
     for (name, value), fine in zip(initial.items(), possible, strict=True):
         if not fine:
             result.set_initval(result[name], value)

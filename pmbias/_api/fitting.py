@@ -6,15 +6,15 @@ from typing import Any
 import pymc as pm
 from numpy.typing import ArrayLike
 
-from pmbias._api.arguments import options_among, spellchecked
+from pmbias._api.arguments import naming_methods, options_among, spellchecked
 from pmbias._distributions.catalog import resolve
 from pmbias._errors import DataError, PmbiasError, warn
-from pmbias._estimators.methods import method_name, method_names
 from pmbias._estimators.options import Options, entropy_of
 from pmbias._estimators.problem import Problem
+from pmbias._graphs.kernel import quiet
 from pmbias._inference.intervals import chosen_kind
 from pmbias._likelihood.data import observations
-from pmbias._likelihood.kernel import quiet
+from pmbias._methods import COMPARED, method_name, method_names
 from pmbias._results.comparison import Comparison
 from pmbias._results.fit import Fit, fit_by
 from pmbias._results.report import censored
@@ -23,26 +23,26 @@ from pmbias._sources.sample import SampleSource
 from pmbias._sources.source import Source
 from pmbias._types import Data, FamilyLike, Information, Names, Positions, Priors, Sampler, Seed
 
-DEFAULT_METHODS = ("mle", "cox_snell", "firth", "lindley", "mcmc")
 # A deterministic with more elements, such as a mean for each observation, would bury the parameters.
 _MOST_ELEMENTS = 8
 
 
-def source_of(source: Any, data: Any, event: Any, fixed: Any, priors: Any) -> Source:
+def source_of(source: Any, data: Any, event: Any, fixed: Any, priors: Any, start: Any) -> Source:
     if source is None and (source := pm.Model.get_context(error_if_none=False)) is None:
         raise DataError("Give a family and data, or a pm.Model, or call this inside a model's `with` block.")
     if isinstance(source, pm.Model):
         if data is not None or event is not None:
             raise DataError("A model holds its own data, so leave out data and event. Change them with pm.set_data.")
-        return ModelSource(source, fixed, priors)
+        return ModelSource(source, fixed, priors, start)
     family = resolve(source)
     if data is None:
         raise DataError(f"{family.name} needs data: give them after the family.")
-    return SampleSource(family, *observations(data, event), fixed, priors)
+    return SampleSource(family, *observations(data, event), fixed, priors, start)
 
 
 @quiet
 @spellchecked
+@naming_methods
 def fit(
     source: FamilyLike | pm.Model | None = None,
     data: Data | None = None,
@@ -50,6 +50,7 @@ def fit(
     method: str = "mle",
     fixed: Mapping[str, ArrayLike] | None = None,
     priors: Priors | None = None,
+    start: Mapping[str, ArrayLike] | None = None,
     seed: Seed | None = None,
     event: ArrayLike | None = None,
     prob: float = Options.prob,
@@ -74,14 +75,15 @@ def fit(
     data : array_like or scipy.stats.CensoredData, optional
         The sample, for a family.
     method : str
-        "mle", or a correction of it: "cox_snell", "firth", "firth_penalized", "median", "bootstrap".
-        By distance or moments: "percentile", "ls", "wls", "mps", "moments", "lmoments".
-        Bayesian: "lindley", "mcmc", "importance".
+        {methods}
     fixed : dict, optional
         Values at which to hold parameters.
     priors : dict, optional
         For each parameter named, a ``(shape, rate)`` pair for a gamma prior or an unnamed PyMC distribution.
         The others keep the model's prior, or get a weak default.
+    start : dict, optional
+        Starting values for some or all of the parameters. They, or a model's ``initval``, are tried first, and
+        decide between peaks of equal height.
     seed : int or numpy.random.Generator, optional
         Seeds the fit, and its intervals and tests unless they are given their own.
     event : array_like, optional
@@ -120,7 +122,7 @@ def fit(
     {'beta': 0.36525..., 'lam': 80.227...}
     """
     name, settings, entropy = method_name(method), options_among(locals()), entropy_of(seed)
-    result = fit_by(Problem(source_of(source, data, event, fixed, priors), settings, entropy), name)
+    result = fit_by(Problem(source_of(source, data, event, fixed, priors, start), settings, entropy), name)
     warn(result.notes)
     return result
 
@@ -144,6 +146,7 @@ def _described(source: Source) -> dict[str, Any]:
 
 @quiet
 @spellchecked
+@naming_methods
 def compare(
     source: FamilyLike | pm.Model | None = None,
     data: Data | None = None,
@@ -151,6 +154,7 @@ def compare(
     methods: Names | None = None,
     fixed: Mapping[str, ArrayLike] | None = None,
     priors: Priors | None = None,
+    start: Mapping[str, ArrayLike] | None = None,
     seed: Seed | None = None,
     event: ArrayLike | None = None,
     prob: float = Options.prob,
@@ -171,10 +175,10 @@ def compare(
     Parameters
     ----------
     methods : list of str, optional
-        Any of `fit`'s. By default "mle", "cox_snell", "firth", "lindley" and "mcmc".
+        Any of `fit`'s. By default {compared}.
     prob : float
         The probability of the intervals.
-    source, data, fixed, priors, seed, event
+    source, data, fixed, priors, start, seed, event
         As in `fit`. With the same seed, each method gives the numbers that it gives there.
     information, resamples, parametric, positions, draws, tune, chains, cores, target_accept, nuts_sampler, progressbar
         As in `fit`.
@@ -189,9 +193,9 @@ def compare(
     firth      0.37  80.60
     mle        0.39  80.68
     """
-    names = method_names(DEFAULT_METHODS if methods is None else methods)
+    names = method_names(COMPARED if methods is None else methods)
     settings, entropy = options_among(locals()), entropy_of(seed)
-    given = source_of(source, data, event, fixed, priors)
+    given = source_of(source, data, event, fixed, priors, start)
     given.check()
     problem = Problem(given, settings, entropy)
     outcomes: dict[str, Fit | str] = {}

@@ -11,10 +11,10 @@ from pmbias._api.arguments import options_among, spellchecked
 from pmbias._api.fitting import source_of
 from pmbias._distributions.catalog import resolve
 from pmbias._errors import DataError, unknown, warn
-from pmbias._estimators.methods import method_names
 from pmbias._estimators.options import Options
+from pmbias._graphs.kernel import quiet
 from pmbias._likelihood.from_family import check_values
-from pmbias._likelihood.kernel import quiet
+from pmbias._methods import METHODS, method_names
 from pmbias._results.sensitivity import Sensitivity
 from pmbias._results.study import Study
 from pmbias._studies.sensitivity.running import run_sensitivity
@@ -34,7 +34,7 @@ from pmbias._types import (
     StudyInterval,
 )
 
-_METHODS = ("importance", "mcmc", "lindley")
+_BAYESIAN = [name for name, method in METHODS.items() if method.bayesian]
 
 
 @quiet
@@ -127,6 +127,7 @@ def prior_sensitivity(
     priors: Mapping[str, Priors | None] | PriorGrid,
     method: str | None = None,
     fixed: Mapping[str, ArrayLike] | None = None,
+    start: Mapping[str, ArrayLike] | None = None,
     seed: Seed | None = None,
     event: ArrayLike | None = None,
     prob: float = Options.prob,
@@ -145,7 +146,7 @@ def prior_sensitivity(
 
     Parameters
     ----------
-    source, data, fixed, seed, event, prob, draws, tune, chains, cores, target_accept, nuts_sampler, progressbar
+    source, data, fixed, start, seed, event, prob, draws, tune, chains, cores, target_accept, nuts_sampler, progressbar
         As in `fit`. A model is copied, and never changed.
     priors : dict
         Labelled sets, as ``{"weak": {"alpha": (1, 0.1)}, "default": {}}``; or one set in which lists of gamma
@@ -165,9 +166,9 @@ def prior_sensitivity(
     0  weak   0.9    sampled
     2  firm   1.7  resampled
     """
-    if method is not None and method not in _METHODS:
-        raise unknown("method for prior_sensitivity", method, _METHODS)
-    settings, given = options_among(locals()), source_of(source, data, event, fixed, None)
+    if method is not None and method not in _BAYESIAN:
+        raise unknown("method for prior_sensitivity", method, _BAYESIAN)
+    settings, given = options_among(locals()), source_of(source, data, event, fixed, None, start)
     given.check()
     result = run_sensitivity(given, priors, method, settings, seed)
     warn(result.notes)

@@ -6,11 +6,9 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from pmbias import __version__
+from pmbias._methods import COMPARED, METHODS
 
-_METHODS = (
-    "mle, cox_snell, firth, firth_penalized, median, bootstrap, percentile, ls, wls, mps, moments, "
-    "lmoments, lindley, mcmc or importance"
-)
+_METHODS = "; ".join(f"{name}, {method.help}" for name, method in METHODS.items())
 _SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -58,7 +56,7 @@ def parser() -> ArgumentParser:
 
     compare = command("compare", "set several methods' estimates side by side")
     _add_model(compare)
-    _add_list(compare, "--method", f"{_METHODS} (default: mle, cox_snell, firth, lindley, mcmc)")
+    _add_list(compare, "--method", f"{_METHODS} (default: {', '.join(COMPARED)})")
 
     rank = command("rank", "rank families by how well they fit a sample")
     _add_list(rank, "--family", "families to rank (default: all the continuous ones)")

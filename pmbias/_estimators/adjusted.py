@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from pmbias._errors import Doubt
-from pmbias._estimators.problem import Estimate, Estimator, Problem, inside, where_ok
-from pmbias._estimators.solver import System, solve
+from pmbias._estimators.problem import Estimate, Problem, inside, where_ok
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.expected import Expected
 from pmbias._likelihood.linalg import diagonal
-from pmbias._likelihood.starts import first_guess
+from pmbias._solver.newton import solve
+from pmbias._solver.solution import Local, System, restricted
+from pmbias._solver.starts import first_guess
 
 
 def cox_snell(problem: Problem) -> Estimate:
@@ -33,34 +34,47 @@ def cox_snell(problem: Problem) -> Estimate:
     return Estimate(theta, inside(likelihood, theta, mle.status), tuple(notes))
 
 
-def adjusted_system(likelihood: Likelihood, adjustment: Callable[[Expected], np.ndarray]) -> System:
-    """Fisher scoring on the adjusted score. The penalised form alone is the gradient of an objective."""
+def penalised_likelihood(likelihood: Likelihood) -> System:
+    """The log-likelihood plus half the log determinant of the information, for Fisher scoring."""
 
-    def system(theta: np.ndarray, columns: np.ndarray | None) -> tuple[np.ndarray | None, np.ndarray, np.ndarray]:
+    def system(theta: np.ndarray, columns: np.ndarray | None) -> Local:
         part = likelihood.take(columns)
         (loglik, score), expected = part.derivatives(theta, 1), part.expected(theta)
-        objective = loglik + expected.penalty() if adjustment is Expected.penalty_gradient else None
-        return (objective, np.where(loglik > -np.inf, score + adjustment(expected), np.nan), expected.information)
+        return Local(loglik + expected.penalty(), score + expected.penalty_gradient(), expected.information)
 
     return system
 
 
-def _root_of(adjustment: Callable[[Expected], np.ndarray]) -> Estimator:
-    def estimate(problem: Problem) -> Estimate:
-        likelihood, mle = problem.likelihood, problem.mle
-        # The root can be finite where the MLE is not.
-        start = mle.theta if mle.ok.all() else np.where(mle.ok, mle.theta, first_guess(likelihood))
-        solution = solve(adjusted_system(likelihood, adjustment), likelihood.box, start, exact=False)
-        again = np.flatnonzero(~solution.ok & mle.ok)
-        if len(again):
-            part = likelihood.take(again)
-            second = solve(adjusted_system(part, adjustment), part.box, first_guess(part), exact=False)
-            solution.update(again, second, second.ok)
-        return Estimate(solution.theta, solution.status)
+def _adjusted_score(adjust: Callable[[Expected], np.ndarray], likelihood: Likelihood) -> System:
+    def system(theta: np.ndarray, columns: np.ndarray | None) -> Local:
+        part = likelihood.take(columns)
+        (loglik, score), expected = part.derivatives(theta, 1), part.expected(theta)
+        adjustment = adjust(expected)
+        return Local(loglik, score + adjustment, expected.information, adjustment)
 
-    return estimate
+    return system
 
 
-firth = _root_of(Expected.mean_adjustment)
-firth_penalized = _root_of(Expected.penalty_gradient)
-median = _root_of(Expected.median_adjustment)
+def _root(problem: Problem, system: System) -> Estimate:
+    """The root nearest the MLE. It can be finite where the MLE is not, so it has other starts too."""
+    likelihood, mle = problem.likelihood, problem.mle
+    start = mle.theta if mle.ok.all() else np.where(mle.ok, mle.theta, first_guess(likelihood))
+    solution = solve(system, likelihood.transform, start, exact=False)
+    if len(again := np.flatnonzero(~solution.ok & mle.ok)):
+        second = solve(
+            restricted(system, again), likelihood.transform, first_guess(likelihood.take(again)), exact=False
+        )
+        solution.update(again, second, second.ok)
+    return Estimate(solution.theta, solution.status)
+
+
+def firth(problem: Problem) -> Estimate:
+    return _root(problem, _adjusted_score(Expected.mean_adjustment, problem.likelihood))
+
+
+def firth_penalized(problem: Problem) -> Estimate:
+    return _root(problem, penalised_likelihood(problem.likelihood))
+
+
+def median(problem: Problem) -> Estimate:
+    return _root(problem, _adjusted_score(Expected.median_adjustment, problem.likelihood))

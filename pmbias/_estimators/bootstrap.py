@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from pmbias._errors import Doubt
+from pmbias._estimators.mle import maximum_likelihood
 from pmbias._estimators.options import RESAMPLES
 from pmbias._estimators.problem import Estimate, Estimator, Problem, inside
-from pmbias._estimators.solver import Status
-from pmbias._estimators.uncertainty import covariance_at
 from pmbias._likelihood.linalg import diagonal
+from pmbias._solver.solution import Status
 
 
 def replicate(
@@ -40,10 +40,6 @@ def refitted(estimator: Estimator) -> Callable[[Problem], np.ndarray]:
     return statistic
 
 
-def maximum_likelihood(problem: Problem) -> Estimate:
-    return Estimate(problem.mle.theta, problem.mle.status)
-
-
 def count_failures(failed: np.ndarray, purpose: str) -> str:
     """Say how many resamples failed. Leaving out more than a few selects among them."""
     text = f"{purpose}: {failed.sum():,} of {failed.size:,} resamples failed"
@@ -70,7 +66,7 @@ def bootstrap(problem: Problem) -> Estimate:
         return Estimate(theta, status)
     kept = replicates[:, good[:, 0], 0]
     notes = [count_failures(~good, f"{'Parametric' if options.parametric else 'Nonparametric'} bootstrap")]
-    se = np.sqrt(diagonal(covariance_at(likelihood, mle.theta, "observed")))[:, 0]
+    se = np.sqrt(diagonal(likelihood.covariance(mle.theta, "observed")))[:, 0]
     noise = np.where(se > 0, kept.std(axis=1) / np.sqrt(kept.shape[1]) / se, 0)
     if noise.max() > 4 / np.sqrt(min(count, 1600)):
         doubt = (

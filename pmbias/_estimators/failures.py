@@ -1,16 +1,29 @@
-"""Turn the status of a failed fit into an error that names its cause and a remedy."""
+"""Turn the status of a failed fit into an error that claims only what is known, with advice that applies.
+
+That no MLE exists is a claim about the data, and needs evidence. Otherwise it is the search that failed.
+"""
 
 import numpy as np
 
 from pmbias._errors import NoEstimateError, UnsupportedModelError
+from pmbias._estimators.adjusted import firth, median
 from pmbias._estimators.problem import Estimate, Problem
-from pmbias._estimators.solver import Status
 from pmbias._likelihood.checks import check_densities, check_identified
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.linalg import definite_inverse, diagonal
-from pmbias._likelihood.starts import first_guess
+from pmbias._methods import METHODS, Need
+from pmbias._solver.solution import Status
+from pmbias._solver.starts import first_guess
 
-_BAYES = "or use a Bayesian method with proper priors"
+_BAYES = "use method='mcmc' with proper priors"
+_STAYED = 3  # A search that moved less than this, in logs or in `resolution`, did not run away.
+_LOOSE = 1e3  # A standard error of this many such units marks a parameter that the data have let go of.
+_AS_LOOSE, _MOST_NAMED = 1 / 30, 6  # Name the parameters within this share of the loosest, up to so many.
+_CERTAIN = -1e-6  # the log probability of an outcome that the fit has made certain
+
+
+def _unit(likelihood: Likelihood, start: np.ndarray) -> np.ndarray:
+    return np.where(likelihood.box.bounded, 1, likelihood.resolution(start))
 
 
 def _travel(likelihood: Likelihood, start: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -19,117 +32,159 @@ def _travel(likelihood: Likelihood, start: np.ndarray, end: np.ndarray) -> np.nd
     return np.nan_to_num((box.unconstrain(end) - box.unconstrain(start)) / _unit(likelihood, start))[:, 0]
 
 
-def _unit(likelihood: Likelihood, start: np.ndarray) -> np.ndarray:
-    return np.where(likelihood.box.bounded, 1, likelihood.resolution(start))
-
-
 def _runaways(likelihood: Likelihood, start: np.ndarray, end: np.ndarray) -> str:
     """Which parameters the search carried far, and towards which end."""
     box, unit, travel = likelihood.box, _unit(likelihood, start), _travel(likelihood, start, end)
     # Those that came to rest on the way have a standard error of ordinary size.
     loose = np.sqrt(diagonal(definite_inverse(likelihood.derivatives(end)[2]))) / box.slope(end) / unit
-    size = np.where(loose > 1e3, loose, 0)[:, 0] if (loose > 1e3).any() else np.abs(travel) ** 3
-    far = np.flatnonzero(size >= size.max() / 30)[:6]
+    size = np.where(loose > _LOOSE, loose, 0)[:, 0] if (loose > _LOOSE).any() else np.abs(travel) ** 3
+    far = np.flatnonzero(size >= _AS_LOOSE * size.max())[:_MOST_NAMED]
     ends = np.where(travel > 0, box.upper[:, 0], box.lower[:, 0])
     return " and ".join(f"{likelihood.layout.labels[row]} goes to {ends[row]:g}" for row in far)
 
 
-def _no_maximum(likelihood: Likelihood, where: str) -> str:
-    family = likelihood.blocks[0].law.family
-    if likelihood.is_family:
-        limit = f", towards {family.ridge}" if family.ridge else ""
-        other = "that limit" if limit else "another family"
-        remedy = f"Fit {other}, hold a parameter with fixed=, try method='firth', {_BAYES}."
-    else:
-        limit = ""
-        remedy = (
-            "The data may be separated, or the MLE may lie outside a prior's bounds. With separation, "
-            "method='firth' gives finite estimates."
+def _separated(likelihood: Likelihood, end: np.ndarray) -> bool:
+    """Whether linear predictors have made some outcomes certain at no cost to the rest (Albert and Anderson, 1984)."""
+    terms = [term for term in likelihood.rows if term.law.family.discrete or term.sample.upper is not None]
+    certain = (
+        (term.pointwise(end) > _CERTAIN)
+        & (term.law.family.discrete | ~term.sample.exact)
+        & (term.certain is None or ~term.certain)
+        for term in terms
+    )
+    return likelihood.is_affine and any(rows.any() for rows in certain)
+
+
+def _finite_alternative(problem: Problem) -> str:
+    """Advice that has been tried: an adjusted score that has a root here, or else a sampler."""
+    likelihood = problem.likelihood
+    if likelihood.offers(Need.EXPECTATIONS) and len(likelihood.regular_rows) == likelihood.size:
+        if firth(problem).ok[0]:
+            return "use method='firth', which is finite here"
+        if median(problem).ok[0]:
+            return "use method='median', which is finite here though 'firth' is not"
+    return _BAYES
+
+
+def _levelled_off(problem: Problem, start: np.ndarray, end: np.ndarray) -> str:
+    likelihood = problem.likelihood
+    where, family = _runaways(likelihood, start, end), likelihood.family
+    if family is not None and family.verified:  # A built-in family's ridges are known, and its starts cover them.
+        limit, other = (f", towards {family.ridge}", "that limit") if family.ridge else ("", "another family")
+        return (
+            f"No finite MLE exists: the likelihood keeps rising as {where}{limit}. Fit {other}, hold a parameter "
+            f"with fixed=, or {_finite_alternative(problem)}."
         )
-    return f"No finite MLE exists: the likelihood keeps rising as {where}{limit}. {remedy}"
+    if family is None and _separated(likelihood, end):
+        return (
+            f"No finite MLE exists: the data are separated, and the likelihood keeps rising as {where}. Drop the "
+            f"predictors that separate them, or {_finite_alternative(problem)}."
+        )
+    return (
+        f"No finite solution was found: the best search levelled off as {where}. If you know roughly where the "
+        f"maximum lies, pass start=. Otherwise hold a parameter with fixed=, or {_BAYES}."
+    )
 
 
 def _certified(problem: Problem) -> bool:
     likelihood, theta = problem.likelihood.regular(problem.mle.theta)
-    return not likelihood.blocks[0].sample.at_most_right_censored or bool(likelihood.expected(theta).certified[0])
+    return not likelihood.offers(Need.EXPECTATIONS) or bool(likelihood.expected(theta).certified[0])
 
 
 def _check_support_is_fixed(likelihood: Likelihood) -> None:
-    law = likelihood.blocks[0].law
-    if moving := [name for name in law.family.bounded_by if name in law.free]:
-        raise UnsupportedModelError(
-            f"The support of {law.family.name} moves with {', '.join(moving)}, and no regular solution was found. "
-            "Hold that with fixed=, or write a pm.Model and use method='mcmc'."
-        )
-
-
-def failure(problem: Problem, method: str, estimate: Estimate, needs_mle: bool) -> NoEstimateError:
-    """The error for a single sample. A fault of the model itself is raised from here instead."""
-    likelihood, theta, status = problem.likelihood, estimate.theta, Status(estimate.status[0])
-    labels, start = likelihood.layout.labels, first_guess(likelihood)
-    _check_support_is_fixed(likelihood)
-    check_densities(likelihood, start)
-    check_identified(likelihood, start)
-    from_mle = needs_mle and not problem.mle.ok[0]
-    if from_mle:
-        theta, status = problem.mle.theta, Status(problem.mle.status[0])
-    elif status == Status.UNDEFINED and problem.mle.ok[0] and not _certified(problem):
-        status = Status.UNCERTIFIED
-    subject = "The likelihood" if from_mle else f"Method {method!r}"
-    other = "try method='firth'" if from_mle else "try another method"
-    match status:
-        case Status.FLAT if from_mle:
-            text = _no_maximum(likelihood, _runaways(likelihood, start, theta))
-        case Status.UNCONVERGED if from_mle and np.abs(_travel(likelihood, start, theta)).max() < 3:
-            text = (
-                f"{subject} has no smooth solution that could be found: the search stalled without converging. The "
-                "density may have a kink, as the Laplace has, or the data may push a probability or a rate to its "
-                f"bound. Hold a parameter with fixed=, {other}, {_BAYES}."
+    for law in (term.law for term in likelihood.rows):
+        if moving := [name for name in law.family.bounded_by if name in law.free]:
+            raise UnsupportedModelError(
+                f"The support of {law.family.name} moves with {', '.join(moving)}, and no regular solution was found. "
+                "Write a pm.Model with proper priors, and use method='mcmc'."
             )
+
+
+def _no_mle(problem: Problem, method: str, status: Status, start: np.ndarray, end: np.ndarray) -> str | None:
+    likelihood, labels = problem.likelihood, problem.likelihood.layout.labels
+    if status == Status.BOUNDARY:
+        row = int(np.argmax(likelihood.on_boundary(end)))
+        return (
+            f"The MLE lies on a boundary, with {labels[row]} at {end[row, 0]:g}, where method {method!r} does not "
+            f"hold. Use method='mle', which gives profile intervals there, or {_BAYES}."
+        )
+    if status == Status.FLAT:
+        return _levelled_off(problem, start, end)
+    if status == Status.UNCONVERGED:
+        stayed = np.abs(_travel(likelihood, start, end)).max() < _STAYED
+        how = "stalled" if stayed else f"ran on as {_runaways(likelihood, start, end)}"
+        return (
+            f"No smooth maximum was found: the search {how}. If the density has a kink, as the Laplace has, {_BAYES}. "
+            "Otherwise pass start= with rough values."
+        )
+    return None
+
+
+def _no_answer(likelihood: Likelihood, method: str, status: Status, start: np.ndarray, end: np.ndarray) -> str:
+    subject, labels = f"Method {method!r}", likelihood.layout.labels
+    threshold = ", ".join(np.delete(labels, likelihood.regular_rows))
+    match status:
         case Status.FLAT | Status.UNCONVERGED:
-            text = (
+            return (
                 f"{subject} has no finite solution that could be found: the search ran on as "
-                f"{_runaways(likelihood, start, theta)}. Hold a parameter with fixed=, {other}, {_BAYES}."
+                f"{_runaways(likelihood, start, end)}. Pass start=, hold a parameter with fixed=, or {_BAYES}."
             )
         case Status.OUTSIDE:
-            row = int(np.argmin(likelihood.box.contains(theta)[:, 0]))
-            other = "'importance' or 'mcmc'" if method == "lindley" else "'median' or 'firth_penalized'"
-            text = (
-                f"Method {method!r} takes {labels[row]} to {theta[row, 0]:.4g}, outside its space "
-                f"({likelihood.box.lower[row, 0]:g}, {likelihood.box.upper[row, 0]:g}): the sample is too small for a "
+            row = int(np.argmin(likelihood.transform.contains(end)[:, 0]))
+            space = f"its space ({likelihood.box.lower[row, 0]:g}, {likelihood.box.upper[row, 0]:g})"
+            other = "'importance' or 'mcmc'" if METHODS[method].bayesian else "'median' or 'firth_penalized'"
+            return (
+                f"{subject} takes {labels[row]} to {end[row, 0]:.4g}, outside "
+                f"{'its order' if likelihood.box.contains(end).all() else space}: the sample is too small for a "
                 f"first-order correction. Use method={other}."
             )
         case Status.UNRESOLVED:
-            text = (
+            return (
                 f"{subject} has no solution that float64 can hold: the data fit too closely, or differ only in "
                 "their last digits. Subtract a common offset, or hold a parameter with fixed=."
             )
         case Status.NO_MOMENT:
-            text = (
-                f"Method {method!r} needs a moment of {likelihood.blocks[0].law.family.name} that does not exist: "
+            return (
+                f"{subject} needs a moment of {likelihood.sole.law.family.name} that does not exist: "
                 "it is infinite. Use method='mps' or 'wls', which need no moments."
             )
         case Status.IRREGULAR:
-            text = (
-                f"The likelihood peaks before {labels[likelihood.threshold or 0]} reaches the smallest value, where "
-                f"method {method!r} expects it. Use method='mle', {_BAYES}."
+            return (
+                f"The likelihood peaks before {threshold} reaches the smallest value, where "
+                f"method {method!r} expects it. Use method='mle', or {_BAYES}."
             )
         case Status.OVERSHOT:
-            text = (
-                f"The step from the smallest value down to {labels[likelihood.threshold or 0]} is far too large for a "
+            return (
+                f"The step from the smallest value down to {threshold} is far too large for a "
                 "first-order correction. Fix it if you know it, or use method='importance'."
             )
         case Status.RESAMPLES_FAILED:
-            text = f"Most resamples have no MLE, so their mean says little of its bias. Use method='firth', {_BAYES}."
+            return (
+                f"Most resamples have no MLE, so their mean says little of its bias. Use method='firth', or {_BAYES}."
+            )
         case Status.UNCERTIFIED:
-            text = (
-                f"Method {method!r} needs expectations that failed their checks at the MLE: they do not exist, the "
+            return (
+                f"{subject} needs expectations that failed their checks at the MLE: they do not exist, the "
                 "density is not smooth, its information is singular, or float64 has too few digits for values this "
                 "large. Use method='bootstrap' or a Bayesian method."
             )
-        case _:
-            text = (
-                f"{subject} could not be evaluated at any starting point that was tried. Check the density and the "
-                "data's scale, or give starting values (start= in pmbias.family, initval= in a model)."
-            )
-    return NoEstimateError(text)
+    return f"{subject} could not be evaluated at any starting point that was tried. Check the density, or pass start=."
+
+
+def failure(problem: Problem, method: str, estimate: Estimate) -> NoEstimateError:
+    """The error for a single sample. A fault of the model itself is raised from here instead."""
+    likelihood, theta, status = problem.likelihood, estimate.theta, Status(estimate.status[0])
+    start = first_guess(likelihood)
+    _check_support_is_fixed(likelihood)
+    check_densities(likelihood, start)
+    check_identified(likelihood, start)
+    if METHODS[method].likelihood_based and not (mle := problem.mle).ok[0]:
+        # Without an MLE, a method that does not need one fails for its own reason, unless the search itself stalled.
+        blames_mle = METHODS[method].needs_mle or mle.status[0] == Status.UNCONVERGED
+        if blames_mle:
+            theta, status = mle.theta, Status(mle.status[0])
+            if text := _no_mle(problem, method, status, start, theta):
+                return NoEstimateError(text)
+    elif status == Status.UNDEFINED and METHODS[method].likelihood_based and not _certified(problem):
+        status = Status.UNCERTIFIED
+    return NoEstimateError(_no_answer(likelihood, method, status, start, theta))

@@ -13,9 +13,9 @@ from pmbias._errors import Doubt
 from pmbias._estimators import weighted
 from pmbias._estimators.modes import Density
 from pmbias._estimators.problem import Estimate, Posterior, Problem
-from pmbias._estimators.solver import Status
 from pmbias._likelihood.linalg import scaled_eigh
-from pmbias._likelihood.starts import first_guess
+from pmbias._solver.solution import Status
+from pmbias._solver.starts import first_guess
 
 _FREEDOM = 4
 # Draws while adapting and at the end, for one fit and for each sample of a study.

@@ -1,19 +1,20 @@
-"""Lindley's approximation to the posterior mean, from the log-likelihood's third derivatives."""
+"""Lindley's (1980) approximation to the posterior mean, from the log-likelihood's third derivatives."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pmbias._errors import Doubt, NoEstimateError
 from pmbias._estimators.problem import Estimate, Problem, inside, where_ok
-from pmbias._estimators.uncertainty import covariance_at
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.linalg import diagonal, times
+from pmbias._likelihood.linalg import diagonal, root, times
 from pmbias._sources.prior import Prior
 
 # In standard errors. The prior's part and the skewness's part can each be large, and cancel by chance.
 _LARGE_STEP, _LARGE_PART = 0.5, 0.8
 _NEAR_END = 2.5
+_NUDGE = 1e-3  # in standard errors, for a central difference whose error is far under the expansion's own
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,47 @@ class Expansion:
 
     @classmethod
     def at(cls, likelihood: Likelihood, theta: np.ndarray) -> "Expansion":
-        covariance, rows = covariance_at(likelihood, theta, "observed"), likelihood.regular_rows
+        covariance, rows = likelihood.covariance(theta, "observed"), likelihood.regular_rows
         skewness = np.zeros_like(theta)
         if len(rows):
             (regular, values), inverse = likelihood.regular(theta), covariance[np.ix_(rows, rows)]
             skewness[rows] = times(inverse, regular.third_derivatives(values, inverse)) / 2
         return cls(likelihood, theta, covariance, skewness)
+
+    def _pull(self, prior: Prior) -> np.ndarray:
+        """``S rho``. A threshold has no variance, so it stays at the minimum."""
+        return times(self.covariance, np.where(diagonal(self.covariance) == 0, 0, prior.jet(self.theta, 1)[1]))
+
+    @cached_property
+    def _axes(self) -> np.ndarray:
+        rows, axes = self.likelihood.regular_rows, np.zeros_like(self.covariance)
+        axes[np.ix_(rows, rows)] = root(self.covariance[np.ix_(rows, rows)])
+        return axes[:, rows]
+
+    @cached_property
+    def _neighbours(self) -> list[tuple["Expansion", ...]]:
+        steps = _NUDGE * self._axes.swapaxes(0, 1)
+        return [tuple(Expansion.at(self.likelihood, self.theta + side * step) for side in (1, -1)) for step in steps]
+
+    def posterior_covariance(self, prior: Prior) -> np.ndarray:
+        """To the same order as the mean: the slope of that mean when the likelihood is tilted by ``exp(t theta)``.
+
+        That is ``(1 + D) S``, where ``D`` is the slope of Lindley's step in the point of expansion (Tierney, Kass
+        and Kadane, 1989). It is taken as ``exp(D) S``, which agrees to that order and is always a covariance.
+        """
+        rows, axes = self.likelihood.regular_rows, self._axes
+        if not len(rows):
+            return self.covariance
+        slopes = [
+            (up._pull(prior) + up.skewness - down._pull(prior) - down.skewness) / (2 * _NUDGE)
+            for up, down in self._neighbours
+        ]
+        stack = np.nan_to_num(axes[rows].transpose(2, 0, 1))
+        scale = np.hypot.reduce(stack, axis=2, keepdims=True)
+        change = np.linalg.pinv(np.nan_to_num(stack / scale)) @ (np.transpose(slopes, (2, 1, 0))[:, rows] / scale)
+        values, vectors = np.linalg.eigh(np.nan_to_num(change + change.swapaxes(1, 2)) / 2)
+        half = np.einsum("ijs,sjk->iks", axes, vectors * np.exp(values / 2)[:, None])
+        return np.where(np.isfinite(change).all(axis=(1, 2)), np.einsum("iks,jks->ijs", half, half), np.nan)
 
     def _cut_off(self, prior: Prior) -> str | None:
         """For one sample, a parameter whose prior ends where the likelihood is still high."""
@@ -47,16 +83,15 @@ class Expansion:
         return None
 
     def mean(self, prior: Prior, single: bool) -> tuple[np.ndarray, tuple[str, ...]]:
-        """``theta + S rho + skewness``. A threshold has no variance, so it stays at the minimum."""
+        """``theta + S rho + skewness``."""
         labels, variance = prior.layout.labels, diagonal(self.covariance)
-        logp, rho = prior.jet(self.theta, 1)
-        allowed = (logp > -np.inf) | (variance == 0)
+        allowed = (prior.jet(self.theta, 0)[0] > -np.inf) | (variance == 0)
         if single and not allowed.all():
             raise NoEstimateError(
                 f"The prior for {labels[allowed.argmin()]} excludes its MLE, {self.theta[allowed.argmin(), 0]:.6g}, "
                 "about which Lindley's approximation expands. Use method='importance' or 'mcmc'."
             )
-        pull = times(self.covariance, np.where(variance == 0, 0, rho))
+        pull = self._pull(prior)
         sizes = np.nan_to_num(np.abs([pull, self.skewness, pull + self.skewness]) / np.sqrt(variance))[..., 0]
         excess = (sizes / [[_LARGE_PART], [_LARGE_PART], [_LARGE_STEP]]).max(axis=0)
         doubt = (
@@ -72,21 +107,24 @@ class Expansion:
         return mean, (Doubt(doubt),) if excess.max() > 1 else ()
 
 
+def held_notes(likelihood: Likelihood) -> list[str]:
+    return [
+        f"{label} is held at the smallest value, as the approximation needs an interior maximum. Its prior plays "
+        "no part."
+        for label in np.delete(likelihood.layout.labels, likelihood.regular_rows)
+    ]
+
+
 def lindley(problem: Problem) -> Estimate:
     likelihood, mle = problem.likelihood, problem.mle
     covariance = np.full((likelihood.size, *mle.theta.shape), np.nan)
     notes: list[str] = []
 
     def expectation(part: Likelihood, theta: np.ndarray, columns: np.ndarray | None) -> np.ndarray:
-        expansion = Expansion.at(part, theta)
-        covariance[..., slice(None) if columns is None else columns] = expansion.covariance
-        mean, notes[:] = expansion.mean(problem.prior.take(columns), problem.single)
+        expansion, prior = Expansion.at(part, theta), problem.prior.take(columns)
+        mean, notes[:] = expansion.mean(prior, problem.single)
+        covariance[..., slice(None) if columns is None else columns] = expansion.posterior_covariance(prior)
         return mean
 
     theta = where_ok(mle, likelihood, expectation)
-    if likelihood.threshold is not None:
-        notes.append(
-            f"{likelihood.layout.labels[likelihood.threshold]} is held at the smallest value, as the approximation "
-            "needs an interior maximum. Its prior plays no part."
-        )
-    return Estimate(theta, inside(likelihood, theta, mle.status), tuple(notes), covariance)
+    return Estimate(theta, inside(likelihood, theta, mle.status), (*notes, *held_notes(likelihood)), covariance)

@@ -8,11 +8,12 @@ from scipy import stats
 from pmbias._errors import Doubt
 from pmbias._estimators.distance import ordered_sample
 from pmbias._estimators.problem import Estimate, Problem
-from pmbias._estimators.solver import Solution, Status, solve
-from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.law import Law, Params, columns_of
 from pmbias._likelihood.moments import l_moment, moment
-from pmbias._likelihood.starts import first_guess
+from pmbias._likelihood.threshold import Thresholded
+from pmbias._solver.newton import solve
+from pmbias._solver.solution import Local, Solution, Status
+from pmbias._solver.starts import first_guess
 
 # From the law, its parameters, the order, and the sample's mean and spread: a standardised moment.
 Population = Callable[[Law, Params, int, np.ndarray, np.ndarray], np.ndarray]
@@ -21,13 +22,13 @@ _STEP = 1e-5
 _DETOURS = (1.0, -1.0, 2.5, -2.5)
 
 
-def _match(problem: Problem, method: str, observed: Callable[..., np.ndarray], population: Population) -> Estimate:
+def _match(problem: Problem, observed: Callable[..., np.ndarray], population: Population) -> Estimate:
     """Moments about the sample mean give the same equations as raw ones, without their cancellation."""
-    likelihood: Likelihood = ordered_sample(problem, method, continuous=method == "lmoments")
+    likelihood = ordered_sample(problem)
     box, mle, size = likelihood.box, problem.mle, likelihood.size
     start = np.where(mle.ok, mle.theta, first_guess(problem.likelihood))
     law, params = likelihood.params(start)
-    x = law.value("to_data", params, likelihood.blocks[0].sample.lower)
+    x = law.value("to_data", params, likelihood.sole.sample.lower)
     top, mean = np.abs(x).max(axis=0), x.mean(axis=0)
     spread = (x / top).std(axis=0) * top
     spread = np.where(spread > 0, spread, top)
@@ -40,7 +41,7 @@ def _match(problem: Problem, method: str, observed: Callable[..., np.ndarray], p
         return np.vstack(moments) - targets[:, columns]
 
     def search(start: np.ndarray, samples: np.ndarray) -> Solution:
-        def system(theta: np.ndarray, columns: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        def system(theta: np.ndarray, columns: np.ndarray | None) -> Local:
             chosen = samples if columns is None else samples[columns]
             u, steps = box.unconstrain(theta), _STEP * columns_of(unit, chosen)
             moved = [box.constrain(u + steps * axis[:, None]) for axis in np.eye(size)]
@@ -48,7 +49,7 @@ def _match(problem: Problem, method: str, observed: Callable[..., np.ndarray], p
             jacobian = np.array([(others[i] - residual) / (moved[i] - theta)[i] for i in range(size)])
             gradient = np.einsum("iks,ks->is", jacobian, residual)
             curvature = np.einsum("iks,jks->ijs", jacobian, jacobian)
-            return -len(x) * (residual**2).sum(axis=0) / 2, -len(x) * gradient, len(x) * curvature
+            return Local(-len(x) * (residual**2).sum(axis=0) / 2, -len(x) * gradient, len(x) * curvature)
 
         found = solve(system, box, start, exact=False, iterations=40)  # Each one is several integrals.
         # The least squares can have a minimum where the equations have no root.
@@ -66,9 +67,9 @@ def _match(problem: Problem, method: str, observed: Callable[..., np.ndarray], p
         best = found.status.reshape(len(detours), -1).argmin(axis=0) * len(again) + np.arange(len(again))
         solution.update(again, found.take(best), found.status[best] < solution.status[again])
     notes: tuple[str, ...] = ()
-    if (row := likelihood.threshold) is not None and solution.theta[row, 0] > likelihood.minimum[0]:
+    if isinstance(likelihood, Thresholded) and solution.theta[likelihood.row, 0] > likelihood.minimum[0]:
         doubt = (
-            f"The estimate of {likelihood.layout.labels[row]} exceeds the smallest value, {likelihood.minimum[0]:.6g}, "
+            f"The estimate of {likelihood.label} exceeds the smallest value, {likelihood.minimum[0]:.6g}, "
             "so the fitted distribution cannot have produced the data. Prefer method='mps'."
         )
         notes = (Doubt(doubt),)
@@ -78,7 +79,6 @@ def _match(problem: Problem, method: str, observed: Callable[..., np.ndarray], p
 def moments(problem: Problem) -> Estimate:
     return _match(
         problem,
-        "moments",
         lambda x, order: (x**order).mean(axis=0),
         lambda law, params, order, mean, spread: moment(law, params, order, centre=mean) / spread**order,
     )
@@ -87,7 +87,6 @@ def moments(problem: Problem) -> Estimate:
 def lmoments(problem: Problem) -> Estimate:
     return _match(
         problem,
-        "lmoments",
         lambda x, order: np.ravel(stats.lmoment(x, order, axis=0, sorted=True, standardize=False)),
         lambda law, params, order, mean, spread: l_moment(law, params, order, mean) / spread,
     )

@@ -1,6 +1,8 @@
 """The posterior by PyMC's sampler, with its diagnostics as notes."""
 
 import warnings
+from collections.abc import Callable
+from contextlib import ExitStack
 from importlib.util import find_spec
 from typing import Any
 
@@ -14,12 +16,16 @@ from pmbias import _compat, _limits
 from pmbias._errors import DataError, Doubt, NoEstimateError, UnsupportedModelError
 from pmbias._estimators import weighted
 from pmbias._estimators.modes import Density
+from pmbias._estimators.options import Options
 from pmbias._estimators.problem import Estimate, Posterior, Problem
-from pmbias._estimators.solver import Status
-from pmbias._likelihood.kernel import GRAPH_LOCK, Kernel
+from pmbias._graphs.kernel import GRAPH_LOCK, Kernel
+from pmbias._likelihood.checks import aliased, check_densities
 from pmbias._likelihood.linalg import root
+from pmbias._likelihood.threshold import Thresholded
+from pmbias._solver.solution import Status
 
 _DRAWS = 2000
+_RIDGE_ACCEPT = 0.97
 # The first mass matrix: its finite difference in sds, its weight in draws, and the most parameters for a dense one.
 _NUDGE, _METRIC_WEIGHT, _MOST_DENSE = 0.01, 10, 20
 
@@ -31,9 +37,9 @@ def _starts(density: Density, modes: np.ndarray, chains: int, rng: np.random.Gen
     """
     mean, covariance = density.laplace(modes[:, np.arange(chains) % modes.shape[1]])
     steps = np.einsum("ijs,js->is", root(covariance), rng.normal(size=mean.shape))
-    steps /= np.maximum(np.abs(steps * density.box.bounded).max(axis=0), 1)
+    steps /= np.maximum(np.abs(steps * density.transform.bounded).max(axis=0), 1)
     theta, value = density.at(mean + steps)
-    theta = np.where(value > density.at(mean)[1] - 20 - 2 * len(mean), theta, density.box.constrain(mean))
+    theta = np.where(value > density.at(mean)[1] - 20 - 2 * len(mean), theta, density.transform.constrain(mean))
     return [density.likelihood.layout.split(column) for column in theta.T]
 
 
@@ -43,7 +49,7 @@ def _metric(model: pm.Model, density: Density, mode: np.ndarray) -> QuadPotentia
     PyMC's starts from the identity, which tuning cannot put right when the data's unit is far from 1.
     """
     mean, covariance = density.laplace(mode)
-    nearby = density.box.constrain(np.hstack([mean, mean + _NUDGE * root(covariance)[..., 0]]))
+    nearby = density.transform.constrain(np.hstack([mean, mean + _NUDGE * root(covariance)[..., 0]]))
     parts = []
     for name, values in density.likelihood.layout.split(nearby).items():
         variable, value = model[name], model[name].type()
@@ -61,18 +67,29 @@ def _metric(model: pm.Model, density: Density, mode: np.ndarray) -> QuadPotentia
     return QuadPotentialFullAdapt(len(centre), centre, spread, _METRIC_WEIGHT)
 
 
-def _settings(problem: Problem, model: pm.Model, initial: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
-    """The arguments of `pymc.sample` that choose the sampler, and start and tune its chains."""
+def _guide(problem: Problem) -> Density | None:
+    """The posterior density, if its modes are quick to find and say where its mass is.
+
+    Where only the priors identify the parameters, as in a hierarchical model, the mode is far from the mass.
+    """
     assert problem.source is not None
-    options, sampler = problem.options, problem.options.nuts_sampler or _compat.default_sampler()
+    if not problem.source.regular or not (likelihood := problem.likelihood).is_independent:
+        return None
+    return Density.of(problem) if likelihood.is_affine or not aliased(likelihood, problem.prior.centre) else None
+
+
+def _settings(
+    options: Options, density: Density | None, model: pm.Model, initial: dict[str, Any], rng: np.random.Generator
+) -> dict[str, Any]:
+    """The arguments of `pymc.sample` that choose the sampler, and start and tune its chains."""
+    sampler = options.nuts_sampler or _compat.default_sampler()
     settings: dict[str, Any] = {"nuts_sampler": sampler, "initvals": initial or None}
     if model.discrete_value_vars:  # Only PyMC's own sampler has steps for them.
         settings["nuts_sampler"] = "pymc"
-    if not problem.source.regular:
+    if density is None:
         return settings | ({"target_accept": options.target_accept} if model.continuous_value_vars else {})
     # A threshold's posterior is a curved ridge, which needs shorter steps.
-    accept = options.target_accept if problem.likelihood.threshold is None else max(options.target_accept, 0.97)
-    density = Density.of(problem)
+    accept = max(options.target_accept, _RIDGE_ACCEPT if isinstance(density.likelihood, Thresholded) else 0)
     if not (modes := density.modes()).shape[1]:
         return settings | {"target_accept": accept}
     starts = _starts(density, modes, options.chains, rng)
@@ -114,6 +131,39 @@ def _diagnosis(draws: np.ndarray, trace: Any, labels: list[str]) -> tuple[list[s
     return notes + [Doubt(text) for text, found in troubles.items() if found], float(np.nan_to_num(ess.min(), nan=1))
 
 
+def _sample(model: pm.Model, length: int, options: Options, seed: int, settings: Callable[[], dict[str, Any]]) -> Any:
+    """Compile under the graph lock, and let go of it at the first draw, so that other threads can go on fitting."""
+    with warnings.catch_warnings(), ExitStack() as compiling:
+        # The diagnosis says what matters. Filters are shared by all threads, so this one lets their doubts through.
+        warnings.filterwarnings("ignore", module=rf"(pymc|pytensor|numba|nutpie|arviz|xarray|numpy|{__name__})")
+        compiling.enter_context(GRAPH_LOCK)
+        chosen = settings()
+        if chosen["nuts_sampler"] == "pymc":
+            chosen["callback"] = lambda **_: compiling.close()
+        else:  # The others have no callback.
+            compiling.close()
+        try:
+            return pm.sample(
+                length,
+                tune=options.tune,
+                chains=options.chains,
+                cores=options.cores,
+                random_seed=seed,
+                progressbar=options.progressbar,
+                quiet=not options.progressbar,
+                compute_convergence_checks=False,
+                model=model,
+                **chosen,
+            )
+        except RuntimeError as error:
+            if not isinstance(error, SamplingError) and "initialization" not in str(error):  # nutpie's has no class.
+                raise
+            reason = " ".join(str(error).split("Stack backtrace")[0].split())[:300]
+            raise NoEstimateError(
+                f"The sampler could not start. Pass start=, or change nuts_sampler. It says: {reason}"
+            ) from error
+
+
 def mcmc(problem: Problem) -> Estimate:
     source, options, rng = problem.source, problem.options, problem.rng("mcmc")
     if source is None:
@@ -122,29 +172,12 @@ def mcmc(problem: Problem) -> Estimate:
     _limits.count("chains times draws times parameters", options.chains * length * len(labels), _limits.DESIGN_CELLS)
     if options.nuts_sampler and not find_spec(options.nuts_sampler):
         raise DataError(f"The sampler {options.nuts_sampler} is not installed. Install it, or leave out nuts_sampler.")
-    model, initial = source.pymc_model()
-    try:
-        with GRAPH_LOCK, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # The diagnosis below says what matters.
-            trace = pm.sample(
-                length,
-                tune=options.tune,
-                chains=options.chains,
-                cores=options.cores,
-                random_seed=int(rng.integers(2**31)),
-                progressbar=options.progressbar,
-                quiet=not options.progressbar,
-                compute_convergence_checks=False,
-                model=model,
-                **_settings(problem, model, initial, rng),
-            )
-    except RuntimeError as error:
-        if not isinstance(error, SamplingError) and "initialization" not in str(error):  # nutpie's has no class.
-            raise
-        reason = " ".join(str(error).split("Stack backtrace")[0].split())[:300]
-        raise NoEstimateError(
-            f"The sampler could not start. Give the variables an initval, or change nuts_sampler. It says: {reason}"
-        ) from error
+    (model, initial), density = source.pymc_model(), _guide(problem)
+    if density is not None:
+        check_densities(density.likelihood, density.prior.centre)
+    trace = _sample(
+        model, length, options, int(rng.integers(2**31)), lambda: _settings(options, density, model, initial, rng)
+    )
     trace = _compat.as_tree(trace)
     parts = [trace["posterior"][name].values.reshape(options.chains, length, -1) for name in source.layout.axes]
     draws = np.moveaxis(np.concatenate(parts, axis=-1), -1, 0).astype(float)
@@ -153,8 +186,8 @@ def mcmc(problem: Problem) -> Estimate:
     notes, effective = _diagnosis(draws, trace, labels)
     mean, covariance = weighted.mean_and_covariance(points[..., None], weights[:, None])
     posterior = Posterior(points, weights, np.zeros_like(weights), draws, min(effective / len(weights), 1), trace)
-    if source.regular:
-        notes += Density.of(problem).heavy_tail(points, weights)
-    else:
+    if density is None:
         notes += weighted.heavy_tail(points, weights, labels)
+    else:
+        notes = [*density.improper(), *notes, *density.heavy_tail(points, weights)]
     return Estimate(mean, np.array([Status.OK]), tuple(notes), covariance, posterior=posterior)

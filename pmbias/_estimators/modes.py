@@ -7,13 +7,15 @@ import numpy as np
 from pmbias._errors import Doubt
 from pmbias._estimators import weighted
 from pmbias._estimators.problem import Problem
-from pmbias._estimators.solver import Solution, solve, solve_holding
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.linalg import definite_inverse, diagonal
-from pmbias._likelihood.space import Box
-from pmbias._likelihood.starts import first_guess, search
+from pmbias._likelihood.transforms import Box, Transform
+from pmbias._solver.newton import solve
+from pmbias._solver.search import solve_holding
+from pmbias._solver.solution import Local, Solution
+from pmbias._solver.starts import first_guess, likeliest
 from pmbias._sources.prior import Joint, Prior
-from pmbias._sources.sample import posterior_box
+from pmbias._sources.sample import posterior_space
 
 # Past this a variance overflows. Only an improper posterior goes so far, and that gets its own warning.
 _LARGEST = 1e150
@@ -23,15 +25,15 @@ _SUSPECT_TAIL = 0.03
 
 @dataclass(frozen=True)
 class Density:
-    """The unnormalised posterior density of ``u = box.unconstrain(theta)``, for each sample."""
+    """The unnormalised posterior density of the free coordinates ``u``, for each sample."""
 
     likelihood: Likelihood
     prior: Prior
-    box: Box
+    transform: Transform
 
     @classmethod
     def under(cls, likelihood: Likelihood, prior: Prior) -> "Density":
-        return cls(likelihood, prior, posterior_box(likelihood, prior))
+        return cls(likelihood, prior, posterior_space(likelihood, prior))
 
     @classmethod
     def of(cls, problem: Problem) -> "Density":
@@ -40,33 +42,41 @@ class Density:
     def take(self, columns: np.ndarray | None) -> "Density":
         if columns is None:
             return self
-        return Density(self.likelihood.take(columns), self.prior.take(columns), self.box.take(columns))
+        return Density(self.likelihood.take(columns), self.prior.take(columns), self.transform.take(columns))
 
     def at(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """``theta`` and the log density."""
-        theta, slope, _ = self.box.chain(u)
-        value = self.likelihood.derivatives(theta, 0)[0] + self.prior.logp(theta) + np.log(slope).sum(axis=0)
+        chart = self.transform.chart(u)
+        theta = chart.theta
+        value = self.likelihood.derivatives(theta, 0)[0] + self.prior.logp(theta) + chart.log_determinant()
         return theta, np.where((value < np.inf) & (np.abs(theta) < _LARGEST).all(axis=0), value, -np.inf)
 
-    def system(self, theta: np.ndarray, columns: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def system(self, theta: np.ndarray, columns: np.ndarray | None) -> Local:
         part = self.take(columns)
-        (value, score, hessian), (logp, slope, bend) = (part.likelihood.derivatives(theta), part.prior.jet(theta, 2))
-        above, below = 1 / (theta - part.box.lower), 1 / (part.box.upper - theta)
-        diagonal(hessian)[...] += bend - above**2 - below**2
-        return (value + (logp + np.log(part.box.slope(theta))).sum(axis=0), score + slope + above - below, -hessian)
+        value, score, hessian = part.likelihood.derivatives(theta)
+        logp, slope, bend = part.prior.jet(theta, 2)
+        log_volume, volume_slope, volume_bend = part.transform.log_jacobian(theta)
+        diagonal(hessian)[...] += bend + volume_bend
+        return Local(value + logp.sum(axis=0) + log_volume, score + slope + volume_slope, -hessian)
+
+    def _inside(self, start: np.ndarray) -> np.ndarray:
+        start = self.transform.box.moved_inside(start)
+        return np.where(
+            self.transform.contains(start).all(axis=0), start, self.transform.constrain(np.zeros_like(start))
+        )
 
     def climb(self, start: np.ndarray, held: int | None = None) -> Solution:
-        exact = not any(isinstance(term.density, Joint) for term in self.prior.terms.values())
+        exact = isinstance(self.transform, Box) and not any(
+            isinstance(each.density, Joint) for each in self.prior.factors.values()
+        )
         if held is not None:
-            return solve_holding(self.system, self.box, start, held, exact=exact)
-        # A start on an end of the box, as a threshold's is, moves a little way in.
-        near = self.box.constrain(np.where(start >= self.box.upper, 3.0, 0.0))
-        return solve(self.system, self.box, np.where(self.box.contains(start), start, near), exact=exact)
+            return solve_holding(self.system, self.transform, start, held, exact=exact)
+        return solve(self.system, self.transform, self._inside(start), exact=exact)
 
     def laplace(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and covariance in ``u`` of the normal approximation at a mode."""
-        slope = self.box.slope(theta)
-        return self.box.unconstrain(theta), definite_inverse(self.system(theta, None)[2] * slope * slope[:, None])
+        u = self.transform.unconstrain(theta)
+        return u, definite_inverse(self.transform.chart(u).curvature(self.system(theta, None).curvature))
 
     def modes(self) -> np.ndarray:
         """For one sample, the distinct modes that hold any appreciable mass, the heaviest first.
@@ -75,7 +85,7 @@ class Density:
         """
         guess, centre = first_guess(self.likelihood), self.prior.centre
         mixed = [np.where(axis[:, None], centre, guess) for axis in np.eye(len(guess), dtype=bool)[:6]]
-        others = [*mixed, search(self.likelihood, 2)] if self.likelihood.capacity > 8 else []
+        others = [*mixed, likeliest(self.likelihood, 2)] if self.likelihood.capacity > 8 else []
         found = self.climb(np.hstack([guess, centre, *others]))
         usable = found.ok if found.ok.any() else np.arange(len(found.ok)) == np.argmax(found.value)
         theta, value = (found.theta[:, usable & (found.value > -np.inf)], found.value[usable & (found.value > -np.inf)])
@@ -92,15 +102,16 @@ class Density:
 
     def _profile(self, top: np.ndarray, row: int) -> tuple[np.ndarray, np.ndarray]:
         """The greatest log density ever further out along one parameter on each side, and where that ends."""
-        u, covariance = self.laplace(top)
+        u, covariance = self.transform.box.unconstrain(top), self.laplace(top)[1]
         sd = np.sqrt(covariance[row, row, 0])
-        theta, bounded, heights = np.repeat(top, 2, axis=1), self.box.bounded[row, 0], []
+        box, theta, heights = self.transform.box, np.repeat(top, 2, axis=1), []
+        bounded = box.bounded[row, 0]
         for reach in (2, 5, 9, 13, 17, 21):
             # A real parameter is followed on a log scale too, which adds the log of the distance.
             far = reach if bounded else sd * np.exp(reach / 3)
-            theta[row] = ends = self.box.rows([row]).constrain(u[[row]] + np.array([-far, far]))[0]
+            theta[row] = ends = box.rows([row]).constrain(u[[row]] + np.array([-far, far]))[0]
             found = self.climb(theta, held=row)
-            theta = np.where(self.box.contains(found.theta), found.theta, theta)
+            theta = np.where(box.contains(found.theta), found.theta, theta)
             heights.append(found.value + (0 if bounded else np.log(far / sd)))
         return np.array(heights), ends
 
@@ -124,12 +135,11 @@ class Density:
 
     def improper(self) -> tuple[str, ...]:
         """For one sample, a doubt if the density does not fall away along a parameter whose prior is improper."""
-        layout, box = self.likelihood.layout, self.box
-        names = [name for name, term in self.prior.terms.items() if not term.proper]
+        layout, box = self.likelihood.layout, self.transform.box
+        names = [name for name, factor in self.prior.factors.items() if not factor.proper]
         if not names:
             return ()
-        start = first_guess(self.likelihood)
-        start = np.where(box.contains(start), start, box.constrain(np.full_like(start, 3)))
+        start = self._inside(first_guess(self.likelihood))
         top = self.climb(start)
         for row in np.r_[*(layout.slices[name] for name in names)]:
             heights, _ = self._profile(top.theta if top.ok[0] else start, row)
@@ -142,7 +152,3 @@ class Density:
                 )
                 return (Doubt(doubt),)
         return ()
-
-
-def improper(problem: Problem) -> tuple[str, ...]:
-    return Density.of(problem).improper()

@@ -8,10 +8,10 @@ from zlib import crc32
 
 import numpy as np
 
-from pmbias._estimators.mle import maximum
 from pmbias._estimators.options import Options
-from pmbias._estimators.solver import Solution, Status
 from pmbias._likelihood.core import Likelihood
+from pmbias._solver.maximum import maximum
+from pmbias._solver.solution import Solution, Status
 from pmbias._sources.prior import Prior
 from pmbias._sources.source import Source
 
@@ -103,7 +103,7 @@ Estimator = Callable[[Problem], Estimate]
 
 def inside(likelihood: Likelihood, theta: np.ndarray, status: np.ndarray) -> np.ndarray:
     """`status`, marked where a correction could not be computed or has left the parameter space."""
-    within = likelihood.box.contains(theta).all(axis=0)
+    within = likelihood.transform.contains(theta).all(axis=0)
     if within.all() and not status.any():
         return status
     outcome = np.where(within, Status.OK, Status.OUTSIDE)

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from pmbias._errors import Doubt
-from pmbias._likelihood.kernel import GRAPH_LOCK
+from pmbias._graphs.kernel import GRAPH_LOCK
 
 CHAINS = 4
 

@@ -4,16 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pmbias._estimators.uncertainty import covariance_at
 from pmbias._estimators.weighted import heavy_tail
 from pmbias._inference.fitted import Fitted
-from pmbias._inference.quantity import Function, Quantity, along, scatter
+from pmbias._inference.quantity import Function, Quantity, along
 from pmbias._likelihood.linalg import diagonal, root
 
 
 def _half_trace(fitted: Fitted, function: Function, theta: np.ndarray, information: str) -> np.ndarray:
     """``V[i,j] g_ij / 2``, the bias that the function's curvature adds."""
-    directions = root(covariance_at(fitted.likelihood, theta, information))
+    directions = root(fitted.likelihood.covariance(theta, information))
     return along(function, fitted.likelihood.box, theta, directions)[1].sum(axis=1) / 2
 
 
@@ -38,7 +37,7 @@ def _median_unbiased(fitted: Fitted, function: Function) -> np.ndarray:
     if not len(rows):
         return function(theta)
     regular, values = likelihood.regular(theta)
-    expected, covariance = regular.expected(values), covariance_at(likelihood, theta, "expected")
+    expected, covariance = regular.expected(values), likelihood.covariance(theta, "expected")
     se = np.sqrt(diagonal(covariance))
     slopes = along(function, likelihood.box, theta, np.eye(len(theta))[..., None] * se)[0]
     gradients = np.where(se[:, None] > 0, slopes.swapaxes(0, 1) / se[:, None], 0)
@@ -61,12 +60,11 @@ def _bootstrap(fitted: Fitted, function: Function) -> np.ndarray:
 
 
 _RULES = {
-    "cox_snell": _expanded("expected", -1),
-    "lindley": _expanded("observed", +1),
-    "firth": _mean_unbiased,
-    "firth_penalized": _mean_unbiased,
+    "less bias": _expanded("expected", -1),
+    "posterior expansion": _expanded("observed", +1),
+    "mean": _mean_unbiased,
     "median": _median_unbiased,
-    "bootstrap": _bootstrap,
+    "resamples": _bootstrap,
 }
 
 
@@ -82,14 +80,18 @@ def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray,
         notes += heavy_tail(values, weights, [f"the value for {label}" for label in quantity.labels])
         return mean[:, None], np.sqrt((values - mean[:, None]) ** 2 @ weights)[:, None], notes
 
-    box, plain, rule = quantity.box, quantity.values(theta), _RULES.get(fitted.name)
+    box, plain, rule = quantity.box, quantity.values(theta), _RULES.get(fitted.method.derived or "")
     notes = quantity.doubt(~np.isfinite(plain[:, 0]), "The estimate for {} is infinite or undefined.")
     if covariance is None or not quantity.smooth:
         if rule is not None:
             notes.append("A step function has no first-order correction, so this is its value at the estimate.")
         return plain, np.full_like(plain, np.nan), notes
-    slopes = along(quantity.values, fitted.likelihood.box, theta, scatter(fitted.likelihood, theta, covariance))[0]
+    slopes = along(quantity.values, fitted.likelihood.box, theta, fitted.likelihood.scatter(theta, covariance))[0]
     se = np.hypot.reduce(np.abs(slopes), axis=1)
+    if (held := fitted.likelihood.on_boundary(theta)).any():  # Whatever moves with it has no standard error either.
+        se[quantity.values(np.where(held, fitted.likelihood.box.constrain(np.zeros_like(theta)), theta)) != plain] = (
+            np.nan
+        )
     if rule is None:
         return plain, se, notes
     estimate = np.where(box.contains(plain) & (se != 0), rule(fitted, quantity.values), plain)

@@ -10,8 +10,8 @@ import xarray as xr
 
 from pmbias import _compat
 from pmbias._errors import Doubt, warn
+from pmbias._graphs.kernel import GRAPH_LOCK
 from pmbias._inference.fitted import Fitted
-from pmbias._likelihood.kernel import GRAPH_LOCK
 from pmbias._sources.prior import Joint
 
 _MOST_CELLS = 100_000_000
@@ -31,7 +31,7 @@ def _own_densities(fitted: Fitted, theta: np.ndarray, chains: int, pointwise: bo
     source, likelihood, prior = fitted.source, fitted.likelihood, fitted.problem.prior
     log_prior = {
         name: _labelled(values.reshape(-1, values.shape[-1]).sum(axis=0), {}, chains)
-        if isinstance(prior.terms[name].density, Joint)
+        if isinstance(prior.factors[name].density, Joint)
         else _labelled(values, source.dims(name), chains)
         for name, values in source.layout.split(prior.jet(theta, 0)[0]).items()
     }
@@ -75,7 +75,7 @@ def inference_data(fitted: Fitted, pointwise: bool = True) -> xr.DataTree:
             ),
         }
     too_large = theta.shape[1] * source.n > _MOST_CELLS
-    if source.regular:
+    if source.regular and fitted.likelihood.is_independent:
         groups |= _own_densities(fitted, theta, chains, pointwise and not too_large)
     elif not too_large:
         groups |= _densities_by_pymc(fitted, groups["posterior"])

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmbias._errors import UnsupportedModelError
-from pmbias._estimators.bootstrap import maximum_likelihood
-from pmbias._estimators.methods import METHODS, Method
+from pmbias._estimators.mle import maximum_likelihood
 from pmbias._estimators.problem import Estimate, Problem
+from pmbias._estimators.running import estimate_one
 from pmbias._likelihood.core import Likelihood
+from pmbias._methods import METHODS, Method
 from pmbias._sources.source import Source
 
 
@@ -17,6 +18,11 @@ class Fitted:
     problem: Problem
     name: str
     estimate: Estimate
+
+    @classmethod
+    def by(cls, name: str, problem: Problem) -> "Fitted":
+        problem, estimate = estimate_one(problem, name)
+        return cls(problem, name, estimate)
 
     @property
     def method(self) -> Method:
@@ -39,7 +45,7 @@ class Fitted:
         """`likelihood`, with an error that suits a fit which only a sampler could make."""
         if not self.source.regular:
             raise UnsupportedModelError(
-                f"{purpose} needs a likelihood of independent observations, which this model lacks. Use derive, or "
+                f"{purpose} needs a likelihood, which this model lacks. Use derive, or "
                 "pm.sample_posterior_predictive on the fit's idata."
             )
         return self.likelihood

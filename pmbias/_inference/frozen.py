@@ -18,19 +18,12 @@ from pmbias import _limits
 from pmbias._distributions.family import Family
 from pmbias._errors import DataError, NoEstimateError
 from pmbias._estimators.options import entropy_of
+from pmbias._graphs.kernel import GRAPH_LOCK, evaluate, quiet
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.inversion import invert, quantile
-from pmbias._likelihood.kernel import GRAPH_LOCK, evaluate, quiet
 from pmbias._likelihood.law import Law, Params, law_of
 from pmbias._likelihood.moments import l_moment, moment
 from pmbias._likelihood.probability import log_probability
-
-
-def onto_working(law: Law, params: Params, x: np.ndarray) -> np.ndarray:
-    """`x` on the working scale, infinite beyond the support. A count is rounded down."""
-    start, end = law.run("support", params)
-    z = law.value("to_working", params, np.floor(x) if law.family.discrete else x)
-    return np.where(x < start, -np.inf, np.where(x >= end, np.inf, z))
 
 
 def log_tails(law: Law, params: Params, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -62,16 +55,17 @@ class Frozen:
     or raises `NoEstimateError` where it has no sign or converges too slowly to be trusted.
     """
 
-    def __init__(self, family: Family, params: Mapping[str, float]) -> None:
-        self._law, self._params = law_of(family), dict(params)
+    def __init__(self, family: Family, params: Mapping[str, float], shown: Mapping[str, float] | None = None) -> None:
+        # A model's law is read in its predictors, but is `shown` by the parameters that its user knows.
+        self._law, self._params, self._shown = law_of(family), dict(params), dict(shown or params)
 
     def __repr__(self) -> str:
-        return f"{self._law.family.name}({', '.join(f'{k}={v:.6g}' for k, v in self._params.items())})"
+        return f"{self._law.family.name}({', '.join(f'{k}={v:.6g}' for k, v in self._shown.items())})"
 
     @property
     def params(self) -> dict[str, float]:
         """The parameter values."""
-        return dict(self._params)
+        return dict(self._shown)
 
     @property
     def discrete(self) -> bool:
@@ -123,7 +117,7 @@ class Frozen:
     logpmf, pmf = logpdf, pdf
 
     def _log_tails(self, x: Any) -> tuple[np.ndarray, np.ndarray]:
-        return log_tails(self._law, self._params, onto_working(self._law, self._params, _array(x)))
+        return log_tails(self._law, self._params, self._law.onto_working(self._params, _array(x)))
 
     @quiet
     def logcdf(self, x: Any) -> Any:
@@ -228,7 +222,7 @@ class Frozen:
         if order < 0 and spans_zero and self.logpdf(0) > -np.inf:
             value = np.array(np.inf if self.discrete or order % 2 == 0 else np.nan)
         else:
-            z = onto_working(self._law, self._params, np.asarray(upper))
+            z = self._law.onto_working(self._params, np.asarray(upper))
             value = moment(self._law, self._params, order, upper=z, **options)
         return self._settled(value, f"The moment of order {order:g}")
 
@@ -319,6 +313,9 @@ class Frozen:
 
 
 def fitted_distribution(likelihood: Likelihood, theta: np.ndarray) -> Frozen:
-    likelihood.independent_sample("A fitted distribution")
-    law, params = likelihood.params(theta)
-    return Frozen(law.family, {name: params[name].item() for name in law.names})
+    term = likelihood.one_distribution("A fitted distribution")
+    family, named = term.named(theta) if term.named else (None, None)
+    if family is not None and named is not None:
+        return Frozen(family, named)
+    params = term.params(theta)
+    return Frozen(term.law.family, {name: params[name].item() for name in term.law.names}, named)

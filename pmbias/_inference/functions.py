@@ -11,13 +11,15 @@ from pymc.logprob.utils import ParameterValueError
 from pytensor.graph.traversal import ancestors
 
 from pmbias._errors import DataError, unknown
+from pmbias._graphs.kernel import GRAPH_LOCK
 from pmbias._inference.fitted import Fitted
-from pmbias._inference.frozen import log_tails, onto_working
+from pmbias._inference.frozen import log_tails
 from pmbias._inference.quantity import Function, Quantity
 from pmbias._likelihood.data import numbers
 from pmbias._likelihood.inversion import quantile
-from pmbias._likelihood.kernel import GRAPH_LOCK
-from pmbias._likelihood.space import Box, Layout
+from pmbias._likelihood.parameters import Layout
+from pmbias._likelihood.threshold import Thresholded
+from pmbias._likelihood.transforms import Box
 from pmbias._sources.domains import is_random
 from pmbias._sources.predictors import Predictors
 
@@ -28,7 +30,7 @@ def _column(values: Any, name: str) -> np.ndarray:
 
 def quantiles(fitted: Fitted, p: Any) -> Quantity:
     likelihood, levels = fitted.regular_likelihood("A quantile"), _column(p, "p")
-    likelihood.independent_sample("A quantile")
+    likelihood.one_distribution("A quantile")
     if (wrong := (levels <= 0) | (levels >= 1)).any():
         raise DataError(f"p must be between 0 and 1, such as 0.1, not {levels[wrong][0]:g}.")
 
@@ -38,8 +40,8 @@ def quantiles(fitted: Fitted, p: Any) -> Quantity:
 
     law, params = likelihood.params(fitted.theta)
     start, end = (float(np.ravel(end)[0]) for end in law.run("support", params))
-    if likelihood.threshold is not None:
-        start = likelihood.box.lower[likelihood.threshold, 0]
+    if isinstance(likelihood, Thresholded):
+        start = likelihood.box.lower[likelihood.row, 0]
     box = Box.of([(start, end)] * len(levels))
     return Quantity(list(levels[:, 0]), values, box, not law.family.discrete, "the quantile at {}")
 
@@ -64,11 +66,11 @@ class Survival(Quantity):
 
 def survivals(fitted: Fitted, t: Any) -> Quantity:
     likelihood, times = fitted.regular_likelihood("A survival probability"), _column(t, "t")
-    likelihood.independent_sample("A survival probability")
+    likelihood.one_distribution("A survival probability")
 
     def log_survival(theta: np.ndarray) -> np.ndarray:
         law, params = likelihood.params(theta)
-        return log_tails(law, params, onto_working(law, params, times))[1]
+        return log_tails(law, params, law.onto_working(params, times))[1]
 
     box = Box.of([(0, 1)] * len(times))
     return Survival(
@@ -137,7 +139,7 @@ def with_range(fitted: Fitted, labels: list[str], values: Function, smooth: bool
     if fitted.method.sampled:
         return Quantity(labels, values, real, smooth)
     box, rng = fitted.source.box, np.random.default_rng(0)
-    u = box.unconstrain(fitted.theta)
+    u = box.unconstrain(box.moved_inside(fitted.theta))
     se = 0 if fitted.estimate.covariance is None else np.sqrt(np.einsum("iis->is", fitted.estimate.covariance))
     reach = np.where(box.bounded, np.geomspace(0.1, 15, 300), np.fmax(np.abs(u), se) * np.geomspace(0.1, 1e6, 300))
     try:

@@ -3,35 +3,14 @@
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from pmbias._errors import NoEstimateError, UnsupportedModelError
+from pmbias._errors import NoEstimateError
 from pmbias._estimators.bootstrap import count_failures, replicate
-from pmbias._estimators.methods import METHODS
 from pmbias._estimators.problem import Problem, where_ok
+from pmbias._estimators.running import run
 from pmbias._inference.fitted import Fitted
-from pmbias._likelihood.block import Block
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.probability import log_probability
 
 STATISTICS = ("ks", "cvm", "ad", "w_star", "a_star")
-
-
-def transformed(block: Block, theta: np.ndarray, rng: np.random.Generator | None = None) -> list[np.ndarray]:
-    """Each observation's log probability below and above it, and whether it is exact.
-
-    A count stands at the middle of its own probability, or with `rng` anywhere in it, which is uniform.
-    """
-    sample, law, params = block.sample, block.law, block.params(block.design(theta).eta)
-    if not sample.at_most_right_censored or (block.limits is not None and np.isfinite(block.limits[0]).any()):
-        raise UnsupportedModelError("Goodness of fit needs exact or right-censored values. Compare AICs instead.")
-    z, (low, high) = sample.lower, block.truncation or (-np.inf, np.inf)
-    tails = [log_probability(law, 0, params, *ends)[0] for ends in ((low, z), (z, high))]
-    if law.family.discrete:
-        own = np.where(sample.exact, law.value("logp", params, z), -np.inf)
-        share = 0.5 if rng is None else rng.random(own.shape)
-        below = np.where(sample.exact, log_probability(law, 0, params, low, z - 1)[0], tails[0])
-        tails = [np.logaddexp(below, own + np.log(share)), np.logaddexp(tails[1], own + np.log1p(-share))]
-    total = np.logaddexp(*tails) if block.truncation is not None else 0
-    return list(np.broadcast_arrays(tails[0] - total, tails[1] - total, sample.exact))
 
 
 def _distances(log_u: np.ndarray, log_v: np.ndarray, exact: np.ndarray) -> list[np.ndarray]:
@@ -58,12 +37,12 @@ def _distances(log_u: np.ndarray, log_v: np.ndarray, exact: np.ndarray) -> list[
 
 def statistics(likelihood: Likelihood, theta: np.ndarray, _: object = None) -> np.ndarray:
     """A row for each of `STATISTICS`. The starred two are NaN under censoring."""
-    parts = zip(*(transformed(block, theta) for block in likelihood.blocks), strict=True)
+    parts = zip(*(term.tails(theta) for term in likelihood.terms), strict=True)
     log_u, log_v, exact = (np.concatenate(part) for part in parts)
     order = np.argsort(log_u - log_v, axis=0) if exact.all() else np.lexsort((~exact, log_u - log_v), axis=0)
     log_u, log_v, exact = (np.take_along_axis(part, order, axis=0) for part in (log_u, log_v, exact))
     ks, cvm, ad = _distances(log_u, log_v, exact)
-    if likelihood.threshold is not None:
+    if len(likelihood.regular_rows) < likelihood.size:
         # The smallest value is the threshold's estimate, where the tail-weighted statistics are infinite.
         first = max(int((log_u == log_u[0]).sum()) if theta.shape[1] == 1 else 1, 1)
         if first < len(log_u):
@@ -79,10 +58,10 @@ def statistics(likelihood: Likelihood, theta: np.ndarray, _: object = None) -> n
 
 def pvalues(fitted: Fitted, observed: np.ndarray, count: int, rng: np.random.Generator) -> tuple[np.ndarray, str]:
     """Refit resamples by the fit's own method. Importance sampling stands in for MCMC: same mean, less time."""
-    estimator = METHODS["importance" if fitted.method.sampled else fitted.name].estimator
+    name = "importance" if fitted.method.sampled else fitted.name
 
     def statistic(resamples: Problem) -> np.ndarray:
-        return where_ok(estimator(resamples), resamples.likelihood, statistics, len(STATISTICS))
+        return where_ok(run(name, resamples), resamples.likelihood, statistics, len(STATISTICS))
 
     values = replicate(fitted.problem.batched(), fitted.theta, count, rng, statistic)[..., 0]
     failed = np.isnan(values[0])

@@ -6,13 +6,14 @@ import numpy as np
 from scipy.special import ndtri
 
 from pmbias import _limits
-from pmbias._errors import Doubt, UnsupportedModelError, unknown
+from pmbias._errors import UnsupportedModelError, unknown
 from pmbias._estimators.options import RESAMPLES, entropy_of
+from pmbias._estimators.problem import Estimate
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.profile import profile
-from pmbias._inference.quantity import Ends, Parameters, Quantity, along, scatter
+from pmbias._inference.quantity import Ends, OwnParameters, Quantity, along
 from pmbias._inference.studentised import studentised
-from pmbias._inference.thresholds import dominated, threshold_ends
+from pmbias._inference.thresholds import dominated, early_peak, threshold_ends
 
 KINDS = ("wald", "profile", "bootstrap", "eti", "hdi")
 
@@ -20,6 +21,8 @@ KINDS = ("wald", "profile", "bootstrap", "eti", "hdi")
 def chosen_kind(fitted: Fitted, kind: Any) -> str:
     """The kind asked for, if this fit has it. By default the cheapest that it has."""
     sampled, has_se = fitted.method.sampled, fitted.estimate.covariance is not None
+    if has_se and not sampled and kind in (None, *KINDS[:3]) and fitted.likelihood.on_boundary(fitted.theta).any():
+        return "profile"  # The others rest on a normal approximation, which fails on a boundary.
     if kind is None:
         return "eti" if sampled else "wald" if has_se else "bootstrap"
     if not isinstance(kind, str) or kind not in KINDS:
@@ -47,7 +50,7 @@ def _from_draws(fitted: Fitted, quantity: Quantity, kind: str, prob: float) -> E
 def _turning(fitted: Fitted, quantity: Quantity, covariance: np.ndarray, reach: float) -> np.ndarray:
     """Which values turn back or jump within `reach` standard errors, along the line where they change fastest."""
     box, theta, count = fitted.likelihood.box, fitted.theta, len(quantity.labels)
-    directions = scatter(fitted.likelihood, theta, covariance)
+    directions = fitted.likelihood.scatter(theta, covariance)
     slopes = along(quantity.values, box, theta, directions)[0][..., 0]
     lines = directions[..., 0] @ np.nan_to_num(slopes / np.hypot.reduce(slopes, axis=1, keepdims=True)).T
     u = box.unconstrain(theta)[..., None] + (lines / box.slope(theta))[..., None] * np.linspace(-reach, reach, 21)
@@ -68,16 +71,9 @@ def _wald(fitted: Fitted, quantity: Quantity, estimate: np.ndarray, prob: float)
     reach = ndtri((1 + prob) / 2)
     half = reach * quantity.link_se(fitted.likelihood, theta, covariance)
     lower, upper = (quantity.from_link(quantity.link(theta) + side * half) for side in (-1, 1))
-    notes: list[str] = []
-    likelihood, row = fitted.likelihood, fitted.likelihood.threshold
-    if row is not None and fitted.problem.single and fitted.problem.mle.theta[row, 0] < likelihood.minimum[0]:
-        doubt = (
-            f"The likelihood peaks before {likelihood.layout.labels[row]} reaches the smallest value, so Wald "
-            "intervals, which treat it as known, are too short. Use kind='profile'."
-        )
-        notes.append(Doubt(doubt))
-    few = len(quantity.labels) <= 20 and not isinstance(quantity, Parameters)
-    if few and quantity.smooth and row is None and np.isfinite(covariance).all():
+    notes = early_peak(fitted)
+    few = len(quantity.labels) <= 20 and not isinstance(quantity, OwnParameters)
+    if few and quantity.smooth and len(fitted.likelihood.regular_rows) == len(theta) and np.isfinite(covariance).all():
         text = "The function for {} turns or has a pole near the estimate, so its Wald interval misleads."
         notes += quantity.doubt(_turning(fitted, quantity, covariance, reach), f"{text} Use kind='profile'.")
     return np.minimum(lower, estimate), np.maximum(upper, estimate), notes
@@ -88,7 +84,7 @@ def _without_slope(
 ) -> np.ndarray:
     """Where a function is level or steps, pass the estimate's normal approximation through it instead."""
     box, theta = fitted.likelihood.box, fitted.theta
-    directions = scatter(fitted.likelihood, theta, covariance)[..., 0] / box.slope(theta)
+    directions = fitted.likelihood.scatter(theta, covariance)[..., 0] / box.slope(theta)
     normal = np.random.default_rng(0).normal(size=(directions.shape[1], 4000))
     points = box.constrain(box.unconstrain(theta) + directions @ normal)
     values = np.hstack([quantity.values(part)[rows] for part in np.hsplit(points, 40 if len(rows) > 100 else 1)])
@@ -129,7 +125,20 @@ def interval(
         count = _limits.count("resamples", RESAMPLES if resamples is None else resamples, _limits.RESAMPLES)
         rng = problem.rng("interval") if seed is None else np.random.default_rng(entropy_of(seed))
         lower, upper, notes = studentised(fitted, quantity, ~irregular, prob, count, rng)
-    if not isinstance(quantity, Parameters) and covariance is not None and np.isfinite(covariance).all():
+    on_boundary = likelihood.on_boundary(fitted.theta).any(axis=0)
+    if kind != "profile" and len(columns := np.flatnonzero(on_boundary)):  # In a study, as it would be in a fit
+        part = Fitted(
+            problem.on(likelihood.take(columns)),
+            fitted.name,
+            Estimate(fitted.theta[:, columns], fitted.estimate.status[columns]),
+        )
+        lower[:, columns], upper[:, columns], _ = profile(part, quantity, np.full(len(lower), ndtri((1 + prob) / 2)))
+    if (
+        not isinstance(quantity, OwnParameters)
+        and not on_boundary.any()
+        and covariance is not None
+        and np.isfinite(covariance).all()
+    ):
         level = ~(quantity.link_se(likelihood, fitted.theta, covariance)[:, 0] > 0) | (not quantity.smooth)
         if (level := level & ~irregular).any():
             lower[level], upper[level] = _without_slope(fitted, quantity, level, prob, covariance)

@@ -9,23 +9,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmbias._errors import Doubt, NoEstimateError, UnsupportedModelError
-from pmbias._estimators.adjusted import adjusted_system
-from pmbias._estimators.mle import newton_system
-from pmbias._estimators.solver import Solution, Status, System
-from pmbias._estimators.threshold import solve_feasible
-from pmbias._estimators.uncertainty import covariance_at
+from pmbias._estimators.adjusted import penalised_likelihood
 from pmbias._inference.fitted import Fitted
-from pmbias._inference.quantity import Ends, Quantity, scatter
+from pmbias._inference.profile_ends import Probe, Range, follow
+from pmbias._inference.quantity import Ends, Quantity
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.expected import Expected
-from pmbias._likelihood.linalg import definite_inverse, diagonal, times
+from pmbias._likelihood.linalg import definite_inverse
+from pmbias._solver.search import log_likelihood, solve_feasible
+from pmbias._solver.solution import Local, Status, restricted
+from pmbias._solver.steps import Point
 
 _STIFFNESS = 30.0  # against a likelihood whose curvature is 1
-_ROUNDS = 60
 _CELLS = 1_000_000  # the most derivatives of a quantity to hold at once
-# An end is open if the profile has levelled off above its cut this far out: on a log scale, or in standard errors.
-_FAR_LOG, _FAR = 35.0, 1e5
-_FARTHEST = 19  # times as far, float64 runs out
+_LITTLE_GAIN = 1e-4  # Newton steps crawl along a curved ridge, but with only this much left its height is known.
+# On a log scale, and else in standard errors: where a level profile is taken to stay so, and where float64 ends.
+_HORIZON, _FARTHEST = (5.0, 300.0), (660.0, 2e6)
+# An end is challenged from this many other starts, and again if one of them moves it, up to so many times.
+_RIVALS, _PENALISED_RIVALS, _CHALLENGES = 4, 24, 5
+_HIGHER = 1e-4  # in the root of the deviance: well over the error of a probe
+# A profile from a boundary is measured from the farthest of these points that is within this fall of the top.
+_INWARDS, _NEAR_TOP = np.arange(-60.0, 40.0), 0.05
 
 
 @dataclass(frozen=True)
@@ -40,128 +43,152 @@ class _Pull:
     centre: np.ndarray
     scale: np.ndarray
     unit: np.ndarray
-
-    def objective(self, ends: np.ndarray) -> System:
-        part = self.likelihood.take(self.samples[ends])
-        return adjusted_system(part, Expected.penalty_gradient) if self.penalised else newton_system(part)
+    top: np.ndarray
 
     def position(self, theta: np.ndarray, ends: np.ndarray) -> list[np.ndarray]:
         value, *rest = self.quantity.link_jet(self.likelihood.box, theta, self.rows[ends], self.unit[:, ends])
         return [term / self.scale[ends] for term in (value - self.centre[ends], *rest)]
 
-    def peak(self, ends: np.ndarray, target: np.ndarray, start: np.ndarray) -> Solution:
-        free = self.objective(ends)
+    def probe(self, ends: np.ndarray, target: np.ndarray, start: np.ndarray) -> Probe:
+        part, exact = self.likelihood.take(self.samples[ends]), not self.penalised
+        objective = penalised_likelihood(part) if self.penalised else log_likelihood(part)
 
-        def system(theta: np.ndarray, columns: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        def system(theta: np.ndarray, columns: np.ndarray | None) -> Local:
             chosen = slice(None) if columns is None else columns
-            value, gradient, curvature = free(theta, columns)
+            value, gradient, curvature, _ = objective(theta, columns)
             position, slope, bend = self.position(theta, ends[chosen])
             stretch = position - target[chosen]
-            curvature = curvature + _STIFFNESS * (slope * slope[:, None] + stretch * bend)
-            return value - _STIFFNESS * stretch**2 / 2, gradient - _STIFFNESS * stretch * slope, curvature
+            curvature = curvature + _STIFFNESS * (slope * slope[:, None] + exact * stretch * bend)
+            return Local(value - _STIFFNESS * stretch**2 / 2, gradient - _STIFFNESS * stretch * slope, curvature)
 
-        part = self.likelihood.take(self.samples[ends])
-        found = solve_feasible(system, part, start, exact=True)
+        found = solve_feasible(system, part, start, exact=exact)
+        sure = found.topped
         if len(slow := np.flatnonzero(found.status == Status.UNCONVERGED)):
-            # Newton steps crawl along a curved ridge. Its height is all that matters, once little is left to gain.
-            box, theta = part.feasible.take(slow), found.theta[:, slow]
-            (_, gradient, curvature), (_, slope, bend) = system(theta, slow), box.chain(box.unconstrain(theta))
-            gradient, curvature = gradient * slope, curvature * slope * slope[:, None]
-            diagonal(curvature)[...] -= gradient * bend
-            gain = (gradient * times(definite_inverse(curvature), gradient)).sum(axis=0)
-            found.status[slow[gain < 1e-4]] = Status.FLAT
-        return found
+            transform = part.feasible.take(slow)
+            chart = transform.chart(u := transform.unconstrain(found.theta[:, slow]))
+            sure[slow] = Point.of(u, chart, restricted(system, slow)(chart.theta, None), exact).decrement < _LITTLE_GAIN
+        position = self.position(found.theta, ends)[0]
+        lag = target - position
+        deviance = 2 * (self.top[ends] - found.value) - _STIFFNESS * lag**2
+        return Probe(target, position, np.sqrt(np.maximum(deviance, 0)), _STIFFNESS * lag, sure, found.theta)
 
 
-def _search(pull: _Pull, start: np.ndarray, top: np.ndarray, cut: np.ndarray, far: np.ndarray) -> np.ndarray:
-    """Each end's position: where the root of the deviance is `cut`. Infinite if open, NaN if not found."""
-    count = len(top)
-    result, active = np.full(count, np.nan), np.arange(count)
-    # The target, position and deviance root of the nearest point on each side of the cut.
-    inner, outer = np.zeros((3, count)), np.full((3, count), np.inf)
-    target, last, start = cut.copy(), np.zeros((3, count)), start.copy()
-    levelled, crossed = np.zeros((2, count), bool)
-    for _ in range(_ROUNDS):
-        if not len(active):
+def _rival_count(likelihood: Likelihood, penalised: bool) -> int:
+    """As in a fit, only a single sample of moderate size is challenged, and only if it can have several peaks."""
+    count = _PENALISED_RIVALS if penalised else _RIVALS
+    one_peak = not penalised and likelihood.family is not None and likelihood.family.unimodal
+    return 0 if one_peak or likelihood.columns > 1 or likelihood.capacity < 2 * count else count
+
+
+def _challenge(
+    pull: _Pull, ends: np.ndarray, theta: np.ndarray, start: np.ndarray, axes: np.ndarray, count: int
+) -> Probe:
+    """The highest point from `count` other starts, under the pull that holds each end at `theta`.
+
+    Holding a quantity can split one peak into several. Under separation they lie at multiples of the coefficients.
+    """
+    transform, rng = pull.likelihood.feasible, np.random.default_rng(0)
+    repeated, first = np.tile(ends, count), np.tile(start, count)
+    box, shape = transform.box, (axes.shape[1], len(repeated))
+    steps = axes / box.slope(start[:, :1]) @ (rng.normal(size=shape) * rng.uniform(0, 3, shape[1]))
+    u = box.unconstrain(np.where(np.arange(len(repeated)) // len(ends) % 2, np.tile(theta, count), first))
+    stretched = u * np.where(box.bounded, 1, rng.uniform(0.5, 3, shape[1]) if pull.penalised else 1)
+    starts = box.constrain(stretched + np.where(box.bounded, np.clip(steps, -3, 3), steps))
+    starts = np.where(transform.contains(starts).all(axis=0), starts, first)
+    found = pull.probe(repeated, np.tile(pull.position(theta, ends)[0], count), starts)
+    # Carried along each profile's own slope to the same position, the deviances can be compared.
+    deviance = found.root**2 + found.slope * (found.target - found.position)
+    best = np.argmin(np.nan_to_num(deviance, nan=np.inf).reshape(count, -1), axis=0) * len(ends) + np.arange(len(ends))
+    return found._replace(root=np.sqrt(np.maximum(deviance, 0))).take(best)
+
+
+def _positions(pull: _Pull, start: np.ndarray, axes: np.ndarray, limits: Range) -> np.ndarray:
+    positions, theta = follow(pull.probe, start, limits.cut, limits)
+    count, ends = _rival_count(pull.likelihood, pull.penalised), np.arange(len(positions))
+    for _ in range(_CHALLENGES if count else 0):
+        if not len(ends := ends[np.isfinite(positions[ends])]):
             break
-        found, z, reach = pull.peak(active, target[active], start[:, active]), cut[active], far[active]
-        position = pull.position(found.theta, active)[0]
-        lag = target[active] - position
-        deviance = 2 * (top[active] - found.value) - _STIFFNESS * lag**2
-        here = np.array([target[active], position, np.sqrt(np.maximum(deviance, 0))])
-        # A search that stalled still shows that its point is inside, but not that any is outside.
-        inside, sure = here[2] < z, found.ok | (found.status == Status.FLAT)
-        inner[:, active[inside]], start[:, active[inside]] = here[:, inside], found.theta[:, inside]
-        outer[:, active[~inside]] = np.where(sure, here, here * [[1], [np.nan], [np.nan]])[:, ~inside]
-        crossed[active] |= sure & ~inside
-        low, high, before = inner[0, active], outer[0, active], last[:, active]
-        secant = here[:2] + (z - here[2]) * (here[:2] - before[:2]) / (here[2] - before[2])
+        here = pull.probe(ends, pull.position(theta[:, ends], ends)[0], theta[:, ends])
+        level = np.sqrt(np.maximum(here.root**2 + here.slope * (here.target - here.position), 0))
+        rival = _challenge(pull, ends, theta[:, ends], start[:, ends], axes, count)
+        if not (higher := rival.root < level - _HIGHER).any():
+            break
+        ends, rival = ends[higher], rival.take(np.flatnonzero(higher))
+        further, theta[:, ends] = follow(
+            lambda these, *rest, ends=ends: pull.probe(ends[these], *rest),  # type: ignore[misc]
+            rival.theta,
+            rival.target,
+            Range(*(each[ends] for each in limits)),
+        )
+        positions[ends] = np.maximum(positions[ends], further)
+    return positions
 
-        close = sure & (np.abs(here[2] - z) < 1e-6)
-        result[active[close]] = np.where(np.abs(secant[1] - position) < 1e-2, secant[1], position)[close]
-        # The profile can drop through the cut at once, as it does at a threshold.
-        narrow = ~close & (high - low < 1e-7 * low)
-        result[active[narrow]] = (inner[1] + 0 * outer[1])[active[narrow]]
-        # The quantity can have a bound of its own, which it stays at however hard it is pulled.
-        stuck = ~close & inside & sure & (lag > 1) & (np.abs(position - before[1]) < 1e-7)
-        result[active[stuck]] = position[stuck]
-        # The spring balances the profile's slope, so this is how much more it would fall as far out again.
-        level = (np.abs(_STIFFNESS * lag * position) < 0.01) | (levelled[active] & (here[2] < before[2] + 0.01))
-        levelled[active[inside & sure]] = level[inside & sure]
-        distant = np.where(sure, levelled[active] & (position >= reach), position >= reach / 3)
-        distant |= position >= _FARTHEST * reach
-        # Far along a level ridge, the likelihood runs out of digits.
-        lost = ~sure & levelled[active] & (inner[1, active] > cut[active] + 1) & ~crossed[active]
-        is_open = ~close & ((inside & np.isinf(high) & distant) | lost)
-        result[active[is_open]] = np.inf
 
-        fence = np.select([low < reach, low < _FARTHEST * reach], [reach, _FARTHEST * reach], np.inf)
-        limit = np.where(np.isinf(high), np.minimum(2.5 * low, 1.01 * fence), high)
-        usable = (secant[0] > low) & (secant[0] < limit) & (sure | inside)
-        target[active] = np.where(usable, secant[0], np.where(np.isinf(high), limit, (low + high) / 2))
-        last[:, active] = here
-        active = active[~(close | narrow | stuck | is_open)]
-    return result
+def _inside(likelihood: Likelihood, theta: np.ndarray, top: np.ndarray) -> np.ndarray:
+    """`theta` moved off any boundary, to where the link scale has a slope and the likelihood has barely fallen."""
+    box, theta = likelihood.box, np.array(theta)
+    for row, sample in np.argwhere(likelihood.on_boundary(theta)):
+        points = np.repeat(theta[:, [sample]], len(_INWARDS), axis=1)
+        points[row] = box.rows([row]).constrain(_INWARDS[None] * (1 if theta[row, sample] == box.lower[row, 0] else -1))
+        near = likelihood.take(np.array([sample])).derivatives(points, 0)[0] > top[sample] - _NEAR_TOP
+        theta[:, sample] = points[:, max(int(np.argmin(np.r_[near, False])) - 1, 0)]
+    return theta
 
 
 def _summit(fitted: Fitted, penalised: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Where the objective peaks, its height there, and a finite point to start searches from."""
+    """Where to measure from, the objective's greatest height, and a finite point to start searches from."""
     likelihood, theta = fitted.likelihood, fitted.theta
     if penalised:
-        if likelihood.threshold is not None:
+        if len(likelihood.regular_rows) < likelihood.size:
             raise UnsupportedModelError("A free threshold has no penalised likelihood to profile. Fit by method='mle'.")
-        top = adjusted_system(likelihood, Expected.penalty_gradient)(theta, None)[0]
-        assert top is not None
-        return theta, top, theta
+        return theta, penalised_likelihood(likelihood)(theta, None).value, theta
     mle = fitted.problem.mle
-    bounded = mle.ok | (mle.status == Status.FLAT)  # A likelihood that levels off still has a supremum.
-    if fitted.problem.single and not bounded[0]:
+    if fitted.problem.single and not mle.topped[0]:
         raise NoEstimateError("The likelihood has no maximum to measure a profile from. Use kind='bootstrap'.")
-    top = np.where(bounded, likelihood.derivatives(mle.theta, 0)[0], np.nan)
-    return mle.theta, top, np.where(mle.ok, mle.theta, theta)
+    top = np.where(mle.topped, likelihood.derivatives(mle.theta, 0)[0], np.nan)
+    peak = _inside(likelihood, mle.theta, top)
+    return peak, top, np.where(mle.ok | (mle.status == Status.BOUNDARY), peak, theta)
+
+
+def _spread(fitted: Fitted, start: np.ndarray, penalised: bool) -> np.ndarray:
+    """A covariance that sets the scale of the search."""
+    likelihood, own = fitted.likelihood, fitted.estimate.covariance
+    covariance = likelihood.covariance(start, "expected" if penalised else "observed")
+    if (missing := np.isnan(covariance)).any():
+        on_boundary = own is None or likelihood.on_boundary(fitted.theta).any(axis=0)
+        fallback = np.where(
+            on_boundary, definite_inverse(likelihood.derivatives(start)[2]), np.nan if own is None else own
+        )
+        covariance = np.where(missing, fallback, covariance)
+    return covariance
 
 
 def profile(fitted: Fitted, quantity: Quantity, cuts: np.ndarray) -> Ends:
     """Where the root of the deviance reaches each row's cut. A row whose cut is NaN is left out."""
-    likelihood, penalised = fitted.likelihood, fitted.name == "firth_penalized"
+    likelihood, penalised = fitted.likelihood, fitted.method.penalised
     peak, top, start = _summit(fitted, penalised)
-    covariance = covariance_at(likelihood, start, "expected" if penalised else "observed")
-    if np.isnan(covariance).any() and fitted.estimate.covariance is not None:
-        covariance = np.where(np.isnan(covariance), fitted.estimate.covariance, covariance)
-    se, logarithmic = quantity.link_se(likelihood, start, covariance), quantity.box.bounded
-    se = np.where(logarithmic, np.minimum(se, 1), se)
-    unit = np.hypot.reduce(np.abs(scatter(likelihood, start, covariance)), axis=1)
+    covariance = _spread(fitted, start, penalised)
+    se, axes = quantity.link_se(likelihood, start, covariance), likelihood.scatter(start, covariance)
+    se, unit = np.where(quantity.box.bounded, np.minimum(se, 1), se), np.hypot.reduce(np.abs(axes), axis=1)
     sides, rows, samples = np.indices((2, *se.shape)).reshape(3, -1)
     centre, scale = quantity.link(peak)[rows, samples], (2 * sides - 1) * se[rows, samples]
-    far = np.where(logarithmic[rows, 0], _FAR_LOG / np.abs(scale), _FAR)
+    horizon, farthest = (
+        np.where(quantity.box.bounded[rows, 0], log / np.abs(scale), plain) for log, plain in (_HORIZON, _FARTHEST)
+    )
+    # From the top of a ridge the way back is level at first, so the horizon lies beyond the fit's own estimate.
+    horizon += np.fmax((quantity.link(start)[rows, samples] - centre) / scale, 0)
 
     position = np.where(np.isinf(cuts[rows]), np.inf, np.nan)
     wanted = np.flatnonzero(np.isfinite(centre + 1 / scale + top[samples] + cuts[rows]))
     step = int(np.clip(_CELLS // (len(se) * likelihood.size), 1, max(likelihood.capacity, 16)))
-    for ends in np.split(wanted, range(step, len(wanted), step)):
+    for ends in np.split(wanted, range(step, len(wanted), step)) if len(wanted) else ():
         these = samples[ends]
-        pull = _Pull(likelihood, quantity, penalised, these, rows[ends], centre[ends], scale[ends], unit[:, these])
-        position[ends] = _search(pull, start[:, these], top[these], cuts[rows[ends]], far[ends])
+        pull = _Pull(
+            likelihood, quantity, penalised, these, rows[ends], centre[ends], scale[ends], unit[:, these], top[these]
+        )
+        position[ends] = _positions(
+            pull, start[:, these], axes[..., 0], Range(cuts[rows[ends]], horizon[ends], farthest[ends])
+        )
     lower, upper = (quantity.from_link(end) for end in (centre + scale * position).reshape(2, *se.shape))
     notes: list[str] = []
     if np.isnan(position[wanted]).any():

@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 
 from pmbias._errors import Doubt
-from pmbias._estimators.threshold import drift
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.linalg import diagonal, root
-from pmbias._likelihood.space import Box
+from pmbias._likelihood.linalg import diagonal
+from pmbias._likelihood.transforms import Box
 
 # From columns of theta to columns of values.
 Function = Callable[[np.ndarray], np.ndarray]
@@ -35,15 +34,6 @@ def along(function: Function, box: Box, theta: np.ndarray, directions: np.ndarra
     centre, values = np.hsplit(function(np.hstack([theta, points.reshape(len(theta), -1)])), [theta.shape[1]])
     a, b, c, d = np.moveaxis(values.reshape(-1, *points.shape[1:]) - centre[:, None, None], 1, 0)
     return (8 * (c - b) - (d - a)) / (12 * step), (16 * (b + c) - (a + d)) / (12 * step**2)
-
-
-def scatter(likelihood: Likelihood, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """Independent directions in which the estimate varies, each one standard deviation long."""
-    directions = np.where(np.isnan(covariance).any(axis=(0, 1)), np.nan, root(covariance))
-    row = likelihood.threshold
-    if row is None or covariance[row, row].any():
-        return directions
-    return np.concatenate([directions, drift(likelihood, theta)[:, None]], axis=1)
 
 
 @dataclass(frozen=True)
@@ -76,7 +66,7 @@ class Quantity:
         return self.box.constrain(u)
 
     def link_se(self, likelihood: Likelihood, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        slopes = along(self.link, likelihood.box, theta, scatter(likelihood, theta, covariance))[0]
+        slopes = along(self.link, likelihood.box, theta, likelihood.scatter(theta, covariance))[0]
         return np.hypot.reduce(np.abs(slopes), axis=1)
 
     def link_jet(self, box: Box, theta: np.ndarray, rows: np.ndarray, unit: np.ndarray) -> list[np.ndarray]:
@@ -98,7 +88,7 @@ class Quantity:
         return [self.link(theta)[rows, columns], slopes / unit, hessian / unit / unit[:, None]]
 
 
-class Parameters(Quantity):
+class OwnParameters(Quantity):
     """The parameters themselves, whose derivatives are known."""
 
     def __init__(self, labels: list[str], box: Box) -> None:
@@ -109,6 +99,6 @@ class Parameters(Quantity):
 
     def link_jet(self, box: Box, theta: np.ndarray, rows: np.ndarray, unit: np.ndarray) -> list[np.ndarray]:
         u, chosen = self.to_link(theta), np.arange(len(theta))[:, None] == rows
-        _, slope, bend = self.box.chain(u)
+        _, slope, bend, *_ = self.box.chart(u)
         value, gradient, bends = (np.where(chosen, term, 0) for term in (u, 1 / slope, -bend / slope**2))
         return [value.sum(axis=0), gradient, np.eye(len(theta))[..., None] * bends]

@@ -7,14 +7,13 @@ from scipy.special import ndtri
 
 from pmbias._errors import DataError, NoEstimateError
 from pmbias._estimators.bootstrap import count_failures, replicate
-from pmbias._estimators.methods import METHODS
 from pmbias._estimators.problem import Problem, where_ok
-from pmbias._estimators.solver import Status
-from pmbias._estimators.uncertainty import covariance_at
+from pmbias._estimators.running import run
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.profile import profile
 from pmbias._inference.quantity import Ends, Quantity
 from pmbias._likelihood.core import Likelihood
+from pmbias._methods import METHODS
 
 _WELL_FITTING = 0.55  # of the root of the deviance at which a profile interval would end
 _MOST_CHECKED = 20
@@ -27,7 +26,7 @@ def _against_likelihood(
     likelihood, mle = fitted.likelihood, fitted.problem.mle
     # With many parameters the likelihood is itself off centre, and a poor estimator's interval is anywhere.
     comparable = likelihood.size**2 <= likelihood.n and fitted.method.likelihood_based and prob >= 0.9
-    if not comparable or not (mle.ok[0] or mle.status[0] == Status.FLAT):
+    if not comparable or not mle.topped[0]:
         return []
     cuts = np.where(rows & (np.cumsum(rows) <= _MOST_CHECKED), _WELL_FITTING * ndtri((1 + prob) / 2), np.nan)
     low, high, _ = profile(replace(fitted, name="mle"), quantity, cuts)
@@ -46,16 +45,16 @@ def studentised(
         raise DataError(f"A {100 * prob:g}% bootstrap interval needs at least {needed} resamples, not {count}.")
     problem, size = fitted.problem, len(quantity.labels)
     # The pivot removes the bias by itself, so a method that only steps from the MLE shares the MLE's interval.
-    method = METHODS["mle"] if fitted.method.needs_mle else fitted.method
+    name = "mle" if fitted.method.needs_mle else fitted.name
     theta = problem.mle.theta if fitted.method.needs_mle else fitted.theta
-    information = problem.options.information or method.information or "expected"
+    information = problem.options.information or METHODS[name].information or "expected"
 
     def measure(part: Likelihood, values: np.ndarray, _: object = None) -> np.ndarray:
-        se = quantity.link_se(part, values, covariance_at(part, values, information))
+        se = quantity.link_se(part, values, part.covariance(values, information))
         return np.vstack([quantity.link(values), se])
 
     def statistic(resamples: Problem) -> np.ndarray:
-        return where_ok(method.estimator(resamples), resamples.likelihood, measure, 2 * size)
+        return where_ok(run(name, resamples), resamples.likelihood, measure, 2 * size)
 
     centre, se = np.split(measure(fitted.likelihood, theta), 2)
     ends, step = np.empty((2, *centre.shape)), max(fitted.likelihood.capacity // count, 1)

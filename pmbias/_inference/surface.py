@@ -5,13 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from pmbias._errors import NoEstimateError
-from pmbias._estimators.mle import newton_system
 from pmbias._estimators.problem import Estimate, Problem
-from pmbias._estimators.solver import holding, solve
-from pmbias._estimators.uncertainty import covariance_at
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.profile import profile
-from pmbias._inference.quantity import Parameters
+from pmbias._inference.quantity import OwnParameters
+from pmbias._solver.search import log_likelihood, solve_holding
 
 _POINTS = 81
 _REACH = 3.4  # This root of the deviance is a little past the 99% region of two parameters.
@@ -23,13 +21,15 @@ def surface(problem: Problem, names: Sequence[str], marks: np.ndarray) -> tuple[
     A free threshold is held at its estimate.
     """
     if not problem.mle.ok[0]:
-        raise NoEstimateError("The likelihood has no maximum to draw contours around. Choose another kind of plot.")
+        raise NoEstimateError(
+            "The likelihood has no interior maximum to draw contours around. Choose another kind of plot."
+        )
     marks, (likelihood, peak) = marks[problem.likelihood.regular_rows], problem.likelihood.regular(problem.mle.theta)
     box, labels = likelihood.box, likelihood.layout.labels
     fitted = Fitted(problem.on(likelihood), "mle", Estimate(peak, problem.mle.status))
-    parameters, centre, rows = Parameters(labels, box), box.unconstrain(peak), [labels.index(name) for name in names]
+    parameters, centre, rows = OwnParameters(labels, box), box.unconstrain(peak), [labels.index(name) for name in names]
     ends = profile(fitted, parameters, np.where(np.isin(labels, names), _REACH, np.nan))[:2]
-    se = parameters.link_se(likelihood, peak, covariance_at(likelihood, peak, "observed"))
+    se = parameters.link_se(likelihood, peak, likelihood.covariance(peak, "observed"))
     limit = np.minimum(8 * se, np.where(box.bounded, 7, np.inf))
     shown = [np.clip(box.unconstrain(np.hstack(ends)), centre - limit, centre + limit), box.unconstrain(marks)]
     low, high = np.nanmin(np.hstack(shown), axis=1), np.nanmax(np.hstack(shown), axis=1)
@@ -37,9 +37,5 @@ def surface(problem: Problem, names: Sequence[str], marks: np.ndarray) -> tuple[
     grids = [axes[row] for row in rows]
     theta = np.repeat(peak, _POINTS ** len(rows), axis=1)
     theta[rows] = [mesh.ravel() for mesh in np.meshgrid(*grids)]
-    system = newton_system(likelihood)
-    for row in sorted(rows, reverse=True):
-        system = holding(system, row, theta[row])
-    others = [row for row in range(likelihood.size) if row not in rows]
-    heights = solve(system, box.rows(others), theta[others], exact=True).value
+    heights = solve_holding(log_likelihood(likelihood), box, theta, rows, exact=True).value
     return grids, heights.reshape((_POINTS,) * len(rows)) - likelihood.derivatives(peak, 0)[0]

@@ -1,5 +1,7 @@
 """Find out why a likelihood has no estimate, or is not a likelihood at all."""
 
+from functools import reduce
+
 import numpy as np
 
 from pmbias._errors import DataError, NoEstimateError, UnsupportedModelError
@@ -9,25 +11,30 @@ from pmbias._likelihood.law import Law, Params, flatten, select
 from pmbias._likelihood.linalg import scaled_eigh
 from pmbias._likelihood.probability import integrated
 from pmbias._likelihood.quadrature import locate
+from pmbias._methods import Need
+
+_NUDGE = 0.03  # a relative change that leaves any special point, and keeps the data's scale
+# An eigenvalue of a correlation matrix that is rounding error, and a share of its eigenvector that is not.
+_NULL, _INVOLVED = 1e-11, 1e-4
 
 
 def check_informative(likelihood: Likelihood) -> None:
     """Refuse a sample that cannot settle its family's parameters, whatever the method."""
-    block = likelihood.blocks[0]
-    if len(likelihood.blocks) > 1 or not block.shared or not likelihood.size:
+    if not likelihood.is_one_law or not likelihood.size:
         return
-    lower, upper = block.sample.ends
+    term = likelihood.sole
+    lower, upper = term.sample.ends
     remedy = "Collect more data, hold a parameter with fixed=, or use method='mcmc' with priors of your own."
-    if block.sample.upper is None and len(lower) < likelihood.size:
+    if term.sample.upper is None and len(lower) < likelihood.size:
         raise DataError(f"{likelihood.size} parameters need more than {len(lower)} observation(s). {remedy}")
-    discrete = block.law.family.discrete
+    discrete = term.law.family.discrete
     if upper.min() == np.inf or lower.max() == -np.inf:
         reason = f"every value is {'right' if upper.min() == np.inf else 'left'}-censored"
-    elif likelihood.size < 2 or lower.max() > upper.min() or (discrete and block.sample.upper is not None):
+    elif likelihood.size < 2 or lower.max() > upper.min() or (discrete and term.sample.upper is not None):
         return
-    elif block.sample.upper is None:
+    elif term.sample.upper is None:
         reason = "all values are equal"
-    elif block.sample.exact.any() and block.sample.at_most_right_censored:
+    elif term.sample.exact.any() and term.observation.at_most_right_censored:
         reason = "the only failure time is the largest time"
     else:
         reason = "one point is consistent with every observation's interval"
@@ -81,35 +88,37 @@ def logcdf_fault(law: Law, params: Params) -> str | None:
 
 
 def check_densities(likelihood: Likelihood, theta: np.ndarray) -> None:
-    for block in likelihood.blocks:
-        if not block.law.family.verified:
-            check_density(block.law, block.params(block.design(theta).eta))
+    for term in likelihood.rows:
+        if not term.law.family.verified:
+            check_density(term.law, term.params(theta))
 
 
-def check_identified(likelihood: Likelihood, theta: np.ndarray) -> None:
-    """Refuse a model in which some combination of the parameters changes no observation's law."""
-    if likelihood.is_family:
-        return
-    box = likelihood.box
-    nudge = 0.03 * box.unconstrain(generic_points(box))[:, :1]
-    for point in (generic_points(box)[:, :1], box.constrain(box.unconstrain(theta) * (1 + nudge)), theta):
-        matrix = np.zeros((likelihood.size, likelihood.size, 1))
-        for block in likelihood.blocks:
-            tangent = block.design(point)
-            k = block.cumulants(block.params(tangent.eta)).k
-            # Equal weights, so that one extreme observation cannot hide the others.
-            matrix += tangent.sandwich(np.nan_to_num(k / np.einsum("aans->ns", k), posinf=0, neginf=0))
+def aliased(likelihood: Likelihood, theta: np.ndarray) -> list[str]:
+    """The parameters in any combination that changes no observation's law, at `theta` and at two other points."""
+    if likelihood.family is not None or not likelihood.offers(Need.EXPECTATIONS):
+        return []
+    transform, names = likelihood.transform, []
+    nudge = _NUDGE * likelihood.box.unconstrain(generic_points(likelihood.box))[:, :1]
+    for point in (
+        transform.constrain(nudge / _NUDGE),
+        transform.constrain(transform.unconstrain(theta) * (1 + nudge)),
+        theta,
+    ):
+        matrix = reduce(np.add, [term.expectations(point).structure() for term in likelihood.terms])
         if not matrix.any():
             continue
         _, values, vectors = scaled_eigh(matrix)
-        null = values[:, 0] < 1e-11
-        if not null.any():
-            return
-        involved = np.linalg.norm(vectors[:, null, 0], axis=1) > 1e-4
+        if not (null := values[:, 0] < _NULL).any():
+            return []
+        involved = np.linalg.norm(vectors[:, null, 0], axis=1) > _INVOLVED
         names = [label for label, hit in zip(likelihood.layout.labels, involved, strict=True) if hit]
-        if point is theta:
-            raise UnsupportedModelError(
-                f"The data cannot tell apart {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}: "
-                "they are aliased, or are latent effects that only their priors identify. Drop or centre "
-                "the redundant predictors, or use method='mcmc'."
-            )
+    return names
+
+
+def check_identified(likelihood: Likelihood, theta: np.ndarray) -> None:
+    if names := aliased(likelihood, theta):
+        raise UnsupportedModelError(
+            f"The data cannot tell apart {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}: "
+            "they are aliased, or are latent effects that only their priors identify. Drop or centre "
+            "the redundant predictors, or use method='mcmc'."
+        )

@@ -1,20 +1,26 @@
-"""The `Likelihood`: all that an estimator sees of a family or a model."""
+"""The `Likelihood`: a sum of terms, and all that an estimator sees of a family or a model."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import Self
 
 import numpy as np
 
+from pmbias._distributions.family import Family
 from pmbias._errors import UnsupportedModelError
-from pmbias._likelihood.block import Block
-from pmbias._likelihood.design import Bent, identity
+from pmbias._likelihood.design import Curved, identity
 from pmbias._likelihood.expected import Expected
-from pmbias._likelihood.law import Jet, Law, columns_of, law_of
-from pmbias._likelihood.linalg import diagonal
+from pmbias._likelihood.independent import Independent
+from pmbias._likelihood.law import Jet, Law, columns_of
+from pmbias._likelihood.linalg import covariance, root
+from pmbias._likelihood.observation import Observation
+from pmbias._likelihood.parameters import Layout, Parameters
 from pmbias._likelihood.sample import Sample
-from pmbias._likelihood.space import Box, Layout
+from pmbias._likelihood.term import Term
+from pmbias._likelihood.transforms import Box, Transform
+from pmbias._methods import Need
+
+_CELLS, _MOST_SAMPLES = 400_000, 20_000  # to work on at once, which keeps arrays to a few megabytes
 
 
 @dataclass(frozen=True)
@@ -25,23 +31,25 @@ class Likelihood:
 
     Attributes
     ----------
-    fixed
-        The values of the parameters that the user holds.
     guesses
         A starting point that does not come from the data: a column for each sample, or one for all.
-    smallest
-        The smallest exact value as the user gave it, which a trip to the working scale would round.
-    caveats
-        What a method that averages over repeated samples must tell the user about their design.
     """
 
-    layout: Layout
-    box: Box
-    blocks: tuple[Block, ...]
-    fixed: Mapping[str, Any] = field(default_factory=dict)
+    parameters: Parameters
+    terms: tuple[Term, ...]
     guesses: np.ndarray | None = None
-    smallest: float | None = None
-    caveats: tuple[str, ...] = ()
+
+    @property
+    def layout(self) -> Layout:
+        return self.parameters.layout
+
+    @property
+    def transform(self) -> Transform:
+        return self.parameters.transform
+
+    @property
+    def box(self) -> Box:
+        return self.parameters.transform.box
 
     @property
     def size(self) -> int:
@@ -50,171 +58,154 @@ class Likelihood:
 
     @property
     def n(self) -> int:
-        return sum(len(block.sample) for block in self.blocks)
+        return sum(term.n for term in self.terms)
 
     @cached_property
     def columns(self) -> int:
-        block = self.blocks[0]
-        arrays = (block.sample.lower, block.weights, *block.known.values())
-        return max(array.shape[1] for array in arrays if array is not None)
+        return max(term.columns for term in self.terms)
 
     @cached_property
     def capacity(self) -> int:
-        """How many samples to work on at once, for arrays of a few megabytes."""
-        cells = sum(len(block.sample) * (1 if block.shared else self.size) for block in self.blocks)
-        return min(max(400_000 // cells, 1), 20_000)
+        """How many samples to work on at once."""
+        return min(max(_CELLS // sum(term.cells(self.size) for term in self.terms), 1), _MOST_SAMPLES)
 
     @property
-    def is_family(self) -> bool:
-        """Whether this is one independent sample, parametrised as its family is."""
-        return self.blocks[0].design is identity
+    def rows(self) -> list[Independent]:
+        """The terms whose observations are independent."""
+        return [term for term in self.terms if isinstance(term, Independent)]
 
-    def independent_sample(self, purpose: str) -> Block:
-        """The one block, for methods that need observations from a single distribution."""
-        if len(self.blocks) > 1 or not self.blocks[0].shared or self.blocks[0].truncation is not None:
+    @cached_property
+    def family(self) -> Family | None:
+        """The family, if this is one sample from it and the parameters are its own."""
+        return next((term.law.family for term in self.rows if term.design is identity), None)
+
+    @property
+    def is_independent(self) -> bool:
+        return len(self.rows) == len(self.terms)
+
+    @property
+    def is_affine(self) -> bool:
+        """Whether all observations are independent, with laws that depend on linear predictors."""
+        return self.is_independent and not any(isinstance(term.design, Curved) for term in self.rows)
+
+    @property
+    def is_one_law(self) -> bool:
+        """Whether there is one term, whose observations are independent and all have the same law."""
+        return len(self.terms) == len(self.rows) == 1 and self.rows[0].shared
+
+    @property
+    def sole(self) -> Independent:
+        """The only term of a likelihood that is known to be one sample."""
+        (term,) = self.rows
+        return term
+
+    def require(self, needs: Need, subject: str) -> None:
+        """Raise, saying what `subject` needs, unless every term can meet these needs."""
+        if Need.ONE_SAMPLE in needs:
+            self.one_distribution(subject)
+        if reason := next(filter(None, (term.lacks(needs) for term in self.terms)), None):
+            raise UnsupportedModelError(f"{subject} {reason}")
+
+    def offers(self, needs: Need) -> bool:
+        return not any(term.lacks(needs) for term in self.terms)
+
+    def caveats(self, needs: Need) -> tuple[str, ...]:
+        return tuple(note for term in self.terms for note in term.caveats(needs))
+
+    def one_distribution(self, subject: str) -> Independent:
+        """The only term, for what needs all the observations to have one law, though they may be censored."""
+        if not self.is_one_law or self.sole.observation.truncation is not None:
             raise UnsupportedModelError(
-                f"{purpose} needs one untruncated sample from one distribution, but in this model the law "
-                f"of {self.blocks[-1].name!r} is truncated or differs between observations."
+                f"{subject} needs one untruncated sample from one distribution, but in this model the law "
+                f"of {self.terms[-1].name!r} is truncated or differs between observations."
             )
-        return self.blocks[0]
+        return self.sole
 
-    def of_sample(self, sample: Sample) -> "Likelihood":
-        """The same single block with other observations."""
-        return replace(self, blocks=(replace(self.blocks[0], sample=sample),), smallest=None)
+    def of_sample(self, sample: Sample, observation: Observation) -> Self:
+        """The same sole term with other observations."""
+        return replace(self, terms=(replace(self.sole, sample=sample, observation=observation),))
+
+    def params(self, theta: np.ndarray) -> tuple[Law, dict[str, np.ndarray]]:
+        """The sole term's law and its parameters."""
+        return self.sole.law, self.sole.params(theta)
 
     def batches(self, columns: int) -> list[slice]:
         """Split `columns` samples into runs that fit the working arrays."""
         return [slice(left, left + self.capacity) for left in range(0, columns, self.capacity)]
 
-    def take(self, columns: np.ndarray | slice | None) -> "Likelihood":
+    def take(self, columns: np.ndarray | slice | None) -> Self:
         if columns is None or self.columns == 1:
             return self
         guesses = None if self.guesses is None else columns_of(self.guesses, columns)
-        return replace(self, blocks=tuple(block.take(columns) for block in self.blocks), guesses=guesses)
-
-    def params(self, theta: np.ndarray) -> tuple[Law, dict[str, np.ndarray]]:
-        """The first block's law and its parameters."""
-        block = self.blocks[0]
-        return block.law, block.params(block.design(theta).eta)
+        return replace(self, terms=tuple(term.take(columns) for term in self.terms), guesses=guesses)
 
     def derivatives(self, theta: np.ndarray, order: int = 2) -> Jet:
-        """The log-likelihood on the working scale, then its score and Hessian as far as `order`."""
+        """The log-likelihood up to a constant, then its score and Hessian as far as `order`."""
         if theta.shape[1] > self.capacity:
             parts = self.batches(theta.shape[1])
             jets = [self.take(part).derivatives(theta[:, part], order) for part in parts]
             return [np.concatenate(terms, axis=-1) for terms in zip(*jets, strict=True)]
-        total: Jet = []
-        for block in self.blocks:
-            tangent = block.design(theta)
-            jet = tangent.chain(block.jet(order, block.params(tangent.eta)))
-            total = [a + b for a, b in zip(total, jet, strict=True)] if total else jet
-        if self.threshold is not None:
-            total[0] = np.where(theta[self.threshold] <= self.minimum, total[0], -np.inf)
-        return total
+        jets = [term.derivatives(theta, order) for term in self.terms]
+        return jets[0] if len(jets) == 1 else [reduce(np.add, terms) for terms in zip(*jets, strict=True)]
+
+    def loglik(self, theta: np.ndarray) -> np.ndarray:
+        """The log-likelihood with all its constants."""
+        return self.derivatives(theta, 0)[0] + sum(term.rescaling(theta) for term in self.terms)
+
+    def pointwise(self, theta: np.ndarray) -> dict[str, np.ndarray]:
+        """Each observation's log-likelihood, by observed variable."""
+        return {term.name: term.pointwise(theta) for term in self.terms}
 
     def third_derivatives(self, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         """``L[i,j,k] covariance[i,j]``."""
-        total = np.zeros_like(theta)
-        for block in self.blocks:
-            tangent = block.design(theta)
-            _, score, hessian, third = block.jet(3, block.params(tangent.eta))
-            total += tangent.pull(np.einsum("abcns,abns->cns", third, tangent.spread(covariance)))
-            if isinstance(tangent, Bent):
-                trace = np.einsum("anijs,ijs->ans", tangent.curvature, covariance)
-                pushed = np.einsum("abns,bnis->anis", hessian, tangent.push(covariance))
-                total += tangent.pull(np.einsum("abns,ans->bns", hessian, trace))
-                total += 2 * np.einsum("aniks,anis->ks", tangent.curvature, pushed)
-                total += np.einsum("ans,anks->ks", score, tangent.third(covariance))
-        return total
-
-    def expected(self, theta: np.ndarray) -> Expected:
-        tangents = [(block, block.design(theta)) for block in self.blocks]
-        return Expected([(tangent, block.cumulants(block.params(tangent.eta))) for block, tangent in tangents])
+        return reduce(np.add, [term.third_derivatives(theta, covariance) for term in self.terms])
 
     def resolution(self, theta: np.ndarray) -> np.ndarray:
         """The change in each parameter that moves one observation's log-likelihood by about 1."""
-        total = np.zeros_like(theta)
-        for block in self.blocks:
-            tangent = block.design(theta)
-            score = block.pointwise(1, block.params(tangent.eta), block.sample)[1]
-            squares = np.nan_to_num(score * score[:, None], posinf=0, neginf=0)
-            total += diagonal(tangent.sandwich(squares.sum(axis=2, keepdims=True) if block.shared else squares))
-        return np.sqrt(self.n / total)
+        return np.sqrt(self.n / sum(term.sensitivity(theta) for term in self.terms))
 
-    def pointwise(self, theta: np.ndarray) -> dict[str, np.ndarray]:
-        """Each observation's log-likelihood on the data's own scale, by observed variable."""
-        terms = {}
-        for block in self.blocks:
-            params = block.params(block.design(theta).eta)
-            terms[block.name] = block.pointwise(0, params, block.sample)[0] + block.log_slope(params)
-        return terms
+    def expected(self, theta: np.ndarray) -> Expected:
+        return Expected([term.expectations(theta) for term in self.terms])
 
-    def loglik(self, theta: np.ndarray) -> np.ndarray:
-        """The log-likelihood on the data's own scale."""
-        total = self.derivatives(theta, 0)[0]
-        for block in self.blocks:
-            total = total + block.log_slope(block.params(block.design(theta).eta)).sum(axis=0)
-        return total
+    def covariance(self, theta: np.ndarray, information: str) -> np.ndarray:
+        """The inverse "observed" or "expected" information. A parameter on a boundary is held, so its row is zero."""
+        held = self.on_boundary(theta)
+        theta = self.box.off_ends(theta) if held.any() else theta
+        matrix = -self.derivatives(theta)[2] if information == "observed" else self.expected(theta).information
+        if not held.any():
+            return covariance(matrix)
+        either = held | held[:, None]
+        return np.where(either, 0, covariance(np.where(either, np.eye(self.size)[..., None], matrix)))
 
-    def draw(self, theta: np.ndarray, count: int, rng: np.random.Generator, parametric: bool = True) -> "Likelihood":
+    def on_boundary(self, theta: np.ndarray) -> np.ndarray:
+        return ((theta == self.box.lower) | (theta == self.box.upper)) & np.isfinite(theta)
+
+    def scatter(self, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        """Independent directions in which the estimate varies, each one standard deviation long."""
+        return np.where(np.isnan(covariance).any(axis=(0, 1)), np.nan, root(covariance))
+
+    def draw(self, theta: np.ndarray, count: int, rng: np.random.Generator, parametric: bool = True) -> Self:
         """`count` new samples for each column of `theta`, with those columns cycling fastest.
 
         They come from the law at `theta`, or else from the cases of that column's sample.
         """
-        blocks = tuple(
-            block.draw(block.params(block.design(theta).eta), count, rng)
-            if parametric
-            else block.resample(self.columns, count, rng)
-            for block in self.blocks
+        terms = tuple(
+            term.draw(theta, count, rng) if parametric else term.resample(self.columns, count, rng)
+            for term in self.terms
         )
         guesses = theta if theta.shape[1] == 1 else np.tile(theta, count)
-        return replace(self, blocks=blocks, guesses=guesses, smallest=None)
+        return replace(self, parameters=replace(self.parameters, start=None), terms=terms, guesses=guesses)
 
-    # A threshold is a free parameter that is the lower end of the support.
+    @property
+    def feasible(self) -> Transform:
+        """Onto the parameters that the data allow."""
+        return self.transform
 
-    @cached_property
-    def threshold(self) -> int | None:
-        """The row of ``theta`` that is a threshold."""
-        law = self.blocks[0].law
-        name = law.family.threshold
-        return law.free.index(name) if self.is_family and name in law.free else None
-
-    @cached_property
-    def minimum(self) -> np.ndarray:
-        """The most that the threshold can be in each sample."""
-        if self.smallest is not None:
-            return np.array([self.smallest])
-        block = self.blocks[0]
-        lowest = block.sample.ends[1].min(axis=0)
-        return block.law.value("to_data", dict.fromkeys(block.law.names, 1.0), lowest)
-
-    @cached_property
+    @property
     def regular_rows(self) -> np.ndarray:
-        return np.array([row for row in range(self.size) if row != self.threshold], int)
-
-    @cached_property
-    def feasible(self) -> Box:
-        """The box in which the likelihood is positive."""
-        if self.threshold is None:
-            return self.box
-        upper = np.repeat(self.box.upper, len(self.minimum), axis=1)
-        upper[self.threshold] = np.minimum(upper[self.threshold], self.minimum)
-        return Box(self.box.lower, upper)
-
-    def holding_threshold(self, value: np.ndarray) -> "Likelihood":
-        """The likelihood of the other parameters, with a known threshold in each sample."""
-        (block,), rows = self.blocks, self.regular_rows
-        law, names = block.law, list(self.layout.axes)
-        held = replace(
-            block,
-            law=law_of(law.family, tuple(law.free[row] for row in rows)),
-            known={**block.known, str(law.family.threshold): value[None]},
-        )
-        guesses = None if self.guesses is None else self.guesses[rows]
-        return Likelihood(Layout.scalars(names[row] for row in rows), self.box.rows(rows), (held,), guesses=guesses)
+        """The parameters that have a score equation."""
+        return np.arange(self.size)
 
     def regular(self, theta: np.ndarray) -> tuple["Likelihood", np.ndarray]:
-        """This likelihood and `theta`, less a threshold, which is held where `theta` has it."""
-        if self.threshold is None:
-            return self, theta
-        return self.holding_threshold(theta[self.threshold]), theta[self.regular_rows]
+        """The likelihood of the `regular_rows` and their values, with any other held where `theta` has it."""
+        return self, theta

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import log_expit
 
-from pmbias._likelihood.kernel import BLOCK
+from pmbias._graphs.kernel import BLOCK
 from pmbias._likelihood.law import Law, Params, flatten, select
 from pmbias._likelihood.probability import log_probability
 from pmbias._likelihood.quadrature import LAST_RESORT, TOLERANCE, refine
@@ -57,7 +57,8 @@ def _at_quantiles(law: Law, params: Params, count: int) -> Checked:
 
 def _refined(law: Law, params: Params, ends: list[np.ndarray], censored: bool, truncated: bool) -> Checked:
     """Integrate between the censoring limits, and add an atom at each."""
-    left, right, low, high = ends
+    low, high = ends[2:]
+    left, right = np.clip(ends[:2], low, high)
     atoms = [log_probability(law, 2, params, *part) for part in ((low, left), (right, high)) if censored]
     kept = log_probability(law, 2, params, low, high) if truncated else None
 
@@ -76,7 +77,7 @@ def _refined(law: Law, params: Params, ends: list[np.ndarray], censored: bool, t
                 np.copyto(term, 0, where=void)
         return _checked(weight, score, hessian)
 
-    terms, error = refine(law, params, np.maximum(left, low), np.minimum(right, high), integrate)
+    terms, error = refine(law, params, left, right, integrate)
     return [np.where(error <= LAST_RESORT, term, np.nan) for term in terms], error
 
 

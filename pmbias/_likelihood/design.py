@@ -3,10 +3,9 @@
 Indices: ``a, b`` over eta, ``n`` over observations, ``i, j`` over theta, ``s`` over samples.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -31,6 +30,10 @@ class Tangent:
     def sandwich(self, matrix: np.ndarray) -> np.ndarray:
         """``sum J' matrix J``."""
         return matrix[:, :, 0]
+
+    def squares(self, vector: np.ndarray) -> np.ndarray:
+        """``sum (J' vector) ** 2``. The `vector` has every observation, even if they share one row of eta."""
+        return (vector**2).sum(axis=1)
 
     def push(self, directions: np.ndarray) -> np.ndarray:
         """``J directions``, indexed ``[a, n, j, s]``."""
@@ -79,6 +82,10 @@ class Sloped(Tangent):
                 total += jacobian[:, a].swapaxes(1, 2) @ weighted
         return np.moveaxis(total, 0, -1)
 
+    def squares(self, vector: np.ndarray) -> np.ndarray:
+        rows = np.einsum("ans,sani->sni", vector, self.jacobian)
+        return np.einsum("sni,sni->is", rows, rows)
+
     def _pushed(self, directions: np.ndarray, part: slice = slice(None)) -> np.ndarray:
         return self.jacobian[:, :, part] @ np.ascontiguousarray(directions.transpose(2, 0, 1))[:, None]
 
@@ -94,34 +101,19 @@ class Sloped(Tangent):
 
 
 class Bent(Sloped):
-    """A nonlinear design, whose higher derivatives are taken along directions, one sample at a time."""
+    """A nonlinear design. Each order of derivative is computed when it is first asked for."""
 
-    def __init__(self, derivative: Callable[..., np.ndarray], theta: np.ndarray) -> None:
-        self._derivative, self._points, self._axes = derivative, theta.T, np.eye(len(theta))
-        self.eta = self._along()
-
-    def _along(self, *directions: np.ndarray) -> np.ndarray:
-        return np.stack([self._derivative(point, *directions) for point in self._points], axis=-1)
+    def __init__(self, orders: Iterator[np.ndarray]) -> None:
+        self._orders, self.eta = orders, next(orders)
 
     @cached_property
     def jacobian(self) -> np.ndarray:  # type: ignore[override]
-        return np.stack([np.moveaxis(self._along(axis), -1, 0) for axis in self._axes], axis=-1)
+        return next(self._orders)
 
     @cached_property
     def curvature(self) -> np.ndarray:
-        size = len(self._axes)
-        curvature = np.empty((*self.eta.shape[:2], size, size, len(self._points)))
-        for i, j in combinations_with_replacement(range(size), 2):
-            curvature[:, :, i, j] = curvature[:, :, j, i] = self._along(self._axes[i], self._axes[j])
-        return curvature
-
-    def third(self, covariance: np.ndarray) -> np.ndarray:
-        """The third derivatives of eta contracted with `covariance`, indexed ``[a, n, i, s]``."""
-        third = np.zeros((*self.eta.shape[:2], *covariance.shape[1:]))
-        for s, point in enumerate(self._points):
-            for i, j in np.ndindex(covariance.shape[:2]):
-                third[:, :, i, s] += self._derivative(point, self._axes[i], self._axes[j], covariance[j, :, s])
-        return third
+        assert self.jacobian is not None  # It comes first.
+        return next(self._orders)
 
 
 Design = Callable[[np.ndarray], Tangent]
@@ -140,3 +132,13 @@ class Affine:
 
     def __call__(self, theta: np.ndarray) -> Tangent:
         return Sloped(self.offset[..., None] + self.jacobian @ theta, self.jacobian[None])
+
+
+@dataclass(frozen=True)
+class Curved:
+    """Any other design. From ``theta``, `orders` yields eta, its Jacobian and its curvature in turn."""
+
+    orders: Callable[[np.ndarray], Iterator[np.ndarray]]
+
+    def __call__(self, theta: np.ndarray) -> Tangent:
+        return Bent(self.orders(theta))

@@ -5,7 +5,9 @@ model's parameters, ``s`` over samples. No array has three of the model's indice
 """
 
 from collections.abc import Sequence
-from functools import reduce
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Protocol
 
 import numpy as np
 
@@ -14,31 +16,85 @@ from pmbias._likelihood.design import Tangent
 from pmbias._likelihood.linalg import covariance, times
 
 
-class Expected:
-    """Expectations over repeated samples at one ``theta`` for each sample."""
+class Expectations(Protocol):
+    """One term's share of ``K = E[U U]``, and of the contractions of ``P = E[U U U]`` and ``Q = E[H U]``."""
 
-    def __init__(self, parts: Sequence[tuple[Tangent, Cumulants]]) -> None:
+    def information(self) -> np.ndarray:
+        """``K``."""
+
+    def structure(self) -> np.ndarray:
+        """A matrix with the null space of ``K``, in which no extreme observation hides the others."""
+
+    def mean_adjustment(self, v: np.ndarray) -> np.ndarray:
+        """``v[i,j] (P[i,j,m] + Q[i,j,m]) / 2``."""
+
+    def penalty_gradient(self, v: np.ndarray) -> np.ndarray:
+        """``v[i,j] (P[i,j,m] + 2 Q[i,m,j]) / 2``."""
+
+    def skewness(self, w: np.ndarray) -> np.ndarray:
+        """``w[i,r] w[j,r] w[m,r] (P[i,j,m] / 3 + Q[i,j,m] / 2)``, for each ``r``."""
+
+
+@dataclass(frozen=True)
+class RowExpectations:
+    """Of independent observations: each one's cumulants, carried through the design."""
+
+    tangent: Tangent
+    cumulants: Cumulants
+
+    def information(self) -> np.ndarray:
+        return self.tangent.sandwich(self.cumulants.k)
+
+    def structure(self) -> np.ndarray:
+        k = self.cumulants.k
+        return self.tangent.sandwich(np.nan_to_num(k / np.einsum("aans->ns", k), posinf=0, neginf=0))
+
+    def mean_adjustment(self, v: np.ndarray) -> np.ndarray:
+        tangent, (k, p, q) = self.tangent, self.cumulants
+        term = np.einsum("abns,abcns->cns", tangent.spread(v), p + q)
+        if tangent.curvature is not None:
+            term += np.einsum("acns,ans->cns", k, np.einsum("anijs,ijs->ans", tangent.curvature, v))
+        return tangent.pull(term) / 2
+
+    def penalty_gradient(self, v: np.ndarray) -> np.ndarray:
+        tangent, (k, p, q) = self.tangent, self.cumulants
+        total = tangent.pull(np.einsum("acns,abcns->bns", tangent.spread(v), p / 2 + q))
+        if tangent.curvature is None:
+            return total
+        return total + np.einsum("anims,anis->ms", tangent.curvature, np.einsum("acns,cnis->anis", k, tangent.push(v)))
+
+    def skewness(self, w: np.ndarray) -> np.ndarray:
+        tangent, (k, p, q) = self.tangent, self.cumulants
+        g = tangent.push(w)
+        inner = np.einsum("abcns,anrs,bnrs->cnrs", p / 3 + q / 2, g, g)
+        if tangent.curvature is not None:
+            bend = np.einsum("anijs,irs,jrs->anrs", tangent.curvature, w, w)
+            inner += np.einsum("acns,anrs->cnrs", k, bend) / 2
+        return np.einsum("cnrs,cnrs->rs", inner, g)
+
+
+class Expected:
+    """Expectations over repeated samples at one ``theta`` for each sample. Those of independent terms add."""
+
+    def __init__(self, parts: Sequence[Expectations]) -> None:
         self._parts = parts
-        self.information = reduce(np.add, [tangent.sandwich(c.k) for tangent, c in parts])
-        self.covariance = covariance(self.information)
+        self.information = reduce(np.add, [part.information() for part in parts])
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """``V = inv(K)``."""
+        return covariance(self.information)
 
     @property
     def certified(self) -> np.ndarray:
         return np.isfinite(self.information).all(axis=(0, 1))
 
     def mean_adjustment(self) -> np.ndarray:
-        """``A[m] = V[i,j] (P[i,j,m] + Q[i,j,m]) / 2``."""
-        total = []
-        for tangent, (k, p, q) in self._parts:
-            term = np.einsum("abns,abcns->cns", tangent.spread(self.covariance), p + q)
-            if tangent.curvature is not None:
-                trace = np.einsum("anijs,ijs->ans", tangent.curvature, self.covariance)
-                term += np.einsum("acns,ans->cns", k, trace)
-            total.append(tangent.pull(term))
-        return reduce(np.add, total) / 2
+        """``A``, of Firth (1993)."""
+        return reduce(np.add, [part.mean_adjustment(self.covariance) for part in self._parts])
 
     def bias(self) -> np.ndarray:
-        """The first-order bias of the MLE, ``-V A``."""
+        """The first-order bias of the MLE, ``-V A`` (Cox and Snell, 1968)."""
         return -times(self.covariance, self.mean_adjustment())
 
     def penalty(self) -> np.ndarray:
@@ -47,17 +103,10 @@ class Expected:
         return np.where(sign > 0, log_determinant / 2, np.nan)
 
     def penalty_gradient(self) -> np.ndarray:
-        """``V[i,j] (P[i,j,m] + 2 Q[i,m,j]) / 2``."""
-        total = []
-        for tangent, (k, p, q) in self._parts:
-            total.append(tangent.pull(np.einsum("acns,abcns->bns", tangent.spread(self.covariance), p / 2 + q)))
-            if tangent.curvature is not None:
-                pushed = np.einsum("acns,cnis->anis", k, tangent.push(self.covariance))
-                total.append(np.einsum("anims,anis->ms", tangent.curvature, pushed))
-        return reduce(np.add, total)
+        return reduce(np.add, [part.penalty_gradient(self.covariance) for part in self._parts])
 
     def median_shift(self, gradients: np.ndarray | None = None) -> np.ndarray:
-        """``F = w[i] w[j] w[m] (P[i,j,m] / 3 + Q[i,j,m] / 2) / (g V g)``, with ``w = V g``.
+        """``F``, the skewness along ``w = V g`` over ``g V g`` (Kenne Pagui, Salvan and Sartori, 2017).
 
         It is how far the median of ``g theta`` lies above its mean, for each column ``g`` of `gradients`,
         by default for each parameter.
@@ -65,15 +114,7 @@ class Expected:
         if gradients is None:
             gradients = np.eye(len(self.covariance))[..., None]
         w = np.einsum("ijs,jrs->irs", self.covariance, gradients)
-        total = []
-        for tangent, (k, p, q) in self._parts:
-            g = tangent.push(w)
-            inner = np.einsum("abcns,anrs,bnrs->cnrs", p / 3 + q / 2, g, g)
-            if tangent.curvature is not None:
-                bend = np.einsum("anijs,irs,jrs->anrs", tangent.curvature, w, w)
-                inner += np.einsum("acns,anrs->cnrs", k, bend) / 2
-            total.append(np.einsum("cnrs,cnrs->rs", inner, g))
-        return reduce(np.add, total) / np.einsum("irs,irs->rs", w, gradients)
+        return reduce(np.add, [part.skewness(w) for part in self._parts]) / np.einsum("irs,irs->rs", w, gradients)
 
     def median_adjustment(self) -> np.ndarray:
         """``A - K F``."""

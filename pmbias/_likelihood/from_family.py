@@ -1,6 +1,7 @@
 """Build the `Likelihood` of an independent sample from a family."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -8,12 +9,15 @@ import numpy as np
 
 from pmbias._distributions.family import Family
 from pmbias._errors import DataError, unknown
-from pmbias._likelihood.block import Block
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.data import check_support
+from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.law import Law, Params, law_of
+from pmbias._likelihood.observation import Observation, observation_of
+from pmbias._likelihood.parameters import Layout, Parameters
 from pmbias._likelihood.sample import Sample
-from pmbias._likelihood.space import Box, Layout
+from pmbias._likelihood.threshold import Thresholded
+from pmbias._likelihood.transforms import Box
 
 
 def check_values(family: Family, values: Any, argument: str) -> dict[str, float]:
@@ -38,12 +42,14 @@ def check_values(family: Family, values: Any, argument: str) -> dict[str, float]
     return checked
 
 
-def _likelihood(family: Family, sample: Sample, fixed: Mapping[str, float], **fields: Any) -> Likelihood:
+def _likelihood(family: Family, sample: Sample, fixed: Mapping[str, float], observation: Observation) -> Likelihood:
     free = tuple(name for name in family.params if name not in fixed)
     known = {name: np.array([[value]]) for name, value in {**family.known, **fixed}.items()}
-    block = Block("x" if "x" not in family.params else "observed", law_of(family, free), sample, known)
-    box = Box.of(family.params[name] for name in free)
-    return Likelihood(Layout.scalars(free), box, (block,), fixed, **fields)
+    term = Independent(
+        "x" if "x" not in family.params else "observed", law_of(family, free), sample, observation, known
+    )
+    parameters = Parameters(Layout.scalars(free), Box.of(family.params[name] for name in free))
+    return (Thresholded if family.threshold in free else Likelihood)(parameters, (term,))
 
 
 def at_parameters(family: Family, params: Any, fixed: Any, n: int) -> tuple[Likelihood, np.ndarray]:
@@ -54,7 +60,7 @@ def at_parameters(family: Family, params: Any, fixed: Any, n: int) -> tuple[Like
     fixed |= {name: value for name, value in params.items() if name in family.known}
     if missing := [name for name in family.params if name not in params and name not in fixed]:
         raise DataError(f"{family.name} also needs a value for {', '.join(missing)}.")
-    likelihood = _likelihood(family, Sample(np.broadcast_to(np.nan, (n, 1))), fixed)
+    likelihood = _likelihood(family, Sample(np.broadcast_to(np.nan, (n, 1))), fixed, Observation())
     return likelihood, np.array([params[name] for name in likelihood.layout.axes]).reshape(-1, 1)
 
 
@@ -85,11 +91,18 @@ def from_family(family: Family, lower: np.ndarray, upper: np.ndarray, fixed: Any
     at_end = (lower == upper) & ((lower == start) | (lower == end))
     if family.closed is not None and at_end.any():
         # The exponential's density is finite at 0 whatever its rate. The gamma's is not.
-        trial = _likelihood(family.closed, Sample(lower[at_end, None]), fixed)
+        trial = _likelihood(family.closed, Sample(lower[at_end, None]), fixed, Observation())
         closed = all(np.isfinite(term).all() for term in trial.derivatives(generic_points(trial.box), 1))
         family = family.closed if closed else family
     if family.threshold in fixed:  # A unit may leave the study before the threshold, and then says nothing.
         lower = np.where((lower < upper) & (lower >= 0), np.maximum(lower, start), lower)
     check_support(family.name, lower, upper, (ends[0], ends[1]), closed, family.discrete)
     sample = working_sample(law_of(family), params, lower, upper)
-    return _likelihood(family, sample, fixed, smallest=float(upper.min()))
+    observation, smallest = observation_of(sample, family.discrete), float(upper.min())
+    if family.threshold in fixed and fixed[family.threshold] == smallest:
+        remark = (
+            f"{family.threshold} is fixed at the smallest value. Unless it is known, leave it free: this overcorrects."
+        )
+        observation = replace(observation, remarks=(*observation.remarks, remark))
+    likelihood = _likelihood(family, sample, fixed, observation)
+    return replace(likelihood, smallest=smallest) if isinstance(likelihood, Thresholded) else likelihood

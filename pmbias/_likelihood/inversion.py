@@ -7,8 +7,8 @@ from scipy.integrate import cumulative_simpson
 from scipy.interpolate import CubicHermiteSpline
 
 from pmbias._errors import UnsupportedModelError
+from pmbias._graphs.kernel import BLOCK
 from pmbias._likelihood.cumulants import Limits
-from pmbias._likelihood.kernel import BLOCK
 from pmbias._likelihood.law import Law, Params, flatten, select
 from pmbias._likelihood.probability import log_probability
 from pmbias._likelihood.quadrature import Window, locate, log_density, window

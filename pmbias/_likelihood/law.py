@@ -16,8 +16,8 @@ from pytensor.graph.utils import MethodNotDefined
 
 from pmbias._distributions.family import Family
 from pmbias._errors import UnsupportedModelError
-from pmbias._likelihood.kernel import BLOCK, GRAPH_LOCK, broadcasting, operation
-from pmbias._likelihood.simplify import Simplifier, finite_part
+from pmbias._graphs.kernel import BLOCK, broadcasting, building, operation
+from pmbias._graphs.simplify import Simplifier, finite_part
 
 Params = Mapping[str, Any]
 # A value and its derivatives up to some order: shapes (...), (r, ...), (r, r, ...) and (r, r, r, ...).
@@ -121,7 +121,7 @@ class Law:
     def has(self, name: str, order: int = 0) -> bool:
         """Whether the family has this formula, and PyTensor its derivatives up to `order`."""
         if (name, order) not in self._kernels:
-            with GRAPH_LOCK:
+            with building():
                 self._kernels[name, order] = self._build(name, order)
         return self._kernels[name, order] is not None
 
@@ -138,6 +138,12 @@ class Law:
     def value(self, name: str, params: Params, a: Any, b: Any = 0.0) -> np.ndarray:
         """A formula's value, in the full shape of its arguments."""
         return self.jet(name, 0, params, a, b)[0]
+
+    def onto_working(self, params: Params, x: np.ndarray) -> np.ndarray:
+        """`x` on the working scale, infinite beyond the support. A count is rounded down."""
+        start, end = self.run("support", params)
+        z = self.value("to_working", params, np.floor(x) if self.family.discrete else x)
+        return np.where(x < start, -np.inf, np.where(x >= end, np.inf, z))
 
     def jet(self, name: str, order: int, params: Params, a: Any, b: Any = 0.0) -> Jet:
         """A formula's value and derivatives, in the full shape of its arguments."""

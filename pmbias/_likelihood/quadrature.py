@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import log_ndtr, roots_legendre
 
 from pmbias._distributions.family import IDENTITY
-from pmbias._likelihood.kernel import BLOCK
+from pmbias._graphs.kernel import BLOCK
 from pmbias._likelihood.law import Law, Params, select
 
 LogWeight = Callable[[Params, np.ndarray], np.ndarray]

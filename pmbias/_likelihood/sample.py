@@ -12,18 +12,29 @@ from pmbias._likelihood.law import columns_of
 class Sample:
     """An exact value has ``lower == upper``; a censored one lies in ``lower < z <= upper``.
 
-    ``upper`` is None if nothing is censored.
+    ``upper`` is None if nothing is censored. ``weights`` say how often each value counts, in a resample of cases.
     """
 
     lower: np.ndarray
     upper: np.ndarray | None = None
+    weights: np.ndarray | None = None
 
     @classmethod
     def between(cls, lower: np.ndarray, upper: np.ndarray) -> "Sample":
         return cls(lower, None if np.array_equal(lower, upper) else upper)
 
+    @classmethod
+    def censored(cls, z: np.ndarray, left: np.ndarray | float, right: np.ndarray | float) -> "Sample":
+        """What is seen of `z` when values up to `left` and above `right` are censored."""
+        low, high = z <= left, z > right
+        return cls(np.where(low, -np.inf, np.where(high, right, z)), np.where(high, np.inf, np.where(low, left, z)))
+
     def __len__(self) -> int:
         return len(self.lower)
+
+    @property
+    def columns(self) -> int:
+        return (self.lower if self.weights is None else self.weights).shape[1]
 
     @property
     def ends(self) -> tuple[np.ndarray, np.ndarray]:
@@ -43,12 +54,9 @@ class Sample:
         finite = np.isfinite(middle)
         return np.where(finite, middle, np.where(finite, middle, 0).sum(0) / np.maximum(finite.sum(0), 1))
 
-    @property
-    def at_most_right_censored(self) -> bool:
-        return self.upper is None or bool((self.exact | (self.upper == np.inf)).all())
-
     def take(self, columns: np.ndarray | slice) -> "Sample":
-        return Sample(columns_of(self.lower, columns), None if self.upper is None else columns_of(self.upper, columns))
+        upper, weights = (None if each is None else columns_of(each, columns) for each in (self.upper, self.weights))
+        return Sample(columns_of(self.lower, columns), upper, weights)
 
     def rows(self, rows: np.ndarray) -> "Sample":
         """In each column, the rows that the same column of `rows` names."""

@@ -19,7 +19,6 @@ from pmbias._plots._style import INK, LITERAL, SHADE, AxisScale, Entry, Style, f
 
 # Each kind, with the numbers of varying hyperparameters that it can show.
 _KINDS = {"forest": None, "curves": (1, 2), "heatmap": (2,)}
-_CORRECTED = ("cox_snell", "firth", "bootstrap", "median", "firth_penalized")
 _POSTERIOR: Style = {"color": INK, "marker": "o"}
 _WARNED: Style = {"linestyle": "", "marker": "o", "markersize": 4.5, "color": INK, "markerfacecolor": "white"}
 
@@ -68,7 +67,7 @@ def sensitivity(
     names, note = _style.choose(table, parameters)
     priors = list(table["prior"].unique())
     # The corrected estimate comes first: it has the solid line, and the contour in a heat map.
-    methods = sorted(references, key=lambda name: _CORRECTED.index(name) if name in _CORRECTED else np.inf)
+    methods = sorted(references, key=lambda name: name == "mle")
     styles = {
         method: style | {"linestyle": _style.dashes(index), "linewidth": 1.2, "gid": method}
         for index, (method, style) in enumerate(_style.styles(methods).items())

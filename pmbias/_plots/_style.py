@@ -18,6 +18,7 @@ from matplotlib.ticker import Formatter, FuncFormatter, LogLocator, MaxNLocator,
 from numpy.typing import ArrayLike, NDArray
 
 from pmbias._errors import DataError, unknown
+from pmbias._methods import COMPARED, METHODS
 
 Array = NDArray[np.float64]
 Style = dict[str, Any]
@@ -28,25 +29,7 @@ INK, GUIDE, SHADE = "0.3", "0.6", "0.88"
 # Text properties that keep a user's dollars, backslashes and underscores from being read as TeX.
 LITERAL: Style = {"parse_math": False, "usetex": False}
 
-# Colours from Okabe and Ito's palette and Paul Tol's. No fifteen stay distinct for every reader, so the
-# markers differ too, and the methods that are usually seen together have the most distinct colours.
-_METHODS = {
-    "mle": ("#0072B2", "o"),
-    "cox_snell": ("#D55E00", "s"),
-    "firth": ("#009E73", "D"),
-    "lindley": ("#CC79A7", "^"),
-    "bootstrap": ("#E69F00", "P"),
-    "mcmc": ("#222222", "v"),
-    "median": ("#56B4E9", "X"),
-    "firth_penalized": ("#332288", "d"),
-    "importance": ("#882255", "*"),
-    "mps": ("#999933", "p"),
-    "ls": ("#44AA99", "<"),
-    "wls": ("#AA4499", ">"),
-    "percentile": ("#117733", "h"),
-    "moments": ("#777777", "H"),
-    "lmoments": ("#EE6677", (4, 1, 0)),
-}
+_BY_USE = {name: METHODS[name] for name in (*COMPARED, *METHODS)}  # the most distinct styles first
 _DASHES = ("-", "--", "-.", ":")
 
 
@@ -119,13 +102,13 @@ def annotate(figure: Figure, note: str) -> None:
 
 def palette() -> list[Style]:
     """Every pair of a colour and a marker, the most distinct first."""
-    return [{"color": color, "marker": marker} for color, marker in _METHODS.values()]
+    return [{"color": method.colour, "marker": method.marker} for method in _BY_USE.values()]
 
 
 def styles(labels: Iterable[str]) -> dict[str, Style]:
     """A colour and marker for each label: a method's own, or else the next one that is free."""
     labels = list(labels)
-    own = dict(zip(_METHODS, palette(), strict=True))
+    own = dict(zip(_BY_USE, palette(), strict=True))
     free = chain((style for method, style in own.items() if method not in labels), cycle(palette()))
     return {label: own.get(label) or next(free) for label in labels}
 

@@ -8,7 +8,7 @@ import pandas as pd
 from xarray import DataTree
 
 from pmbias._errors import Doubt, NoEstimateError
-from pmbias._likelihood.kernel import quiet
+from pmbias._graphs.kernel import quiet
 from pmbias._results.display import MOST_ROWS, Result, Sheet, prefixed, rounded
 from pmbias._results.fit import Fit, fixed_text
 from pmbias._types import Names, PlotKind

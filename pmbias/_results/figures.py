@@ -9,11 +9,10 @@ from matplotlib.figure import Figure
 from pmbias import _plots
 from pmbias._distributions.catalog import resolve
 from pmbias._errors import DataError, UnsupportedModelError, unknown
+from pmbias._graphs.kernel import quiet
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.frozen import Frozen, fitted_distribution
-from pmbias._inference.gof import transformed
 from pmbias._inference.surface import surface
-from pmbias._likelihood.kernel import quiet
 from pmbias._sources.sample import SampleSource
 from pmbias._types import PlotKind
 
@@ -34,22 +33,24 @@ def _contour(fits: Mapping[str, Fitted], figure: Figure | None, parameters: Any)
     grids, heights = surface(problem, names, np.hstack([fitted.theta for fitted in fits.values()]))
     points = {label: fitted.theta[rows, 0].tolist() for label, fitted in fits.items()}
     log = [bool(grid[0] > 0 and grid[-1] > 8 * grid[0]) for grid in grids]
-    peak, row = problem.mle.theta[:, 0], likelihood.threshold
-    title = "" if row is None else f"{labels[row]} held at {peak[row]:.6g}"
+    peak = problem.mle.theta[:, 0]
+    title = "".join(
+        f"{label} held at {value:.6g}" for label, value in zip(labels, peak, strict=True) if label not in choices
+    )
     return _plots.contour(names, grids, heights, points, log=log, figure=figure, peak=peak[rows], title=title)
 
 
 def _sample(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
     if isinstance(fitted.source, SampleSource):
         return fitted.source.ends
-    (block,), (law, params) = fitted.likelihood.blocks, fitted.likelihood.params(fitted.theta)
-    lower, upper = (np.where(np.isinf(z), z, law.value("to_data", params, z))[:, 0] for z in block.sample.ends)
+    term, (law, params) = fitted.likelihood.sole, fitted.likelihood.params(fitted.theta)
+    lower, upper = (np.where(np.isinf(z), z, law.value("to_data", params, z))[:, 0] for z in term.sample.ends)
     return lower, upper
 
 
 def _residuals(fitted: Fitted, label: str, kind: Any, figure: Figure | None) -> Figure:
     rng = fitted.problem.rng("residuals")
-    parts = zip(*(transformed(block, fitted.theta, rng) for block in fitted.likelihood.blocks), strict=True)
+    parts = zip(*(term.tails(fitted.theta, rng) for term in fitted.likelihood.terms), strict=True)
     _, log_survival, exact = (np.concatenate(part)[:, 0] for part in parts)
     curves = {f"{label}: Cox-Snell residuals against Exponential(1)": Frozen(resolve("exponential"), {"lam": 1.0})}
     return _plots.fits(curves, (-log_survival, np.where(exact, -log_survival, np.inf)), kind=kind, figure=figure)

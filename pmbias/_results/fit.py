@@ -13,16 +13,15 @@ from xarray import DataTree
 
 from pmbias import _limits
 from pmbias._errors import warn
-from pmbias._estimators.methods import estimate_one
 from pmbias._estimators.options import RESAMPLES, entropy_of
 from pmbias._estimators.problem import Problem
+from pmbias._graphs.kernel import quiet
 from pmbias._inference import functions, gof
 from pmbias._inference.draws import inference_data
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.frozen import Frozen, fitted_distribution
 from pmbias._inference.intervals import chosen_kind
 from pmbias._inference.quantity import Quantity
-from pmbias._likelihood.kernel import quiet
 from pmbias._results import report
 from pmbias._results.display import Result, Sheet, number, rounded
 from pmbias._results.tabular import plain_columns
@@ -329,7 +328,7 @@ class Fit(Result):
 
 
 def fit_by(problem: Problem, method: str) -> Fit:
-    return Fit(Fitted(problem, method, estimate_one(problem, method)))
+    return Fit(Fitted.by(method, problem))
 
 
 def fixed_text(fixed: dict[str, Any]) -> str:

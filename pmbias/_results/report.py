@@ -10,9 +10,9 @@ from pmbias._inference.corrected import derived
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.functions import with_range
 from pmbias._inference.intervals import chosen_kind, interval
-from pmbias._inference.quantity import Parameters, Quantity
+from pmbias._inference.quantity import OwnParameters, Quantity
 from pmbias._likelihood.linalg import diagonal
-from pmbias._likelihood.space import Layout
+from pmbias._likelihood.parameters import Layout
 from pmbias._sources.source import Source
 
 
@@ -30,7 +30,7 @@ def rows_of(fitted: Fitted, quantity: Quantity) -> Rows:
 
 
 def covariance_of(fitted: Fitted) -> np.ndarray:
-    """NaN where the fit has none, as a threshold has not."""
+    """NaN where the fit has none, as a threshold and a parameter on a boundary have not."""
     covariance = fitted.estimate.covariance
     if covariance is None:
         return np.full((len(fitted.theta), *fitted.theta.shape), np.nan)
@@ -40,7 +40,9 @@ def covariance_of(fitted: Fitted) -> np.ndarray:
 
 def reported(fitted: Fitted) -> list[tuple[Layout, Rows]]:
     source = fitted.source
-    own = Rows(Parameters(source.layout.labels, source.box), fitted.theta, np.sqrt(diagonal(covariance_of(fitted))), [])
+    own = Rows(
+        OwnParameters(source.layout.labels, source.box), fitted.theta, np.sqrt(diagonal(covariance_of(fitted))), []
+    )
     if source.extras is None:
         return [(source.layout, own)]
     layout, values = source.extras
@@ -75,7 +77,7 @@ def table(fitted: Fitted, parts: Iterable[Rows], prob: Any, kind: Any, resamples
 
 def censored(source: Source) -> int:
     """How many observations are censored."""
-    return sum(int((~block.sample.exact).sum()) for block in source.likelihood.blocks) if source.regular else 0
+    return sum(int((~term.sample.exact).sum()) for term in source.likelihood.rows) if source.regular else 0
 
 
 def criteria(loglik: float, k: int, n: int) -> dict[str, float]:

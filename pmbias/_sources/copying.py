@@ -1,7 +1,7 @@
 """Copy a PyMC model, with some variables changed. The user's own model is only ever read."""
 
 from collections.abc import Mapping
-from copy import deepcopy
+from copy import copy, deepcopy
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,15 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.util import UNSET
 from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Variable
-from pytensor.graph.traversal import toposort
+from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._errors import DataError, UnsupportedModelError
+from pmbias._graphs.kernel import evaluate, operation
 from pmbias._likelihood.data import describe
-from pmbias._likelihood.kernel import evaluate, operation
-from pmbias._sources.domains import shape_of
+from pmbias._sources.domains import is_random, shape_of
+
+_NARROW = ("float16", "float32")
 
 
 def copy_graph(output: Variable, copies: dict[Variable, Variable]) -> Any:
@@ -34,6 +36,28 @@ def copy_graph(output: Variable, copies: dict[Variable, Variable]) -> Any:
         for old, new in zip(node.outputs, rebuilt.outputs, strict=True):
             copies.setdefault(old, new)
     return copy_of(output)
+
+
+def in_double(output: Variable, copies: dict[Variable, Variable]) -> Any:
+    """As `copy_graph`, but with every operation in float64, and sharing the data."""
+
+    def doubled(variable: Variable) -> Variable:
+        variable = copies.get(variable, variable)
+        return variable.astype("float64") if getattr(variable, "dtype", None) in _NARROW else variable
+
+    for node in toposort([output], blockers=list(copies)):
+        inputs, op, name = list(map(doubled, node.inputs)), node.op, operation(node.outputs[0])
+        if getattr(node.outputs[0], "dtype", None) not in _NARROW or is_random(node.outputs[0]):
+            made = node.clone_with_new_inputs(inputs, strict=False).outputs
+        elif name is not None:  # PyTensor takes the logarithm of a small integer in float32.
+            inputs = [each.astype("float64") for each in inputs]
+            made = inputs if name == "Cast" else op.make_node(*inputs).outputs
+        else:
+            if getattr(op, "dtype", None) in _NARROW:
+                vars(op := copy(op)).update(dtype="float64")
+            made = op.make_node(*inputs).outputs
+        copies.update(zip(node.outputs, made, strict=True))
+    return doubled(output)
 
 
 def resized(name: str, prior: Tensor, shape: tuple[int, ...]) -> Tensor:
@@ -63,6 +87,15 @@ def _observed_values(name: str, observed: Variable) -> np.ndarray:
     return values
 
 
+def _check_data_are_whole(model: pm.Model) -> None:
+    graphs = [*model.observed_RVs, *model.potentials, *(model.rvs_to_values[each] for each in model.observed_RVs)]
+    if any("Minibatch" in type(each.owner.op).__name__ for each in ancestors(graphs) if each.owner):
+        raise UnsupportedModelError(
+            "The model uses pm.Minibatch or total_size, so its likelihood is a random share of the data's. Give it "
+            "all the data instead."
+        )
+
+
 def copy_model(
     model: pm.Model,
     *,
@@ -71,9 +104,10 @@ def copy_model(
     transforms: Mapping[str, Any] = {},
 ) -> pm.Model:
     """An independent copy without initial values, whose named variables have new priors, values or transforms."""
-    copy = pm.Model(model=None, check_bounds=model.check_bounds)
+    _check_data_are_whole(model)
+    result = pm.Model(model=None, check_bounds=model.check_bounds)
     for dim, labels in model.coords.items():
-        copy.add_coord(dim, labels, length=None if labels is not None else int(evaluate(model.dim_lengths[dim])[0]))
+        result.add_coord(dim, labels, length=None if labels is not None else int(evaluate(model.dim_lengths[dim])[0]))
     copies: dict[Variable, Variable] = {}
     for name, variable in model.named_vars.items():
         dims = model.named_vars_to_dims.get(name)
@@ -83,25 +117,25 @@ def copy_model(
             copies[variable] = pt.as_tensor(np.asarray(fixed[name], variable.dtype))
         elif name in priors:
             prior, transform = resized(name, priors[name], shape_of(variable)), transforms.get(name, UNSET)
-            copies[variable] = copy.register_rv(prior, name, dims=dims, default_transform=transform)
+            copies[variable] = result.register_rv(prior, name, dims=dims, default_transform=transform)
         elif variable in model.free_RVs:
             transform = transforms.get(name, model.rvs_to_transforms[variable])
-            copy.register_rv(copy_graph(variable, copies), name, dims=dims, default_transform=transform)
+            result.register_rv(copy_graph(variable, copies), name, dims=dims, default_transform=transform)
         elif variable in model.observed_RVs:
             observed = model.rvs_to_values[variable]
             values, data = _observed_values(name, observed), container_of(observed)
             values = copy_graph(data, copies) if isinstance(data, SharedVariable) else values
-            copy.register_rv(copy_graph(variable, copies), name, dims=dims, observed=values)
+            result.register_rv(copy_graph(variable, copies), name, dims=dims, observed=values)
         else:
             new = copy_graph(variable, copies)
             for theirs, ours in (
-                (model.data_vars, copy.data_vars),
-                (model.potentials, copy.potentials),
-                (model.deterministics, copy.deterministics),
+                (model.data_vars, result.data_vars),
+                (model.potentials, result.potentials),
+                (model.deterministics, result.deterministics),
             ):
                 if variable in theirs:
                     ours.append(new)
             if new.name != name:  # A potential on a fixed variable can share its node.
                 new.name = name
-            copy.add_named_variable(new, dims=dims)
-    return copy
+            result.add_named_variable(new, dims=dims)
+    return result

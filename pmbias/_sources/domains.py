@@ -13,10 +13,11 @@ from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.op import RandomVariable
 
-from pmbias._likelihood.kernel import evaluate
-from pmbias._likelihood.space import Box
+from pmbias._graphs.kernel import evaluate
+from pmbias._likelihood.transforms import Box
 
 _ELEMENTWISE = (LogTransform, LogOddsTransform, IntervalTransform, transforms.LogExpM1)
+_HUGE = 1e300  # A transform takes this to an end of its range.
 
 
 def shape_of(variable: Tensor) -> tuple[int, ...]:
@@ -35,30 +36,81 @@ def untruncated(variable: Tensor) -> Tensor:
     return variable.owner.op.base_rv_op.make_node(*variable.owner.inputs[:-2]).default_output()
 
 
+def _parts(transform: Any) -> list[Any]:
+    return [part for part in getattr(transform, "transform_list", [transform]) if part is not None]
+
+
+def _joint_parts(transform: Any) -> list[Any]:
+    """The steps that tie elements together, as a simplex or an ordering does."""
+    return [part for part in _parts(transform) if not isinstance(part, (*_ELEMENTWISE, CircularTransform))]
+
+
+def is_ordering(transform: Any) -> bool:
+    return [type(part) for part in _joint_parts(transform)] == [transforms.Ordered] and isinstance(
+        _parts(transform)[-1], transforms.Ordered
+    )
+
+
 def is_elementwise(transform: Any) -> bool:
-    """Whether a transform bounds each element on its own, unlike a simplex or an ordering."""
-    parts = getattr(transform, "transform_list", [transform])
-    return all(part is None or isinstance(part, (*_ELEMENTWISE, CircularTransform)) for part in parts)
+    return not _joint_parts(transform)
+
+
+def _backward(variable: Tensor, parts: list[Any], value: Any) -> np.ndarray:
+    value = pt.as_tensor(np.asarray(value, float))
+    for part in parts[::-1]:
+        value = part.backward(value, *variable.owner.inputs)
+    return evaluate(value)[0]
 
 
 def domain(variable: Tensor, shape: tuple[int, ...], transform: Any = None) -> Box:
     """The bounds of each element: those of the distribution, and of the user's own `transform`."""
     lower, upper = np.full(shape, -np.inf), np.full(shape, np.inf)
     for each in (_default_transform(variable.owner.op, variable), transform):
-        if isinstance(each, CircularTransform):
+        parts = _parts(each)
+        if parts and is_ordering(each):
+            parts[-1:] = [transforms.log] if parts[-1].positive else []
+        if any(isinstance(part, CircularTransform) for part in parts):
             lower, upper = np.maximum(lower, -np.pi), np.minimum(upper, np.pi)
-        elif each is not None and is_elementwise(each):
-            far = (pt.as_tensor(np.float64(end)) for end in (-1e300, 1e300))
-            ends = evaluate(*(each.backward(end, *variable.owner.inputs) for end in far))
-            ends = [np.where(np.abs(end) < 1e299, end, np.inf * end) for end in ends]
+        elif parts and all(map(is_elementwise, parts)):
+            ends = [_backward(variable, parts, end) for end in (-_HUGE, _HUGE)]
+            ends = [np.where(np.abs(end) < _HUGE / 10, end, np.inf * end) for end in ends]
             lower, upper = np.maximum(lower, np.minimum(*ends)), np.minimum(upper, np.maximum(*ends))
     return Box(lower.reshape(-1, 1), upper.reshape(-1, 1))
 
 
-def transform_into(lower: float, upper: float) -> Any:
+def _ascends(variable: Tensor, shape: tuple[int, ...], transform: Any) -> bool:
+    return bool((np.diff(_backward(variable, _parts(transform), np.zeros(shape))) >= 0).all())
+
+
+def predecessors(variable: Tensor, shape: tuple[int, ...], transform: Any) -> np.ndarray:
+    """For each element, the flat position of the one that an ordering keeps it above, or -1."""
+    previous = np.full(shape, -1)
+    if shape and transform is not None and is_ordering(transform):
+        step = 1 if _ascends(variable, shape, transform) else -1
+        previous[..., ::step][..., 1:] = np.arange(previous.size).reshape(shape)[..., ::step][..., :-1]
+    return previous.ravel()
+
+
+def transform_into(lower: Any, upper: Any) -> Any:
     """The transform that keeps a sampler inside an interval. It leaves the prior as it is."""
-    if np.isinf(lower) and np.isinf(upper):
+    if np.isinf(lower).all() and np.isinf(upper).all():
         return None
-    if lower == 0 and upper == np.inf:
+    if np.all(lower == 0) and np.isinf(upper).all():
         return transforms.log
-    return transforms.Interval(*(np.float64(end) if np.isfinite(end) else None for end in (lower, upper)))
+    return transforms.Interval(*(np.asarray(end, float) if np.isfinite(end).all() else None for end in (lower, upper)))
+
+
+def carried_over(variable: Tensor, shape: tuple[int, ...], transform: Any, support: Box) -> Any:
+    """The transform for a new prior with this `support`, which keeps what the user's `transform` added. Else None."""
+    default = _default_transform(variable.owner.op, variable)
+    joint = [part for part in _joint_parts(transform) if type(part) not in map(type, _parts(default))]
+    own, plain = domain(variable, shape, transform), domain(variable, shape)
+    lower = np.where(own.lower > plain.lower, np.maximum(own.lower, support.lower), support.lower)
+    upper = np.where(own.upper < plain.upper, np.minimum(own.upper, support.upper), support.upper)
+    if not joint and np.array_equal([lower, upper], [support.lower, support.upper]):
+        return None
+    parts = _parts(transform_into(lower.reshape(shape), upper.reshape(shape)))
+    if joint and is_ordering(transform):
+        rises = not parts or (_backward(variable, parts, 1.0) > _backward(variable, parts, 0.0)).all()
+        joint = [transforms.Ordered(ascending=bool(rises == _ascends(variable, shape, transform)))]
+    return transforms.Chain([*parts, *joint]) if len(parts + joint) > 1 else (parts + joint)[0]

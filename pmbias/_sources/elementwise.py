@@ -15,10 +15,14 @@ from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.basic import CategoricalRV
 from pytensor.tensor.random.op import RandomVariable
 
-from pmbias._likelihood.simplify import NotElementwiseError, Simplifier, finite_part
+from pmbias._graphs.simplify import NotElementwiseError, Simplifier, finite_part, passes_elements
+from pmbias._likelihood.law import NO_DERIVATIVE
+from pmbias._sources.copying import copy_graph
 from pmbias._sources.domains import shape_of, untruncated
 
 VALUE = pt.dscalar("value")
+# Reading a density element by element calls it on stand-ins that it was not written for, so it can fail in many ways.
+UNREADABLE = (NotElementwiseError, TypeError, AttributeError, LookupError, ValueError, AssertionError, *NO_DERIVATIVE)
 
 
 def dependents(outputs: Iterable[Variable], inputs: Iterable[Variable]) -> set[Variable]:
@@ -55,7 +59,7 @@ def signature(graphs: Iterable[Variable | None], inputs: Iterable[Variable]) -> 
     keys: dict[Variable, Any] = {variable: index for index, variable in enumerate(inputs)}
 
     def key(variable: Variable) -> Any:
-        return repr(variable.data) if isinstance(variable, Constant) else keys[variable]
+        return (variable.dtype, variable.data.tobytes()) if isinstance(variable, Constant) else keys[variable]
 
     steps = []
     for node in toposort([graph for graph in graphs if graph is not None], blockers=list(keys)):
@@ -101,7 +105,7 @@ def flat(variable: Tensor, formula: Callable[..., Tensor], scalars: Scalars, *, 
     rebuilt = op.make_node(*inputs).outputs[variable.index]
     value = pt.tensor(dtype=variable.dtype, shape=(None,) * rebuilt.ndim)
     graph = formula(rebuilt, value)
-    inside = dependents([graph], [value, *arrays])
+    inside, of_value = dependents([graph], [value, *arrays]), dependents([graph], [value])
     element = Simplifier(leaf=lambda array: None if is_literal(array) else scalars(array))
 
     def leaf(each: Variable) -> Variable | None:
@@ -109,6 +113,8 @@ def flat(variable: Tensor, formula: Callable[..., Tensor], scalars: Scalars, *, 
             return VALUE
         if each in arrays:
             return element(arrays[each])
+        if each in inside and each not in of_value and not passes_elements(each) and each.dtype != "bool":
+            return scalars(copy_graph(each, dict(arrays)))  # It rearranges the parameters, as indexing does.
         # What a density takes from around it, and not as an argument, is a parameter too.
         literal = all(is_literal(root) for root in ancestors([each]) if root.owner is None)
         return None if each in inside or literal else scalars(each)
@@ -149,7 +155,7 @@ def _flat_weighted(variable: Tensor, scalars: Scalars) -> Tensor:
     _, weights, *components = variable.owner.inputs
     log_weights = _log_weights(weights, scalars)
     if is_hurdle(variable):
-        count = Formula(finite_part(flat(untruncated(components[1]), pm.logp, scalars))[0], {})
+        count = ScalarGraph(finite_part(flat(untruncated(components[1]), pm.logp, scalars))[0], {})
         positive = log_weights[1] + count(VALUE) - pt.log1mexp(count(0.0))
         return pt.switch(pt.ge(VALUE, 0), pt.switch(pt.eq(VALUE, 0), log_weights[0], positive), -np.inf)
     if len(components) == 1:
@@ -164,7 +170,7 @@ def _flat_weighted(variable: Tensor, scalars: Scalars) -> Tensor:
 
 
 @dataclass(frozen=True)
-class Formula:
+class ScalarGraph:
     """A scalar graph of `VALUE` and named scalars, called as a family's formulas are."""
 
     graph: Tensor

@@ -13,13 +13,13 @@ from pytensor.tensor import TensorVariable as Tensor
 from pmbias._distributions.catalog import of_operation
 from pmbias._distributions.density import from_density
 from pmbias._distributions.family import REAL, Family, Interval, Scale
-from pmbias._likelihood.kernel import operation
-from pmbias._likelihood.simplify import NotElementwiseError, Simplifier
-from pmbias._sources.elementwise import VALUE, Formula, Scalars, flat, is_literal, signature
-from pmbias._sources.predictors import AFFINE, CONSTANT, degrees
+from pmbias._graphs.simplify import NotElementwiseError, Simplifier
+from pmbias._sources.elementwise import VALUE, ScalarGraph, Scalars, flat, signature
+from pmbias._sources.predictors import AFFINE, CONSTANT, degrees, opened
 
-# With more predictors than this, third-order expectations in them cost more than a curved design does.
-_MOST_PREDICTORS = 4
+# Links move into the law if that gives it no more parameters. In a model so large that a curved design's pairs of
+# parameters cost more than differentiating a new law does, they may give it a few.
+_LARGE_MODEL, _FEW_PREDICTORS = 10, 4
 _REMEMBERED = 256
 _FAMILIES: dict[Any, Family] = {}
 
@@ -42,7 +42,7 @@ class Unlinked:
 
     base: Family | None
     name: str
-    graphs: Mapping[str, Formula]
+    graphs: Mapping[str, ScalarGraph]
     scalars: Mapping[str, Tensor]
     free: Mapping[str, Variable]
     known: Mapping[str, Variable]
@@ -96,8 +96,8 @@ def _formulas(variable: Tensor, scalars: Scalars, whole: bool, tails: bool) -> d
     return graphs
 
 
-def unlink(variable: Tensor, free: Sequence[Tensor], *, whole: bool, tails: bool) -> Unlinked:
-    """Move the links out of a variable's parameters and into its law, leaving affine predictors if it can."""
+def unlink(variable: Tensor, free: Sequence[Tensor], size: int, *, whole: bool, tails: bool, links: bool) -> Unlinked:
+    """Move any `links` out of a variable's parameters and into its law, leaving affine predictors if it can."""
     base, outer = of_operation(variable.owner.op), Scalars()
     if base is None:
         graphs = _formulas(variable, outer, whole, tails)
@@ -106,23 +106,14 @@ def unlink(variable: Tensor, free: Sequence[Tensor], *, whole: bool, tails: bool
         graphs = dict(zip([*base.params, *base.known], map(outer, arrays), strict=True))
     degree = degrees(list(outer.of), free)
 
-    def descend(stop: Callable[[Variable], bool]) -> tuple[dict[Variable, Variable], Scalars]:
-        inner = Scalars()
-
-        def leaf(array: Variable) -> Variable | None:
-            if is_literal(array):
-                return None
-            padding = array.owner is not None and getattr(array.owner.op, "is_left_expand_dims", False)
-            opens = padding or (operation(array) and not stop(array))
-            return None if degree[array] > AFFINE and opens else inner(array)
-
-        element = Simplifier(leaf=leaf)
-        return {scalar: element(array) for array, scalar in outer.of.items()}, inner
-
-    links, inner = descend(lambda array: False)
-    if sum(degree[array] != CONSTANT for array in inner.of) > _MOST_PREDICTORS:
-        links, inner = descend(lambda array: sum(degree[each] != CONSTANT for each in array.owner.inputs) > 1)
-    element = Simplifier(leaf=lambda each: VALUE if each is VALUE else links.get(each))
+    own = sum(degree[array] != CONSTANT for array in outer.of)
+    formulas, inner = opened(list(outer.of), degree, lambda array: links)
+    if sum(degree[array] != CONSTANT for array in inner.of) > max(own, _FEW_PREDICTORS if size > _LARGE_MODEL else 0):
+        formulas, inner = opened(
+            list(outer.of), degree, lambda array: sum(map(bool, map(degree.get, array.owner.inputs))) == 1
+        )
+    linked = dict(zip(outer.of.values(), formulas, strict=True))
+    element = Simplifier(leaf=lambda each: VALUE if each is VALUE else linked.get(each))
     graphs = {name: element(graph) for name, graph in graphs.items()}
     used = set(ancestors(graphs.values()))
     arrays = [array for array, scalar in inner.of.items() if scalar in used]
@@ -130,6 +121,7 @@ def unlink(variable: Tensor, free: Sequence[Tensor], *, whole: bool, tails: bool
     known = {f"known{i}": array for i, array in enumerate(a for a in arrays if degree[a] == CONSTANT)}
     scalars = {name: inner.of[array] for name, array in (varying | known).items()}
     name = base.name if base else getattr(variable.owner.op, "_print_name", [str(variable.owner.op)])[0]
-    formulas = {key: Formula(graph, scalars) for key, graph in graphs.items()}
     affine = all(degree[array] == AFFINE for array in varying.values())
-    return Unlinked(base, name, formulas, scalars, varying, known, affine)
+    return Unlinked(
+        base, name, {key: ScalarGraph(graph, scalars) for key, graph in graphs.items()}, scalars, varying, known, affine
+    )

@@ -1,31 +1,34 @@
 """A PyMC model that the user wrote."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Collection, Mapping
+from copy import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
+from pymc.util import UNSET
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias import _limits
 from pmbias._errors import DataError, UnsupportedModelError, unknown
+from pmbias._graphs.kernel import GRAPH_LOCK, building, evaluate
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.kernel import GRAPH_LOCK, evaluate
-from pmbias._likelihood.space import Box, Layout
+from pmbias._likelihood.parameters import Layout, Parameters
+from pmbias._likelihood.threshold import Thresholded
+from pmbias._likelihood.transforms import Box, Ordered, Transform
 from pmbias._sources.copying import copy_graph, copy_model
-from pmbias._sources.domains import domain, is_random, shape_of, transform_into
+from pmbias._sources.domains import carried_over, domain, is_random, predecessors, shape_of, transform_into
+from pmbias._sources.factors import describe, given_factors, graph_factor, typical
 from pmbias._sources.predictors import Predictors
-from pmbias._sources.prior import Prior, Term
-from pmbias._sources.regularity import likelihood_of, parents
-from pmbias._sources.source import Extras, Source
-from pmbias._sources.terms import describe, given_terms, graph_term, typical
+from pmbias._sources.prior import Factor, Prior
+from pmbias._sources.reading import Reading, read
+from pmbias._sources.regularity import check_regular, parents
+from pmbias._sources.source import Extras, Source, check_not_fixed
 
 
 def _axes(model: pm.Model, name: str, shape: tuple[int, ...]) -> dict[str, tuple[Any, ...]]:
@@ -49,28 +52,51 @@ def _box(model: pm.Model, variable: Tensor, shape: tuple[int, ...]) -> Box:
     return domain(variable, shape, model.rvs_to_transforms[variable])
 
 
-def _fixed_values(model: pm.Model, fixed: Any) -> dict[str, np.ndarray]:
-    if fixed is not None and not isinstance(fixed, Mapping):
-        raise DataError("fixed must map the names of the model's variables to values, such as {'sigma': 1.5}.")
+def _transform(model: pm.Model, layout: Layout) -> Transform:
+    box = Box.stack(_box(model, each, layout.shape(each.name)) for each in model.free_RVs)
+    previous = np.full(len(box.lower), -1)
+    for variable in model.free_RVs:
+        if not parents(variable):
+            own = predecessors(variable, layout.shape(variable.name), model.rvs_to_transforms[variable])
+            rows = layout.slices[variable.name]
+            previous[rows] = np.where(own < 0, -1, own + rows.start)
+    return Ordered(box, previous) if (previous >= 0).any() else box
+
+
+def _values(model: pm.Model, given: Any, argument: str) -> dict[str, np.ndarray]:
+    """Values of free variables by name, each in its variable's shape and range. A fixed one may lie on an end."""
+    if given is not None and not isinstance(given, Mapping):
+        raise DataError(f"{argument} must map the names of the model's variables to values, such as {{'sigma': 1.5}}.")
     values = {}
-    for name, value in (fixed or {}).items():
+    for name, value in (given or {}).items():
         if name not in (names := [variable.name for variable in model.free_RVs]):
-            raise unknown("variable in fixed", name, names)
-        shape = shape_of(model[name])
+            raise unknown(f"variable in {argument}", name, names)
+        shape, subject = shape_of(model[name]), f"{argument}[{name!r}]"
         if isinstance(value, pd.Series) and len(shape) == 1:
             (labels,) = _axes(model, name, shape).values()
             if set(value.index) == set(labels):
                 value = value.loc[list(labels)]
             elif not value.index.isin(range(len(value))).all():
-                raise DataError(f"fixed[{name!r}] has labels other than {list(labels)}. Use those, or give an array.")
+                raise DataError(f"{subject} has labels other than {list(labels)}. Use those, or give an array.")
         try:
             values[name] = np.broadcast_to(np.asarray(value, float), shape).copy()
         except (TypeError, ValueError):
-            raise DataError(f"fixed[{name!r}] must be numbers of shape {shape}, not {value!r}.") from None
+            raise DataError(f"{subject} must be numbers of shape {shape}, not {value!r}.") from None
         box, flat = _box(model, model[name], shape), values[name].reshape(-1, 1)
-        if not (np.isfinite(flat) & (flat >= box.lower) & (flat <= box.upper)).all():
-            raise DataError(f"fixed[{name!r}] must lie in ({box.lower.max():g}, {box.upper.min():g}), not {value!r}.")
+        on_end = np.isfinite(flat) & ((flat == box.lower) | (flat == box.upper)) & (argument == "fixed")
+        if not (box.contains(flat) | on_end).all():
+            raise DataError(f"{subject} must lie in ({box.lower.max():g}, {box.upper.min():g}), not {value!r}.")
     return values
+
+
+def _new_transform(model: pm.Model, name: str, factor: Factor) -> Any:
+    """For a variable that gets a new prior. An ordering or bounds that the user added still hold."""
+    variable = model[name]
+    if not parents(variable):
+        kept = carried_over(variable, shape_of(variable), model.rvs_to_transforms[variable], factor.support)
+        if kept is not None:
+            return kept
+    return transform_into(0, np.inf) if factor.pair else UNSET
 
 
 class ModelSource(Source):
@@ -78,66 +104,102 @@ class ModelSource(Source):
 
     name = "model"
 
-    def __init__(self, model: pm.Model, fixed: Any = None, priors: Any = None) -> None:
+    def __init__(self, model: pm.Model, fixed: Any = None, priors: Any = None, start: Any = None) -> None:
         with GRAPH_LOCK:
             if not model.observed_RVs and not model.potentials:
                 raise DataError("The model has no observed variable. Give one its data with observed=.")
-            values = _fixed_values(model, fixed)
+            values, start = _values(model, fixed, "fixed"), _values(model, start, "start")
+            check_not_fixed(start, values)
             self.fixed = {name: value if value.ndim else float(value) for name, value in values.items()}
-            shapes = {v.name: shape_of(v) for v in model.free_RVs if v.name not in values}
-            self.layout = _layout(model, shapes)
-            self._given = given_terms(priors, self.layout, values)
-            self._terms: dict[str, Term] = {}
-            positive = {name: transform_into(0, np.inf) for name, term in self._given.items() if term.pair}
-            dists = {name: term.dist() for name, term in self._given.items()}
-            self._model = copy_model(model, priors=dists, fixed=values, transforms=positive)
-            self._initial = {
+            self.layout = _layout(model, {v.name: shape_of(v) for v in model.free_RVs if v.name not in values})
+            self._given = given_factors(priors, self.layout, values)
+            self._factors: dict[str, Factor] = {}
+            transforms = {name: _new_transform(model, name, factor) for name, factor in self._given.items()}
+            dists = {name: factor.dist() for name, factor in self._given.items()}
+            self._model = copy_model(model, priors=dists, fixed=values, transforms=transforms)
+            self._transform = _transform(self._model, self.layout)
+            self.box = self._transform.box
+            initial = {
                 variable.name: evaluate(value)[0] if isinstance(value, Variable) else value
                 for variable, value in model.rvs_to_initial_values.items()
-                if value is not None and variable.name in shapes and variable.name not in dists
+                if value is not None and variable.name in self.layout.axes
             }
-            self.box = Box.stack(_box(self._model, v, shapes[v.name]) for v in self._model.free_RVs)
+            self._initial = self._still_valid(initial, dists) | start
+            if disordered := start.keys() - self._still_valid(start, start):
+                raise DataError(
+                    f"start[{min(disordered)!r}] must keep to its variable's order and to its prior's range."
+                )
             self._observed = {v: evaluate(self._model.rvs_to_values[v])[0] for v in self._model.observed_RVs}
             self.n = sum(value.size for value in self._observed.values())
             _limits.count("The sample size", self.n, _limits.OBSERVATIONS, 0)
 
-    @cached_property
-    def _centre(self) -> np.ndarray:
+    def _column(self, initial: Mapping[str, Any]) -> np.ndarray:
+        """Initial values as ``theta``. NaN for a variable that has none, or only a strategy, or an impossible one."""
+        column = np.full(self.box.lower.shape, np.nan)
+        for name, value in initial.items():
+            if not isinstance(value, str):
+                column[self.layout.slices[name], 0] = np.broadcast_to(value, self.layout.shape(name)).ravel()
+        valid = self._transform.contains(column)
+        for rows in self.layout.slices.values():
+            column[rows] = column[rows] if valid[rows].all() else np.nan
+        return column
+
+    def _still_valid(self, initial: Mapping[str, Any], changed: Collection[str]) -> dict[str, Any]:
+        """Without the values that the `changed` variables cannot take."""
+        column = self._column(initial)
+        return {
+            k: v for k, v in initial.items() if k not in changed or not np.isnan(column[self.layout.slices[k]]).any()
+        }
+
+    def _centre(self, start: np.ndarray) -> np.ndarray:
         """The user's initial values, or else the middle of each prior."""
-        parts = []
+        centre, spaced = start.copy(), self._transform.constrain(np.zeros_like(start))
         for variable, (name, rows) in zip(self._model.free_RVs, self.layout.slices.items(), strict=True):
-            box, shape, initial = (self.box.rows(rows), self.layout.shape(name), self._initial.get(name, "none"))
-            given = np.broadcast_to(np.nan if isinstance(initial, str) else initial, shape).reshape(-1, 1)
-            parts.append(np.where(box.contains(given), given, typical(variable, shape, box)))
-        return np.vstack([np.empty((0, 1)), *parts])
+            if np.isnan(centre[rows]).any():
+                centre[rows] = typical(variable, self.layout.shape(name), self.box.rows(rows))
+            if not self._transform.contains(centre)[rows].all():
+                centre[rows] = spaced[rows]
+        return centre
 
     @cached_property
-    def _reading(self) -> Likelihood | UnsupportedModelError:
+    def _reading(self) -> Reading | UnsupportedModelError:
+        start = self._column(self._initial)
+        parameters = Parameters(self.layout, self._transform, None if np.isnan(start).all() else start)
         try:
-            # PyMC logs a traceback for each of its own rewrites that fails, though it derives the density anyway.
-            with GRAPH_LOCK, pytensor.config.change_flags(on_opt_error="ignore"):
-                found = likelihood_of(self._model, self.layout, self.box, self._observed, lambda: self._centre)
+            with building():
+                check_regular(self._model, len(start))
+                return read(self._model.free_RVs, parameters, self._observed, self._centre(start))
         except UnsupportedModelError as error:
             return error
-        return replace(found, fixed=self.fixed)
 
     @property
     def likelihood(self) -> Likelihood:
         if isinstance(self._reading, UnsupportedModelError):
             raise UnsupportedModelError(*self._reading.args)
-        return self._reading
+        return self._reading.likelihood
 
-    def prior_term(self, name: str) -> Term | None:
+    def confirmed_at(self, theta: np.ndarray) -> "ModelSource":
+        if isinstance(self._reading, UnsupportedModelError):
+            return self
+        other = copy(self)
+        try:
+            vars(other)["_reading"] = self._reading.confirmed_at(theta)
+        except UnsupportedModelError as error:
+            vars(other)["_reading"] = error
+        return self if other._reading is self._reading else other
+
+    def prior_factor(self, name: str) -> Factor | None:
         variable = self._model[name]
         transform = self._model.rvs_to_transforms[variable]
-        if name not in self._terms and not parents(variable) and variable.dtype.startswith("float"):
-            with GRAPH_LOCK:
-                self._terms[name] = self._given.get(name) or graph_term(variable, self.layout.shape(name), transform)
-        return self._terms.get(name)
+        if name not in self._factors and not parents(variable) and variable.dtype.startswith("float"):
+            with building():
+                factor = self._given.get(name) or graph_factor(variable, self.layout.shape(name), transform)
+            self._factors[name] = factor
+        return self._factors.get(name)
 
     @cached_property
     def _own_prior(self) -> Prior:
-        return Prior(self.layout, {name: term for name in self.layout.axes if (term := self.prior_term(name))})
+        return Prior(self.layout, {name: factor for name in self.layout.axes if (factor := self.prior_factor(name))})
 
     def prior(self, likelihood: Likelihood) -> Prior:
         return self._own_prior
@@ -145,21 +207,21 @@ class ModelSource(Source):
     def prior_texts(self) -> dict[str, str]:
         with GRAPH_LOCK:
             texts = {variable.name: describe(variable) for variable in self._model.free_RVs}
-        return texts | {name: term.text for name, term in self._given.items()}
+        return texts | {name: factor.text for name, factor in self._given.items()}
 
     def with_priors(self, priors: Any) -> "ModelSource":
-        given_terms(priors, self.layout, self.fixed)
+        given_factors(priors, self.layout, self.fixed)
         other = ModelSource(self._model, None, priors)
         other.fixed, other._given = self.fixed, self._given | other._given
-        other._initial = {name: value for name, value in self._initial.items() if name not in (priors or {})}
+        other._initial = other._still_valid(self._initial, priors or {})
         return other
 
     def pymc_model(self) -> tuple[pm.Model, dict[str, Any]]:
         transforms, initial = {}, dict(self._initial)
-        if self.regular and (row := self.likelihood.threshold) is not None:
-            name, box = self.layout.labels[row], self.likelihood.feasible.rows([row])
+        if self.regular and isinstance(likelihood := self.likelihood, Thresholded):
+            name, box = likelihood.label, likelihood.feasible.rows([likelihood.row])
             transforms[name] = transform_into(box.lower.item(), box.upper.item())
-            initial[name] = box.constrain(np.array([[3.0]])).item()
+            initial[name] = box.moved_inside(box.upper).item()
         with GRAPH_LOCK:
             return copy_model(self._model, transforms=transforms), initial
 
@@ -187,8 +249,8 @@ class ModelSource(Source):
         shown = self.extras.layout.axes if self.extras else {}
         names = ", ".join(each.name for each in self._model.deterministics if each.name not in shown)
         text = f"Not reported, being random or over {_limits.PARAMETERS:,} elements long: the Deterministic {names}."
-        blocks = self.likelihood.blocks if self.regular else ()
-        return *(note for block in blocks for note in block.notes), *([text] if names else [])
+        terms = self.likelihood.terms if self.regular else ()
+        return *(note for term in terms for note in term.notes), *([text] if names else [])
 
     def observed_data(self) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:
         return {v.name: (x, _axes(self._model, v.name, x.shape)) for v, x in self._observed.items()}
@@ -198,7 +260,7 @@ class ModelSource(Source):
         return _axes(self._model, name, layout.shape(name))
 
     def state(self) -> dict[str, Any]:
-        pairs = {name: term.pair for name, term in self._given.items() if term.pair is not None}
+        pairs = {name: factor.pair for name, factor in self._given.items() if factor.pair is not None}
         return {"model": self._model, "fixed": self.fixed, "priors": pairs, "initial": self._initial}
 
     @classmethod

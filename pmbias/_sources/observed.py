@@ -1,7 +1,8 @@
-"""Read one observed variable of a model as a `Block` of independent observations."""
+"""Read one observed variable of a model as independent observations."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import zip_longest
 from typing import Any
 
@@ -13,24 +14,29 @@ from pymc.distributions.truncated import TruncatedRV
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable as Tensor
 
+from pmbias._distributions.catalog import of_operation
 from pmbias._distributions.family import POSITIVE, REAL, UNIT, Family
 from pmbias._errors import DataError, Doubt, UnsupportedModelError
-from pmbias._likelihood.block import Block
+from pmbias._graphs.kernel import Kernel
 from pmbias._likelihood.checks import check_density, logcdf_fault, total_mass
+from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.data import check_support, describe, numbers
-from pmbias._likelihood.from_family import working_sample
-from pmbias._likelihood.kernel import Kernel
+from pmbias._likelihood.from_family import from_family, working_sample
+from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.law import Law, law_of
-from pmbias._likelihood.simplify import NotElementwiseError
-from pmbias._likelihood.space import Layout
+from pmbias._likelihood.observation import FixedLimits, Observation, observation_of
+from pmbias._likelihood.parameters import Layout, Parameters
+from pmbias._likelihood.transforms import Box
 from pmbias._sources.censoring import censored
 from pmbias._sources.domains import is_random, untruncated
-from pmbias._sources.elementwise import is_hurdle
+from pmbias._sources.elementwise import Scalars
 from pmbias._sources.laws import Unlinked, unlink
+from pmbias._sources.naming import Naming
 from pmbias._sources.predictors import CONSTANT, Predictors, degrees
 from pmbias._sources.support import guard_inputs, guarded_support
 
 SAMPLE_INSTEAD = "Use method='mcmc', which takes any model."
+_SURE = 1e-14  # a log probability of 0, after the rounding of a mixture's weights
 
 
 def unwrap(variable: Tensor) -> tuple[Tensor, list[Variable], list[Variable]]:
@@ -68,9 +74,11 @@ class Reader:
 
     def moving(self, name: str, what: str, graphs: Sequence[Variable]) -> UnsupportedModelError:
         causes = [v.name for v in self.free if any(degrees(graphs, [v])[graph] for graph in graphs)]
+        hold = f"Hold {' and '.join(causes)} with fixed=, or use" if len(causes) < len(self.free) else "Use"
+        remedy = f"{hold} method='mcmc' with proper priors."
         return UnsupportedModelError(
-            f"The {what} of {name!r} moves with {', '.join(causes)}, so the likelihood is not regular. A free "
-            f"threshold is handled only in a plain sample from MOP or Pareto. Hold it with fixed=. {SAMPLE_INSTEAD}"
+            f"The {what} of {name!r} moves with {', '.join(causes)}, so the likelihood may not be regular. A free "
+            f"threshold is handled only in a plain sample from MOP or Pareto. {remedy}"
         )
 
     def _limits(self, name: str, what: str, graphs: list[Variable], shape: tuple[int, ...]) -> list[np.ndarray]:
@@ -96,75 +104,93 @@ class Reader:
         if not fits:
             raise DataError(f"{variable.name!r} has shape {shape}, but its parameters have shape {together}. {remedy}")
 
-    def read(self, variable: Tensor, values: np.ndarray) -> tuple[Block, list[str]]:
-        """The block, and the caveats about its censoring design."""
-        try:
-            return self._read(variable, values, whole=True)
-        except NotElementwiseError:
-            pass
-        try:
-            return self._read(variable, values, whole=False)
-        except DataError:
-            raise
-        except (NotElementwiseError, TypeError, IndexError, ValueError) as error:
-            raise UnsupportedModelError(
-                f"The elements of {variable.name!r} are not independent observations, each one number with its own "
-                f"log density. {SAMPLE_INSTEAD}"
-            ) from error
+    def plain_sample(self, variable: Tensor, values: np.ndarray) -> Likelihood | None:
+        """The family's own likelihood, if the model is one sample whose parameters are its free variables."""
+        base, censoring, truncation = unwrap(variable)
+        family, scalars = of_operation(base.owner.op), Scalars()
+        if family is None or truncation or any(self.layout.axes.values()):
+            return None
+        stand_ins = [scalars(array) for array in base.owner.op.dist_params(base.owner)]
+        arrays = {scalar: array for array, scalar in scalars.of.items()}
+        params = dict(zip([*family.params, *family.known], (arrays[each] for each in stand_ins), strict=True))
+        free = tuple(name for each in self.free for name in family.params if params[name] is each)
+        others = {name: array for name, array in params.items() if name not in free}
+        degree = degrees([*others.values(), *censoring], self.free)
+        if len(free) != len(self.free) or len(set(map(params.get, free))) != len(free):
+            return None
+        if any(degree[array] for array in (*others.values(), *censoring)) or (
+            censoring and family.threshold not in free
+        ):
+            return None
+        known = {name: self.column(variable.name, array, values.shape) for name, array in others.items()}
+        if any(len(value) > 1 for value in known.values()):
+            return None
+        x = numbers(values.ravel(), f"The observed variable {variable.name!r}")[:, None]
+        limits = [self.column(variable.name, graph, values.shape) for graph in censoring]
+        lower, upper = (end[:, 0] for end in censored(variable.name, x, limits, family.discrete)[:2])
+        found = from_family(family, lower, upper, {name: value.item() for name, value in known.items()})
+        term = replace(found.sole, name=variable.name, law=law_of(found.sole.law.family, free))
+        return replace(
+            found, terms=(term,), parameters=Parameters(self.layout, Box.of(map(family.params.__getitem__, free)))
+        )
 
-    def _read(self, variable: Tensor, values: np.ndarray, whole: bool) -> tuple[Block, list[str]]:
+    def independent(self, variable: Tensor, values: np.ndarray, *, whole: bool, links: bool) -> Independent:
+        """`whole` and `links` choose among the ways to read it: see `flat` and `unlink`."""
         name, shape = variable.name, values.shape
         x = numbers(values.ravel(), f"The observed variable {name!r}")[:, None]
         base, censoring, truncation = unwrap(variable)
         discrete = not base.dtype.startswith("float")
-        if is_hurdle(base) and not discrete:
-            raise UnsupportedModelError(
-                f"{name!r} has both a point mass and a density. Model its zeros with pm.Bernoulli and its other "
-                f"values with a second variable. {SAMPLE_INSTEAD}"
-            )
         limits = self._limits(name, "censoring limit", censoring, shape)
         kept = self._limits(name, "support", truncation, shape)
-        try:
-            parts = unlink(base, self.free, whole=whole, tails=bool(limits or kept) or not discrete)
-        except NotImplementedError as error:
-            raise UnsupportedModelError(f"PyMC cannot derive the log density of {name!r}: {error}") from error
+        tails = bool(limits or kept) or not discrete
+        parts = unlink(base, self.free, len(self.points), whole=whole, tails=tails, links=links)
         known = {key: self.column(name, graph, shape) for key, graph in parts.known.items()}
-        lower, upper, limits, caveats = censored(name, x, limits, discrete)
+        lower, upper, limits, remarks = censored(name, x, limits, discrete)
         predictors = Predictors(list(parts.free.values()), self.free, self.layout)
-        at_points = [[np.broadcast_to(eta, shape).reshape(-1, 1) for eta in predictors(p)] for p in self.points.T]
-        arrays = [*known.values(), *limits, *kept, *(eta for etas in at_points for eta in etas)]
-        shared = all((array == array[0]).all() for array in arrays)
-        design = predictors.design(() if shared else shape, parts.affine)
-        if any(np.isnan(eta).any() for eta in at_points[0]) and parts.affine:
-            missing = np.isnan(np.sum(at_points[0], axis=0))
+        etas = [predictors(point) for point in self.points.T]
+        # Nonlinear predictors can agree at a few points, as where they are all clipped, and differ at others.
+        shared = all(np.ptp(eta) == 0 if parts.affine else np.size(eta) == 1 for each in etas for eta in each)
+        shared = shared and all(len(array) == 1 for array in (*known.values(), *limits, *kept))
+        columns = [[np.broadcast_to(eta, shape).reshape(-1, 1).astype(float) for eta in each] for each in etas]
+        if parts.affine and (missing := np.isnan(np.sum(columns[0], axis=0))).any():
             raise DataError(f"A predictor of {name!r} is missing in {describe(missing)}. Remove or fill them.")
-        trials = [known | dict(zip(parts.free, etas, strict=True)) for etas in at_points]
-        notes: tuple[str, ...] = ()
-        if parts.base is None:
-            family, ends = self._generic(base, name, parts, trials, x, discrete)
-            known |= ends
-            if family.verified and (fault := logcdf_fault(law_of(family, tuple(parts.free)), trials[0] | ends)):
-                family = replace(parts, graphs={"logp": parts.graphs["logp"]}).generic(_bounds(ends), discrete, True)
-                text = f"PyMC's {fault}. The density is used instead, but 'mcmc' is wrong for {name!r}. Upgrade PyMC."
-                notes = (Doubt(text),) if limits or kept else ()
-        else:
-            family = parts.built_in()
-        params = trials[0] | known
-        law = law_of(family, tuple(parts.free))
-        if parts.base is not None:
-            ends_at = [law.run("support", trial) for trial in trials]
-            if not all(np.array_equal(a, b) for other in ends_at for a, b in zip(other, ends_at[0], strict=True)):
-                raise self.moving(name, "support", _inputs_of_support(law, parts, trials))
+        trials = [known | dict(zip(parts.free, each, strict=True)) for each in columns]
+        law, ends, notes = self._law(base, name, parts, trials, x, bool(limits or kept))
+        known, trials = known | ends, [trial | ends for trial in trials]
+        params = trials[0]
         law = _checked_law(name, law, params, lower, upper)
         sample = working_sample(law, params, lower[:, 0], lower[:, 0] if upper is lower else upper[:, 0])
         if kept and (outside := (x < kept[0]) | (x > kept[1])).any():
             raise DataError(f"In {name!r}, {describe(outside, x[:, 0])} lie outside its truncation limits.")
-        stated = _working(law, params, limits, 0, discrete) if limits else None
         truncated = _working(law, params, kept, discrete, 0) if kept else None
-        block = Block(name, law, sample, known, design, shared, stated, truncated, notes=notes)
-        if not whole:
-            self._check_against_pymc(variable, values, block)
-        return block, caveats
+        if limits:
+            observation: Observation = FixedLimits(
+                truncation=truncated, limits=_working(law, params, limits, 0, discrete)
+            )
+        else:
+            observation = observation_of(sample, discrete, truncated)
+        observation = replace(observation, remarks=observation.remarks or tuple(remarks))
+        design = predictors.design(() if shared else shape)
+        term = Independent(name, law, sample, observation, known, design, shared, notes=notes)
+        return replace(term, certain=_certain(term, trials), named=Naming(base, self.free, self.layout))
+
+    def _law(
+        self, base: Tensor, name: str, parts: Unlinked, trials: list[Any], x: np.ndarray, uses_tails: bool
+    ) -> tuple[Law, dict[str, np.ndarray], tuple[str, ...]]:
+        """The law, any ends of its support that it needs as known parameters, and notes."""
+        free, discrete = tuple(parts.free), not base.dtype.startswith("float")
+        if parts.base is not None:
+            law = law_of(parts.built_in(), free)
+            ends_at = [law.run("support", trial) for trial in trials]
+            if not all(np.array_equal(a, b) for other in ends_at for a, b in zip(other, ends_at[0], strict=True)):
+                raise self.moving(name, "support", _inputs_of_support(law, parts, trials))
+            return law, {}, ()
+        family, ends = self._generic(base, name, parts, trials, x, discrete)
+        if not (family.verified and (fault := logcdf_fault(law_of(family, free), trials[0] | ends))):
+            return law_of(family, free), ends, ()
+        family = replace(parts, graphs={"logp": parts.graphs["logp"]}).generic(_bounds(ends), discrete, True)
+        text = f"PyMC's {fault}. The density is used instead, but 'mcmc' is wrong for {name!r}. Upgrade PyMC."
+        return law_of(family, free), ends, (Doubt(text),) if uses_tails else ()
 
     def _generic(
         self, base: Tensor, name: str, parts: Unlinked, trials: list[Any], x: np.ndarray, discrete: bool
@@ -200,15 +226,16 @@ class Reader:
         check_density(*first)
         raise AssertionError("A density that failed on every support passed its check.")
 
-    def _check_against_pymc(self, variable: Tensor, values: np.ndarray, block: Block) -> None:
-        """A density that was called on scalars must add up to what it gives for the whole array."""
-        theta = self.points[:, :1]
-        params = block.params(block.design(theta).eta)
-        ours = (block.pointwise(0, params, block.sample)[0] + block.log_slope(params)).sum()
-        logp = pm.logp(variable, values, warn_rvs=False).sum()
-        (theirs,) = Kernel(self.free, [logp])(*self.layout.split(theta[:, 0]).values())
-        if not np.isclose(ours, theirs, rtol=1e-9):
-            raise NotElementwiseError(variable.name)
+
+def _certain(term: Independent, trials: list[Any]) -> np.ndarray | None:
+    """The counts that a predictor pins to one value, such as a rate times no exposure, where the slope is 0 / 0."""
+    pinned: Any = reduce(np.logical_or, (trials[0][name] == trials[-1][name] for name in term.law.free), np.False_)
+    if not term.law.family.discrete or term.shared or not pinned.any():
+        return None
+    for trial in trials:
+        value, *rest = term.observation.pointwise(term.law, 2, trial, term.sample)
+        pinned = pinned & (np.abs(value) < _SURE) & ~np.isfinite(rest[1]).all(axis=(0, 1))
+    return pinned if pinned.any() else None
 
 
 def _bounds(ends: Mapping[str, np.ndarray]) -> tuple[float, float]:

@@ -1,7 +1,8 @@
 """Turn the graphs from a model's free variables to its observations' parameters into a design."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,14 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias import _limits
 from pmbias._errors import UnsupportedModelError
-from pmbias._likelihood.design import Affine, Bent, Design
-from pmbias._likelihood.kernel import GRAPH_LOCK, Kernel, operation
+from pmbias._graphs.kernel import Kernel, building, operation
+from pmbias._graphs.simplify import Simplifier
+from pmbias._likelihood.composition import Composition
+from pmbias._likelihood.design import Affine, Curved, Design
 from pmbias._likelihood.law import NO_DERIVATIVE
-from pmbias._likelihood.space import Layout
-from pmbias._sources.copying import copy_graph
+from pmbias._likelihood.parameters import Layout
+from pmbias._sources.copying import copy_graph, in_double
+from pmbias._sources.elementwise import Scalars, is_literal
 
 CONSTANT, AFFINE = 0, 1
 
@@ -47,19 +51,38 @@ def degrees(outputs: Sequence[Variable], free: Sequence[Variable]) -> dict[Varia
         elif name in ("TrueDiv", "Switch"):
             degree = 2 if given[name == "TrueDiv"] else max(given)
         else:
-            linear = name in _LINEAR or (name == "Cast" and node.outputs[0].dtype == "float64")
+            linear = name in _LINEAR or (name == "Cast" and node.outputs[0].dtype.startswith("float"))
             degree = max(given) if linear else 2
         found.update(dict.fromkeys(node.outputs, degree))
     return {**dict.fromkeys(outputs, CONSTANT), **found}
+
+
+def opened(
+    arrays: Sequence[Variable], degree: Mapping[Variable, int], enter: Callable[[Variable], bool]
+) -> tuple[list[Variable], Scalars]:
+    """The arrays as scalar graphs of simpler ones, opening each nonlinear elementwise step that `enter` allows."""
+    inner = Scalars()
+
+    def leaf(array: Variable) -> Variable | None:
+        if is_literal(array):
+            return None
+        padding = array.owner is not None and getattr(array.owner.op, "is_left_expand_dims", False)
+        opens = padding or (operation(array) and len(array.owner.outputs) == 1 and enter(array))
+        return None if degree[array] > AFFINE and opens else inner(array)
+
+    return list(map(Simplifier(leaf=leaf), arrays)), inner
 
 
 class Predictors:
     """Graphs of a model's free variables, as functions of one flat vector of them."""
 
     def __init__(self, outputs: Sequence[Variable], free: Sequence[Tensor], layout: Layout) -> None:
-        copies: dict[Variable, Any] = {variable: variable.type() for variable in free}
+        copies: dict[Variable, Any] = {
+            each: pt.tensor(dtype="float64" if each.dtype.startswith("float") else each.dtype, shape=each.type.shape)
+            for each in free
+        }
         self._layout, self._inputs = layout, list(copies.values())
-        self._graphs = [[copy_graph(output, copies) for output in outputs]]
+        self._graphs = [[in_double(output, copies) for output in outputs]]
         self._directions: list[Variable] = []
         self._kernels = [Kernel(self._inputs, self._graphs[0])]
 
@@ -82,7 +105,7 @@ class Predictors:
         return all(getattr(each, "ndim", 1) == 0 and (not each.owner or operation(each)) for each in graph)
 
     def _differentiate(self, order: int) -> None:
-        with GRAPH_LOCK:
+        with building():
             if len(self._kernels) == order:
                 along = [variable.type() for variable in self._inputs]
                 try:
@@ -95,22 +118,46 @@ class Predictors:
                 self._directions += along
                 self._kernels.append(Kernel(self._inputs + self._directions, self._graphs[-1]))
 
-    def design(self, shape: tuple[int, ...], affine: bool) -> Design:
+    def design(self, shape: tuple[int, ...]) -> Design:
         """The outputs, broadcast to observations of this `shape`, as the rows of eta."""
-        size, cells = len(self._layout.labels), len(self._graphs[0]) * int(np.prod(shape))
-        _limits.count("The design's number of cells", cells * size ** (1 if affine else 2), _limits.DESIGN_CELLS, 0)
+        outputs, size = self._graphs[0], len(self._layout.labels)
+        degree = degrees(outputs, self._inputs)
+        affine = all(degree[output] <= AFFINE for output in outputs)
+        cells = len(outputs) * int(np.prod(shape)) * size ** (1 if affine else 2)
+        _limits.count("The design's number of cells", cells, _limits.DESIGN_CELLS, 0)
+        if affine:
+            offset = self._rows(shape, np.zeros(size))
+            jacobian = np.stack([(self._rows(shape, step) - offset) / _STEP for step in _STEP * np.eye(size)])
+            return Affine(offset, np.ascontiguousarray(np.moveaxis(jacobian, 0, -1)))
+        formulas, inner = opened(outputs, degree, lambda array: True)
+        varying = [array for array in inner.of if degree[array] != CONSTANT]
+        if not varying or not any(formula.owner for formula in formulas):
+            return Curved(lambda theta: self._point_by_point(shape, theta))
+        constant = [array for array in inner.of if degree[array] == CONSTANT]
+        data = Predictors(constant, self._inputs, self._layout)._rows(shape, np.zeros(size))
+        known = {inner.of[array]: values[:, None] for array, values in zip(constant, data, strict=True)}
+        leaves = Predictors(varying, self._inputs, self._layout).design(shape)
+        return Curved(Composition(formulas, [inner.of[array] for array in varying], known, leaves))
 
-        def rows(*vectors: np.ndarray) -> np.ndarray:
-            eta = np.empty((len(self._graphs[0]), *shape))
-            for index, value in enumerate(self(*vectors)):
-                eta[index] = value if shape else np.ravel(value)[0]
-            return eta.reshape(len(eta), int(np.prod(shape)))
+    def _rows(self, shape: tuple[int, ...], *vectors: np.ndarray) -> np.ndarray:
+        eta = np.empty((len(self._graphs[0]), *shape))
+        for index, value in enumerate(self(*vectors)):
+            eta[index] = value if shape else np.ravel(value)[0]
+        return eta.reshape(len(eta), int(np.prod(shape)))
 
-        if not affine:
-            return lambda theta: Bent(rows, theta)
-        offset = rows(np.zeros(size))
-        jacobian = np.stack([(rows(step) - offset) / _STEP for step in _STEP * np.eye(size)])
-        return Affine(offset, np.ascontiguousarray(np.moveaxis(jacobian, 0, -1)))
+    def _point_by_point(self, shape: tuple[int, ...], theta: np.ndarray) -> Iterator[np.ndarray]:
+        """What a `Curved` design yields, by differentiating along each axis, and each pair of them."""
+        axes = np.eye(len(theta))
+
+        def along(*directions: np.ndarray) -> np.ndarray:
+            return np.stack([self._rows(shape, point, *directions) for point in theta.T], axis=-1)
+
+        yield (eta := along())
+        yield np.stack([np.moveaxis(along(axis), -1, 0) for axis in axes], axis=-1)
+        curvature = np.empty((*eta.shape[:2], len(axes), *theta.shape))
+        for i, j in combinations_with_replacement(range(len(axes)), 2):
+            curvature[:, :, i, j] = curvature[:, :, j, i] = along(axes[i], axes[j])
+        yield curvature
 
 
 def _pushed(graph: Tensor, inputs: list[Tensor], along: list[Tensor]) -> Tensor:

@@ -7,12 +7,15 @@ from functools import cached_property
 import numpy as np
 import pymc as pm
 import pytensor
+import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._distributions.family import IDENTITY, REAL, Family, Formula
-from pmbias._likelihood.kernel import GRAPH_LOCK, Kernel
+from pmbias._graphs.kernel import Kernel, building
 from pmbias._likelihood.law import Jet, Law, Params, law_of, select
-from pmbias._likelihood.space import Box, Layout
+from pmbias._likelihood.parameters import Layout
+from pmbias._likelihood.transforms import Box
+from pmbias._sources.copying import in_double
 
 
 def density_family(logp: Formula, known: Iterable[str]) -> Family:
@@ -28,7 +31,7 @@ def density_family(logp: Formula, known: Iterable[str]) -> Family:
 
 
 @dataclass(frozen=True)
-class Independent:
+class Separable:
     """A density for each element. `known` may have a row for each element, and a column for each sample."""
 
     family: Family
@@ -39,7 +42,7 @@ class Independent:
         jet = law.jet("logp", order, {**self.known, "x": values}, 0.0)
         return [term.reshape(values.shape) for term in jet]
 
-    def take(self, columns: np.ndarray) -> "Independent":
+    def take(self, columns: np.ndarray) -> "Separable":
         return replace(self, known=select(self.known, columns))
 
 
@@ -51,9 +54,9 @@ class Joint:
 
     @cached_property
     def _kernels(self) -> list[Kernel]:
-        with GRAPH_LOCK:
-            value = self._variable.type()
-            logp = pm.logp(self._variable, value, warn_rvs=False).sum()
+        with building():
+            own, value = self._variable.type(), pt.tensor(dtype="float64", shape=self._variable.type.shape)
+            logp = in_double(pm.logp(self._variable, own, warn_rvs=False), {own: value}).sum()
             gradient = pytensor.grad(logp, value, disconnected_inputs="ignore")
             return [Kernel([value], [logp]), Kernel([value], [logp, gradient])]
 
@@ -71,10 +74,10 @@ class Joint:
 
 
 @dataclass(frozen=True)
-class Term:
+class Factor:
     """The prior of one named parameter. `centre` is a typical value, and `dist` builds the PyMC variable."""
 
-    density: Independent | Joint
+    density: Separable | Joint
     text: str
     support: Box
     centre: np.ndarray
@@ -85,31 +88,31 @@ class Term:
 
 @dataclass(frozen=True)
 class Prior:
-    """A term for each name in `layout`."""
+    """A factor for each name in `layout`."""
 
     layout: Layout
-    terms: Mapping[str, Term]
+    factors: Mapping[str, Factor]
 
     @cached_property
     def support(self) -> Box:
-        return Box.stack(self.terms[name].support for name in self.layout.axes)
+        return Box.stack(self.factors[name].support for name in self.layout.axes)
 
     @property
     def centre(self) -> np.ndarray:
-        return np.vstack([self.terms[name].centre[:, :1] for name in self.layout.axes])
+        return np.vstack([self.factors[name].centre[:, :1] for name in self.layout.axes])
 
     @property
     def texts(self) -> dict[str, str]:
-        return {name: self.terms[name].text for name in self.layout.axes}
+        return {name: self.factors[name].text for name in self.layout.axes}
 
     def take(self, columns: np.ndarray | None) -> "Prior":
         if columns is None:
             return self
-        return Prior(self.layout, {k: replace(t, density=t.density.take(columns)) for k, t in self.terms.items()})
+        return Prior(self.layout, {k: replace(t, density=t.density.take(columns)) for k, t in self.factors.items()})
 
     def jet(self, theta: np.ndarray, order: int) -> Jet:
         """Each row's log density, then its first and second derivative as far as `order`."""
-        jets = [self.terms[name].density(theta[rows], order) for name, rows in self.layout.slices.items()]
+        jets = [self.factors[name].density(theta[rows], order) for name, rows in self.layout.slices.items()]
         jet = [np.vstack(terms) for terms in zip(*jets, strict=True)]
         jet[0] = np.where((theta >= self.support.lower) & (theta <= self.support.upper), jet[0], -np.inf)
         return jet

@@ -1,6 +1,7 @@
 """A family and a sample from it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,44 +10,52 @@ import pymc as pm
 
 from pmbias._distributions.family import Family
 from pmbias._errors import DataError
+from pmbias._graphs.kernel import GRAPH_LOCK
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.from_family import from_family
-from pmbias._likelihood.kernel import GRAPH_LOCK
+from pmbias._likelihood.from_family import check_values, from_family
 from pmbias._likelihood.sample import Sample
-from pmbias._likelihood.space import Box
-from pmbias._likelihood.starts import first_guess
+from pmbias._likelihood.transforms import Transform
+from pmbias._solver.starts import first_guess
 from pmbias._sources.copying import copy_graph
 from pmbias._sources.domains import transform_into
-from pmbias._sources.prior import Prior, Term
-from pmbias._sources.source import Source
-from pmbias._sources.terms import default_terms, given_terms
+from pmbias._sources.factors import default_factors, given_factors
+from pmbias._sources.prior import Factor, Prior
+from pmbias._sources.source import Source, check_not_fixed
 from pmbias._sources.variables import observe
 
 
-def complete_prior(given: Mapping[str, Term], likelihood: Likelihood) -> Prior:
-    """The given terms, and the defaults for the family's other parameters."""
-    defaults = default_terms(likelihood) if len(given) < likelihood.size else {}
+def complete_prior(given: Mapping[str, Factor], likelihood: Likelihood) -> Prior:
+    """The given factors, and the defaults for the family's other parameters."""
+    defaults = default_factors(likelihood) if len(given) < likelihood.size else {}
     return Prior(likelihood.layout, {**defaults, **given})
 
 
-def posterior_box(likelihood: Likelihood, prior: Prior) -> Box:
+def posterior_space(likelihood: Likelihood, prior: Prior) -> Transform:
     """Where both the likelihood and the prior are positive."""
-    box = likelihood.feasible.intersect(prior.support)
+    space, allowed = likelihood.feasible.intersect(prior.support), likelihood.feasible.box
+    box = space.box
     if likelihood.columns == 1 and (empty := ~(box.lower < box.upper)).any():
         row = int(np.argmax(empty))
         raise DataError(
-            f"The prior for {likelihood.layout.labels[row]} has no mass between {likelihood.feasible.lower[row, 0]:g} "
-            f"and {likelihood.feasible.upper[row, 0]:g}, where the parameter must lie. Choose another."
+            f"The prior for {likelihood.layout.labels[row]} has no mass between {allowed.lower[row, 0]:g} "
+            f"and {allowed.upper[row, 0]:g}, where the parameter must lie. Choose another."
         )
-    return box
+    return space
 
 
 class SampleSource(Source):
-    def __init__(self, family: Family, lower: np.ndarray, upper: np.ndarray, fixed: Any, priors: Any) -> None:
-        self._likelihood = from_family(family, lower, upper, fixed)
+    def __init__(
+        self, family: Family, lower: np.ndarray, upper: np.ndarray, fixed: Any, priors: Any, start: Any = None
+    ) -> None:
+        self.fixed, self._start = check_values(family, fixed, "fixed"), check_values(family, start, "start")
+        check_not_fixed(self._start, {*self.fixed, *family.known})
+        self._likelihood = likelihood = from_family(family, lower, upper, self.fixed)
+        if self._start:
+            given = np.array([[self._start.get(name, np.nan)] for name in likelihood.layout.axes])
+            self._likelihood = replace(likelihood, parameters=replace(likelihood.parameters, start=given))
         self.family, self.ends, self.name, self.n = family, (lower, upper), family.name, len(lower)
-        self.layout, self.box, self.fixed = (self._likelihood.layout, self._likelihood.box, self._likelihood.fixed)
-        self._given = given_terms(priors, self.layout, {*self.fixed, *family.known})
+        self.layout, self.box = likelihood.layout, likelihood.box
+        self._given = given_factors(priors, self.layout, {*self.fixed, *family.known})
         self._priors = dict(priors or {})
 
     @property
@@ -60,8 +69,8 @@ class SampleSource(Source):
     def prior(self, likelihood: Likelihood) -> Prior:
         return self._own_prior if likelihood is self._likelihood else complete_prior(self._given, likelihood)
 
-    def prior_term(self, name: str) -> Term:
-        return self._own_prior.terms[name]
+    def prior_factor(self, name: str) -> Factor:
+        return self._own_prior.factors[name]
 
     @property
     def constants(self) -> Mapping[str, Any]:
@@ -71,20 +80,18 @@ class SampleSource(Source):
         return self._own_prior.texts
 
     def with_priors(self, priors: Any) -> "SampleSource":
-        given_terms(priors, self.layout, self.fixed)
-        return SampleSource(self.family, *self.ends, self.fixed, self._priors | dict(priors or {}))
+        given_factors(priors, self.layout, self.fixed)
+        return SampleSource(self.family, *self.ends, self.fixed, self._priors | dict(priors or {}), self._start)
 
     def pymc_model(self) -> tuple[pm.Model, dict[str, Any]]:
         prior, likelihood = self._own_prior, self._likelihood
-        box, guess = posterior_box(likelihood, prior), first_guess(likelihood)
-        if likelihood.threshold is not None:
-            guess = np.where(box.contains(guess), guess, box.constrain(np.full_like(guess, 3)))
-        guess = np.where(box.contains(guess), guess, box.constrain(np.zeros_like(guess)))
-        params: dict[str, Any] = {name: value.item() for name, value in likelihood.blocks[0].known.items()}
+        box = posterior_space(likelihood, prior).box
+        guess = box.moved_inside(first_guess(likelihood))
+        params: dict[str, Any] = {name: value.item() for name, value in likelihood.sole.known.items()}
         with GRAPH_LOCK, pm.Model(model=None) as model:
             for row, name in enumerate(self.layout.axes):
                 transform = transform_into(box.lower[row, 0], box.upper[row, 0])
-                variable = copy_graph(prior.terms[name].dist(), {})
+                variable = copy_graph(prior.factors[name].dist(), {})
                 params[name] = model.register_rv(variable, name, default_transform=transform)
             observe(self._observed_name, likelihood, guess, params, *self.ends)
         # A sampler starts from the prior's mean, which may be impossible or absurdly far from the data.
@@ -92,16 +99,24 @@ class SampleSource(Source):
 
     @property
     def _observed_name(self) -> str:
-        return self._likelihood.blocks[0].name
+        return self._likelihood.sole.name
 
     def observed_data(self) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:
         lower, upper = self.ends
         return {self._observed_name: (Sample(lower, upper).typical, {"observation": np.arange(self.n)})}
 
     def state(self) -> dict[str, Any]:
-        priors = {name: term.pair or self._priors[name] for name, term in self._given.items()}
-        return {"family": self.family, "ends": self.ends, "fixed": dict(self.fixed), "priors": priors}
+        priors = {name: factor.pair or self._priors[name] for name, factor in self._given.items()}
+        return {
+            "family": self.family,
+            "ends": self.ends,
+            "fixed": dict(self.fixed),
+            "priors": priors,
+            "start": self._start,
+        }
 
     @classmethod
-    def from_state(cls, family: Family, ends: Any, fixed: Any, priors: Mapping[str, Any]) -> "SampleSource":
-        return cls(family, ends[0], ends[1], fixed, priors)
+    def from_state(
+        cls, family: Family, ends: Any, fixed: Any, priors: Mapping[str, Any], start: Any = None
+    ) -> "SampleSource":
+        return cls(family, ends[0], ends[1], fixed, priors, start)

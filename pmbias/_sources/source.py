@@ -1,7 +1,7 @@
 """The interface that a family with data and a user's model share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -10,8 +10,9 @@ import pymc as pm
 
 from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.space import Box, Layout
-from pmbias._sources.prior import Prior, Term
+from pmbias._likelihood.parameters import Layout
+from pmbias._likelihood.transforms import Box
+from pmbias._sources.prior import Factor, Prior
 
 
 class Extras(NamedTuple):
@@ -19,6 +20,11 @@ class Extras(NamedTuple):
 
     layout: Layout
     values: Callable[[np.ndarray], np.ndarray]
+
+
+def check_not_fixed(start: Iterable[str], fixed: Collection[str]) -> None:
+    if both := [name for name in start if name in fixed]:
+        raise DataError(f"{both[0]} is fixed, so it cannot have a start. Remove it from start or from fixed.")
 
 
 class Source(ABC):
@@ -63,12 +69,16 @@ class Source(ABC):
         with suppress(UnsupportedModelError):
             assert self.likelihood is not None
 
+    def confirmed_at(self, theta: np.ndarray) -> "Source":
+        """This source if its likelihood is right near `theta`, and else one that is read more slowly."""
+        return self
+
     @abstractmethod
     def prior(self, likelihood: Likelihood) -> Prior:
         """The prior, for this source's own likelihood or for a batch of resamples of it."""
 
     @abstractmethod
-    def prior_term(self, name: str) -> Term | None:
+    def prior_factor(self, name: str) -> Factor | None:
         """One parameter's prior, or None if it is discrete or depends on other parameters."""
 
     @abstractmethod

@@ -7,8 +7,8 @@ import numpy as np
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
-from pmbias._likelihood.kernel import Kernel
-from pmbias._likelihood.simplify import finite_part
+from pmbias._graphs.kernel import Kernel
+from pmbias._graphs.simplify import finite_part
 from pmbias._sources.elementwise import VALUE, dependents
 
 _SIGN = np.int64(-(2**63))

@@ -11,8 +11,8 @@ from pmbias import _limits
 from pmbias._distributions.density import Start, from_density
 from pmbias._distributions.family import Family, Interval
 from pmbias._errors import DataError, UnsupportedModelError, unknown
-from pmbias._likelihood.kernel import GRAPH_LOCK, quiet
-from pmbias._likelihood.simplify import Simplifier
+from pmbias._graphs.kernel import GRAPH_LOCK, quiet
+from pmbias._graphs.simplify import Simplifier
 from pmbias._sources.elementwise import VALUE
 from pmbias._sources.support import guard_inputs
 

@@ -11,14 +11,14 @@ from pytensor.tensor import TensorVariable as Tensor
 from scipy.special import roots_sh_legendre
 
 from pmbias._distributions.family import Family
+from pmbias._graphs.kernel import quiet
+from pmbias._graphs.simplify import Simplifier, finite_part
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.inversion import invert
-from pmbias._likelihood.kernel import quiet
 from pmbias._likelihood.law import Law, Params, flatten
 from pmbias._likelihood.quadrature import locate
 from pmbias._likelihood.sample import Sample
-from pmbias._likelihood.simplify import Simplifier, finite_part
-from pmbias._sources.elementwise import VALUE, Formula
+from pmbias._sources.elementwise import VALUE, ScalarGraph
 
 SAMPLE_CLASS = "FamilySample"
 
@@ -30,7 +30,7 @@ _NODES, _WEIGHTS = roots_sh_legendre(8)
 def _stable(family: Family, name: str) -> Callable[..., Tensor]:
     """A formula after the rewrites that keep its digits, and without its guards, which hold here."""
     scalars = {key: pt.dscalar(key) for key in (*family.params, *family.known)}
-    return Formula(finite_part(Simplifier()(getattr(family, name)(VALUE, **scalars)))[0], scalars)
+    return ScalarGraph(finite_part(Simplifier()(getattr(family, name)(VALUE, **scalars)))[0], scalars)
 
 
 def _by_formula(family: Family, lower: np.ndarray, upper: np.ndarray, params: Params) -> Tensor:
@@ -98,7 +98,7 @@ def observe(
 ) -> None:
     """Add the sample to the model in context. `guess` is a rough estimate, and `params` are the model's own."""
     law, rough = likelihood.params(guess)
-    family, sample, exact = law.family, likelihood.blocks[0].sample, lower == upper
+    family, sample, exact = law.family, likelihood.sole.sample, lower == upper
     x = Sample(lower, upper).typical
     params = {key: pt.as_tensor(np.float64(v) if isinstance(v, float) else v) for key, v in params.items()}
     model = pm.modelcontext(None)

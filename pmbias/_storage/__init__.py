@@ -25,7 +25,7 @@ from pmbias._sources.user_family import user_family
 from pmbias._storage.packing import pack, unpack
 from pmbias._storage.pickling import dumps, loads
 
-VERSION = 1
+VERSION = 2  # Format 1 lacks a sample's start and a distribution's shown parameters, which both have defaults.
 
 # A saved fit holds these as plain data, so its numbers open even where its model no longer does.
 _FACTS = ("about", "params", "se", "cov", "loglik", "summary", "summary_notes", "priors")
@@ -100,7 +100,10 @@ _RESTORERS: dict[str, Callable[..., Any]] = {
 }
 
 copyreg.pickle(Family, _reduce_family)
-copyreg.pickle(Frozen, lambda frozen: _reduced("distribution", family=frozen._law.family, params=frozen._params))
+copyreg.pickle(
+    Frozen,
+    lambda frozen: _reduced("distribution", family=frozen._law.family, params=frozen._params, shown=frozen._shown),
+)
 copyreg.pickle(Fit, _reduce_fit)
 copyreg.pickle(Comparison, lambda result: _reduced("comparison", outcomes=result._outcomes, about=result._about))
 copyreg.pickle(Sensitivity, partial(_reduce_table, "sensitivity"))

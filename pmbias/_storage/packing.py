@@ -14,8 +14,8 @@ from pytensor.graph.basic import Variable
 from pmbias._errors import DataError
 from pmbias._estimators.options import Options
 from pmbias._estimators.problem import Estimate, Posterior, Problem
+from pmbias._graphs.kernel import quiet
 from pmbias._inference.fitted import Fitted
-from pmbias._likelihood.kernel import quiet
 from pmbias._sources.model import ModelSource
 from pmbias._sources.sample import SampleSource
 from pmbias._storage.pickling import dumps, loads
@@ -93,4 +93,8 @@ def unpack(packed: bytes) -> Fitted:
         posterior = Posterior(**posterior, trace=xr.DataTree.from_dict(groups) if groups else None)
     arrays = {name: state[name] for name in ("covariance", "replicates")}
     estimate = Estimate(state["theta"], np.zeros(1, np.int8), posterior=posterior, **arrays)
-    return Fitted(Problem(source, Options(**state["options"]), state["entropy"]), state["method"], estimate)
+    return Fitted(
+        Problem(source.confirmed_at(estimate.theta), Options(**state["options"]), state["entropy"]),
+        state["method"],
+        estimate,
+    )

@@ -110,6 +110,7 @@ def test_a_family_opens_under_its_own_python(saved):
 
 def test_a_name_that_has_moved_is_followed(monkeypatch):
     saved = pickle.dumps(CASES["fixed in a model"][0]())
-    monkeypatch.setitem(pickling.MOVED, (weibull.__name__, "WeibullRV"), weibull.WeibullRV)
+    monkeypatch.setitem(pickling.MOVED, weibull.__name__, __name__)
+    monkeypatch.setitem(globals(), "WeibullRV", weibull.WeibullRV)
     monkeypatch.delattr(weibull, "WeibullRV")
     check_more(pickle.loads(saved), "fixed in a model")

@@ -26,12 +26,10 @@ UNSUPPORTED = {
     "'u' is latent": lambda m, s: pm.Normal("y", m + pm.Normal("u", 0, s, shape=40), observed=REAL),
     "'extra' is a pm.Potential": lambda m, s: [pm.Normal("y", m, s, observed=REAL), pm.Potential("extra", -s)],
     "'k' is a discrete parameter": lambda m, s: pm.Normal("y", m + pm.Poisson("k", 1), s, observed=REAL),
-    "'y' are not independent": lambda m, s: pm.MvNormal("y", m, s * np.eye(40), observed=REAL),
     "support of 'y' moves with s": lambda m, s: pm.Pareto("y", pt.exp(m), s, observed=POSITIVE),
     "support of 'y' moves with b, s": lambda m, s: pm.Uniform("y", m - 10, m + 10 * s, observed=REAL),
     r"tell apart b\[1\], c": lambda m, s: pm.Normal("y", m + 2 * pm.Normal("c") * X, s, observed=REAL),
     r"tell apart b\[0\], s, u": lambda m, s: pm.Normal("y", m + s * pm.Normal("u", shape=3)[CLASSES], observed=REAL),
-    "point mass and a density": lambda m, s: pm.HurdleGamma("y", 0.7, s, pt.exp(m), observed=POSITIVE),
     "integrates to 2 ": lambda m, s: pm.CustomDist(
         "y", m, s, logp=lambda y, m, s: pm.logp(pm.Normal.dist(m, s), y) + np.log(2), observed=REAL
     ),

@@ -11,9 +11,9 @@ import numpy as np
 
 from pmbias import _limits
 from pmbias._errors import DataError
-from pmbias._sources.prior import Term
+from pmbias._sources.factors import given_factors
+from pmbias._sources.prior import Factor
 from pmbias._sources.source import Source
-from pmbias._sources.terms import given_terms
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Candidate:
 
     label: Any
     priors: Mapping[str, Any]
-    terms: Mapping[str, Term]
+    factors: Mapping[str, Factor]
     point: Mapping[str, float] = field(default_factory=dict)
 
 
@@ -75,5 +75,5 @@ def candidates(source: Source, priors: Any) -> list[Candidate]:
     labelled = priors and all(each is None or isinstance(each, Mapping) for each in priors.values())
     sets = [(label, dict(each or {}), {}) for label, each in priors.items()] if labelled else _grid(priors)
     return [
-        Candidate(label, given, given_terms(given, source.layout, source.constants), at) for label, given, at in sets
+        Candidate(label, given, given_factors(given, source.layout, source.constants), at) for label, given, at in sets
     ]

@@ -8,12 +8,11 @@ import numpy as np
 
 from pmbias._errors import Doubt, NoEstimateError
 from pmbias._estimators import weighted
-from pmbias._estimators.methods import estimate_one
 from pmbias._estimators.modes import Density
 from pmbias._estimators.problem import Posterior, Problem
 from pmbias._inference.fitted import Fitted
 from pmbias._likelihood.linalg import covariance
-from pmbias._sources.prior import Prior, Term
+from pmbias._sources.prior import Factor, Prior
 from pmbias._studies.sensitivity.candidates import Candidate
 
 # With this many effective draws, 0.1 posterior sd is almost four Monte Carlo errors.
@@ -66,11 +65,11 @@ class Sampled:
         ends = self._values[rows, self._order[rows, np.minimum(places, len(weights) - 1)]]
         return np.array([mean, np.sqrt((values - mean[:, None]) ** 2 @ weights), *ends])
 
-    def _log_change(self, changed: dict[str, Term | None]) -> np.ndarray | None:
+    def _log_change(self, changed: dict[str, Factor | None]) -> np.ndarray | None:
         """The log ratio of the new priors to the old, if the old ones reach wherever the new ones do."""
         source, total = self.fitted.source, np.zeros(len(self.posterior.weights))
         for name, new in changed.items():
-            old, rows = source.prior_term(name), source.layout.slices[name]
+            old, rows = source.prior_factor(name), source.layout.slices[name]
             if new is None or old is None:
                 return None
             if (new.support.lower < old.support.lower).any() or (new.support.upper > old.support.upper).any():
@@ -80,24 +79,24 @@ class Sampled:
             total += np.where(inside, (new.density(values, 0)[0] - old.density(values, 0)[0]).sum(axis=0), -np.inf)
         return total
 
-    def _misses_mass(self, changed: dict[str, Term | None], weights: np.ndarray) -> bool:
+    def _misses_mass(self, changed: dict[str, Factor | None], weights: np.ndarray) -> bool:
         """Whether the new posterior has a mode, a heavy tail or infinite mass where no draw lies for k to notice."""
         problem = self.fitted.problem
         if not self.fitted.source.regular:
             return bool(weighted.tail_share(self.posterior.points, weights).max() > _MOST_TAIL)
-        prior = Prior(problem.prior.layout, {**problem.prior.terms, **{k: t for k, t in changed.items() if t}})
+        prior = Prior(problem.prior.layout, {**problem.prior.factors, **{k: t for k, t in changed.items() if t}})
         density = Density.under(problem.likelihood, prior)
-        points = density.box.unconstrain(self.posterior.points)
+        points = density.transform.unconstrain(self.posterior.points)
         mean, spread = weighted.mean_and_covariance(points[..., None], weights[:, None])
-        gap = density.box.unconstrain(density.modes()) - mean
+        gap = density.transform.unconstrain(density.modes()) - mean
         distance = np.einsum("is,ij,js->s", gap, covariance(spread)[..., 0], gap)
         near = (distance < 9 + 2 * len(mean)).all()
         return bool(not near or density.improper() or density.heavy_tail(self.posterior.points, weights))
 
     def reweighted(self, original: Problem, candidate: Candidate) -> Outcome | None:
         assert original.source is not None
-        names = dict.fromkeys([*self.candidate.terms, *candidate.terms])
-        changed = {name: candidate.terms.get(name) or original.source.prior_term(name) for name in names}
+        names = dict.fromkeys([*self.candidate.factors, *candidate.factors])
+        changed = {name: candidate.factors.get(name) or original.source.prior_factor(name) for name in names}
         if (change := self._log_change(changed)) is None:
             return None
         log_ratio = np.where(self.posterior.weights > 0, self.posterior.log_ratio + change, -np.inf)
@@ -111,7 +110,7 @@ class Sampled:
 def _sample(original: Problem, candidate: Candidate, method: str) -> Sampled:
     assert original.source is not None
     problem = Problem(original.source.with_priors(candidate.priors), original.options, original.entropy)
-    return Sampled(Fitted(problem, method, estimate_one(problem, method)), candidate)
+    return Sampled(Fitted.by(method, problem), candidate)
 
 
 def outcomes(problem: Problem, sets: list[Candidate], method: str, bases: list[Sampled]) -> Iterator[Outcome]:

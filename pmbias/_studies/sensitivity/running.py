@@ -12,16 +12,16 @@ import pandas as pd
 
 from pmbias._errors import Doubt, NoEstimateError, PmbiasError
 from pmbias._estimators.failures import failure
-from pmbias._estimators.lindley import Expansion
+from pmbias._estimators.lindley import Expansion, held_notes
 from pmbias._estimators.modes import Density
 from pmbias._estimators.options import Options, entropy_of
 from pmbias._estimators.problem import Estimate, Problem
+from pmbias._graphs.kernel import GRAPH_LOCK
 from pmbias._inference.draws import inference_data
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.intervals import interval
-from pmbias._inference.quantity import Parameters
+from pmbias._inference.quantity import OwnParameters
 from pmbias._likelihood.checks import check_informative
-from pmbias._likelihood.kernel import GRAPH_LOCK
 from pmbias._results import report
 from pmbias._results.display import prefixed
 from pmbias._results.fit import fit_by
@@ -41,12 +41,10 @@ def _by_lindley(problem: Problem, sets: list[Candidate]) -> Iterator[Outcome]:
     likelihood, mle = problem.likelihood, problem.mle
     check_informative(likelihood)
     if not mle.ok[0]:
-        raise failure(problem, "lindley", Estimate(mle.theta, mle.status), True)
-    expansion, parameters = Expansion.at(likelihood, mle.theta), Parameters(likelihood.layout.labels, likelihood.box)
-    fitted = Fitted(problem, "lindley", Estimate(mle.theta, mle.status, covariance=expansion.covariance))
-    sd = np.sqrt(np.diagonal(report.covariance_of(fitted)).T)
+        raise failure(problem, "lindley", Estimate(mle.theta, mle.status))
+    expansion, parameters = Expansion.at(likelihood, mle.theta), OwnParameters(likelihood.layout.labels, likelihood.box)
     for candidate in sets:
-        prior = Prior(likelihood.layout, {**problem.prior.terms, **candidate.terms})
+        prior = Prior(likelihood.layout, {**problem.prior.factors, **candidate.factors})
         try:
             theta, notes = expansion.mean(prior, single=True)
             if not likelihood.box.contains(theta).all():
@@ -55,7 +53,10 @@ def _by_lindley(problem: Problem, sets: list[Candidate]) -> Iterator[Outcome]:
             yield Outcome(None, "failed", (Doubt(str(error)),))
             continue
         notes += Density.under(likelihood, prior).improper()
-        moved = replace(fitted, estimate=replace(fitted.estimate, theta=theta))
+        moved = Fitted(
+            problem, "lindley", Estimate(theta, mle.status, covariance=expansion.posterior_covariance(prior))
+        )
+        sd = np.sqrt(np.diagonal(report.covariance_of(moved)).T)
         ends = interval(moved, parameters, theta, problem.options.prob, "wald")[:2]
         yield Outcome(np.hstack([theta, sd, *ends]).T, "lindley", notes)
 
@@ -145,9 +146,9 @@ def run_sensitivity(given: Source, priors: Any, method: str | None, settings: Op
         results = list(outcomes(problem, sets, method, bases))
         labels = labels + (given.extras.layout.labels if given.extras else [])
     references, doubtful, notes = _references(problem)
-    if method == "lindley" and (row := problem.likelihood.threshold) is not None:
-        notes.append(f"{labels[row]} is held at the smallest value, so its prior plays no part.")
-    unnamed = [name for name in given.layout.axes if any(name not in each.terms for each in sets)]
+    if method == "lindley":
+        notes += held_notes(problem.likelihood)
+    unnamed = [name for name in given.layout.axes if any(name not in each.factors for each in sets)]
     about = {
         "name": given.name,
         "n": given.n,
@@ -155,7 +156,7 @@ def run_sensitivity(given: Source, priors: Any, method: str | None, settings: Op
         "grid": list(sets[0].point),
         "references": references,
         "doubtful": doubtful,
-        "priors": {each.label: {name: term.text for name, term in each.terms.items()} for each in sets},
+        "priors": {each.label: {name: factor.text for name, factor in each.factors.items()} for each in sets},
         "otherwise": {name: text for name, text in (given.prior_texts() if unnamed else {}).items() if name in unnamed},
         "diagnosed": bases[0].candidate.label if bases else None,
         "diagnosis": _power_scaling(bases[0]) if bases else {},

@@ -6,19 +6,20 @@ from functools import lru_cache
 
 import numpy as np
 
-from pmbias._estimators.methods import METHODS, with_covariance
-from pmbias._estimators.mle import maximum
 from pmbias._estimators.modes import Density
 from pmbias._estimators.problem import Estimate, Problem
-from pmbias._estimators.solver import Status
+from pmbias._estimators.running import run, with_covariance
+from pmbias._graphs.kernel import quiet
 from pmbias._inference.fitted import Fitted
-from pmbias._inference.frozen import onto_working
 from pmbias._inference.intervals import interval
-from pmbias._inference.quantity import Parameters
-from pmbias._likelihood.block import censor
+from pmbias._inference.quantity import OwnParameters
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.inversion import invert
-from pmbias._likelihood.kernel import quiet
+from pmbias._likelihood.observation import RandomCensoring
+from pmbias._likelihood.sample import Sample
+from pmbias._methods import METHODS
+from pmbias._solver.maximum import maximum
+from pmbias._solver.solution import Status
 from pmbias._sources.prior import Prior
 from pmbias._sources.sample import complete_prior
 from pmbias._studies.simulation.plan import Plan, Scenario
@@ -31,15 +32,15 @@ def _samples(plan: Plan, setting: Likelihood, theta: np.ndarray, count: int, rng
     samples = setting.draw(theta, count, rng)
     if not plan.censoring and plan.censor_at is None:
         return samples
-    (law, params), z = setting.params(theta), samples.blocks[0].sample.lower
-    limit = np.inf if plan.censor_at is None else onto_working(law, params, np.asarray(plan.censor_at, float))
+    (law, params), z = setting.params(theta), samples.sole.sample.lower
+    limit = np.inf if plan.censor_at is None else law.onto_working(params, np.asarray(plan.censor_at, float))
     if hasattr(plan.censoring, "ppf"):
-        limit = np.minimum(limit, onto_working(law, params, plan.censoring.ppf(rng.random(z.shape))))
+        limit = np.minimum(limit, law.onto_working(params, plan.censoring.ppf(rng.random(z.shape))))
     elif plan.censoring:
         # Koziol and Green's model: the censoring hazard is a multiple of the failure hazard.
         below = -np.expm1(np.log(rng.random((z.size, 1, 1))) * (1 - plan.censoring) / plan.censoring)
         limit = np.minimum(limit, invert(law, params, np.minimum(below, 1 - 1e-16)).reshape(z.shape))
-    return samples.of_sample(censor(z, -np.inf, limit))
+    return samples.of_sample(Sample.censored(z, -np.inf, limit), RandomCensoring())
 
 
 def _ends(plan: Plan, problem: Problem, name: str, estimate: Estimate) -> tuple[np.ndarray, np.ndarray] | None:
@@ -49,13 +50,13 @@ def _ends(plan: Plan, problem: Problem, name: str, estimate: Estimate) -> tuple[
     assert problem.likelihood.guesses is not None
     estimate = replace(estimate, theta=np.where(estimate.ok, estimate.theta, problem.likelihood.guesses))
     fitted = Fitted(problem, name, with_covariance(problem, name, estimate))
-    parameters = Parameters(problem.likelihood.layout.labels, problem.likelihood.box)
+    parameters = OwnParameters(problem.likelihood.layout.labels, problem.likelihood.box)
     return interval(fitted, parameters, fitted.theta, plan.options.prob, plan.interval, plan.options.resamples)[:2]
 
 
 def _sums(plan: Plan, problem: Problem, name: str, truth: np.ndarray) -> np.ndarray:
     """Indexed by parameter, sum and sample."""
-    estimate = METHODS[name].estimator(problem)
+    estimate = run(name, problem)
     # A correction that leaves the parameter space counts, since dropping it would select. It covers nothing.
     kept = estimate.status <= Status.OUTSIDE
     error = np.where(kept, estimate.theta - truth, 0) / np.where(truth == 0, 1, np.abs(truth))
@@ -74,7 +75,7 @@ def _problem(plan: Plan, entropy: int, scenario: Scenario, index: int, count: in
     def prior(likelihood: Likelihood) -> Prior:
         # A default prior may be centred on a starting point, which must not be the truth.
         mle = problem.mle if likelihood is samples else maximum(likelihood)
-        return complete_prior(plan.terms, replace(likelihood, guesses=mle.theta))
+        return complete_prior(plan.factors, replace(likelihood, guesses=mle.theta))
 
     problem = Problem(None, plan.options, int(rng.integers(2**63)), samples, prior)
     return problem, truth
@@ -89,7 +90,9 @@ def simulate_block(plan: Plan, entropy: int, scenario: Scenario, index: int) -> 
 
 def prior_doubts(plan: Plan, entropy: int, scenario: Scenario) -> tuple[str, ...]:
     """Whether improper priors leave the posterior improper, judged on a few samples."""
-    if not any(METHODS[name].bayesian for name in plan.methods) or all(term.proper for term in plan.terms.values()):
+    if not any(METHODS[name].bayesian for name in plan.methods) or all(
+        factor.proper for factor in plan.factors.values()
+    ):
         return ()
     density = Density.of(_problem(plan, entropy, scenario, 0, 3)[0])
     return next(filter(None, (density.take(column).improper() for column in np.arange(3)[:, None])), ())

@@ -17,9 +17,9 @@ from pmbias._estimators.options import Options
 from pmbias._likelihood.checks import check_densities
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.from_family import at_parameters
-from pmbias._likelihood.space import Layout
-from pmbias._sources.prior import Term
-from pmbias._sources.terms import given_terms
+from pmbias._likelihood.parameters import Layout
+from pmbias._sources.factors import given_factors
+from pmbias._sources.prior import Factor
 from pmbias._types import StudyInterval
 
 _INTERVALS = get_args(StudyInterval)
@@ -75,9 +75,9 @@ class Plan:
         return at_parameters(self.family, scenario.params, self.fixed, scenario.n)
 
     @cached_property
-    def terms(self) -> dict[str, Term]:
+    def factors(self) -> dict[str, Factor]:
         free = (name for name in self.family.params if name not in self.fixed)
-        return given_terms(self.priors, Layout.scalars(free), {*self.fixed, *self.family.known})
+        return given_factors(self.priors, Layout.scalars(free), {*self.fixed, *self.family.known})
 
     def check(self, grid: list[Scenario]) -> None:
         if "mcmc" in self.methods:
@@ -104,7 +104,7 @@ class Plan:
                 raise DataError(f"{likelihood.size} parameters need more than n = {scenario.n}. Raise n.")
             if scenario.n == grid[0].n:
                 check_densities(likelihood, theta)
-        assert self.terms is not None
+        assert self.factors is not None
 
     def identity(self, grid: list[Scenario]) -> dict[str, Any]:
         """What makes this study this one. A function is known by its values, rounded past any noise."""
@@ -116,7 +116,7 @@ class Plan:
             return [f"{value + 0.0:.7g}" for value in np.round(np.ravel(values), 9)]
 
         built_in = isinstance(self.family.recipe, str)
-        priors = {k: [term.text, *sketch(term.density(probes[None], 0)[0])] for k, term in self.terms.items()}
+        priors = {k: [factor.text, *sketch(factor.density(probes[None], 0)[0])] for k, factor in self.factors.items()}
         timed = hasattr(self.censoring, "ppf")
         options = asdict(self.options)
         return {

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pmbias._errors import Doubt
-from pmbias._estimators.methods import METHODS
+from pmbias._methods import METHODS
 from pmbias._results.study import Study
 from pmbias._results.tabular import plain_columns
 from pmbias._studies.simulation.blocks import SUMS
@@ -64,7 +64,7 @@ def study_of(plan: Plan, grid: list[Scenario], sums: np.ndarray, entropy: int, d
     # A parameter may be called n, as a column is.
     names = {name: f"{name}_true" if name in columns else name for name in grid[0].params}
     table = pd.DataFrame({new: [row[0].params[old] for row in rows] for old, new in names.items()} | columns)
-    priors = {name: plan.terms[name].text if name in plan.terms else "each sample's default" for name in labels}
+    priors = {name: plan.factors[name].text if name in plan.factors else "each sample's default" for name in labels}
     about = {
         "name": plan.family.name,
         "scenario": list(names.values()),

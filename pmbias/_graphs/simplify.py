@@ -12,15 +12,32 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import ancestors, toposort
+from pytensor.scalar.basic import convert_to_float64, convert_to_int64
+from pytensor.tensor.elemwise import Elemwise
 
-from pmbias._likelihood.kernel import implementation, operation
+from pmbias._graphs.kernel import implementation, operation
 
 _RESHAPING = {"Alloc", "DimShuffle", "ScalarFromTensor", "SpecifyShape", "TensorFromScalar", "ViewOp", "TypeCastingOp"}
 _CHECKS = {"CheckParameterValue", "CheckAndRaise", "Assert"}
+_LOGICAL = {"AND", "OR", "XOR", "Invert"}
+# What arithmetic means on booleans, where its result is one too.
+_AS_LOGIC = {"Add": pt.or_, "Mul": pt.and_, "Maximum": pt.or_, "Minimum": pt.and_}
+# A function made of these alone is analytic, so it is either constant or equal to any number only at isolated points.
+_ANALYTIC = {"Add", "Sub", "Mul", "TrueDiv", "Neg", "Reciprocal", "Sqr", "Sqrt", "Pow", "Exp", "Expm1", "Log", "Log1p"}
+_ANALYTIC |= {"Sigmoid", "Softplus"}
 
 
 class NotElementwiseError(Exception):
     """One element of the graph's output depends on other elements of its input."""
+
+
+def passes_elements(variable: Variable) -> bool:
+    """Whether each element of `variable` comes from the elements of its inputs that broadcast to its place."""
+    node = variable.owner
+    kind = type(node.op).__name__
+    if kind == "DimShuffle":
+        return node.op.is_left_expand_dims or all(node.inputs[0].type.broadcastable)
+    return bool(operation(variable)) or kind in _CHECKS | _RESHAPING
 
 
 def _value(variable: Variable) -> Any:
@@ -84,7 +101,7 @@ class Simplifier:
     def _constant(self, value: Any) -> Variable:
         value = np.asarray(value)
         value = value if value.dtype == bool else value.astype("float64")
-        key = (value.dtype, value.item())
+        key = (value.dtype, value.tobytes())
         if key not in self._made:
             self._made[key] = pt.TensorConstant(pt.TensorType(value.dtype, ()), value.reshape(()))
         return self._made[key]
@@ -92,8 +109,31 @@ class Simplifier:
     def _visit(self, variable: Variable) -> Variable:
         if variable not in self._seen:
             rebuilt = self._rebuild(variable)
+            if getattr(rebuilt, "ndim", None) == 0 and rebuilt is not variable:
+                rebuilt = self._boolean(rebuilt) if variable.dtype == "bool" else self._number(rebuilt)
             self._seen[variable] = self._seen[rebuilt] = rebuilt
         return self._seen[variable]
+
+    def _boolean(self, scalar: Variable) -> Variable:
+        return scalar if scalar.dtype == "bool" else self._make(pt.neq, scalar, 0)
+
+    def _number(self, scalar: Variable) -> Variable:
+        return scalar if scalar.dtype == "float64" else self._make(Elemwise(convert_to_float64), scalar)
+
+    def _elementwise(self, variable: Variable) -> Variable:
+        """Every scalar is a float64 or a boolean, so an operation on integers is spelt out in those."""
+        op, name = variable.owner.op, str(operation(variable)).removeprefix("Scalar")
+        args = [self._visit(given) for given in variable.owner.inputs]
+        if name == "Cast":
+            whole = variable.dtype.startswith(("int", "uint")) and variable.owner.inputs[0].dtype.startswith("float")
+            return self._make(pt.trunc, args[0]) if whole else args[0]
+        if name in _LOGICAL and variable.dtype != "bool":
+            return self._make(op, *(self._make(Elemwise(convert_to_int64), given) for given in args))
+        if name in _AS_LOGIC and variable.dtype == "bool":
+            return reduce(lambda a, b: self._make(_AS_LOGIC[name], a, b), args)
+        if name == "Switch":
+            return self._make(op, self._boolean(args[0]), *map(self._number, args[1:]))
+        return self._make(op, *(args if name in _LOGICAL else map(self._number, args)))
 
     def _rebuild(self, variable: Variable) -> Variable:
         if self._leaf is not None and (leaf := self._leaf(variable)) is not None:
@@ -106,14 +146,19 @@ class Simplifier:
         if flat and operation(variable) == "Second":
             return self._visit(node.inputs[1])
         if flat and operation(variable) and len(node.outputs) == 1:
-            return self._make(node.op, *map(self._visit, node.inputs))
+            return self._elementwise(variable)
         if flat and kind in _CHECKS:
             checked = self._visit(node.inputs[0])
             if kind != "CheckParameterValue":
                 return checked
             valid = reduce(lambda a, b: self._make(pt.and_, a, b), map(self._condition, node.inputs[1:]))
             return self._make(pt.switch, valid, checked, -np.inf)
-        if flat and kind in _RESHAPING and (self._leaf is not None or node.inputs[0].type.ndim == 0):
+        if (
+            flat
+            and kind in _RESHAPING
+            and passes_elements(variable)
+            and (self._leaf is not None or node.inputs[0].type.ndim == 0)
+        ):
             return self._visit(node.inputs[0])
         if self._leaf is not None and kind == "Sum" and node.inputs[0].ndim == 0:
             return self._visit(node.inputs[0])
@@ -129,7 +174,7 @@ class Simplifier:
             return reduce(lambda a, b: self._make(pt.and_, a, b), map(self._condition, node.inputs))
         if self._leaf is None and variable.ndim:
             return pt.all(variable)
-        return self._visit(variable)
+        return self._boolean(self._visit(variable))
 
     def _make(self, op: Any, *inputs: Any) -> Variable:
         args = [given if isinstance(given, Variable) else self._constant(given) for given in inputs]
@@ -137,15 +182,14 @@ class Simplifier:
         name = type(op.scalar_op).__name__
         if name in ("Add", "Mul") and len(args) != 2:
             return reduce(lambda a, b: self._make(op, a, b), args)
-        if name in ("AND", "OR", "XOR", "Invert"):
-            args = [given if given.dtype == "bool" else self._make(pt.neq, given, 0) for given in args]
         if name == "PolyGamma":  # Its order is the one number that must stay an integer.
             args[0] = self._made.setdefault(("order", int(args[0].data)), pt.constant(int(args[0].data)))
         key = (op.scalar_op, *(sorted(args, key=id) if name in ("Add", "Mul") else args))
         if key not in self._made:
             if all(isinstance(given, Constant) for given in args):
                 with np.errstate(all="ignore"):
-                    made = self._constant(implementation(op.make_node(*args))(*map(_value, args)))
+                    folded = implementation(op.make_node(*args))(*map(_value, args))
+                made = pt.constant(folded) if op.scalar_op == convert_to_int64 else self._constant(folded)
             else:
                 rule = getattr(self, f"_{name.lower()}", None)
                 made = rule(*args) if rule else self._shared_rules(op, name, args)
@@ -153,14 +197,14 @@ class Simplifier:
         return self._made[key]
 
     def _shared_rules(self, op: Any, name: str, args: list[Variable]) -> Variable | None:
-        if name == "Identity" or (name == "Cast" and op.scalar_op.o_type.dtype.startswith("float")):
-            return args[0] if args[0].dtype == "float64" or name == "Identity" else args[0].astype("float64")
+        if name == "Identity":
+            return args[0]
         if name in ("GT", "GE", "LT", "LE", "EQ"):
             if _value(args[1]) == 0 and _positive(args[0]):
                 return self._constant(name in ("GT", "GE"))
             if _value(args[1]) == 1 and operation(args[0]) == "Sigmoid":
                 return self._constant(name in ("LT", "LE"))
-        if name in ("AND", "OR"):
+        if name in ("AND", "OR") and args[0].dtype == "bool":
             for fixed, other in (args, args[::-1]):
                 if _value(fixed) is not None:
                     return other if bool(_value(fixed)) == (name == "AND") else fixed
@@ -197,7 +241,7 @@ class Simplifier:
         for first, second in ((a, b), (b, a)):
             if _value(first) == 0:
                 return first
-            if _value(first) in (1, -1) and second.dtype == "float64":
+            if _value(first) in (1, -1):
                 return second if _value(first) == 1 else self._make(pt.neg, second)
         for first, second in ((a, b), (b, a)):
             if (negated := _argument(first, "Neg")) is not None:
@@ -207,7 +251,7 @@ class Simplifier:
         return None
 
     def _truediv(self, a: Variable, b: Variable) -> Variable | None:
-        if _value(a) == 0 or (_value(b) == 1 and a.dtype == "float64"):
+        if _value(a) == 0 or _value(b) == 1:
             return a
         if (negated := _argument(a, "Neg")) is not None:
             return self._make(pt.neg, self._make(pt.true_div, negated, b))
@@ -225,7 +269,7 @@ class Simplifier:
     def _pow(self, a: Variable, b: Variable) -> Variable | None:
         if _value(b) in (0, 1, 2):
             return self._constant(1) if _value(b) == 0 else a if _value(b) == 1 else self._make(pt.sqr, a)
-        if _exponential(a) and (_positive(a) or _value(b) is None):
+        if _exponential(a) and _positive(a):
             return self._make(pt.exp, self._make(pt.mul, b, self._make(pt.log, a)))
         return None
 
@@ -273,9 +317,16 @@ class Simplifier:
         return b if self._smooth_in and self._is_coincidence(test) else None
 
     def _is_coincidence(self, test: Variable) -> bool:
-        if operation(test) in ("AND", "Mul"):
+        """Whether `test` holds only at isolated values of the variables, and not over a whole region of them."""
+        if operation(test) == "AND":
             return any(self._is_coincidence(given) for given in test.owner.inputs)
-        return operation(test) == "EQ" and not self._smooth_in.isdisjoint(ancestors([test]))
+        if operation(test) != "EQ" or self._smooth_in.isdisjoint(parts := set(ancestors(test.owner.inputs))):
+            return False
+        if any(part.owner and operation(part) not in _ANALYTIC for part in parts):
+            return False
+        # A factor of 0 in the data, such as an exposure, keeps a product at 0 for every value of the parameters.
+        data = [part for part in parts - self._smooth_in if part.owner is None and not isinstance(part, Constant)]
+        return not data or any(_value(side) for side in test.owner.inputs)
 
 
 def finite_part(logp: Variable) -> tuple[Variable, list[tuple[Variable, bool]]]:

@@ -1,6 +1,7 @@
-"""Make a prior's terms: from a (shape, rate) pair, from a PyMC distribution, or by default."""
+"""Make a prior's factors: from a (shape, rate) pair, from a PyMC distribution, or by default."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import cache
 from numbers import Real
 from typing import Any
@@ -17,17 +18,20 @@ from scipy.special import gammaln
 
 from pmbias._distributions.family import POSITIVE, Family
 from pmbias._errors import DataError, unknown
+from pmbias._graphs.kernel import Kernel, building, evaluate
 from pmbias._likelihood.checks import check_informative
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.kernel import GRAPH_LOCK, Kernel, evaluate
-from pmbias._likelihood.simplify import NotElementwiseError
-from pmbias._likelihood.space import Box, Layout
-from pmbias._likelihood.starts import first_guess
+from pmbias._likelihood.parameters import Layout
+from pmbias._likelihood.transforms import Box
+from pmbias._solver.starts import first_guess
+from pmbias._sources.checking import pattern
 from pmbias._sources.copying import resized
 from pmbias._sources.domains import domain, is_random, untruncated
-from pmbias._sources.elementwise import VALUE, Formula, Scalars, flat, signature
+from pmbias._sources.elementwise import UNREADABLE, VALUE, ScalarGraph, Scalars, flat, signature
 from pmbias._sources.laws import remembered
-from pmbias._sources.prior import Independent, Joint, Term, density_family
+from pmbias._sources.prior import Factor, Joint, Separable, density_family
+
+_TOLERANCE = 1e-6  # between two forms of one density; PyMC keeps some of its constants in float32
 
 
 def _gamma_kernel(x: Tensor, shape: Any, rate: Any, constant: Any = 0.0) -> Tensor:
@@ -37,7 +41,7 @@ def _gamma_kernel(x: Tensor, shape: Any, rate: Any, constant: Any = 0.0) -> Tens
 _GAMMA = density_family(_gamma_kernel, ["shape", "rate", "constant"])
 
 
-def gamma_term(shape: float, rate: float, size: int) -> Term:
+def gamma_factor(shape: float, rate: float, size: int) -> Factor:
     proper = shape > 0 and rate > 0
     known = {"shape": shape, "rate": rate, "constant": shape * np.log(rate) - gammaln(shape) if proper else 0.0}
 
@@ -52,8 +56,8 @@ def gamma_term(shape: float, rate: float, size: int) -> Term:
             class_name="ImproperGamma",
         )
 
-    return Term(
-        Independent(_GAMMA, {name: np.array([[value]]) for name, value in known.items()}),
+    return Factor(
+        Separable(_GAMMA, {name: np.array([[value]]) for name, value in known.items()}),
         f"Gamma(shape={shape:.6g}, rate={rate:.6g}){'' if proper else ', improper'}",
         Box.of([POSITIVE] * size),
         np.full((size, 1), shape / rate if proper else 1.0),
@@ -96,53 +100,67 @@ def typical(variable: Tensor, shape: tuple[int, ...], box: Box) -> np.ndarray:
     return np.where(box.contains(point), point, box.constrain(np.zeros_like(point)))
 
 
-def graph_term(variable: Tensor, shape: tuple[int, ...], transform: Any = None) -> Term:
-    """The term of a PyMC variable whose parameters are constants."""
+def _separable(variable: Tensor, shape: tuple[int, ...]) -> Separable:
     scalars = Scalars()
-    try:
-        logp = flat(variable, pm.logp, scalars)
-    except NotElementwiseError:
-        density: Independent | Joint = Joint(variable, shape)
-    else:
-        names = {f"known{i}": scalar for i, scalar in enumerate(scalars.of.values())}
-        key = "prior", signature([logp], [VALUE, *names.values()])
-        values = (np.broadcast_to(value, shape).reshape(-1, 1).astype(float) for value in evaluate(*scalars.of))
-        family = remembered(key, lambda: density_family(Formula(logp, names), names))
-        density = Independent(family, dict(zip(names, values, strict=True)))
+    logp = flat(variable, pm.logp, scalars)
+    names = {f"known{i}": scalar for i, scalar in enumerate(scalars.of.values())}
+    key = "prior", signature([logp], [VALUE, *names.values()])
+    values = (np.broadcast_to(value, shape).reshape(-1, 1).astype(float) for value in evaluate(*scalars.of))
+    family = remembered(key, lambda: density_family(ScalarGraph(logp, names), names))
+    return Separable(family, dict(zip(names, values, strict=True)))
+
+
+def _same_density(quick: Separable, own: Joint, points: np.ndarray) -> bool:
+    (value, slope), (own_value, own_slope) = quick(points, 1), own(points, 1)
+    known = np.isfinite(own_slope)
+    return np.allclose(value.sum(axis=0), own_value.sum(axis=0), _TOLERANCE, _TOLERANCE) and np.allclose(
+        slope[known], own_slope[known], _TOLERANCE, _TOLERANCE * np.abs(own_slope[known]).max(initial=0)
+    )
+
+
+def graph_factor(variable: Tensor, shape: tuple[int, ...], transform: Any = None) -> Factor:
+    """The factor of a PyMC variable whose parameters are constants: element by element, if that agrees with PyMC."""
     box, proper = domain(variable, shape, transform), "Flat" not in type(variable.owner.op).__name__
-    return Term(density, describe(variable), box, typical(variable, shape, box), lambda: variable, proper)
+    centre, density = typical(variable, shape, box), Joint(variable, shape)
+    points = box.constrain(box.unconstrain(centre) + np.hstack([pattern(len(centre), j) for j in range(3)]))
+    try:
+        quick = _separable(variable, shape)
+        agrees = _same_density(quick, density, points)
+    except UNREADABLE:
+        agrees = False
+    return Factor(quick if agrees else density, describe(variable), box, centre, lambda: variable, proper)
 
 
-def given_terms(priors: Any, layout: Layout, fixed: Collection[str]) -> dict[str, Term]:
+def given_factors(priors: Any, layout: Layout, fixed: Collection[str]) -> dict[str, Factor]:
     """Check the priors that a user gives, by parameter name."""
     if priors is not None and not isinstance(priors, Mapping):
         example = f"{{{next(iter(layout.axes), 'alpha')!r}: (2, 0.5)}}"
         raise DataError(f"priors must map parameter names to priors, such as {example}.")
-    terms = {}
+    factors = {}
     for name, prior in (priors or {}).items():
         if name in fixed:
             raise DataError(f"{name} is fixed, so it cannot have a prior. Remove it from priors or from fixed.")
         if name not in layout.axes:
             raise unknown("parameter in priors", name, layout.axes)
-        terms[name] = _given_term(name, prior, layout.shape(name))
-    return terms
+        factors[name] = _given_factor(name, prior, layout.shape(name))
+    return factors
 
 
-def _given_term(name: str, prior: Any, shape: tuple[int, ...]) -> Term:
+def _given_factor(name: str, prior: Any, shape: tuple[int, ...]) -> Factor:
     if isinstance(prior, Variable) and is_random(prior):
         if not prior.dtype.startswith("float"):
             raise DataError(f"The prior for {name} is discrete, but the parameter is not. Use a continuous one.")
         if any(is_random(each) and each.name for each in ancestors(prior.owner.inputs)):
             raise DataError(f"The prior for {name} depends on a model's variable. Write such a prior in a pm.Model.")
-        with GRAPH_LOCK:
-            return graph_term(resized(name, prior, shape), shape)
+        with building():
+            return graph_factor(resized(name, prior, shape), shape)
     pair = isinstance(prior, tuple | list | np.ndarray) and len(prior) == 2
     if not pair or not all(isinstance(value, Real) and 0 <= float(value) < np.inf for value in prior):
         raise DataError(
             f"The prior for {name} must be a (shape, rate) pair of numbers that are not negative, or an unnamed "
             f"PyMC distribution such as pm.LogNormal.dist(0, 1), not {prior!r}."
         )
-    return gamma_term(float(prior[0]), float(prior[1]), int(np.prod(shape)))
+    return gamma_factor(float(prior[0]), float(prior[1]), int(np.prod(shape)))
 
 
 @cache
@@ -157,7 +175,7 @@ def _weak_family(lower: float, upper: float) -> Family:
     return density_family(logp, ["centre", "sd"])
 
 
-def _weak_term(box: Box, start: np.ndarray, sd: np.ndarray) -> Term:
+def _weak_factor(box: Box, start: np.ndarray, sd: np.ndarray) -> Factor:
     (lower,), (upper,) = box.lower[0], box.upper[0]
     centre = box.unconstrain(start)
     mu, sigma = centre[0, 0], sd[0, 0]
@@ -178,11 +196,11 @@ def _weak_term(box: Box, start: np.ndarray, sd: np.ndarray) -> Term:
         text = f"Normal({mu:.6g}, {sigma:.3g})"
     else:
         text = f"{'' if lower == 0 else f'{end:g} ' + '-+'[sign > 0] + ' '}LogNormal({sign * mu:.4g}, {sigma:.3g})"
-    density = Independent(_weak_family(lower, upper), {"centre": centre, "sd": sd})
-    return Term(density, f"{text}, the default", box, start, dist)
+    density = Separable(_weak_family(lower, upper), {"centre": centre, "sd": sd})
+    return Factor(density, f"{text}, the default", box, start, dist)
 
 
-def default_terms(likelihood: Likelihood) -> dict[str, Term]:
+def default_factors(likelihood: Likelihood) -> dict[str, Factor]:
     """Weak priors in each sample's own unit: normal on the unconstrained scale, around a rough estimate.
 
     A factor of 50 either way is two standard deviations for a positive parameter, and a real one gets
@@ -190,8 +208,11 @@ def default_terms(likelihood: Likelihood) -> dict[str, Term]:
     """
     if likelihood.columns == 1:
         check_informative(likelihood)
-    box, start = likelihood.box, first_guess(likelihood)
+    # The user's start must not move the prior.
+    box, start = likelihood.box, first_guess(replace(likelihood, parameters=replace(likelihood.parameters, start=None)))
     spread = likelihood.resolution(start) / box.slope(start)
     spread = np.where(np.isfinite(spread) & (spread > 0), spread, 1)
     sd = np.where(box.bounded, np.clip(spread, 2, 10), 10 * spread)
-    return {name: _weak_term(box.rows(rows), start[rows], sd[rows]) for name, rows in likelihood.layout.slices.items()}
+    return {
+        name: _weak_factor(box.rows(rows), start[rows], sd[rows]) for name, rows in likelihood.layout.slices.items()
+    }

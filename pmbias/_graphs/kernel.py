@@ -6,7 +6,9 @@ it. On arrays that fit in cache, NumPy's SIMD ``exp`` and ``log`` also outrun co
 
 import operator
 import threading
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import reduce, wraps
 from importlib import import_module
 from typing import Any, TypeVar, cast
@@ -27,6 +29,14 @@ GRAPH_LOCK = threading.RLock()
 BLOCK = 12_000
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+@contextmanager
+def building() -> Iterator[None]:
+    """Build graphs in float64, and in silence: PyMC logs a traceback for each of its own rewrites that fails."""
+    with GRAPH_LOCK, pytensor.config.change_flags(floatX="float64", on_opt_error="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # PyTensor's, about how PyMC's operations are written
+        yield
 
 
 def quiet(function: _Function) -> _Function:
@@ -99,7 +109,7 @@ def _function(node: Apply) -> Callable[..., Any]:
     if spec and spec[1] == len(node.inputs):
         module, _, function = spec[0].rpartition(".")
         return getattr(import_module(module or "numpy"), function)
-    return _linked(node) if name or hasattr(node.op, "inner_outputs") else _performed(node)
+    return _linked(node) if name else performed(node)
 
 
 def _arrays(node: Apply, values: Sequence[Any]) -> list[Any]:
@@ -109,7 +119,11 @@ def _arrays(node: Apply, values: Sequence[Any]) -> list[Any]:
     ]
 
 
-def _performed(node: Apply) -> Callable[..., Any]:
+def performed(node: Apply) -> Callable[..., Any]:
+    """PyTensor's own Python implementation, which is the definition that `implementation` must match."""
+    if hasattr(node.op, "inner_outputs") or hasattr(getattr(node.op, "core_op", None), "inner_outputs"):
+        return _linked(node)
+
     def run(*values: Any) -> Any:
         storage: list[list[Any]] = [[None] for _ in node.outputs]
         node.op.perform(node, _arrays(node, values), storage)
@@ -133,7 +147,12 @@ def _linked(node: Apply) -> Callable[..., Any]:
 class Kernel:
     """A function from the arrays of `inputs` to the list of arrays of `outputs`."""
 
-    def __init__(self, inputs: Sequence[Variable], outputs: Sequence[Variable]) -> None:
+    def __init__(
+        self,
+        inputs: Sequence[Variable],
+        outputs: Sequence[Variable],
+        implement: Callable[[Apply], Callable[..., Any]] = implementation,
+    ) -> None:
         nodes = list(toposort(outputs, blockers=inputs))
         last_use = {given: node for node in nodes for given in node.inputs}
         slots = {variable: slot for slot, variable in enumerate(inputs)}
@@ -162,7 +181,7 @@ class Kernel:
             # Reusing a dead slot frees its array, so that the next result lands in warm memory.
             dead = {v for v in node.inputs if v.owner and last_use[v] is node and v not in outputs}
             vacant.extend(slots[variable] for variable in dead)
-            target = add(implementation(node), arguments)
+            target = add(implement(node), arguments)
             for index, output in enumerate(node.outputs):
                 slots[output] = target if len(node.outputs) == 1 else add(operator.itemgetter(index), [target])
         self._results = [slot_of(output) for output in outputs]

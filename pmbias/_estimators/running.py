@@ -1,0 +1,102 @@
+"""Run a method from the table, with what every fit does around its estimator."""
+
+from dataclasses import replace
+from functools import cache, partial
+from pkgutil import resolve_name
+
+import numpy as np
+
+from pmbias._errors import Doubt, NoEstimateError
+from pmbias._estimators.bootstrap import count_failures, refitted, replicate
+from pmbias._estimators.failures import failure
+from pmbias._estimators.modes import Density
+from pmbias._estimators.problem import Estimate, Estimator, Problem
+from pmbias._estimators.threshold import around_threshold
+from pmbias._likelihood.checks import check_densities, check_identified, check_informative
+from pmbias._likelihood.threshold import Thresholded
+from pmbias._methods import METHODS, Need
+from pmbias._solver.starts import first_guess
+
+
+@cache
+def _estimator(name: str) -> Estimator:
+    return resolve_name(f"{__package__}.{METHODS[name].estimator}")
+
+
+def run(name: str, problem: Problem) -> Estimate:
+    """The method's estimate for each sample, or a refusal if they lack what it needs."""
+    needs = METHODS[name].needs
+    if Need.LIKELIHOOD in needs:
+        problem.likelihood.require(needs, f"Method {name!r}")
+    if Need.EXPECTATIONS in needs and isinstance(problem.likelihood, Thresholded):
+        return around_threshold(_estimator(name), problem, problem.likelihood)
+    return _estimator(name)(problem)
+
+
+def with_covariance(problem: Problem, name: str, estimate: Estimate) -> Estimate:
+    """Add the covariance from the information, for the samples that have an estimate."""
+    default, likelihood = METHODS[name].information, problem.likelihood
+    if default is None:
+        return estimate
+    information = problem.options.information or default
+    if estimate.ok.all():
+        return replace(estimate, covariance=likelihood.covariance(estimate.theta, information))
+    columns, covariance = np.flatnonzero(estimate.ok), np.full((likelihood.size, *estimate.theta.shape), np.nan)
+    if len(columns):
+        covariance[..., columns] = likelihood.take(columns).covariance(estimate.theta[:, columns], information)
+    return replace(estimate, covariance=covariance)
+
+
+def _resampled_covariance(problem: Problem, name: str, estimate: Estimate) -> Estimate:
+    count, parametric = problem.options.resamples, problem.options.parametric
+    if count is None:
+        return replace(estimate, notes=(*estimate.notes, "For standard errors by the bootstrap, pass resamples=."))
+    statistic = refitted(partial(run, name))
+    values = replicate(problem, estimate.theta, count, problem.rng(name), statistic, parametric)[..., 0]
+    failed = np.isnan(values[0])
+    covariance = np.cov(values[:, ~failed]) if (~failed).sum() > 1 else np.full(len(values) ** 2, np.nan)
+    notes = (*estimate.notes, count_failures(failed, "Bootstrap standard errors"))
+    return replace(estimate, covariance=covariance.reshape(len(values), len(values), 1), notes=notes)
+
+
+def _checked_estimate(problem: Problem, name: str) -> Estimate:
+    method = METHODS[name]
+    if Need.LIKELIHOOD not in method.needs:
+        return run(name, problem)
+    likelihood = problem.likelihood
+    if not method.sampled:
+        check_informative(likelihood)
+        if not likelihood.is_affine:  # A search would crawl along a curved alias for a long time.
+            check_identified(likelihood, first_guess(likelihood))
+    doubts = Density.of(problem).improper() if method.bayesian else ()
+    if method.sampled:
+        check_densities(likelihood, problem.prior.centre)
+    estimate = run(name, problem)
+    if not estimate.ok[0]:
+        if doubts and method.sampled:
+            raise NoEstimateError("The posterior is improper, and has no mode to sample around. Use proper priors.")
+        raise failure(problem, name, estimate)
+    check_densities(likelihood, estimate.theta)
+    if not method.likelihood_based and not method.bayesian:
+        return _resampled_covariance(problem, name, estimate)
+    estimate = with_covariance(problem, name, estimate)
+    notes = [*doubts, *estimate.notes, *likelihood.caveats(method.needs)]
+    if isinstance(likelihood, Thresholded) and not method.sampled:
+        notes.append(f"{likelihood.label} is a threshold: it has no standard error, and the others treat it as known.")
+    if estimate.covariance is not None and np.isnan(estimate.covariance).any():
+        notes.append(Doubt("The information is singular or undefined at this estimate, so it has no standard errors."))
+    return replace(estimate, notes=tuple(notes))
+
+
+def estimate_one(problem: Problem, name: str) -> tuple[Problem, Estimate]:
+    """Fit the user's own sample: a checked estimate with its covariance and notes, or an error.
+
+    If the model proves to have been misread where the estimate lies, the problem returned has the slower reading.
+    """
+    assert problem.source is not None
+    problem.source.check()
+    estimate = _checked_estimate(problem, name)
+    source = problem.source.confirmed_at(estimate.theta)
+    if source is problem.source:
+        return problem, estimate
+    return estimate_one(Problem(source, problem.options, problem.entropy), name)

@@ -1,0 +1,1 @@
+"""Run and simplify PyTensor graphs without compiling them."""

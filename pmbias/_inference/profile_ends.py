@@ -1,0 +1,126 @@
+"""Find where a profile's deviance reaches its cut: secant steps, kept inside a bracket.
+
+Positions are measured outwards from the estimate, in about one standard error each.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+_ROUNDS = 60
+_ON_CUT = 1e-6  # in the root of the deviance; one more secant step then leaves far less
+_LAST_STEP = 1e-2  # A longer secant step from there is rounding error.
+_SAME = 1e-7  # two targets, or two positions, that do not differ
+# The profile is level where it would fall by less than this in going as far out again. The fall that is left to a
+# profile that nears its limit as a power of the distance is at most a few times that.
+_LEVEL, _FALL_LEFT = 0.01, 10
+# Each target is at most this many times the last. On level ground the steps are shorter, to keep the digits.
+_STRIDE, _LEVEL_STRIDE = 2.5, 1.4
+
+
+class Probe(NamedTuple):
+    """A point of each profile, found by pulling towards `target`.
+
+    `root` is that of its deviance, and `slope` the fall of its log-likelihood with `position`. A search that is
+    not `sure` stalled below the profile: it can show that a point is inside, but not that one is outside.
+    """
+
+    target: np.ndarray
+    position: np.ndarray
+    root: np.ndarray
+    slope: np.ndarray
+    sure: np.ndarray
+    theta: np.ndarray
+
+    def where(self, chosen: np.ndarray, other: "Probe") -> "Probe":
+        return Probe(*(np.where(chosen, a, b) for a, b in zip(self, other, strict=True)))
+
+    def take(self, columns: np.ndarray) -> "Probe":
+        return Probe(*(field[..., columns] for field in self))
+
+
+class Range(NamedTuple):
+    """For each end, the `cut`, the `horizon` past which a level profile stays so, and the `farthest` in float64."""
+
+    cut: np.ndarray
+    horizon: np.ndarray
+    farthest: np.ndarray
+
+
+def _is_level(probe: Probe, cut: np.ndarray) -> np.ndarray:
+    fall = np.abs(probe.slope * probe.position)
+    return probe.sure & (probe.target > 0) & (fall < _LEVEL) & (probe.root**2 + 2 * _FALL_LEFT * fall < cut**2)
+
+
+def _secant(new: Probe, last: Probe, cut: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The target and the position at which the line through two probes meets the cut."""
+    share = (cut - new.root) / (new.root - last.root)
+    return new.target + share * (new.target - last.target), new.position + share * (new.position - last.position)
+
+
+def _is_open(new: Probe, inner: Probe, outer: Probe, limits: Range) -> np.ndarray:
+    """Whether the profile never falls to the cut. `inner` is the farthest point inside before the `new` one.
+
+    Far along a ridge the likelihood runs out of digits, so this is decided as soon as two probes in a row are level.
+    """
+    was_level = _is_level(inner, limits.cut)
+    settled = was_level & _is_level(new, limits.cut) & (new.position >= limits.horizon)
+    lost = was_level & ~new.sure & (new.target >= limits.horizon)
+    endless = (new.root < limits.cut) & (new.position >= limits.farthest)
+    return ~outer.sure & (settled | lost | endless)
+
+
+def _next_target(new: Probe, last: Probe, inner: Probe, outer: Probe, limits: Range) -> np.ndarray:
+    stride = np.where(
+        _is_level(inner, limits.cut) & (inner.position >= limits.horizon / _LEVEL_STRIDE), _LEVEL_STRIDE, _STRIDE
+    )
+    bracketed = np.isfinite(outer.target)
+    most = np.where(
+        bracketed,
+        outer.target,
+        np.minimum(
+            stride * inner.target, (1 + _LEVEL) * limits.farthest + inner.target * (inner.target > limits.farthest)
+        ),
+    )
+    secant = _secant(new, last, limits.cut)[0]
+    usable = (secant > inner.target) & (secant < most) & (new.sure | (new.root < limits.cut))
+    return np.where(usable, secant, np.where(bracketed, (inner.target + outer.target) / 2, most))
+
+
+def follow(
+    probe: Callable[[np.ndarray, np.ndarray, np.ndarray], Probe], start: np.ndarray, target: np.ndarray, limits: Range
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each end's position, infinite if it is open and NaN if it was lost, and the parameters nearest to it.
+
+    ``probe(ends, targets, starts)`` finds a point of the profile for each of those ends.
+    """
+    count = len(target)
+    positions, theta, ends = np.full(count, np.nan), np.array(start), np.arange(count)
+    zero, never = np.zeros(count), np.zeros(count, bool)
+    last = inner = Probe(zero, zero, zero, zero, never, start)
+    outer = Probe(zero + np.inf, zero + np.nan, zero + np.nan, zero, never, start)
+    for _ in range(_ROUNDS):
+        new = probe(ends, target, inner.theta)
+        inside, is_open = new.root < limits.cut, _is_open(new, inner, outer, limits)
+        inner, outer = new.where(inside, inner), outer.where(inside, new)
+
+        on_cut = new.sure & (np.abs(new.root - limits.cut) < _ON_CUT)
+        refined = _secant(new, last, limits.cut)[1]
+        refined = np.where(np.abs(refined - new.position) < _LAST_STEP, refined, new.position)
+        # The quantity can have a bound of its own, which it stays at however hard it is pulled.
+        at_bound = new.sure & inside & (new.target - new.position > 1) & (np.abs(new.position - last.position) < _SAME)
+        # The profile can drop through the cut at once, as it does at a threshold.
+        closed_in = outer.target - inner.target < _SAME * inner.target
+        verdicts = [on_cut, is_open, at_bound, closed_in]
+        positions[ends] = np.select(
+            verdicts, [refined, np.inf, new.position, np.where(outer.sure, inner.position, np.nan)], np.nan
+        )
+        theta[:, ends] = np.where(on_cut, new.theta, inner.theta)
+
+        if not len(going := np.flatnonzero(~np.any(verdicts, axis=0))):
+            break
+        target = _next_target(new, last, inner, outer, limits)[going]
+        last, inner, outer = (each.take(going) for each in (new, inner, outer))
+        ends, limits = ends[going], Range(*(each[going] for each in limits))
+    return positions, theta

@@ -1,0 +1,104 @@
+"""What every piece of a log-likelihood must give, and what it may."""
+
+from abc import ABC, abstractmethod
+from typing import Self
+
+import numpy as np
+
+from pmbias._errors import UnsupportedModelError
+from pmbias._likelihood.expected import Expectations
+from pmbias._likelihood.law import Jet
+from pmbias._likelihood.linalg import root
+from pmbias._methods import Need
+
+# In standard errors. A five-point rule then errs by about 1e-9 of the result, from truncation and rounding alike.
+_STEP = 0.01
+_OFFSETS, _SECOND_DIFFERENCE = np.arange(-2, 3), np.array([-1, 16, -30, 16, -1]) / 12
+
+
+class Term(ABC):
+    """The log-likelihood of one observed variable. ``theta`` has a row a parameter and a column a sample.
+
+    Attributes
+    ----------
+    notes
+        What every result should say about this variable.
+    """
+
+    name: str
+    notes: tuple[str, ...]
+
+    @property
+    @abstractmethod
+    def n(self) -> int:
+        """The number of observed values."""
+
+    @property
+    def columns(self) -> int:
+        """The number of samples."""
+        return 1
+
+    @abstractmethod
+    def cells(self, size: int) -> int:
+        """What one sample costs with `size` parameters, as the length of a working array."""
+
+    def take(self, columns: np.ndarray | slice) -> Self:
+        return self
+
+    @abstractmethod
+    def derivatives(self, theta: np.ndarray, order: int) -> Jet:
+        """The log-likelihood less `rescaling`, then its score and Hessian as far as `order`."""
+
+    def rescaling(self, theta: np.ndarray) -> np.ndarray | float:
+        """The constant that a term leaves out by working on another scale than the data's."""
+        return 0.0
+
+    @abstractmethod
+    def pointwise(self, theta: np.ndarray) -> np.ndarray:
+        """Each observation's log-likelihood, on the data's own scale."""
+
+    @abstractmethod
+    def sensitivity(self, theta: np.ndarray) -> np.ndarray:
+        """A rough information for each parameter, which needs no expectations and is never negative."""
+
+    @abstractmethod
+    def typical_values(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first sample's values on the data's scale and on the working one, to size starting values by."""
+
+    def third_derivatives(self, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        """``L[i,j,k] covariance[i,j]``, by second differences of the score along the axes of the covariance."""
+        total = np.zeros_like(theta)
+        for axis in root(covariance).swapaxes(0, 1):
+            for offset, weight in zip(_OFFSETS, _SECOND_DIFFERENCE, strict=True):
+                total += weight * self.derivatives(theta + offset * _STEP * axis, 1)[1]
+        return total / _STEP**2
+
+    # The rest is optional. A method asks `lacks` before it relies on any of it.
+
+    @abstractmethod
+    def lacks(self, needs: Need) -> str | None:
+        """Why this term cannot meet these needs, and what to do, as the end of "Method 'x' ..."."""
+
+    def caveats(self, needs: Need) -> tuple[str, ...]:
+        """What a method with these needs must tell the user."""
+        return ()
+
+    def expectations(self, theta: np.ndarray) -> Expectations:
+        raise self._refusal(Need.EXPECTATIONS)
+
+    def draw(self, theta: np.ndarray, count: int, rng: np.random.Generator) -> Self:
+        """`count` new samples for each column of `theta`, with those columns cycling fastest."""
+        raise self._refusal(Need.DRAWS)
+
+    def resample(self, columns: int, count: int, rng: np.random.Generator) -> Self:
+        """`count` resamples of each column's cases, laid out as `draw` lays them."""
+        raise self._refusal(Need.DRAWS)
+
+    def tails(self, theta: np.ndarray, rng: np.random.Generator | None = None) -> list[np.ndarray]:
+        """Each observation's log probability below and above it, and whether it is exact."""
+        raise UnsupportedModelError(
+            f"{self.name!r} has no distribution function to test or plot. Compare AICs instead."
+        )
+
+    def _refusal(self, need: Need) -> UnsupportedModelError:
+        return UnsupportedModelError(f"This {self.lacks(need)}")

@@ -1,0 +1,127 @@
+"""The table of methods. It imports nothing heavy, so that the command's help can read it at once."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Flag, auto
+from typing import Literal
+
+from pmbias._errors import DataError, unknown
+
+
+class Need(Flag):
+    """What a method asks of a model and its data."""
+
+    LIKELIHOOD = auto()  # with two derivatives
+    MLE = auto()  # which the method starts from
+    EXPECTATIONS = auto()  # over repeated samples
+    DRAWS = auto()  # of repeated samples
+    ONE_SAMPLE = auto()  # from one distribution, neither censored nor truncated
+    CONTINUOUS = auto()
+    PRIOR = auto()
+
+
+@dataclass(frozen=True)
+class Method:
+    """One row of the table.
+
+    Attributes
+    ----------
+    estimator
+        Where its function is, as ``module:name`` in `pmbias._estimators`.
+    help
+        What it is, in a line.
+    colour, marker
+        How every plot draws it.
+    information
+        The information that gives its standard errors, unless it has its own or has none.
+    derived
+        The rule in `pmbias._inference.corrected` by which it estimates a function of the parameters.
+    penalised
+        Whether its profile intervals are those of the penalised likelihood.
+    compared
+        Whether `pmbias.compare` runs it by default.
+    """
+
+    estimator: str
+    needs: Need
+    help: str
+    colour: str
+    marker: str | tuple[int, int, int]
+    information: Literal["observed", "expected"] | None = None
+    derived: Literal["less bias", "posterior expansion", "mean", "median", "resamples"] | None = None
+    penalised: bool = False
+    compared: bool = False
+
+    @property
+    def needs_mle(self) -> bool:
+        return Need.MLE in self.needs
+
+    @property
+    def bayesian(self) -> bool:
+        return Need.PRIOR in self.needs
+
+    @property
+    def sampled(self) -> bool:
+        return self.bayesian and not self.needs_mle
+
+    @property
+    def likelihood_based(self) -> bool:
+        return self.information is not None or self.needs_mle
+
+
+_PEAK = Need.LIKELIHOOD | Need.MLE
+_ADJUSTED = Need.LIKELIHOOD | Need.EXPECTATIONS
+_SAMPLE = Need.LIKELIHOOD | Need.ONE_SAMPLE
+_RANKED = _SAMPLE | Need.CONTINUOUS
+
+# Colours from Okabe and Ito's palette and Paul Tol's. No fifteen stay distinct for every reader, so the
+# markers differ too, and the methods that are usually seen together have the most distinct colours.
+# fmt: off
+METHODS = {
+    "mle": Method("mle:maximum_likelihood", _PEAK,
+        "maximum likelihood", "#0072B2", "o", "observed", compared=True),
+    "cox_snell": Method("adjusted:cox_snell", _ADJUSTED | Need.MLE,
+        "the MLE less its first-order bias", "#D55E00", "s", "expected", "less bias", compared=True),
+    "firth": Method("adjusted:firth", _ADJUSTED,
+        "Firth's adjusted score, which prevents that bias", "#009E73", "D", "expected", "mean", compared=True),
+    "firth_penalized": Method("adjusted:firth_penalized", _ADJUSTED,
+        "the maximum of the likelihood times Jeffreys' prior", "#332288", "d", "expected", "mean", penalised=True),
+    "median": Method("adjusted:median", _ADJUSTED,
+        "an adjusted score that centres the median", "#56B4E9", "X", "expected", "median"),
+    "bootstrap": Method("bootstrap:bootstrap", _PEAK | Need.DRAWS,
+        "the MLE less its bias in resamples", "#E69F00", "P", "expected", "resamples"),
+    "percentile": Method("distance:percentile", _RANKED,
+        "least squares on the quantiles", "#117733", "h"),
+    "ls": Method("distance:ls", _RANKED,
+        "least squares on the distribution function", "#44AA99", "<"),
+    "wls": Method("distance:wls", _RANKED,
+        "weighted least squares on the distribution function", "#AA4499", ">"),
+    "mps": Method("distance:mps", _RANKED,
+        "the maximum product of spacings", "#999933", "p"),
+    "moments": Method("matching:moments", _SAMPLE,
+        "matching the moments", "#777777", "H"),
+    "lmoments": Method("matching:lmoments", _RANKED,
+        "matching the L-moments", "#EE6677", (4, 1, 0)),
+    "lindley": Method("lindley:lindley", _PEAK | Need.PRIOR,
+        "the posterior mean by Lindley's approximation", "#CC79A7", "^", None, "posterior expansion", compared=True),
+    "mcmc": Method("mcmc:mcmc", Need.PRIOR,
+        "the posterior mean by PyMC's sampler", "#222222", "v", compared=True),
+    "importance": Method("importance:importance", Need.LIKELIHOOD | Need.PRIOR,
+        "the posterior mean by importance sampling", "#882255", "*"),
+}
+# fmt: on
+
+COMPARED = tuple(name for name, method in METHODS.items() if method.compared)
+
+
+def method_name(name: object) -> str:
+    if not isinstance(name, str) or name not in METHODS:
+        raise unknown("method", name, METHODS)
+    return name
+
+
+def method_names(names: object) -> list[str]:
+    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    if not listed:
+        raise DataError("methods is empty. Name at least one, such as 'mle'.")
+    return list(dict.fromkeys(map(method_name, listed)))

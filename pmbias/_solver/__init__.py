@@ -1,0 +1,1 @@
+"""The one solver, and the one search for its starting points."""

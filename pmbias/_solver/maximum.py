@@ -1,0 +1,69 @@
+"""The maximum of a likelihood."""
+
+import numpy as np
+
+from pmbias._errors import NoEstimateError, UnsupportedModelError
+from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.threshold import Thresholded
+from pmbias._solver.newton import solve
+from pmbias._solver.search import PATIENT, Search, log_likelihood, solve_holding
+from pmbias._solver.solution import Local, Solution, System
+from pmbias._solver.starts import first_guess
+
+_INSIDE = 0.9  # of the way from a threshold's least value to the minimum, to start a search between them
+
+
+def _gauss_newton(likelihood: Likelihood) -> System:
+    def system(theta: np.ndarray, columns: np.ndarray | None) -> Local:
+        jets = [term.linearised(theta) for term in likelihood.rows]
+        return Local(*(np.sum(parts, axis=0) for parts in zip(*jets, strict=True)))
+
+    return system
+
+
+def maximum(likelihood: Likelihood) -> Solution:
+    """The MLE of each sample."""
+    if isinstance(likelihood, Thresholded):
+        return _with_threshold(likelihood)
+    first, given = first_guess(likelihood), likelihood.parameters.start
+    if given is not None and np.isnan(given).any():  # The others must suit them, or the first step would leave them.
+        settled = solve_holding(log_likelihood(likelihood), likelihood.transform, first, ~np.isnan(given), exact=True)
+        first = settled.theta if settled.ok[0] and likelihood.transform.contains(settled.theta).all() else first
+    if likelihood.columns == 1 and likelihood.is_independent and not likelihood.is_affine:
+        # Far from the peak, a nonlinear predictor's own curvature leads Newton's steps astray, or to another peak.
+        first = solve(_gauss_newton(likelihood), likelihood.transform, first, exact=False, iterations=PATIENT).theta
+    search = Search(likelihood, first)
+    unimodal = likelihood.family is not None and likelihood.family.unimodal
+    if not likelihood.size or (unimodal and search.best.ok.all()):
+        return search.best
+    search.from_everywhere(challenge=not unimodal)
+    if likelihood.columns == 1 < likelihood.capacity and search.best.ok[0] and not unimodal and likelihood.is_one_law:
+        search.along_ridges(np.arange(1))
+    if likelihood.family is None:  # A family's ranges are open.
+        search.onto_boundary()
+    return search.best
+
+
+def _with_threshold(likelihood: Thresholded) -> Solution:
+    row, edge = likelihood.row, likelihood.feasible.upper[likelihood.row]
+    if not likelihood.sole.observation.at_most_right_censored:
+        raise UnsupportedModelError(
+            f"With left- or interval-censored values, the threshold {likelihood.label} is not "
+            "estimated by the smallest value. Hold it with fixed=, or use method='mcmc'."
+        )
+    if likelihood.columns == 1 and edge[0] < likelihood.minimum[0]:
+        raise NoEstimateError(
+            f"The prior for {likelihood.label} ends at {edge[0]:.6g}, below its MLE, which is the "
+            f"smallest value, {likelihood.minimum[0]:.6g}. Widen that prior, or use method='importance' or 'mcmc'."
+        )
+    held = maximum(likelihood.holding(edge))
+    solution = Solution(np.insert(held.theta, row, edge, axis=0), held.status, held.value)
+    if len(likelihood.sole.known) > len(likelihood.sole.law.family.known):
+        # With a shape held, the likelihood can peak before the threshold reaches the smallest value.
+        inward = np.flatnonzero(held.ok & (likelihood.derivatives(solution.theta, 1)[1][row] < 0))
+        if len(inward):
+            start, part = solution.theta[:, inward], likelihood.take(inward)
+            start[row] = _INSIDE * start[row] + (1 - _INSIDE) * likelihood.box.lower[row]
+            found = solve(log_likelihood(part), part.feasible, start, exact=True)
+            solution.update(inward, found, np.ones(len(inward), bool))
+    return solution

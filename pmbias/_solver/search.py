@@ -1,0 +1,144 @@
+"""Climb from several starts, for a fit, a resample and a study alike.
+
+Every sample is climbed from its first start, and from the others while it has no peak. A peak is challenged from
+every start in a single sample. In a batch that would cost tens of times as much, so there it is challenged only
+from a start that is already higher.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.threshold import Thresholded
+from pmbias._likelihood.transforms import Transform
+from pmbias._solver.newton import ITERATIONS, solve
+from pmbias._solver.solution import SAME_HEIGHT, Local, Solution, Status, System, restricted
+from pmbias._solver.starts import first_guess, likeliest, rival
+
+_STARTS = 6  # of the likeliest candidates
+_FAR = 4.0  # on a log or logit scale: a factor of 50, which is past the dip before a ridge
+_MOST_FOLLOWED = 5  # With more parameters, following each one far out costs more than the rest of the search.
+# Iterations for a start that challenges a peak, and for the one search that is highest and still climbing.
+_BRIEF, PATIENT = 50, 1000
+
+
+def log_likelihood(likelihood: Likelihood) -> System:
+    def system(theta: np.ndarray, columns: np.ndarray | None) -> Local:
+        value, score, hessian = likelihood.take(columns).derivatives(theta)
+        return Local(value, score, -hessian)
+
+    return system
+
+
+def solve_holding(system: System, transform: Transform, start: np.ndarray, rows: Any, *, exact: bool) -> Solution:
+    """`solve`, with some rows of theta held where `start` has them."""
+    return solve(system, transform.box.holding(rows, start), start, exact=exact)
+
+
+def solve_feasible(
+    system: System, likelihood: Likelihood, start: np.ndarray, *, exact: bool, iterations: int = ITERATIONS
+) -> Solution:
+    """`solve`, over all that the data allow. A threshold is sought both below the minimum and at it."""
+    if not isinstance(likelihood, Thresholded):
+        return solve(system, likelihood.transform, start, exact=exact, iterations=iterations)
+    box, row, at_edge = likelihood.feasible, likelihood.row, np.array(start)
+    at_edge[row] = box.upper[row]
+    best = solve(system, box, np.where(box.contains(start), start, likelihood.below_minimum(start)), exact=exact)
+    held = solve_holding(system, likelihood.box, at_edge, row, exact=exact)
+    best.update(np.arange(start.shape[1]), held, held.value >= best.value - SAME_HEIGHT)
+    return best
+
+
+class Search:
+    """The best answer so far for each sample, and the ways to try for a better one.
+
+    It solves the `system`, or by default maximises the likelihood.
+    """
+
+    def __init__(
+        self, likelihood: Likelihood, first: np.ndarray, system: System | None = None, *, exact: bool = True
+    ) -> None:
+        self._likelihood, self._first, self._exact = likelihood, first, exact
+        self._system, self._is_likelihood = system or log_likelihood(likelihood), system is None
+        self.best = solve_feasible(self._system, likelihood, first, exact=exact)
+
+    def climb(self, samples: np.ndarray, starts: np.ndarray) -> None:
+        """Try one or more rounds of `starts`, each with a column for every one of these samples."""
+        if not len(samples) or not starts.shape[1]:
+            return
+        repeated, single = np.tile(samples, starts.shape[1] // len(samples)), self._likelihood.columns == 1
+        system, part = restricted(self._system, repeated), self._likelihood.take(repeated)
+        brief = single and self.best.ok[0]
+        found = solve_feasible(system, part, starts, exact=self._exact, iterations=_BRIEF if brief else ITERATIONS)
+        self.best.improve(samples, found)
+        if single:
+            self._persevere(found)
+
+    def _persevere(self, found: Solution) -> None:
+        """For one sample, go on with the highest search, if it ran out of iterations and nothing else is higher."""
+        highest = found.take(np.argmax(np.nan_to_num(found.value, nan=-np.inf), keepdims=True))
+        highest = highest if highest.value[0] > self.best.value[0] else self.best
+        if highest.status[0] == Status.UNCONVERGED:
+            start = highest.theta
+            more = solve_feasible(self._system, self._likelihood, start, exact=self._exact, iterations=PATIENT)
+            self.best.improve(np.arange(1), more)
+
+    def _height(self, theta: np.ndarray, samples: np.ndarray | None = None) -> np.ndarray:
+        if self._is_likelihood:
+            return self._likelihood.take(samples).derivatives(theta, 0)[0]
+        return self._system(theta, samples).value
+
+    def _unsettled(self, challenge: bool) -> np.ndarray:
+        if self._likelihood.columns == 1:
+            return np.flatnonzero(~self.best.ok | challenge)
+        return np.flatnonzero(~self.best.topped)
+
+    def from_everywhere(self, challenge: bool) -> None:
+        """Try the other starts. To `challenge` a single sample's peak, pass True."""
+        likelihood = self._likelihood
+        if (far := rival(likelihood)) is not None:
+            higher = likelihood.columns == 1 or self._height(far) > self.best.value
+            self.climb(samples := np.flatnonzero(self.best.ok & higher), far[:, samples])
+        if likelihood.columns > 1 and likelihood.guesses is not None and len(samples := self._unsettled(challenge)):
+            self.climb(samples, np.broadcast_to(likelihood.guesses, self._first.shape)[:, samples])
+        # Challenging a peak is a precaution, and not worth it for a sample that fills the working arrays alone.
+        if len(samples := self._unsettled(challenge and likelihood.capacity >= _STARTS)):
+            starts = likeliest(likelihood.take(samples[:1]), min(_STARTS, likelihood.capacity + 1))
+            if likelihood.columns == 1 and not np.array_equal(guess := first_guess(likelihood), self._first):
+                starts = np.hstack([guess, starts])
+            self.climb(samples, np.repeat(starts, len(samples), axis=1))
+
+    def along_ridges(self, samples: np.ndarray) -> None:
+        """Try the point far along each bounded parameter's profile, on both sides: a peak can hide a higher ridge."""
+        transform, theta = self._likelihood.box, np.where(self.best.ok, self.best.theta, self._first)[:, samples]
+        rows = np.flatnonzero(transform.bounded)
+        if not len(samples) or not len(rows) or not 1 < len(theta) <= _MOST_FOLLOWED:
+            return
+        moves = np.repeat(
+            np.hstack([side * np.eye(len(theta))[:, rows] for side in (-_FAR, _FAR)]), len(samples), axis=1
+        )
+        moved = transform.constrain(np.tile(transform.unconstrain(theta), 2 * len(rows)) + moves)
+        system = restricted(self._system, np.tile(samples, 2 * len(rows)))
+        self.climb(samples, solve_holding(system, transform, moved, moves != 0, exact=self._exact).theta)
+
+    def onto_boundary(self) -> None:
+        """Where a search ran towards an end of a range at which the objective exists, hold it there."""
+        samples = np.flatnonzero((self.best.status == Status.FLAT) | (self.best.status == Status.UNCONVERGED))
+        box = self._likelihood.box
+        if not len(samples) or not box.bounded.any():
+            return
+        system, ended = restricted(self._system, samples), self.best.take(samples)
+        nearest = np.where(ended.theta - box.lower < box.upper - ended.theta, box.lower, box.upper)
+        theta, held = ended.theta, np.zeros(nearest.shape, bool)
+        for row in np.flatnonzero(box.bounded):
+            moved = np.where(np.arange(len(theta))[:, None] == row, nearest, theta)
+            value = self._height(moved, samples)
+            held[row] = np.isfinite(value) & (value > ended.value - SAME_HEIGHT)
+            theta = np.where(held[row], moved, theta)
+        if len(near := np.flatnonzero(held.any(axis=0))):
+            theta, held = theta[:, near], held[:, near]
+            found = solve_holding(restricted(system, near), box, box.off_ends(theta), held, exact=self._exact)
+            reached = found.ok & self._likelihood.transform.contains(found.theta).all(axis=0)
+            on_ends = Solution(np.where(held, theta, found.theta), np.full(len(near), Status.BOUNDARY), found.value)
+            self.best.update(samples[near], on_ends, reached)

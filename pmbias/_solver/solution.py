@@ -1,0 +1,95 @@
+"""What the solver is given, and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+# Log-likelihoods that differ by less are equal: searches that end on one peak differ by far less, as a rule.
+SAME_HEIGHT = 1e-7
+
+
+class Local(NamedTuple):
+    """An objective near one point for each sample, and minus its Hessian or a stand-in for that.
+
+    The solver finds a root of `gradient`. That may include an `adjustment`, which is the gradient of nothing.
+    """
+
+    value: np.ndarray
+    gradient: np.ndarray
+    curvature: np.ndarray
+    adjustment: np.ndarray | None = None
+
+
+# From theta, and the samples that its columns belong to (None for all).
+System = Callable[[np.ndarray, np.ndarray | None], Local]
+
+
+def restricted(system: System, samples: np.ndarray) -> System:
+    """The system whose columns stand for these samples, which may repeat."""
+    return lambda theta, columns: system(theta, samples if columns is None else samples[columns])
+
+
+class Status(IntEnum):
+    """How one sample's estimation ended."""
+
+    OK = 0
+    OUTSIDE = 1  # a finite correction that has left the parameter space
+    FLAT = 2  # the objective levels off towards a boundary, or along a ridge
+    UNCONVERGED = 3
+    UNRESOLVED = 4  # the answer needs more digits than float64 has
+    UNDEFINED = 5  # the objective could not be evaluated at the start
+    UNCERTIFIED = 6  # an expectation failed its checks
+    IRREGULAR = 7  # the likelihood peaks before its threshold reaches the smallest value
+    NO_MOMENT = 8  # a population moment is infinite wherever it was tried
+    RESAMPLES_FAILED = 9
+    OVERSHOT = 10  # the step from the smallest value down to a threshold overflows
+    BOUNDARY = 11  # the maximum lies on a closed end of a parameter's range
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A column of ``theta`` for each sample. Where ``status`` is not OK, it is where the search ended."""
+
+    theta: np.ndarray
+    status: np.ndarray
+    value: np.ndarray
+
+    @classmethod
+    def pending(cls, start: np.ndarray) -> "Solution":
+        count = start.shape[1]
+        return cls(np.array(start), np.full(count, Status.UNCONVERGED, np.int8), np.full(count, -np.inf))
+
+    @property
+    def ok(self) -> np.ndarray:
+        return np.logical_not(self.status)
+
+    @property
+    def topped(self) -> np.ndarray:
+        """Where ``value`` is the top: of a peak, or of a ridge that levels off."""
+        return self.ok | (self.status == Status.FLAT) | (self.status == Status.BOUNDARY)
+
+    def beats(self, other: "Solution") -> np.ndarray:
+        """Where this is the better answer. At equal heights a peak beats any other end, and `other` wins a tie."""
+        higher = self.value > np.nan_to_num(other.value, nan=-np.inf, posinf=-np.inf, neginf=-np.inf) + SAME_HEIGHT
+        as_high = ~(other.value > self.value + SAME_HEIGHT)
+        as_peak = higher | ~other.topped | (as_high & ~other.ok)
+        as_ridge = higher | (as_high & ~other.topped)
+        as_failure = higher & ~other.ok
+        return np.isfinite(self.value) & np.select([self.ok, self.topped], [as_peak, as_ridge], as_failure)
+
+    def take(self, columns: np.ndarray | slice) -> "Solution":
+        return Solution(self.theta[:, columns], self.status[columns], self.value[columns])
+
+    def update(self, columns: np.ndarray, other: "Solution", chosen: np.ndarray) -> None:
+        """Put the chosen columns of `other`, which solved for `columns` again, in place."""
+        for mine, theirs in ((self.theta, other.theta), (self.status, other.status), (self.value, other.value)):
+            mine[..., columns[chosen]] = theirs[..., chosen]
+
+    def improve(self, columns: np.ndarray, other: "Solution") -> None:
+        """Take whatever is better in `other`, which holds one or more rounds of searches for `columns`."""
+        for left in range(0, len(other.status), len(columns)):
+            part = other.take(slice(left, left + len(columns)))
+            self.update(columns, part, part.beats(self.take(columns)))

@@ -1,0 +1,79 @@
+"""Starting values: the user's, a family's own rule, and candidates that are sized by the data."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pmbias._likelihood.core import Likelihood
+
+# The most candidates for a sample and for a regression, and the most numbers to compute in ranking them.
+_CANDIDATES, _FEWER_CANDIDATES, _CELLS = 2000, 400, 2_000_000
+_CHOICES = 20  # about how many values each parameter can take
+_ROWS = 500  # So many quantiles rank candidates as a larger sample does.
+_LOGS, _NUMBERS = np.array([0, 0, -3, -1.5, -0.7, 0.7, 1.5, 3]), np.array([0, 0, 0, -1, -0.1, 0.1, 1])
+_LOGIT = 3  # between two bounds, candidates keep to the middle 90%
+
+
+def first_guess(likelihood: Likelihood) -> np.ndarray:
+    """One start for each sample. What the user did not give comes from the family's rule, or the best candidate."""
+    given, family = likelihood.parameters.start, likelihood.family
+    theta = np.full((likelihood.size, likelihood.columns), np.nan)
+    if family is not None and family.start is not None:
+        term = likelihood.sole
+        values = family.start(term.sample.typical, {name: value[0] for name, value in term.known.items()})
+        for row, name in zip(theta, term.law.free, strict=True):
+            row[:] = values.get(name, np.nan)
+    if given is not None:
+        theta = np.where(np.isnan(given), theta, given)
+    if (valid := likelihood.transform.contains(theta).all(axis=0)).all():
+        return theta
+    if likelihood.guesses is not None and likelihood.columns > 1:
+        return np.where(valid, theta, likelihood.guesses)
+    return np.where(valid, theta, likeliest(likelihood.take(slice(1)), 1, given))
+
+
+def rival(likelihood: Likelihood) -> np.ndarray | None:
+    """For each sample, the family's start along its ridge, if it has one."""
+    if likelihood.family is None or likelihood.family.rival is None:
+        return None
+    values = likelihood.family.rival(likelihood.sole.sample.typical)
+    return np.array([np.broadcast_to(values[name], likelihood.columns) for name in likelihood.sole.law.free])
+
+
+def _candidates(likelihood: Likelihood) -> np.ndarray:
+    """Random mixtures of round numbers and of the data's own sizes. The same data always get the same ones."""
+    transform, box, size = likelihood.feasible, likelihood.feasible.box, likelihood.size
+    middle = np.zeros((size, 1))
+    x, z = likelihood.terms[0].typical_values(transform.constrain(middle))
+    sizes = np.array([np.median(np.abs(x)), np.abs(x).max(), x.std(), z.std(), np.median(x**2)])
+    logs = np.log(sizes[(sizes > 0) & (sizes < np.inf)])
+    on_log_scale = np.r_[_LOGS, logs, -logs]
+    on_line = np.r_[_NUMBERS, np.median(x), np.median(z), np.exp(-logs[:2]), -np.exp(-logs[:2])]
+    count = min(_CANDIDATES, _CHOICES**size)
+    if not likelihood.is_one_law:
+        count = min(count, _FEWER_CANDIDATES, _CELLS // (likelihood.n * size))
+    rng = np.random.default_rng(0)
+    u = np.where(transform.bounded, rng.choice(on_log_scale, (size, count)), rng.choice(on_line, (size, count)))
+    u = np.where(np.isfinite(box.lower) & np.isfinite(box.upper), np.clip(u, -_LOGIT, _LOGIT), u)
+    return transform.constrain(np.hstack([middle, u]))
+
+
+def _thinned(likelihood: Likelihood) -> Likelihood:
+    if not likelihood.is_one_law or likelihood.n <= _ROWS:
+        return likelihood
+    term = likelihood.sole
+    rows = np.argsort(term.sample.typical[:, 0])[np.linspace(0, term.n - 1, _ROWS).astype(int), None]
+    return replace(likelihood, terms=(replace(term, sample=term.sample.rows(rows)),))
+
+
+def likeliest(likelihood: Likelihood, count: int, given: np.ndarray | None = None) -> np.ndarray:
+    """For one sample, the `count` most likely candidates, among those with the `given` values that are not NaN."""
+    theta = _candidates(likelihood)
+    if likelihood.guesses is not None:
+        theta = np.hstack([likelihood.guesses, theta])
+    inside = likelihood.feasible.contains
+    if given is not None and inside(completed := np.where(np.isnan(given), theta, given)).all(axis=0).any():
+        theta = completed
+    theta = np.unique(theta[:, inside(theta).all(axis=0)], axis=1)
+    value = _thinned(likelihood).derivatives(theta, 0)[0]
+    return theta[:, np.argsort(np.where(np.isfinite(value), -value, np.inf), kind="stable")[:count]]

@@ -1,0 +1,97 @@
+"""Compare what was read from a model with PyMC's own log-probability, in value and in slope."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph.basic import Apply
+from pytensor.tensor import TensorVariable as Tensor
+
+from pmbias._graphs.kernel import Kernel, building, implementation, operation, performed
+from pmbias._likelihood.parameters import Layout
+from pmbias._likelihood.term import Term
+from pmbias._likelihood.transforms import Box
+from pmbias._sources.copying import copy_graph, in_double
+
+# Ten times the least accuracy that an integrated tail probability may have, in value and in slope.
+_VALUE_TOLERANCE, _SLOPE_TOLERANCE = 1e-6, 1e-5
+_STEP = 1e-5  # in the change of a parameter that moves one observation's log-likelihood by 1
+_JITTER, _REPEATS, _MARGIN = 4 * np.finfo(float).eps, 3, 30
+_EXACT = {"Switch", "Second", "Identity", "Cast", "Neg", "Abs", "Sign", "Clip", "Floor", "Ceil", "Trunc", "IntDiv"}
+_EXACT |= {"Minimum", "Maximum", "ScalarMinimum", "ScalarMaximum", "RoundHalfToEven", "RoundHalfAwayFromZero"}
+# PyTensor runs some operations as Python loops, so larger variables are left to the kernel's NumPy calls.
+_MOST_PERFORMED = 2000
+
+
+def pattern(size: int, index: int) -> np.ndarray:
+    """A column of numbers between -1 and 1, of which none is round and no two are alike."""
+    return np.cos(np.arange(1, size + 1) * (1 + index / 7) + index)[:, None]
+
+
+class Definition:
+    """PyMC's log-probability of each of a variable's `values`, without any rewrite, as a function of ``theta``."""
+
+    def __init__(self, variable: Tensor, values: np.ndarray, free: Sequence[Tensor], layout: Layout) -> None:
+        self._layout, self._run = layout, performed if values.size <= _MOST_PERFORMED else implementation
+        self.values = values
+        self.inputs = [pt.tensor(dtype="float64", shape=each.type.shape) for each in free]
+        stand_ins = {each: each.type() for each in free}
+        logp = pm.logp(copy_graph(variable, dict(stand_ins)), values, warn_rvs=False)
+        self.logp = in_double(logp, dict(zip([*stand_ins.values(), *free], 2 * self.inputs, strict=True)))
+        self._plain = Kernel(self.inputs, [self.logp], self._run)
+
+    @cached_property
+    def _jittered(self) -> Kernel:
+        """With each result's last digits changed at random, which shows how many are lost (Vignes, 1993)."""
+        rng = np.random.default_rng(0)
+
+        def implement(node: Apply) -> Callable[..., Any]:
+            function, name = self._run(node), operation(node.outputs[0])
+            if name is None or name in _EXACT or len(node.outputs) > 1 or node.outputs[0].dtype != "float64":
+                return function
+            return lambda *args: (result := function(*args)) * (1 + _JITTER * rng.choice([-1, 1], np.shape(result)))
+
+        with building():
+            return Kernel(self.inputs, [self.logp], implement)
+
+    def _at(self, kernel: Kernel, theta: np.ndarray) -> np.ndarray:
+        try:
+            return np.ravel(kernel(*self._layout.split(theta[:, 0]).values())[0])
+        except (ValueError, ArithmeticError):  # PyMC's own errors for invalid parameters are among these.
+            return np.array([np.nan])
+
+    def _rounding(self, theta: np.ndarray, plain: np.ndarray) -> np.ndarray:
+        errors = [np.abs(self._at(self._jittered, theta) - plain) for _ in range(_REPEATS)]
+        return _MARGIN * np.nan_to_num(np.max(np.broadcast_arrays(*errors), axis=0), nan=np.inf, posinf=np.inf)
+
+    def confirms(self, term: Term, box: Box, points: np.ndarray) -> bool:
+        """Whether `term` agrees at each column of `points`. Where PyMC has no digits left, it has no say."""
+        room = np.minimum(points - box.lower, box.upper - points)
+        unit = np.fmin(np.sqrt(term.n / term.sensitivity(points[:, :1])), np.minimum(room, 1 + np.abs(points)))
+        steps = _STEP * unit * np.hstack([pattern(len(points), j + 3) for j in range(points.shape[1])])
+        steps = (points + steps) - points
+        return all(
+            self._agrees(term, theta[:, None], step[:, None]) for theta, step in zip(points.T, steps.T, strict=True)
+        )
+
+    def _agrees(self, term: Term, theta: np.ndarray, step: np.ndarray) -> bool:
+        behind, here, ahead = np.broadcast_arrays(*(self._at(self._plain, theta + side * step) for side in (-1, 0, 1)))
+        if not np.isfinite(here).any():
+            return True
+        ours, rise = term.pointwise(theta)[:, 0], (term.derivatives(theta, 1)[1] * step).sum()
+        error = np.abs(
+            (ours if len(ours) == len(here) else ours.sum()) - (here if len(ours) == len(here) else here.sum())
+        )
+        # The rise lies between the differences on the two sides, even across a kink.
+        least, most = np.sort([(here - behind).sum(), (ahead - here).sum()])
+
+        def within(rounding: np.ndarray) -> bool:
+            allowed = _VALUE_TOLERANCE * (1 + np.abs(here)) + rounding
+            values_agree = (error <= (allowed if len(ours) == len(here) else allowed.sum())) | ~np.isfinite(allowed)
+            slack = (_SLOPE_TOLERANCE * np.abs(ahead - behind) + _JITTER * np.abs(here) + rounding).sum()
+            return bool(values_agree.all() and (least - slack <= rise <= most + slack or not np.isfinite(slack)))
+
+        return within(np.zeros(1)) or within(self._rounding(theta, here))
