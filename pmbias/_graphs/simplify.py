@@ -6,6 +6,7 @@ were written to keep their digits. This one pass keeps what matters for differen
 
 from collections.abc import Callable, Sequence
 from functools import reduce
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from pmbias._graphs.kernel import implementation, operation
 
 _RESHAPING = {"Alloc", "DimShuffle", "ScalarFromTensor", "SpecifyShape", "TensorFromScalar", "ViewOp", "TypeCastingOp"}
 _CHECKS = {"CheckParameterValue", "CheckAndRaise", "Assert"}
+# Below this, log(1 - exp(a)) is -exp(a) to the last digit. PyTensor's derivatives of the former end in inf / inf.
+_FAR_TAIL = -40
 _LOGICAL = {"AND", "OR", "XOR", "Invert"}
 # What arithmetic means on booleans, where its result is one too.
 _AS_LOGIC = {"Add": pt.or_, "Mul": pt.and_, "Maximum": pt.or_, "Minimum": pt.and_}
@@ -228,11 +231,22 @@ class Simplifier:
                 return self._make(pt.sub, first, negated)
         return None
 
-    def _sub(self, a: Variable, b: Variable) -> Variable | None:
-        if _value(a) == 1 and (inner := _argument(b, "Sigmoid")) is not None:
+    def _complement(self, p: Variable) -> Variable | None:
+        """``1 - p`` without cancellation, where `p` comes from a logit, log, complementary log-log or probit link."""
+        if (inner := _argument(p, "Sigmoid")) is not None:
             return self._make(pt.sigmoid, self._make(pt.neg, inner))
-        if _value(a) == 1 and (inner := _argument(b, "Exp")) is not None:
+        if (inner := _argument(p, "Exp")) is not None:
             return self._make(pt.neg, self._make(pt.expm1, inner))
+        if (inner := _argument(p, "Neg", "Expm1")) is not None:
+            return self._make(pt.exp, inner)
+        for half, other in permutations(p.owner.inputs) if operation(p) == "Mul" else ():
+            if _value(half) == 0.5 and (inner := _argument(other, "Erfc")) is not None:
+                return self._make(pt.mul, half, self._make(pt.erfc, self._make(pt.neg, inner)))
+        return None
+
+    def _sub(self, a: Variable, b: Variable) -> Variable | None:
+        if _value(a) == 1 and (complement := self._complement(b)) is not None:
+            return complement
         if _value(b) == 1 and (inner := _argument(a, "Exp")) is not None:
             return self._make(pt.expm1, inner)
         return a if _value(b) == 0 else self._make(pt.neg, b) if _value(a) == 0 else None
@@ -299,16 +313,15 @@ class Simplifier:
         return self._make(pt.ive, 0, a)
 
     def _log1p(self, a: Variable) -> Variable | None:
-        if (inner := _argument(a, "Neg", "Exp")) is not None:
-            return self._make(pt.log1mexp, inner)
-        if (inner := _argument(a, "Neg", "Sigmoid")) is not None:
-            return self._make(pt.neg, self._make(pt.softplus, inner))
+        if (complement := self._complement(self._make(pt.neg, a))) is not None:
+            return self._make(pt.log, complement)
         return self._make(pt.softplus, self._make(pt.log, a)) if _positive(a) and _exponential(a) else None
 
     def _log1mexp(self, a: Variable) -> Variable | None:
         if self._smooth_in and operation(a) not in ("Switch", "Log1mexp"):
-            # Further out its derivatives are nil, but PyTensor's formulas for them give inf / inf.
-            return self._make(pt.log1mexp, self._make(pt.switch, self._make(pt.lt, a, -100), -100, a))
+            far = self._make(pt.lt, a, _FAR_TAIL)
+            near = self._make(pt.log1mexp, self._make(pt.switch, far, _FAR_TAIL, a))
+            return self._make(pt.switch, far, self._make(pt.neg, self._make(pt.exp, a)), near)
         return _argument(a, "Log1mexp")
 
     def _switch(self, test: Variable, a: Variable, b: Variable) -> Variable | None:

@@ -21,11 +21,12 @@ from pmbias._solver.steps import Point
 
 _STIFFNESS = 30.0  # against a likelihood whose curvature is 1
 _CELLS = 1_000_000  # the most derivatives of a quantity to hold at once
+_MARGIN = 1e-7  # A search that starts nearer to an end, such as a weight of 1, has too few digits to come back.
 _LITTLE_GAIN = 1e-4  # Newton steps crawl along a curved ridge, but with only this much left its height is known.
 # On a log scale, and else in standard errors: where a level profile is taken to stay so, and where float64 ends.
 _HORIZON, _FARTHEST = (5.0, 300.0), (660.0, 2e6)
 # An end is challenged from this many other starts, and again if one of them moves it, up to so many times.
-_RIVALS, _PENALISED_RIVALS, _CHALLENGES = 4, 24, 5
+_RIVALS, _PENALISED_RIVALS, _CHALLENGES = 4, 64, 5
 _HIGHER = 1e-4  # in the root of the deviance: well over the error of a probe
 # A profile from a boundary is measured from the farthest of these points that is within this fall of the top.
 _INWARDS, _NEAR_TOP = np.arange(-60.0, 40.0), 0.05
@@ -61,7 +62,7 @@ class _Pull:
             curvature = curvature + _STIFFNESS * (slope * slope[:, None] + exact * stretch * bend)
             return Local(value - _STIFFNESS * stretch**2 / 2, gradient - _STIFFNESS * stretch * slope, curvature)
 
-        found = solve_feasible(system, part, start, exact=exact)
+        found = solve_feasible(system, part, part.box.off_ends(start, _MARGIN), exact=exact)
         sure = found.topped
         if len(slow := np.flatnonzero(found.status == Status.UNCONVERGED)):
             transform = part.feasible.take(slow)
@@ -77,7 +78,7 @@ def _rival_count(likelihood: Likelihood, penalised: bool) -> int:
     """As in a fit, only a single sample of moderate size is challenged, and only if it can have several peaks."""
     count = _PENALISED_RIVALS if penalised else _RIVALS
     one_peak = not penalised and likelihood.family is not None and likelihood.family.unimodal
-    return 0 if one_peak or likelihood.columns > 1 or likelihood.capacity < 2 * count else count
+    return 0 if one_peak or likelihood.columns > 1 else min(count, likelihood.capacity // (2 * likelihood.size))
 
 
 def _challenge(

@@ -163,10 +163,10 @@ class Box:
         """Move a value on its upper end, as a threshold's is, a little way in, and any other stray to the middle."""
         return np.where(self.contains(theta), theta, self.constrain(np.where(theta >= self.upper, _NEAR_END, 0.0)))
 
-    def off_ends(self, theta: np.ndarray) -> np.ndarray:
-        """`theta`, with a value on an end a hair inside it, where a formula's derivatives are not 0 / 0."""
-        hair = _HAIR * np.abs(theta) + _TINY
-        return np.where(theta == self.lower, theta + hair, np.where(theta == self.upper, theta - hair, theta))
+    def off_ends(self, theta: np.ndarray, share: float = _HAIR) -> np.ndarray:
+        """`theta`, kept from each end by this share of its size. On an end, derivatives can be 0 / 0."""
+        margin = share * np.abs(theta) + _TINY * (theta == 0)
+        return np.clip(theta, self.lower + margin, self.upper - margin)
 
     def slope(self, theta: np.ndarray) -> np.ndarray:
         """``dtheta/du`` at `theta`."""

@@ -36,7 +36,6 @@ class Definition:
 
     def __init__(self, variable: Tensor, values: np.ndarray, free: Sequence[Tensor], layout: Layout) -> None:
         self._layout, self._run = layout, performed if values.size <= _MOST_PERFORMED else implementation
-        self.values = values
         self.inputs = [pt.tensor(dtype="float64", shape=each.type.shape) for each in free]
         stand_ins = {each: each.type() for each in free}
         logp = pm.logp(copy_graph(variable, dict(stand_ins)), values, warn_rvs=False)

@@ -53,6 +53,10 @@ def unwrap(variable: Tensor) -> tuple[Tensor, list[Variable], list[Variable]]:
     return variable, censoring, list(truncation)
 
 
+def _is_custom(variable: Tensor) -> bool:
+    return "Custom" in type(variable.owner.op).__name__
+
+
 @dataclass(frozen=True)
 class Reader:
     """Reads the observed variables of a model whose `free` variables lie as in `layout`.
@@ -92,6 +96,7 @@ class Reader:
         base, censoring, truncation = unwrap(variable)
         op = base.owner.op
         plain = getattr(op, "ndim_supp", None) == 0 and getattr(op, "ndims_params", None) and not any(op.ndims_params)
+        plain = plain and not _is_custom(base)  # Its function may index or reshape its parameters.
         graphs = [*(op.dist_params(base.owner) if plain else []), *censoring, *truncation]
         graphs = [graph for graph in graphs if not is_random(graph) or graph in self.free]
         remedy = "Make them agree. pm.set_data must change the observed values along with the predictors."
@@ -156,6 +161,8 @@ class Reader:
             raise DataError(f"A predictor of {name!r} is missing in {describe(missing)}. Remove or fill them.")
         trials = [known | dict(zip(parts.free, each, strict=True)) for each in columns]
         law, ends, notes = self._law(base, name, parts, trials, x, bool(limits or kept))
+        if discrete and limits and np.any(x == limits[1]) and variable.owner.inputs[0].dtype.startswith("float"):
+            notes = _contradicted(name, "truncated counts are floats, so it leaves the limit out of a censored count")
         known, trials = known | ends, [trial | ends for trial in trials]
         params = trials[0]
         law = _checked_law(name, law, params, lower, upper)
@@ -189,8 +196,7 @@ class Reader:
         if not (family.verified and (fault := logcdf_fault(law_of(family, free), trials[0] | ends))):
             return law_of(family, free), ends, ()
         family = replace(parts, graphs={"logp": parts.graphs["logp"]}).generic(_bounds(ends), discrete, True)
-        text = f"PyMC's {fault}. The density is used instead, but 'mcmc' is wrong for {name!r}. Upgrade PyMC."
-        return law_of(family, free), ends, (Doubt(text),) if uses_tails else ()
+        return law_of(family, free), ends, _contradicted(name, fault) if uses_tails else ()
 
     def _generic(
         self, base: Tensor, name: str, parts: Unlinked, trials: list[Any], x: np.ndarray, discrete: bool
@@ -209,7 +215,7 @@ class Reader:
                 raise self.moving(name, "support", causes)
         if np.isnan(found).any():
             raise DataError(f"In {name!r}, {describe(np.isnan(found[0] + 0 * x), x[:, 0])} have zero probability.")
-        custom = "Custom" in type(base.owner.op).__name__
+        custom = _is_custom(base)
         first: Any = None
         # A density without guards does not say where it lives, so see on which usual support its mass is 1.
         for low, high in (REAL, POSITIVE, UNIT, (1.0, np.inf)) if custom else (REAL,):
@@ -225,6 +231,10 @@ class Reader:
                 first = laws[0]
         check_density(*first)
         raise AssertionError("A density that failed on every support passed its check.")
+
+
+def _contradicted(name: str, fault: str) -> tuple[str, ...]:
+    return (Doubt(f"PyMC's {fault}. The density is used instead, but 'mcmc' is wrong for {name!r}. Upgrade PyMC."),)
 
 
 def _certain(term: Independent, trials: list[Any]) -> np.ndarray | None:

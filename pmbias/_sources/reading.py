@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from pytensor.tensor import TensorVariable as Tensor
 
-from pmbias._errors import DataError, Doubt, UnsupportedModelError
+from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._graphs.kernel import building
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.general import General
@@ -31,25 +32,38 @@ _MISREAD = "has a form that pmbias could not reproduce exactly"
 
 @dataclass(frozen=True)
 class _Variable:
-    """An observed variable, with PyMC's own log-probability of it."""
+    """An observed variable and its values."""
 
     reader: Reader
     variable: Tensor
-    definition: Definition
+    values: np.ndarray
+
+    def _define(self, variable: Tensor, values: np.ndarray) -> Definition | UnsupportedModelError:
+        try:
+            with building():
+                return Definition(variable, values, self.reader.free, self.reader.layout)
+        except UNREADABLE as error:
+            return UnsupportedModelError(f"PyMC cannot derive the log density of {self.variable.name!r}: {error}")
+
+    @cached_property
+    def _definition(self) -> Definition | UnsupportedModelError:
+        return self._define(self.variable, self.values)
 
     def confirms(self, term: Term, box: Box, points: np.ndarray) -> bool:
-        if isinstance(term, Independent) and any(isinstance(note, Doubt) for note in term.notes):
-            # PyMC's tails contradict its density, so the density alone can be compared.
-            plain = replace(term, sample=Sample(term.sample.typical), observation=Observation())
-            values = plain.typical_values(points[:, :1])[0].reshape(self.definition.values.shape)
-            with building():
-                density = Definition(unwrap(self.variable)[0], values, self.reader.free, self.reader.layout)
-            return density.confirms(plain, box, points)
-        return self.definition.confirms(term, box, points)
+        own = self._definition
+        if isinstance(term, Independent) and (not isinstance(own, Definition) or term.notes):
+            # PyMC has no tails for this law, or has ones that contradict its density. So compare the density alone.
+            term = replace(term, sample=Sample(term.sample.typical), observation=Observation())
+            own = self._define(
+                unwrap(self.variable)[0], term.typical_values(points[:, :1])[0].reshape(self.values.shape)
+            )
+        return isinstance(own, Definition) and own.confirms(term, box, points)
 
     def general(self, box: Box, points: np.ndarray, reason: str) -> General:
-        own, name = self.definition, self.variable.name
-        term = General(name, own.values, own.logp, own.inputs, self.reader.layout, reason)
+        own, name = self._definition, self.variable.name
+        if isinstance(own, UnsupportedModelError):
+            raise own
+        term = General(name, self.values, own.logp, own.inputs, self.reader.layout, reason)
         if not own.confirms(term, box, points):
             raise UnsupportedModelError(
                 f"PyTensor's gradient of the log density of {name!r} is undefined, or does not match its values. Write "
@@ -61,7 +75,7 @@ class _Variable:
         reason = _NOT_INDEPENDENT
         for whole, links in _WAYS:
             try:
-                term = self.reader.independent(self.variable, self.definition.values, whole=whole, links=links)
+                term = self.reader.independent(self.variable, self.values, whole=whole, links=links)
                 if self.confirms(term, box, self.reader.points):
                     return term
                 reason = _MISREAD if whole else reason
@@ -102,14 +116,6 @@ def _on_model_ranges(plain: Likelihood, parameters: Parameters, guess: np.ndarra
     return replace(plain, parameters=replace(parameters, transform=box), guesses=guess)
 
 
-def _defined(reader: Reader, variable: Tensor, values: np.ndarray) -> _Variable:
-    reader.check_shapes(variable, values.shape)
-    try:
-        return _Variable(reader, variable, Definition(variable, values, reader.free, reader.layout))
-    except UNREADABLE as error:
-        raise UnsupportedModelError(f"PyMC cannot derive the log density of {variable.name!r}: {error}") from error
-
-
 def read(
     free: Sequence[Tensor], parameters: Parameters, observed: Mapping[Tensor, np.ndarray], guess: np.ndarray
 ) -> Reading:
@@ -118,7 +124,9 @@ def read(
     u = transform.unconstrain(guess)
     nudges = pattern(len(u), 0) * _NUDGES * np.where(transform.bounded, 1, 1 + 1e-3 * np.abs(u))
     reader = Reader(free, parameters.layout, transform.constrain(u + nudges))
-    variables = tuple(_defined(reader, *pair) for pair in observed.items())
+    for variable, values in observed.items():
+        reader.check_shapes(variable, values.shape)
+    variables = tuple(_Variable(reader, *pair) for pair in observed.items())
     plain = reader.plain_sample(*next(iter(observed.items()))) if len(observed) == 1 else None
     if plain is not None and variables[0].confirms(plain.sole, box, reader.points):
         return Reading(_on_model_ranges(plain, parameters, guess), parameters, variables)

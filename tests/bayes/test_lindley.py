@@ -55,3 +55,19 @@ def test_a_prior_that_ends_near_the_mle():
         pb.fit("exponential", x, method="lindley", priors={"lam": pm.Uniform.dist(0, 0.52)})
     with pytest.warns(pb.AccuracyWarning, match="ends close to its MLE"):
         pb.fit("exponential", x, method="lindley", priors={"lam": pm.Uniform.dist(0, 0.7)})
+
+
+def test_its_standard_deviation_is_the_posteriors_and_not_the_mles():
+    """An exponential rate under a Gamma(a, b) prior has a Gamma(n + a, total + b) posterior."""
+    x = np.random.default_rng(0).exponential(size=60)
+    fit, mle = (pb.fit("exponential", x, method=method, priors={"lam": (5, 2)}) for method in ("lindley", "mle"))
+    exact = np.sqrt(65) / (x.sum() + 2)
+    assert abs(fit.se["lam"] - exact) < 0.2 * abs(mle.se["lam"] - exact)
+
+
+def test_its_covariance_under_a_normal_prior():
+    x, y = np.c_[np.ones(200), np.linspace(0, 1, 200)], np.cos(np.arange(200))
+    with pm.Model():
+        pm.Normal("y", x @ pm.Normal("b", 0, 1, shape=2), observed=y)
+        fit = pb.fit(method="lindley")
+    np.testing.assert_allclose(fit.cov, np.linalg.inv(x.T @ x + np.eye(2)), rtol=0.005)

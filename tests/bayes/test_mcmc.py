@@ -1,5 +1,6 @@
 """The posterior by NUTS. With over 1,000 effective draws, 0.12 sd is about four Monte Carlo errors."""
 
+from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 
 import numpy as np
@@ -82,3 +83,49 @@ def test_chains_that_cannot_move_give_no_estimate():
 def test_a_missing_sampler_is_named():
     with pytest.raises(pb.DataError, match="blackjax is not installed"):
         fit("weibull-aarset", "mcmc", nuts_sampler="blackjax")
+
+
+@pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning")
+def test_a_non_centred_model_is_refused_by_name_and_sampled():
+    """With a flat mean and groups of one size, the posterior mean of the mean is that of the data."""
+    rng, group = np.random.default_rng(0), np.repeat(np.arange(8), 4)
+    y = 3 + rng.normal(size=8)[group] + rng.normal(size=32)
+    with pm.Model():
+        effects = pm.HalfNormal("tau") * pm.Normal("z", shape=8)
+        pm.Normal("y", pm.Flat("mu") + effects[group], pm.HalfNormal("sigma"), observed=y)
+        with pytest.raises(pb.UnsupportedModelError, match="cannot tell apart tau, z"):
+            pb.fit()
+        fit = pb.fit(method="mcmc", draws=500, tune=500, chains=2, seed=1)
+    assert fit.params["mu"] == pytest.approx(y.mean(), abs=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning")
+def test_sampling_does_not_stop_another_threads_fit(monkeypatch):
+    """The sampler waits, at its second draw, for a fit that must build a graph."""
+    sample, found = pm.sample, []
+
+    def other_fit():
+        with pm.Model():
+            pm.Normal("y", pm.Flat("mu"), observed=[1.0, 3.0])
+            return pb.fit().params["mu"]
+
+    def waiting(*args, callback, **kwargs):
+        def at_each_draw(**state):
+            callback(**state)
+            if not found:
+                found.append(pool.submit(other_fit).result(timeout=60))
+
+        return sample(*args, callback=at_each_draw, **kwargs)
+
+    monkeypatch.setattr(pm, "sample", waiting)
+    with ThreadPoolExecutor(1) as pool:
+        pb.fit("exponential", [1.0, 2.0], method="mcmc", draws=10, tune=10, chains=1, nuts_sampler="pymc", seed=1)
+    assert found == [pytest.approx(2)]
+
+
+def test_nutpie_gives_the_conjugate_posterior():
+    pytest.importorskip("nutpie")
+    x = np.array([0.3, 1.2, 0.8, 2.5, 0.1])
+    fit = pb.fit("exponential", x, method="mcmc", priors={"lam": (2, 1)}, nuts_sampler="nutpie", seed=1)
+    assert fit.params["lam"] == pytest.approx(7 / (x.sum() + 1), rel=0.03)
+    assert fit.idata["log_likelihood"]["x"].shape == (4, 2000, 5)

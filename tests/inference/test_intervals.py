@@ -267,3 +267,40 @@ def test_a_table_raises_its_own_warnings_and_not_the_fits():
 def test_an_interval_that_does_not_apply_is_refused(method, arguments, error, words):
     with pytest.raises(error, match=words):
         pb.fit("weibull", X, method=method, seed=1).interval(**arguments)
+
+
+LINKS = {
+    "logit": (pt.sigmoid, stats.logistic),
+    "cloglog": (lambda eta: 1 - pt.exp(-pt.exp(eta)), stats.gumbel_l),
+    "probit": (pm.math.invprobit, stats.norm),
+}
+
+
+@pytest.mark.parametrize(("seed", "link"), [(2, "logit"), (5, "cloglog"), (5, "probit")])
+def test_a_penalised_profile_follows_its_highest_peak(seed, link):
+    """Under separation, holding one coefficient can leave several peaks. SciPy tries many starts at each end."""
+    rng, y = np.random.default_rng(seed), np.repeat([0, 1], 10)
+    x = np.c_[np.ones(20), rng.normal(size=(20, 3)) * [0.5, 0.35, 0.3] + np.outer(y, [1, -0.7, 2.6]) + [5, 3.4, 1.5]]
+    with pm.Model():
+        eta = x @ pm.Flat("b", shape=4)
+        pm.Bernoulli("y", LINKS[link][0](eta), observed=y)
+        fit = pb.fit(method="firth_penalized")
+    top, covariance = fit.params["b"], fit.cov.to_numpy()
+
+    @np.errstate(all="ignore")
+    def loss(rest, row, value):
+        eta = x @ np.insert(rest, row, value)
+        law = LINKS[link][1]
+        log_p, log_q = law.logcdf(eta), law.logsf(eta)
+        weight = np.exp(2 * law.logpdf(eta) - log_p - log_q)
+        information = (x * weight[:, None]).T @ x
+        if not np.isfinite(information).all() or not np.linalg.cond(information) < 1e14:
+            return 1e10
+        return -np.where(y, log_p, log_q).sum() - np.linalg.slogdet(information)[1] / 2
+
+    for row, ends in enumerate(fit.interval(kind="profile").to_numpy()):
+        for end in ends:
+            starts = top * rng.uniform(0.5, 3, (12, 1)) + rng.multivariate_normal(np.zeros(4), covariance, 12)
+            starts += np.outer(end - starts[:, row], covariance[row] / covariance[row, row])
+            best = min(optimize.minimize(loss, np.delete(start, row), (row, end)).fun for start in starts)
+            assert 2 * (best - loss(top[1:], 0, top[0])) > CUT - 1e-3
