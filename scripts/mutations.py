@@ -29,18 +29,17 @@ class Mutant(NamedTuple):
 ADJUSTED, DISTANCE, MATCHING = "_estimators/adjusted.py", "_estimators/distance.py", "_estimators/matching.py"
 EXPECTED, THRESHOLD, CORRECTED = "_likelihood/expected.py", "_estimators/threshold.py", "_inference/corrected.py"
 LIKELIHOOD, OTHERS = "estimators/test_likelihood_methods.py", "estimators/test_distance_and_bootstrap.py"
-CURVED, DERIVED = "sources/test_corrections.py", "inference/test_derived.py"
+WRAPPER, CURVED, DERIVED = "_likelihood/threshold.py", "sources/test_corrections.py", "inference/test_derived.py"
 
 # fmt: off
 MUTANTS = {
-    "mle": Mutant("_estimators/mle.py", "return value, score, -hessian", "return value, score + 1e-3, -hessian",
+    "mle": Mutant("_solver/search.py", "Local(value, score, -hessian)", "Local(value, score + 1e-3, -hessian)",
                   LIKELIHOOD),
     "cox_snell": Mutant(ADJUSTED, "return theta - bias", "return theta - bias / 2", LIKELIHOOD),
-    "firth": Mutant(ADJUSTED, "_root_of(Expected.mean_adjustment)", "_root_of(lambda e: e.mean_adjustment() / 2)",
-                    LIKELIHOOD),
+    "firth": Mutant(ADJUSTED, "(Expected.mean_adjustment,", "(lambda e: e.mean_adjustment() / 2,", LIKELIHOOD),
     "firth_curvature": Mutant(EXPECTED, 'term += np.einsum("acns,ans', 'term -= np.einsum("acns,ans', CURVED),
     "firth_penalized": Mutant(EXPECTED, "p / 2 + q)", "p / 2 + q / 2)", LIKELIHOOD),
-    "firth_penalized_curvature": Mutant(EXPECTED, "curvature, pushed)", "curvature, pushed / 2)", CURVED),
+    "firth_penalized_curvature": Mutant(EXPECTED, "k, tangent.push(v))", "k, tangent.push(v) / 2)", CURVED),
     "median": Mutant(EXPECTED, "p / 3 + q / 2", "p / 6 + q / 2", LIKELIHOOD),
     "median_curvature": Mutant(EXPECTED, "k, bend) / 2", "k, bend)", CURVED),
     "bootstrap": Mutant("_estimators/bootstrap.py", "/ good.sum(axis=0)", "/ good.sum(axis=0) / 2 - estimates / 2",
@@ -49,7 +48,7 @@ MUTANTS = {
     "percentile": Mutant(DISTANCE, "np.log(positions), np.log1p(-positions)", "np.log1p(-positions), np.log(positions)",
                          OTHERS),
     "positions": Mutant(DISTANCE, "n + 1 - 2 * offset", "n + 1 - offset", OTHERS),
-    "ls": Mutant(DISTANCE, '"ls", 12.0', '"ls", 24.0 * _positions(problem)', OTHERS),
+    "ls": Mutant(DISTANCE, "problem, 12.0", "problem, 24.0 * _positions(problem)", OTHERS),
     "wls": Mutant(DISTANCE, "i * (n - i + 1)", "i * (n + i + 1)", OTHERS),
     "mps": Mutant(DISTANCE, "np.vstack([-far, z]), np.vstack([z, far])", "np.vstack([-far, z[:-1]]), z", OTHERS),
     "moments": Mutant(MATCHING, "(x**order).mean(axis=0)", "(x**order).mean(axis=0) / 2", OTHERS),
@@ -58,13 +57,15 @@ MUTANTS = {
                            "bayes/test_lindley.py"),
     "lindley_prior": Mutant("_estimators/lindley.py", "self.theta + pull +", "self.theta - pull +",
                             "bayes/test_lindley.py"),
+    "lindley_sd": Mutant("_estimators/lindley.py", "np.exp(values / 2)", "np.exp(values)", "bayes/test_lindley.py"),
+    "life_test": Mutant("_likelihood/life_tests.py", "bend, a) - c", "bend, a) + c", "likelihood/test_designs.py"),
     "mcmc": Mutant("_estimators/mcmc.py", "1 / points.shape[1])", "1.02 / points.shape[1])", "bayes/test_mcmc.py"),
     "importance": Mutant("_estimators/importance.py", "(_FREEDOM + len(u)) / 2", "(_FREEDOM - len(u)) / 2",
                          "bayes/test_importance.py"),
-    "threshold_keeps_minimum": Mutant(THRESHOLD, "order[1:]", "order[0:]", LIKELIHOOD),
-    "threshold_gap": Mutant(THRESHOLD, "/ _at_risk(likelihood)", "/ _at_risk(likelihood) / 2", LIKELIHOOD),
-    "threshold_at_risk": Mutant(THRESHOLD, "/ _at_risk(likelihood)", "/ likelihood.n", LIKELIHOOD),
-    "threshold_shapes": Mutant(THRESHOLD, "rebase(shift,", "rebase(-shift,", LIKELIHOOD),
+    "threshold_keeps_minimum": Mutant(WRAPPER, '"stable")[1:]', '"stable")[0:]', LIKELIHOOD),
+    "threshold_gap": Mutant(WRAPPER, "/ self.at_risk", "/ self.at_risk / 2", LIKELIHOOD),
+    "threshold_at_risk": Mutant(WRAPPER, "/ self.at_risk", "/ self.n", LIKELIHOOD),
+    "threshold_shapes": Mutant(WRAPPER, "rebase(shift,", "rebase(-shift,", LIKELIHOOD),
     "threshold_held_shapes": Mutant(THRESHOLD, "rebase(-rough,", "rebase(rough,", LIKELIHOOD),
     "threshold_second_step": Mutant(THRESHOLD, "second > 0, second, first", "second > 0, first, first", LIKELIHOOD),
     "derived_curvature": Mutant(CORRECTED, ".sum(axis=1) / 2", ".sum(axis=1)", DERIVED),
@@ -72,9 +73,9 @@ MUTANTS = {
     "derived_cox_snell": Mutant(CORRECTED, '"expected", -1', '"expected", +1', DERIVED),
     "derived_cox_snell_information": Mutant(CORRECTED, '"expected", -1', '"observed", -1', DERIVED),
     "derived_firth": Mutant(CORRECTED, "(fitted.theta) - _half_trace", "(fitted.theta) + _half_trace", DERIVED),
-    "derived_firth_penalized": Mutant(CORRECTED, '"firth_penalized": _mean_unbiased,', "", DERIVED),
+    "derived_firth_penalized": Mutant("_methods.py", '"mean", penalised=True', "None, penalised=True", DERIVED),
     "derived_median": Mutant(CORRECTED, '"rrs->rs", bends) / 2', '"rrs->rs", bends)', DERIVED),
-    "derived_bootstrap": Mutant(CORRECTED, '"bootstrap": _bootstrap,', "", DERIVED),
+    "derived_bootstrap": Mutant(CORRECTED, '"resamples": _bootstrap,', "", DERIVED),
     "derived_lindley": Mutant(CORRECTED, '"observed", +1', '"observed", -1', DERIVED),
     "derived_lindley_information": Mutant(CORRECTED, '"observed", +1', '"expected", +1', DERIVED),
     "derived_posterior": Mutant(CORRECTED, "values @ weights,", "values.mean(axis=1),", DERIVED),

@@ -28,13 +28,16 @@ GRAPH_LOCK = threading.RLock()
 # Arrays of this many numbers stay in cache between one operation and the next.
 BLOCK = 12_000
 
+# Recording the stack that made each variable takes a third of the time of building a graph.
+_BUILDING_FLAGS = {"floatX": "float64", "on_opt_error": "ignore", "traceback__limit": 0}
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 @contextmanager
 def building() -> Iterator[None]:
     """Build graphs in float64, and in silence: PyMC logs a traceback for each of its own rewrites that fails."""
-    with GRAPH_LOCK, pytensor.config.change_flags(floatX="float64", on_opt_error="ignore"), warnings.catch_warnings():
+    with GRAPH_LOCK, pytensor.config.change_flags(**_BUILDING_FLAGS), warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # PyTensor's, about how PyMC's operations are written
         yield
 

@@ -89,9 +89,8 @@ def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray,
     slopes = along(quantity.values, fitted.likelihood.box, theta, fitted.likelihood.scatter(theta, covariance))[0]
     se = np.hypot.reduce(np.abs(slopes), axis=1)
     if (held := fitted.likelihood.on_boundary(theta)).any():  # Whatever moves with it has no standard error either.
-        se[quantity.values(np.where(held, fitted.likelihood.box.constrain(np.zeros_like(theta)), theta)) != plain] = (
-            np.nan
-        )
+        moved = np.where(held, fitted.likelihood.box.constrain(np.zeros_like(theta)), theta)
+        se[quantity.values(moved) != plain] = np.nan
     if rule is None:
         return plain, se, notes
     estimate = np.where(box.contains(plain) & (se != 0), rule(fitted, quantity.values), plain)

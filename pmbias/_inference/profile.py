@@ -27,6 +27,7 @@ _LITTLE_GAIN = 1e-4  # Newton steps crawl along a curved ridge, but with only th
 _HORIZON, _FARTHEST = (5.0, 300.0), (660.0, 2e6)
 # An end is challenged from this many other starts, and again if one of them moves it, up to so many times.
 _RIVALS, _PENALISED_RIVALS, _CHALLENGES = 4, 64, 5
+_SCATTER, _MULTIPLES = 3.0, (0.5, 3.0)  # Those starts lie within so many standard errors of these multiples.
 _HIGHER = 1e-4  # in the root of the deviance: well over the error of a probe
 # A profile from a boundary is measured from the farthest of these points that is within this fall of the top.
 _INWARDS, _NEAR_TOP = np.arange(-60.0, 40.0), 0.05
@@ -81,46 +82,47 @@ def _rival_count(likelihood: Likelihood, penalised: bool) -> int:
     return 0 if one_peak or likelihood.columns > 1 else min(count, likelihood.capacity // (2 * likelihood.size))
 
 
-def _challenge(
-    pull: _Pull, ends: np.ndarray, theta: np.ndarray, start: np.ndarray, axes: np.ndarray, count: int
-) -> Probe:
-    """The highest point from `count` other starts, under the pull that holds each end at `theta`.
+def _rival_starts(pull: _Pull, end: np.ndarray, start: np.ndarray, axes: np.ndarray, count: int) -> np.ndarray:
+    """`count` rounds of random points, around the `start` and around each `end` in turn.
 
     Holding a quantity can split one peak into several. Under separation they lie at multiples of the coefficients.
     """
     transform, rng = pull.likelihood.feasible, np.random.default_rng(0)
-    repeated, first = np.tile(ends, count), np.tile(start, count)
-    box, shape = transform.box, (axes.shape[1], len(repeated))
-    steps = axes / box.slope(start[:, :1]) @ (rng.normal(size=shape) * rng.uniform(0, 3, shape[1]))
-    u = box.unconstrain(np.where(np.arange(len(repeated)) // len(ends) % 2, np.tile(theta, count), first))
-    stretched = u * np.where(box.bounded, 1, rng.uniform(0.5, 3, shape[1]) if pull.penalised else 1)
-    starts = box.constrain(stretched + np.where(box.bounded, np.clip(steps, -3, 3), steps))
-    starts = np.where(transform.contains(starts).all(axis=0), starts, first)
-    found = pull.probe(repeated, np.tile(pull.position(theta, ends)[0], count), starts)
-    # Carried along each profile's own slope to the same position, the deviances can be compared.
-    deviance = found.root**2 + found.slope * (found.target - found.position)
-    best = np.argmin(np.nan_to_num(deviance, nan=np.inf).reshape(count, -1), axis=0) * len(ends) + np.arange(len(ends))
-    return found._replace(root=np.sqrt(np.maximum(deviance, 0))).take(best)
+    box, first = transform.box, np.tile(start, count)
+    columns = first.shape[1]
+    lengths = rng.normal(size=(axes.shape[1], columns)) * rng.uniform(0, _SCATTER, columns)
+    steps = axes / box.slope(start[:, :1]) @ lengths
+    steps = np.where(box.bounded, np.clip(steps, -_SCATTER, _SCATTER), steps)
+    odd_round = np.arange(columns) // start.shape[1] % 2
+    u = box.unconstrain(np.where(odd_round, np.tile(end, count), first))
+    if pull.penalised:
+        u = u * np.where(box.bounded, 1, rng.uniform(*_MULTIPLES, columns))
+    starts = box.constrain(u + steps)
+    return np.where(transform.contains(starts).all(axis=0), starts, first)
+
+
+def _highest(pull: _Pull, ends: np.ndarray, target: np.ndarray, starts: np.ndarray) -> Probe:
+    """For each end, the best probe from its rounds of `starts`."""
+    rounds = starts.shape[1] // len(ends)
+    found = pull.probe(np.tile(ends, rounds), np.tile(target, rounds), starts).carried()
+    best_round = np.argmin(np.nan_to_num(found.root, nan=np.inf).reshape(rounds, -1), axis=0)
+    return found.take(best_round * len(ends) + np.arange(len(ends)))
 
 
 def _positions(pull: _Pull, start: np.ndarray, axes: np.ndarray, limits: Range) -> np.ndarray:
-    positions, theta = follow(pull.probe, start, limits.cut, limits)
-    count, ends = _rival_count(pull.likelihood, pull.penalised), np.arange(len(positions))
+    """Follow each profile to its end, and go on from any higher peak that other starts find there."""
+    ends, count = np.arange(len(limits.cut)), _rival_count(pull.likelihood, pull.penalised)
+    positions, theta = follow(pull.probe, ends, start, limits.cut, limits)
     for _ in range(_CHALLENGES if count else 0):
         if not len(ends := ends[np.isfinite(positions[ends])]):
             break
-        here = pull.probe(ends, pull.position(theta[:, ends], ends)[0], theta[:, ends])
-        level = np.sqrt(np.maximum(here.root**2 + here.slope * (here.target - here.position), 0))
-        rival = _challenge(pull, ends, theta[:, ends], start[:, ends], axes, count)
-        if not (higher := rival.root < level - _HIGHER).any():
+        target = pull.position(theta[:, ends], ends)[0]
+        here = _highest(pull, ends, target, theta[:, ends])
+        rival = _highest(pull, ends, target, _rival_starts(pull, theta[:, ends], start[:, ends], axes, count))
+        if not len(higher := np.flatnonzero(rival.root < here.root - _HIGHER)):
             break
-        ends, rival = ends[higher], rival.take(np.flatnonzero(higher))
-        further, theta[:, ends] = follow(
-            lambda these, *rest, ends=ends: pull.probe(ends[these], *rest),  # type: ignore[misc]
-            rival.theta,
-            rival.target,
-            Range(*(each[ends] for each in limits)),
-        )
+        ends, rival = ends[higher], rival.take(higher)
+        further, theta[:, ends] = follow(pull.probe, ends, rival.theta, rival.target, limits.take(ends))
         positions[ends] = np.maximum(positions[ends], further)
     return positions
 

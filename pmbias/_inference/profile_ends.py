@@ -17,6 +17,7 @@ _SAME = 1e-7  # two targets, or two positions, that do not differ
 _LEVEL, _FALL_LEFT = 0.01, 10
 # Each target is at most this many times the last. On level ground the steps are shorter, to keep the digits.
 _STRIDE, _LEVEL_STRIDE = 2.5, 1.4
+_JUST_PAST = 1.01
 
 
 class Probe(NamedTuple):
@@ -39,6 +40,11 @@ class Probe(NamedTuple):
     def take(self, columns: np.ndarray) -> "Probe":
         return Probe(*(field[..., columns] for field in self))
 
+    def carried(self) -> "Probe":
+        """With the root that the profile's own slope gives at the target, where rival probes can be compared."""
+        deviance = self.root**2 + self.slope * (self.target - self.position)
+        return self._replace(root=np.sqrt(np.maximum(deviance, 0)))
+
 
 class Range(NamedTuple):
     """For each end, the `cut`, the `horizon` past which a level profile stays so, and the `farthest` in float64."""
@@ -46,6 +52,9 @@ class Range(NamedTuple):
     cut: np.ndarray
     horizon: np.ndarray
     farthest: np.ndarray
+
+    def take(self, ends: np.ndarray) -> "Range":
+        return Range(*(field[ends] for field in self))
 
 
 def _is_level(probe: Probe, cut: np.ndarray) -> np.ndarray:
@@ -71,29 +80,33 @@ def _is_open(new: Probe, inner: Probe, outer: Probe, limits: Range) -> np.ndarra
     return ~outer.sure & (settled | lost | endless)
 
 
+def _stride(inner: Probe, limits: Range) -> np.ndarray:
+    """The farthest target to try from `inner`. It stops just past float64's reach, unless the position lags behind."""
+    careful = _is_level(inner, limits.cut) & (inner.position >= limits.horizon / _LEVEL_STRIDE)
+    ahead = np.where(careful, _LEVEL_STRIDE, _STRIDE) * inner.target
+    lag = np.where(inner.target > limits.farthest, inner.target, 0)
+    return np.minimum(ahead, _JUST_PAST * limits.farthest + lag)
+
+
 def _next_target(new: Probe, last: Probe, inner: Probe, outer: Probe, limits: Range) -> np.ndarray:
-    stride = np.where(
-        _is_level(inner, limits.cut) & (inner.position >= limits.horizon / _LEVEL_STRIDE), _LEVEL_STRIDE, _STRIDE
-    )
+    """The secant's, if it is inside the bracket. Otherwise the bracket's middle, or a stride while there is none."""
     bracketed = np.isfinite(outer.target)
-    most = np.where(
-        bracketed,
-        outer.target,
-        np.minimum(
-            stride * inner.target, (1 + _LEVEL) * limits.farthest + inner.target * (inner.target > limits.farthest)
-        ),
-    )
+    most = np.where(bracketed, outer.target, _stride(inner, limits))
     secant = _secant(new, last, limits.cut)[0]
     usable = (secant > inner.target) & (secant < most) & (new.sure | (new.root < limits.cut))
     return np.where(usable, secant, np.where(bracketed, (inner.target + outer.target) / 2, most))
 
 
 def follow(
-    probe: Callable[[np.ndarray, np.ndarray, np.ndarray], Probe], start: np.ndarray, target: np.ndarray, limits: Range
+    probe: Callable[[np.ndarray, np.ndarray, np.ndarray], Probe],
+    labels: np.ndarray,
+    start: np.ndarray,
+    target: np.ndarray,
+    limits: Range,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each end's position, infinite if it is open and NaN if it was lost, and the parameters nearest to it.
 
-    ``probe(ends, targets, starts)`` finds a point of the profile for each of those ends.
+    ``probe(labels, targets, starts)`` finds a point of the profile for each of the ends with those `labels`.
     """
     count = len(target)
     positions, theta, ends = np.full(count, np.nan), np.array(start), np.arange(count)
@@ -101,7 +114,7 @@ def follow(
     last = inner = Probe(zero, zero, zero, zero, never, start)
     outer = Probe(zero + np.inf, zero + np.nan, zero + np.nan, zero, never, start)
     for _ in range(_ROUNDS):
-        new = probe(ends, target, inner.theta)
+        new = probe(labels[ends], target, inner.theta)
         inside, is_open = new.root < limits.cut, _is_open(new, inner, outer, limits)
         inner, outer = new.where(inside, inner), outer.where(inside, new)
 
@@ -122,5 +135,5 @@ def follow(
             break
         target = _next_target(new, last, inner, outer, limits)[going]
         last, inner, outer = (each.take(going) for each in (new, inner, outer))
-        ends, limits = ends[going], Range(*(each[going] for each in limits))
+        ends, limits = ends[going], limits.take(going)
     return positions, theta

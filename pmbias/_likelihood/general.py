@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 import pytensor
 from pymc.logprob.utils import ParameterValueError
+from pytensor.graph.basic import clone
 from pytensor.graph.rewriting.utils import rewrite_graph
+from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._errors import UnsupportedModelError
@@ -25,7 +27,8 @@ _STEP = 1e-5  # of a parameter, for a central difference of the score: the cube 
 def _stable(graphs: list[Tensor]) -> list[Tensor]:
     """After the rewrites that PyMC applies before it differentiates."""
     with pytensor.config.change_flags(cxx=""):  # Folding constants would otherwise start the C compiler.
-        return list(rewrite_graph(graphs, include=("canonicalize", "stabilize"), clone=True))
+        copies = clone(list(graph_inputs(graphs)), graphs, copy_inputs=False)[1]
+        return list(rewrite_graph(copies, include=("canonicalize", "stabilize"), clone=False))
 
 
 class General(Term):

@@ -101,9 +101,8 @@ class _Climb:
             steady = stopping.steady(trial, point)
             self._level_steps = stopping.level_steps(self._level_steps, trial, point, accepted, steady)
             status[stopping.on_ridge(self._level_steps)] = Status.FLAT
-            status[steady & stopping.converged(trial, point, accepted, self._transform.bounded, self._exact)] = (
-                Status.OK
-            )
+            converged = stopping.converged(trial, point, accepted, self._transform.bounded, self._exact)
+            status[steady & converged] = Status.OK
         return status
 
     def _verdict_on_rejection(self, status: np.ndarray, step: np.ndarray, accepted: np.ndarray) -> np.ndarray:
@@ -136,10 +135,8 @@ class _Climb:
     def _note_levelling(self) -> None:
         """Further along a ridge rounding may swamp the objective, so keep the point where it first levelled off."""
         point, transform = self._point, self._transform
-        level = (point.decrement < _LEVEL_DECREMENT) & (point.variance * transform.bounded > _LEVEL_VARIANCE).any(
-            axis=0
-        )
-        if level.any():
+        loose = (point.variance * transform.bounded > _LEVEL_VARIANCE).any(axis=0)
+        if (level := loose & (point.decrement < _LEVEL_DECREMENT)).any():
             self._levelled = self._levelled or Solution.pending(self._result.theta)
             here = Solution(transform.constrain(point.u), np.zeros(len(level), np.int8), point.value)
             self._levelled.update(self._samples, here, level & ~self._levelled.ok[self._samples])

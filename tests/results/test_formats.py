@@ -1,4 +1,4 @@
-"""Results that were saved in format 1 must always open, and give the right numbers. Never rewrite the file."""
+"""Results that were saved in any format must always open, and give the right numbers. Never rewrite the files."""
 
 import pickle
 from pathlib import Path
@@ -8,13 +8,14 @@ import pytest
 from scipy import stats
 
 import pmbias as pb
+from pmbias._storage import VERSION
 from tests.references import reference
 from tests.results.saved.write import HEART
 
 
-@pytest.fixture(scope="module")
-def saved():
-    return pickle.loads((Path(__file__).parent / "saved" / "format_1.pickle").read_bytes())
+@pytest.fixture(scope="module", params=range(1, VERSION + 1))
+def saved(request):
+    return pickle.loads((Path(__file__).parent / "saved" / f"format_{request.param}.pickle").read_bytes())
 
 
 def test_every_result_shows_itself(saved, results):
