@@ -35,7 +35,7 @@ WRAPPER, CURVED, DERIVED = "_likelihood/threshold.py", "sources/test_corrections
 MUTANTS = {
     "mle": Mutant("_solver/search.py", "Local(value, score, -hessian)", "Local(value, score + 1e-3, -hessian)",
                   LIKELIHOOD),
-    "cox_snell": Mutant(ADJUSTED, "return theta - bias", "return theta - bias / 2", LIKELIHOOD),
+    "cox_snell": Mutant(ADJUSTED, "theta - bias,", "theta - bias / 2,", LIKELIHOOD),
     "firth": Mutant(ADJUSTED, "(Expected.mean_adjustment,", "(lambda e: e.mean_adjustment() / 2,", LIKELIHOOD),
     "firth_curvature": Mutant(EXPECTED, 'term += np.einsum("acns,ans', 'term -= np.einsum("acns,ans', CURVED),
     "firth_penalized": Mutant(EXPECTED, "p / 2 + q)", "p / 2 + q / 2)", LIKELIHOOD),
@@ -57,7 +57,8 @@ MUTANTS = {
                            "bayes/test_lindley.py"),
     "lindley_prior": Mutant("_estimators/lindley.py", "self.theta + pull +", "self.theta - pull +",
                             "bayes/test_lindley.py"),
-    "lindley_sd": Mutant("_estimators/lindley.py", "np.exp(values / 2)", "np.exp(values)", "bayes/test_lindley.py"),
+    "lindley_sd": Mutant("_estimators/lindley.py", "** np.sign(values)", "** -np.sign(values)",
+                         "bayes/test_lindley.py"),
     "life_test": Mutant("_likelihood/life_tests.py", "bend, a) - c", "bend, a) + c", "likelihood/test_designs.py"),
     "mcmc": Mutant("_estimators/mcmc.py", "1 / points.shape[1])", "1.02 / points.shape[1])", "bayes/test_mcmc.py"),
     "importance": Mutant("_estimators/importance.py", "(_FREEDOM + len(u)) / 2", "(_FREEDOM - len(u)) / 2",

@@ -9,9 +9,18 @@ from pmbias._estimators.problem import Estimate, Problem, inside, where_ok
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.expected import Expected
 from pmbias._likelihood.linalg import diagonal
+from pmbias._likelihood.transforms import Box
 from pmbias._solver.newton import solve
 from pmbias._solver.solution import Local, System, restricted
 from pmbias._solver.starts import first_guess
+
+_CANCELLED = 1e-7  # of a bias: the least accuracy of its integrals
+
+
+def _onto_ends(box: Box, theta: np.ndarray, rounding: np.ndarray) -> np.ndarray:
+    """A correction that takes a parameter to its end, as after a single failure, must not leave rounding error."""
+    theta = np.where(np.abs(theta - box.lower) < rounding, box.lower, theta)
+    return np.where(np.abs(theta - box.upper) < rounding, box.upper, theta)
 
 
 def cox_snell(problem: Problem) -> Estimate:
@@ -28,7 +37,7 @@ def cox_snell(problem: Problem) -> Estimate:
                 "errors, too large for a first-order correction to be trusted. Compare with method='firth'."
             )
             notes.append(Doubt(doubt))
-        return theta - bias
+        return _onto_ends(part.box, theta - bias, _CANCELLED * np.abs(bias))
 
     theta = where_ok(mle, likelihood, corrected)
     return Estimate(theta, inside(likelihood, theta, mle.status), tuple(notes))

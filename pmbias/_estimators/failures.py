@@ -8,17 +8,18 @@ import numpy as np
 from pmbias._errors import NoEstimateError, UnsupportedModelError
 from pmbias._estimators.adjusted import firth, median
 from pmbias._estimators.problem import Estimate, Problem
-from pmbias._likelihood.checks import check_densities, check_identified
+from pmbias._likelihood.checks import aliased, check_densities
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.linalg import definite_inverse, diagonal
 from pmbias._methods import METHODS, Need
 from pmbias._solver.solution import Status
-from pmbias._solver.starts import first_guess
+from pmbias._solver.starts import first_guess, likeliest
 
 _BAYES = "use method='mcmc' with proper priors"
 _STAYED = 3  # A search that moved less than this, in logs or in `resolution`, did not run away.
 _LOOSE = 1e3  # A standard error of this many such units marks a parameter that the data have let go of.
 _AS_LOOSE, _MOST_NAMED = 1 / 30, 6  # Name the parameters within this share of the loosest, up to so many.
+_OTHER_STARTS = 12
 _CERTAIN = -1e-6  # the log probability of an outcome that the fit has made certain
 
 
@@ -89,6 +90,20 @@ def _levelled_off(problem: Problem, start: np.ndarray, end: np.ndarray) -> str:
 def _certified(problem: Problem) -> bool:
     likelihood, theta = problem.likelihood.regular(problem.mle.theta)
     return not likelihood.offers(Need.EXPECTATIONS) or bool(likelihood.expected(theta).certified[0])
+
+
+def check_identified(likelihood: Likelihood) -> None:
+    """A curve that is level over all the data looks aliased too, so the claim must hold at other starts as well."""
+    if not (names := aliased(likelihood, first_guess(likelihood))):
+        return
+    others = [each for each in (likelihood.guesses, likeliest(likelihood, _OTHER_STARTS)) if each is not None]
+    if likelihood.is_affine or aliased(likelihood, np.hstack(others)):
+        curve = "" if likelihood.is_affine else " If a curve is level at every start that was tried, pass start=."
+        raise UnsupportedModelError(
+            f"The data cannot tell apart {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}: "
+            "they are aliased, or are latent effects that only their priors identify. Drop or centre "
+            f"the redundant predictors, or use method='mcmc'.{curve}"
+        )
 
 
 def _check_support_is_fixed(likelihood: Likelihood) -> None:
@@ -177,7 +192,7 @@ def failure(problem: Problem, method: str, estimate: Estimate) -> NoEstimateErro
     start = first_guess(likelihood)
     _check_support_is_fixed(likelihood)
     check_densities(likelihood, start)
-    check_identified(likelihood, start)
+    check_identified(likelihood)
     if METHODS[method].likelihood_based and not (mle := problem.mle).ok[0]:
         # Without an MLE, a method that does not need one fails for its own reason, unless the search itself stalled.
         blames_mle = METHODS[method].needs_mle or mle.status[0] == Status.UNCONVERGED

@@ -14,6 +14,7 @@ from pmbias._sources.prior import Prior
 # In standard errors. The prior's part and the skewness's part can each be large, and cancel by chance.
 _LARGE_STEP, _LARGE_PART = 0.5, 0.8
 _NEAR_END = 2.5
+_LEAST_LEFT = 0.5  # of the MLE's variance. With less, the prior's pull overshoots by a factor of two or more.
 _NUDGE = 1e-3  # in standard errors, for a central difference whose error is far under the expansion's own
 
 
@@ -54,7 +55,8 @@ class Expansion:
         """To the same order as the mean: the slope of that mean when the likelihood is tilted by ``exp(t theta)``.
 
         That is ``(1 + D) S``, where ``D`` is the slope of Lindley's step in the point of expansion (Tierney, Kass
-        and Kadane, 1989). It is taken as ``exp(D) S``, which agrees to that order and is always a covariance.
+        and Kadane, 1989). Where ``D`` is negative it is taken as ``inv(1 - D) S``, which agrees to that order, is
+        always a covariance, and is exact for a Normal prior and likelihood.
         """
         rows, axes = self.likelihood.regular_rows, self._axes
         if not len(rows):
@@ -67,8 +69,17 @@ class Expansion:
         scale = np.hypot.reduce(stack, axis=2, keepdims=True)
         change = np.linalg.pinv(np.nan_to_num(stack / scale)) @ (np.transpose(slopes, (2, 1, 0))[:, rows] / scale)
         values, vectors = np.linalg.eigh(np.nan_to_num(change + change.swapaxes(1, 2)) / 2)
-        half = np.einsum("ijs,sjk->iks", axes, vectors * np.exp(values / 2)[:, None])
+        half = np.einsum("ijs,sjk->iks", axes, vectors * np.sqrt((1 + np.abs(values)) ** np.sign(values))[:, None])
         return np.where(np.isfinite(change).all(axis=(1, 2)), np.einsum("iks,jks->ijs", half, half), np.nan)
+
+    def outweighed(self, spread: np.ndarray) -> tuple[str, ...]:
+        """For one sample, a doubt if the posterior covariance shows a prior that says more than the data."""
+        left = np.nan_to_num(diagonal(spread) / diagonal(self.covariance), nan=1)[:, 0]
+        doubt = (
+            f"Lindley's approximation is unreliable here: the prior says more about "
+            f"{self.likelihood.layout.labels[left.argmin()]} than the data do. Use method='importance' or 'mcmc'."
+        )
+        return (Doubt(doubt),) if left.min() < _LEAST_LEFT else ()
 
     def _cut_off(self, prior: Prior) -> str | None:
         """For one sample, a parameter whose prior ends where the likelihood is still high."""
@@ -123,7 +134,9 @@ def lindley(problem: Problem) -> Estimate:
     def expectation(part: Likelihood, theta: np.ndarray, columns: np.ndarray | None) -> np.ndarray:
         expansion, prior = Expansion.at(part, theta), problem.prior.take(columns)
         mean, notes[:] = expansion.mean(prior, problem.single)
-        covariance[..., slice(None) if columns is None else columns] = expansion.posterior_covariance(prior)
+        spread = expansion.posterior_covariance(prior)
+        covariance[..., slice(None) if columns is None else columns] = spread
+        notes[:] = notes or expansion.outweighed(spread)
         return mean
 
     theta = where_ok(mle, likelihood, expectation)

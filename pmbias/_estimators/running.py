@@ -8,14 +8,13 @@ import numpy as np
 
 from pmbias._errors import Doubt, NoEstimateError
 from pmbias._estimators.bootstrap import count_failures, refitted, replicate
-from pmbias._estimators.failures import failure
+from pmbias._estimators.failures import check_identified, failure
 from pmbias._estimators.modes import Density
 from pmbias._estimators.problem import Estimate, Estimator, Problem
 from pmbias._estimators.threshold import around_threshold
-from pmbias._likelihood.checks import check_densities, check_identified, check_informative
+from pmbias._likelihood.checks import check_densities, check_informative
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._methods import METHODS, Need
-from pmbias._solver.starts import first_guess
 
 
 @cache
@@ -67,7 +66,7 @@ def _checked_estimate(problem: Problem, name: str) -> Estimate:
     if not method.sampled:
         check_informative(likelihood)
         if not likelihood.is_affine:  # A search would crawl along a curved alias for a long time.
-            check_identified(likelihood, first_guess(likelihood))
+            check_identified(likelihood)
     doubts = Density.of(problem).improper() if method.bayesian else ()
     if method.sampled:
         check_densities(likelihood, problem.prior.centre)

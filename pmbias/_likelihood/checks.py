@@ -94,17 +94,14 @@ def check_densities(likelihood: Likelihood, theta: np.ndarray) -> None:
 
 
 def aliased(likelihood: Likelihood, theta: np.ndarray) -> list[str]:
-    """The parameters in any combination that changes no observation's law, at `theta` and at two other points."""
+    """The parameters in any combination that changes no observation's law, at each column of `theta` and near it."""
     if likelihood.family is not None or not likelihood.offers(Need.EXPECTATIONS):
         return []
     transform, names = likelihood.transform, []
     nudge = _NUDGE * likelihood.box.unconstrain(generic_points(likelihood.box))[:, :1]
-    for point in (
-        transform.constrain(nudge / _NUDGE),
-        transform.constrain(transform.unconstrain(theta) * (1 + nudge)),
-        theta,
-    ):
-        matrix = reduce(np.add, [term.expectations(point).structure() for term in likelihood.terms])
+    nudged = transform.constrain(transform.unconstrain(theta) * (1 + nudge) + nudge * transform.bounded)
+    for point in np.hstack([transform.constrain(nudge / _NUDGE), nudged, theta[:, :1]]).T:
+        matrix = reduce(np.add, [term.expectations(point[:, None]).structure() for term in likelihood.terms])
         if not matrix.any():
             continue
         _, values, vectors = scaled_eigh(matrix)
@@ -113,12 +110,3 @@ def aliased(likelihood: Likelihood, theta: np.ndarray) -> list[str]:
         involved = np.linalg.norm(vectors[:, null, 0], axis=1) > _INVOLVED
         names = [label for label, hit in zip(likelihood.layout.labels, involved, strict=True) if hit]
     return names
-
-
-def check_identified(likelihood: Likelihood, theta: np.ndarray) -> None:
-    if names := aliased(likelihood, theta):
-        raise UnsupportedModelError(
-            f"The data cannot tell apart {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}: "
-            "they are aliased, or are latent effects that only their priors identify. Drop or centre "
-            "the redundant predictors, or use method='mcmc'."
-        )

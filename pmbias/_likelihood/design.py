@@ -3,13 +3,14 @@
 Indices: ``a, b`` over eta, ``n`` over observations, ``i, j`` over theta, ``s`` over samples.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 _RUN = 1024
+_LANDMARKS = np.linspace(0.043, 0.957, 12)  # Not round, so that a knot seldom starts on an observation.
 
 
 class Tangent:
@@ -133,12 +134,25 @@ class Affine:
     def __call__(self, theta: np.ndarray) -> Tangent:
         return Sloped(self.offset[..., None] + self.jacobian @ theta, self.jacobian[None])
 
+    def landmarks(self) -> dict[int, np.ndarray]:
+        """For each parameter that a predictor is measured from, as ``c`` is in ``x - c``: quantiles of that ``x``."""
+        found = {}
+        for offset, jacobian in zip(self.offset, self.jacobian, strict=True):
+            for row in np.flatnonzero(jacobian.any(axis=0)) if np.ptp(offset) > 0 else ():
+                moves = jacobian[:, row] != 0
+                found[int(row)] = np.quantile(-offset[moves] / jacobian[moves, row], _LANDMARKS)
+        return found
+
 
 @dataclass(frozen=True)
 class Curved:
-    """Any other design. From ``theta``, `orders` yields eta, its Jacobian and its curvature in turn."""
+    """Any other design. From ``theta``, `orders` yields eta, its Jacobian and its curvature in turn.
+
+    `landmarks` has values for some rows of ``theta`` that lie among the data, as a curve's midpoint must.
+    """
 
     orders: Callable[[np.ndarray], Iterator[np.ndarray]]
+    landmarks: Mapping[int, np.ndarray] = field(default_factory=dict)
 
     def __call__(self, theta: np.ndarray) -> Tangent:
         return Bent(self.orders(theta))

@@ -221,10 +221,16 @@ def observation_of(sample: Sample, discrete: bool, truncation: Limits | None = N
     if not (sample.exact | (sample.upper == np.inf)).all():
         return UnknownLimits(truncation=truncation)
     random = RandomCensoring(truncation=truncation)
-    if discrete or random.staggered or (removed := _removals(sample)) is None:
+    if discrete or (removed := _removals(sample)) is None:
         return random
+    if random.staggered:
+        doubt = (
+            "Every censored value equals a failure time, but the units entered at different times, so those times are "
+            "taken as fixed. If the test was stopped at a failure, part of the bias remains."
+        )
+        return RandomCensoring(truncation=truncation, remarks=(Doubt(doubt),))
     remark = (
         "Every censored value equals a failure time, so the test is taken to have withdrawn units at failures "
-        "(Type II or progressive censoring). If the times were fixed beforehand, state them with pm.Censored."
+        "(Type II or progressive censoring). If they were withdrawn at a fixed time, put it just after that failure."
     )
     return StoppedAtFailures(truncation=truncation, removed=removed, remarks=(remark,))

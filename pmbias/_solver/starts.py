@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.design import Curved
 
 # The most candidates for a sample and for a regression, and the most numbers to compute in ranking them.
 _CANDIDATES, _FEWER_CANDIDATES, _CELLS = 2000, 400, 2_000_000
 _CHOICES = 20  # about how many values each parameter can take
 _ROWS = 500  # So many quantiles rank candidates as a larger sample does.
 _LOGS, _NUMBERS = np.array([0, 0, -3, -1.5, -0.7, 0.7, 1.5, 3]), np.array([0, 0, 0, -1, -0.1, 0.1, 1])
+_WIDTHS, _WIDE_SHARE = np.array([0.1, 0.3, 1]), 0.3  # in a predictor's standard deviations, and how often to use one
 _LOGIT = 3  # between two bounds, candidates keep to the middle 90%
 
 
@@ -55,7 +57,21 @@ def _candidates(likelihood: Likelihood) -> np.ndarray:
     rng = np.random.default_rng(0)
     u = np.where(transform.bounded, rng.choice(on_log_scale, (size, count)), rng.choice(on_line, (size, count)))
     u = np.where(np.isfinite(box.lower) & np.isfinite(box.upper), np.clip(u, -_LOGIT, _LOGIT), u)
-    return transform.constrain(np.hstack([middle, u]))
+    theta = transform.constrain(np.hstack([middle, u]))
+    return np.hstack([theta, _among_predictors(likelihood, theta, rng)])
+
+
+def _among_predictors(likelihood: Likelihood, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The candidates again, with each midpoint or knot among its predictor's values, and others at times as wide."""
+    designs = [term.design for term in likelihood.rows if isinstance(term.design, Curved)]
+    landmarks = {row: values for design in designs for row, values in design.landmarks.items()}
+    if not landmarks:
+        return theta[:, :0]
+    widths = np.outer([values.std() for values in landmarks.values()], _WIDTHS).ravel()
+    theta = np.where(rng.random(theta.shape) < _WIDE_SHARE, rng.choice(np.r_[widths, 1 / widths], theta.shape), theta)
+    for row, values in landmarks.items():
+        theta[row] = rng.choice(values, theta.shape[1])
+    return theta
 
 
 def _thinned(likelihood: Likelihood) -> Likelihood:

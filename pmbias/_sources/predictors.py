@@ -137,7 +137,8 @@ class Predictors:
         data = Predictors(constant, self._inputs, self._layout)._rows(shape, np.zeros(size))
         known = {inner.of[array]: values[:, None] for array, values in zip(constant, data, strict=True)}
         leaves = Predictors(varying, self._inputs, self._layout).design(shape)
-        return Curved(Composition(formulas, [inner.of[array] for array in varying], known, leaves))
+        landmarks = leaves.landmarks() if isinstance(leaves, Affine) else {}
+        return Curved(Composition(formulas, [inner.of[array] for array in varying], known, leaves), landmarks)
 
     def _rows(self, shape: tuple[int, ...], *vectors: np.ndarray) -> np.ndarray:
         eta = np.empty((len(self._graphs[0]), *shape))

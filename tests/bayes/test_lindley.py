@@ -71,3 +71,11 @@ def test_its_covariance_under_a_normal_prior():
         pm.Normal("y", x @ pm.Normal("b", 0, 1, shape=2), observed=y)
         fit = pb.fit(method="lindley")
     np.testing.assert_allclose(fit.cov, np.linalg.inv(x.T @ x + np.eye(2)), rtol=0.005)
+
+
+def test_a_firm_prior_keeps_its_standard_deviation_and_warns():
+    with pm.Model() as model:
+        pm.Normal("y", pm.Normal("mu", 0, 0.1), 1, observed=[-1.0, 1] * 5)
+    with pytest.warns(pb.AccuracyWarning, match="prior says more about mu"):
+        fit = pb.fit(model, method="lindley")
+    assert fit.se["mu"] == pytest.approx(110**-0.5, rel=1e-6)

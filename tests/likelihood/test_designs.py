@@ -97,3 +97,17 @@ def test_delayed_entry_changes_nothing_for_a_law_without_memory():
     plain = pb.fit("exponential", time, event=event, method="cox_snell")
     assert_allclose([late.params["lam"], late.se["lam"]], [plain.params["lam"], plain.se["lam"]], rtol=1e-7)
     assert resampled.params["lam"] == pytest.approx(plain.params["lam"], rel=0.05)
+
+
+def test_after_one_failure_the_corrected_rate_is_zero_and_so_no_estimate():
+    with pytest.raises(pb.NoEstimateError, match="takes lam to 0,"):
+        pb.fit("exponential", [5.0] * 6, event=[1] + [0] * 5, method="cox_snell")
+
+
+def test_a_stop_at_a_failure_after_delayed_entry_warns():
+    time, failed = np.array([2.0, 3, 4] + [5] * 7), np.arange(10) < 4
+    with pm.Model() as model:
+        life = pm.Truncated.dist(pm.Exponential.dist(pm.HalfFlat("lam")), lower=np.linspace(0, 1.8, 10))
+        pm.Censored("time", life, lower=None, upper=np.where(failed, np.inf, time), observed=time)
+    with pytest.warns(pb.AccuracyWarning, match="part of the bias remains"):
+        pb.fit(model, method="cox_snell")

@@ -105,3 +105,19 @@ def test_a_bad_start_is_named(arguments, message):
     for source in ((model,), ("normal", RESPONSE)):
         with pytest.raises(pb.DataError, match=message):
             pb.fit(*source, **arguments)
+
+
+@pytest.mark.parametrize("start", [None, {"height": 1000}, {"width": 3}, {"middle": 2020}])
+@pytest.mark.parametrize("shape", [lambda z, exp: 1 / (1 + exp(-z)), lambda z, exp: exp(-(z**2))], ids=["rise", "peak"])
+def test_a_curve_far_from_the_origin_is_found_from_any_part_of_a_start(shape, start):
+    year = np.arange(1990, 2020.0)
+
+    def curve(x, height, middle, width, exp=np.exp):
+        return height * shape((x - middle) / width, exp)
+
+    y = curve(year, 1000, 2005, 3) + 20 * np.random.default_rng(0).normal(size=30)
+    with pm.Model():
+        mean = curve(year, pm.Flat("height"), pm.Flat("middle"), pm.HalfFlat("width"), pm.math.exp)
+        pm.Normal("y", mean, pm.HalfFlat("sigma"), observed=y)
+        fit = pb.fit(start=start)
+    assert list(fit.params.values())[:3] == pytest.approx(optimize.curve_fit(curve, year, y, [1000, 2005, 3])[0], 1e-6)

@@ -52,10 +52,9 @@ def _by_lindley(problem: Problem, sets: list[Candidate]) -> Iterator[Outcome]:
         except NoEstimateError as error:
             yield Outcome(None, "failed", (Doubt(str(error)),))
             continue
-        notes += Density.under(likelihood, prior).improper()
-        moved = Fitted(
-            problem, "lindley", Estimate(theta, mle.status, covariance=expansion.posterior_covariance(prior))
-        )
+        spread = expansion.posterior_covariance(prior)
+        notes = (notes or expansion.outweighed(spread)) + Density.under(likelihood, prior).improper()
+        moved = Fitted(problem, "lindley", Estimate(theta, mle.status, covariance=spread))
         sd = np.sqrt(np.diagonal(report.covariance_of(moved)).T)
         ends = interval(moved, parameters, theta, problem.options.prob, "wald")[:2]
         yield Outcome(np.hstack([theta, sd, *ends]).T, "lindley", notes)
