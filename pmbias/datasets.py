@@ -15,9 +15,12 @@ _CATALOG = {
     "endometrial": ("Tumour grade; one predictor separates", "Heinze and Schemper (2002), through brglm2"),
     "genfan": ("Generator fan lives; status 0 is right-censored", "Nelson (1982), through R's survival"),
     "heart": ("Survival in days, Stanford heart transplant list", "Crowley and Hu (1977)"),
+    "lh": ("Luteinising hormone in blood, every 10 minutes", "Diggle (1990), R's lh"),
     "milk": ("Proportion of total milk yield, Sindi cows", "As printed by Sangpoom and Klomwises (2021)"),
+    "portpirie": ("Each year's highest sea level at Port Pirie, in metres", "Coles (2001)"),
     "rock": ("Pore shape in petroleum rock samples", "R's rock; Cordeiro and Brito (2012)"),
     "warpbreaks": ("Yarn breaks by wool and tension", "Tippett (1950), R's warpbreaks"),
+    "wine": ("Bitterness of wine from 1 to 5, with counts of the ratings", "Randall (1989), through R's ordinal"),
 }
 
 

@@ -14,9 +14,12 @@ SHAPES = {
     "endometrial": (79, 4),
     "genfan": (70, 2),
     "heart": (66, 1),
+    "lh": (48, 1),
     "milk": (107, 1),
+    "portpirie": (65, 2),
     "rock": (48, 1),
     "warpbreaks": (54, 3),
+    "wine": (15, 4),
 }
 
 
