@@ -15,9 +15,13 @@ class Need(Flag):
     MLE = auto()  # which the method starts from
     EXPECTATIONS = auto()  # over repeated samples
     DRAWS = auto()  # of repeated samples
+    SMOOTH = auto()  # enough for an expansion to third order
     ONE_SAMPLE = auto()  # from one distribution, neither censored nor truncated
     CONTINUOUS = auto()
     PRIOR = auto()
+
+
+REPEATS = Need.EXPECTATIONS | Need.DRAWS
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,7 @@ class Method:
 
 
 _PEAK = Need.LIKELIHOOD | Need.MLE
-_ADJUSTED = Need.LIKELIHOOD | Need.EXPECTATIONS
+_ADJUSTED = Need.LIKELIHOOD | Need.EXPECTATIONS | Need.SMOOTH
 _SAMPLE = Need.LIKELIHOOD | Need.ONE_SAMPLE
 _RANKED = _SAMPLE | Need.CONTINUOUS
 
@@ -102,7 +106,7 @@ METHODS = {
         "matching the moments", "#777777", "H"),
     "lmoments": Method("matching:lmoments", _RANKED,
         "matching the L-moments", "#EE6677", (4, 1, 0)),
-    "lindley": Method("lindley:lindley", _PEAK | Need.PRIOR,
+    "lindley": Method("lindley:lindley", _PEAK | Need.SMOOTH | Need.PRIOR,
         "the posterior mean by Lindley's approximation", "#CC79A7", "^", None, "posterior expansion", compared=True),
     "mcmc": Method("mcmc:mcmc", Need.PRIOR,
         "the posterior mean by PyMC's sampler", "#222222", "v", compared=True),

@@ -11,6 +11,14 @@ from scipy.stats import CensoredData
 
 from pmbias._distributions.family import Family
 
+
+class BambiModel(Protocol):
+    """A ``bambi.Model``. Bambi is optional, so it is not imported."""
+
+    def build(self) -> None: ...
+
+
+Model: TypeAlias = pm.Model | BambiModel
 FamilyLike: TypeAlias = str | type[pm.Distribution] | Family
 Data: TypeAlias = ArrayLike | CensoredData
 Seed: TypeAlias = int | np.integer | np.random.Generator
@@ -20,6 +28,8 @@ Starts: TypeAlias = Mapping[str, float] | Callable[[np.ndarray], Mapping[str, fl
 
 Priors: TypeAlias = Mapping[str, Sequence[float] | TensorVariable]
 PriorGrid: TypeAlias = Mapping[str, Sequence[float | Iterable[float]] | TensorVariable]
+
+Roles: TypeAlias = Mapping[str, Literal["likelihood", "prior"]]
 
 Information: TypeAlias = Literal["observed", "expected"]
 Positions: TypeAlias = Literal["weibull", "blom", "hazen"]

@@ -35,6 +35,7 @@ def rank(
     data: Data,
     *,
     event: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
 ) -> pd.DataFrame:
     """Fit families by maximum likelihood, and sort them by AIC.
 
@@ -42,7 +43,7 @@ def rank(
     ----------
     families : list, dict or None
         Families, or a dict of them by label. None stands for all the built-in continuous ones.
-    data, event
+    data, event, weights
         As in `fit`.
 
     Returns
@@ -67,7 +68,7 @@ def rank(
         labelled = [(each.name, each) for each in map(resolve, listed)]
     if not labelled:
         raise DataError("families is empty. Name at least one, or give None for all the continuous ones.")
-    ends, rows, notes, kinds = observations(data, event), [], [], set()
+    ends, rows, notes, kinds = observations(data, event, weights), [], [], set()
     for label, family in labelled:
         row: dict[str, Any] = {"k": len(family.params), "status": "ok"}
         try:
@@ -89,7 +90,7 @@ def rank(
 
 def _values(source: Source) -> list[Any]:
     """The data in a form that ignores their order, and how many are censored."""
-    return [np.sort(np.concatenate([x.ravel() for x, _ in source.observed_data().values()])), censored(source)]
+    return [np.sort(np.concatenate([[], *(x.ravel() for x, _ in source.observed_data().values())])), censored(source)]
 
 
 def _maximum(fit: Any) -> tuple[Source, Likelihood, float]:

@@ -17,34 +17,37 @@ from pmbias._likelihood.data import observations
 from pmbias._methods import COMPARED, method_name, method_names
 from pmbias._results.comparison import Comparison
 from pmbias._results.fit import Fit, fit_by
-from pmbias._results.report import censored
+from pmbias._results.report import description
+from pmbias._sources.from_bambi import is_bambi, pymc_model_of
 from pmbias._sources.model import ModelSource
 from pmbias._sources.sample import SampleSource
-from pmbias._sources.source import Source
-from pmbias._types import Data, FamilyLike, Information, Names, Positions, Priors, Sampler, Seed
-
-# A deterministic with more elements, such as a mean for each observation, would bury the parameters.
-_MOST_ELEMENTS = 8
+from pmbias._sources.source import FEW_ROWS, Source
+from pmbias._types import Data, FamilyLike, Information, Model, Names, Positions, Priors, Roles, Sampler, Seed
 
 
-def source_of(source: Any, data: Any, event: Any, fixed: Any, priors: Any, start: Any) -> Source:
+def source_of(
+    source: Any, data: Any, event: Any, fixed: Any, priors: Any, start: Any, weights: Any, potentials: Any
+) -> Source:
     if source is None and (source := pm.Model.get_context(error_if_none=False)) is None:
         raise DataError("Give a family and data, or a pm.Model, or call this inside a model's `with` block.")
-    if isinstance(source, pm.Model):
+    if isinstance(source, pm.Model) or is_bambi(source):
         if data is not None or event is not None:
             raise DataError("A model holds its own data, so leave out data and event. Change them with pm.set_data.")
-        return ModelSource(source, fixed, priors, start)
+        model = pymc_model_of(source) if is_bambi(source) else source
+        return ModelSource(model, fixed, priors, start, potentials, weights)
     family = resolve(source)
     if data is None:
         raise DataError(f"{family.name} needs data: give them after the family.")
-    return SampleSource(family, *observations(data, event), fixed, priors, start)
+    if potentials is not None:
+        raise DataError("potentials= is for a pm.Model that has a pm.Potential. Leave it out.")
+    return SampleSource(family, *observations(data, event, weights), fixed, priors, start)
 
 
 @quiet
 @spellchecked
 @naming_methods
 def fit(
-    source: FamilyLike | pm.Model | None = None,
+    source: FamilyLike | Model | None = None,
     data: Data | None = None,
     *,
     method: str = "mle",
@@ -53,6 +56,8 @@ def fit(
     start: Mapping[str, ArrayLike] | None = None,
     seed: Seed | None = None,
     event: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    potentials: Roles | None = None,
     prob: float = Options.prob,
     information: Information | None = None,
     resamples: int | None = None,
@@ -70,8 +75,8 @@ def fit(
 
     Parameters
     ----------
-    source : family or pm.Model, optional
-        A distribution class, its name, the result of `family`, or a model. By default the model in context.
+    source : family or model, optional
+        A distribution class, its name, the result of `family`, or a PyMC or Bambi model. By default the one in context.
     data : array_like or scipy.stats.CensoredData, optional
         The sample, for a family.
     method : str
@@ -88,6 +93,10 @@ def fit(
         Seeds the fit, and its intervals and tests unless they are given their own.
     event : array_like, optional
         1 where the value was observed, 0 where it is right-censored.
+    weights : array_like, optional
+        How many times each row was observed. The result is that of repeating the rows.
+    potentials : dict, optional
+        "likelihood" or "prior" for any of a model's Potentials, by name. By default one that holds data is likelihood.
 
     Other Parameters
     ----------------
@@ -122,7 +131,9 @@ def fit(
     {'beta': 0.36525..., 'lam': 80.227...}
     """
     name, settings, entropy = method_name(method), options_among(locals()), entropy_of(seed)
-    result = fit_by(Problem(source_of(source, data, event, fixed, priors, start), settings, entropy), name)
+    result = fit_by(
+        Problem(source_of(source, data, event, fixed, priors, start, weights, potentials), settings, entropy), name
+    )
     warn(result.notes)
     return result
 
@@ -133,22 +144,15 @@ def _described(source: Source) -> dict[str, Any]:
         layout = source.extras.layout
         labels += layout.labels
         for part in layout.slices.values():
-            shown += layout.labels[part] if part.stop - part.start <= _MOST_ELEMENTS else []
-    return {
-        "name": source.name,
-        "n": source.n,
-        "censored": censored(source),
-        "fixed": dict(source.fixed),
-        "labels": labels,
-        "shown": shown,
-    }
+            shown += layout.labels[part] if part.stop - part.start <= FEW_ROWS else []
+    return description(source) | {"labels": labels, "shown": shown}
 
 
 @quiet
 @spellchecked
 @naming_methods
 def compare(
-    source: FamilyLike | pm.Model | None = None,
+    source: FamilyLike | Model | None = None,
     data: Data | None = None,
     *,
     methods: Names | None = None,
@@ -157,6 +161,8 @@ def compare(
     start: Mapping[str, ArrayLike] | None = None,
     seed: Seed | None = None,
     event: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    potentials: Roles | None = None,
     prob: float = Options.prob,
     information: Information | None = None,
     resamples: int | None = None,
@@ -178,7 +184,7 @@ def compare(
         Any of `fit`'s. By default {compared}.
     prob : float
         The probability of the intervals.
-    source, data, fixed, priors, start, seed, event
+    source, data, fixed, priors, start, seed, event, weights, potentials
         As in `fit`. With the same seed, each method gives the numbers that it gives there.
     information, resamples, parametric, positions, draws, tune, chains, cores, target_accept, nuts_sampler, progressbar
         As in `fit`.
@@ -195,8 +201,8 @@ def compare(
     """
     names = method_names(COMPARED if methods is None else methods)
     settings, entropy = options_among(locals()), entropy_of(seed)
-    given = source_of(source, data, event, fixed, priors, start)
-    given.check()
+    given = source_of(source, data, event, fixed, priors, start, weights, potentials)
+    given.marginal.check()
     problem = Problem(given, settings, entropy)
     outcomes: dict[str, Fit | str] = {}
     kinds = {}
@@ -207,6 +213,6 @@ def compare(
                 kinds[name] = chosen_kind(fit._fitted, None)
         except PmbiasError as error:
             outcomes[name] = str(error)
-    result = Comparison(outcomes, _described(given) | {"prob": settings.prob, "kinds": kinds})
+    result = Comparison(outcomes, _described(given.marginal) | {"prob": settings.prob, "kinds": kinds})
     warn(result.notes)
     return result

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Mapping
 
-import pymc as pm
 from numpy.typing import ArrayLike
 
 from pmbias import _limits
@@ -25,10 +24,12 @@ from pmbias._types import (
     Data,
     FamilyLike,
     Information,
+    Model,
     Names,
     Positions,
     PriorGrid,
     Priors,
+    Roles,
     Sampler,
     Seed,
     StudyInterval,
@@ -121,7 +122,7 @@ def simulate(
 @quiet
 @spellchecked
 def prior_sensitivity(
-    source: FamilyLike | pm.Model | None = None,
+    source: FamilyLike | Model | None = None,
     data: Data | None = None,
     *,
     priors: Mapping[str, Priors | None] | PriorGrid,
@@ -130,6 +131,8 @@ def prior_sensitivity(
     start: Mapping[str, ArrayLike] | None = None,
     seed: Seed | None = None,
     event: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    potentials: Roles | None = None,
     prob: float = Options.prob,
     draws: int | None = None,
     tune: int = Options.tune,
@@ -146,7 +149,9 @@ def prior_sensitivity(
 
     Parameters
     ----------
-    source, data, fixed, start, seed, event, prob, draws, tune, chains, cores, target_accept, nuts_sampler, progressbar
+    source, data, fixed, start, seed, event, weights, potentials
+        As in `fit`.
+    prob, draws, tune, chains, cores, target_accept, nuts_sampler, progressbar
         As in `fit`. A model is copied, and never changed.
     priors : dict
         Labelled sets, as ``{"weak": {"alpha": (1, 0.1)}, "default": {}}``; or one set in which lists of gamma
@@ -168,7 +173,7 @@ def prior_sensitivity(
     """
     if method is not None and method not in _BAYESIAN:
         raise unknown("method for prior_sensitivity", method, _BAYESIAN)
-    settings, given = options_among(locals()), source_of(source, data, event, fixed, None, start)
+    settings, given = options_among(locals()), source_of(source, data, event, fixed, None, start, weights, potentials)
     given.check()
     result = run_sensitivity(given, priors, method, settings, seed)
     warn(result.notes)

@@ -100,6 +100,7 @@ def _add_data(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("reading the data").add_argument
     add("--column", metavar="NAME", help="the column of values, by name or by number from 1")
     add("--event", metavar="NAME", help="the censoring column: 1 observed, 0 right-censored")
+    add("--weights", metavar="NAME", help="the column that counts how often each row was observed")
     add("--skip-blank", action="store_true", help="leave out rows that have a blank cell in those columns")
     add("--header", type=_whole, metavar="ROW", help="the row that names the columns; 0 if none does")
     add("--sep", type=_separator, metavar="CHAR", help="the column separator: a character, tab or space")

@@ -109,3 +109,14 @@ def _decimal_mark(cells: Mapping[int, str], comma_locale: bool) -> str:
                 f"{cell.replace(sign, '.')}, or --thousands {sign} to read it as {cell.replace(sign, '')}."
             )
     return mark
+
+
+def counts(cells: Mapping[int, str], decimal: str | None, comma_locale: bool) -> list[float]:
+    """Read a column of weights, given by row number."""
+    values = numbers(cells, decimal, comma_locale)
+    if bad := [row for row, value in zip(cells, values, strict=True) if value < 0 or not value.is_integer()]:
+        raise DataError(
+            f"The --weights column must count rows, in whole numbers from 0 up, not {cells[bad[0]][:40]!r} "
+            f"(bad cells in {name_rows(bad)}). Correct the file, or leave out --weights."
+        )
+    return values

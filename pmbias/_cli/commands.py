@@ -109,6 +109,7 @@ def _sample(args: Namespace) -> LoadedData:
     options = ReadingHints(
         column=args.column,
         event=args.event,
+        weights=args.weights,
         header=args.header,
         sep=args.sep,
         decimal=args.decimal,

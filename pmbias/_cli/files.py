@@ -45,6 +45,7 @@ class ReadingHints:
 
     column: str | None = None
     event: str | None = None
+    weights: str | None = None
     header: int | None = None
     sep: str | None = None
     decimal: str | None = None

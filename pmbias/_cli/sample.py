@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 
@@ -10,6 +11,7 @@ from pmbias._cli import cells
 from pmbias._cli.cells import is_label, is_missing, is_number, name_rows
 from pmbias._cli.files import SNIFFED_ROWS, ReadingHints, Rows, name_key, read_rows, text_rows
 from pmbias._errors import DataError, unknown
+from pmbias._likelihood.data import repeated_rows
 
 _SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum|summe|somme|suma|gesamt|mean|average|avg|mittelwert|moyenne|median|variance|minimum"
@@ -34,10 +36,10 @@ def read_sample(source: str, options: ReadingHints) -> LoadedData:
     rows, sep = _source_rows(source, options)
     names, body, notes = _table(rows, sep, options)
     prose = [i for i, name in names.items() if _is_prose(name, [row[i] for row in body.values()])]
-    column, event = _choose(names, prose, options)
-    if options.column is None and (unused := [repr(names[i]) for i in prose if i not in (column, event)]):
+    column, event, weights = _choose(names, prose, options)
+    chosen = [i for i in (column, event, weights) if i is not None]
+    if options.column is None and (unused := [repr(names[i]) for i in prose if i not in chosen]):
         notes.append(f"Took column {names[column]!r}, and left out the text in {', '.join(unused[:20])}.")
-    chosen = [column] if event is None else [column, event]
 
     if blank := {number for number, row in body.items() if any(is_missing(row[i]) for i in chosen)}:
         labels = " or ".join(repr(names[i]) for i in chosen if any(is_missing(body[n][i]) for n in blank))
@@ -52,16 +54,22 @@ def read_sample(source: str, options: ReadingHints) -> LoadedData:
     values = cells.numbers({n: row[column] for n, row in body.items()}, options.decimal_mark, comma_locale)
     if head[0][column].endswith("%"):
         notes.append("Read the percentages as proportions.")
+    rows_used: Iterable[int] = range(len(body))
+    if weights is not None:
+        counts = cells.counts({n: row[weights] for n, row in body.items()}, options.decimal_mark, comma_locale)
+        rows_used = repeated_rows(counts, len(body), "the file")
+    values = [values[i] for i in rows_used]
     if event is None:
         notes += [
             f"All values are taken as observed. If column {name!r} marks censoring, pass it to --event."
             for i, name in names.items()
-            if i != column and _CENSORING.search(name) and any(cells.event(row[i]) is not None for row in head)
+            if i not in chosen and _CENSORING.search(name) and any(cells.event(row[i]) is not None for row in head)
         ]
         return LoadedData(values, None, tuple(notes))
     if "cens" in names[event].lower():
         notes.append(f"Column {names[event]!r} is read as 1 for observed and 0 for censored, not the reverse.")
-    return LoadedData(values, cells.events({n: row[event] for n, row in body.items()}), tuple(notes))
+    flags = cells.events({n: row[event] for n, row in body.items()})
+    return LoadedData(values, [flags[i] for i in rows_used], tuple(notes))
 
 
 def _source_rows(source: str, options: ReadingHints) -> tuple[Rows, str | None]:
@@ -121,7 +129,9 @@ def _width(row: list[str]) -> int:
 def _header_row(rows: Rows, options: ReadingHints) -> int:
     """The number of the row that names the columns, or 0 if there is none."""
     head = dict(islice(rows.items(), SNIFFED_ROWS))
-    asked = {name_key(name) for name in (options.column, options.event) if name and not is_number(name)}
+    asked = {
+        name_key(name) for name in (options.column, options.event, options.weights) if name and not is_number(name)
+    }
     for number, row in head.items():
         if asked and asked <= set(map(name_key, row)):
             return number
@@ -184,11 +194,13 @@ def _is_prose(name: str, column: list[str]) -> bool:
     return bool(texts) and plain and not coded and not any(map(_CENSORING.search, [name, *texts]))
 
 
-def _choose(names: dict[int, str], prose: list[int], options: ReadingHints) -> tuple[int, int | None]:
-    """The positions of the column of values and of the censoring column."""
-    event = None if options.event is None else _position(options.event, names)
-    others = [i for i in names if i != event]
-    column = None if options.column is None else _position(options.column, names)
+def _choose(names: dict[int, str], prose: list[int], options: ReadingHints) -> tuple[int, int | None, int | None]:
+    """The positions of the column of values, of the censoring column and of the weights."""
+    asked = options.column, options.event, options.weights
+    column, event, weights = (None if name is None else _position(name, names) for name in asked)
+    others = [i for i in names if i not in (event, weights)]
+    if weights is not None and (weights in (column, event) or not others):
+        raise DataError("--weights must name a column of its own.")
     if not others or (column is not None and column == event):
         raise DataError("--event must name a column other than the one with the values.")
     others = [i for i in others if i not in prose] or others
@@ -196,7 +208,7 @@ def _choose(names: dict[int, str], prose: list[int], options: ReadingHints) -> t
         listed = ", ".join(repr(names[i]) for i in others[:20]) + (", ..." if len(others) > 20 else "")
         censoring = ", and any censoring column with --event" if event is None else ""
         raise DataError(f"There are several columns: {listed}. Choose one with --column{censoring}.")
-    return others[0] if column is None else column, event
+    return others[0] if column is None else column, event, weights
 
 
 def _position(wanted: str, names: dict[int, str]) -> int:

@@ -1,6 +1,7 @@
 """Corrections from the expected score adjustment: Cox-Snell, Firth's two forms, and the median."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -8,13 +9,21 @@ from pmbias._errors import Doubt
 from pmbias._estimators.problem import Estimate, Problem, inside, where_ok
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.expected import Expected
-from pmbias._likelihood.linalg import diagonal
+from pmbias._likelihood.linalg import diagonal, times
+from pmbias._likelihood.term import Trait
 from pmbias._likelihood.transforms import Box
 from pmbias._solver.newton import solve
-from pmbias._solver.solution import Local, System, restricted
+from pmbias._solver.solution import Local, Status, System, restricted
 from pmbias._solver.starts import first_guess
+from pmbias._solver.steps import dot
 
 _CANCELLED = 1e-7  # of a bias: the least accuracy of its integrals
+_NOISY = 0.05  # of a standard error
+# A root is found again with new draws if it is over a third of a standard error from the last, in the mean square.
+_NEAR_ANCHOR, _MOST_ANCHORS = 0.1, 5
+_BRIEF = 25  # iterations with one set of draws
+
+Adjustment = Callable[[Expected], np.ndarray]
 
 
 def _onto_ends(box: Box, theta: np.ndarray, rounding: np.ndarray) -> np.ndarray:
@@ -23,9 +32,22 @@ def _onto_ends(box: Box, theta: np.ndarray, rounding: np.ndarray) -> np.ndarray:
     return np.where(np.abs(theta - box.upper) < rounding, box.upper, theta)
 
 
+def _simulation_notes(likelihood: Likelihood, expected: Expected, adjust: Adjustment) -> tuple[str, ...]:
+    """For one sample, the Monte Carlo error of a correction whose expectations were simulated."""
+    if (error := expected.monte_carlo_error(adjust)) is None:
+        return ()
+    shares = (error / np.sqrt(diagonal(expected.covariance)))[:, 0]
+    note = (
+        f"The expectations were simulated. The Monte Carlo error of the correction is at most {shares.max():.1%} of a "
+        f"standard error, for {likelihood.layout.labels[shares.argmax()]}."
+    )
+    return (Doubt(f"{note} Compare with method='bootstrap'.") if shares.max() > _NOISY else note,)
+
+
 def cox_snell(problem: Problem) -> Estimate:
     """The MLE less its first-order bias."""
-    likelihood, mle, notes = problem.likelihood, problem.mle, []
+    likelihood, mle = problem.likelihood, problem.mle
+    notes: list[str] = []
 
     def corrected(part: Likelihood, theta: np.ndarray, _: np.ndarray | None) -> np.ndarray:
         expected = part.expected(theta)
@@ -37,6 +59,7 @@ def cox_snell(problem: Problem) -> Estimate:
                 "errors, too large for a first-order correction to be trusted. Compare with method='firth'."
             )
             notes.append(Doubt(doubt))
+        notes.extend(_simulation_notes(part, expected, Expected.mean_adjustment))
         return _onto_ends(part.box, theta - bias, _CANCELLED * np.abs(bias))
 
     theta = where_ok(mle, likelihood, corrected)
@@ -54,7 +77,7 @@ def penalised_likelihood(likelihood: Likelihood) -> System:
     return system
 
 
-def _adjusted_score(adjust: Callable[[Expected], np.ndarray], likelihood: Likelihood) -> System:
+def _adjusted_score(adjust: Adjustment, likelihood: Likelihood) -> System:
     def system(theta: np.ndarray, columns: np.ndarray | None) -> Local:
         part = likelihood.take(columns)
         (loglik, score), expected = part.derivatives(theta, 1), part.expected(theta)
@@ -64,26 +87,45 @@ def _adjusted_score(adjust: Callable[[Expected], np.ndarray], likelihood: Likeli
     return system
 
 
-def _root(problem: Problem, system: System) -> Estimate:
+def _simulated_root(
+    likelihood: Likelihood, equations: Callable[[Likelihood], System], adjust: Adjustment, anchor: np.ndarray
+) -> Estimate:
+    """For one sample whose expectations are simulated. Draws serve only near the `anchor` where they were made."""
+    for _ in range(_MOST_ANCHORS):
+        anchored = likelihood.anchored(anchor)
+        found = solve(equations(anchored), likelihood.transform, anchor, exact=False, iterations=_BRIEF)
+        expected, step = anchored.expected(found.theta), found.theta - anchor
+        if found.ok[0] and dot(step, times(expected.information, step))[0] < _NEAR_ANCHOR * likelihood.size:
+            return Estimate(found.theta, found.status, _simulation_notes(likelihood, expected, adjust))
+        if found.status[0] == Status.UNDEFINED:
+            break
+        anchor = found.theta
+    return Estimate(found.theta, np.where(found.ok, Status.UNCONVERGED, found.status))
+
+
+def _root(problem: Problem, equations: Callable[[Likelihood], System], adjust: Adjustment) -> Estimate:
     """The root nearest the MLE. It can be finite where the MLE is not, so it has other starts too."""
-    likelihood, mle = problem.likelihood, problem.mle
+    likelihood, mle, transform = problem.likelihood, problem.mle, problem.likelihood.transform
     start = mle.theta if mle.ok.all() else np.where(mle.ok, mle.theta, first_guess(likelihood))
-    solution = solve(system, likelihood.transform, start, exact=False)
+    if Trait.SIMULATED in likelihood.traits:
+        expected = likelihood.expected(start)
+        nearer = start + times(expected.covariance, adjust(expected))
+        return _simulated_root(likelihood, equations, adjust, nearer if transform.contains(nearer).all() else start)
+    solution = solve(equations(likelihood), transform, start, exact=False)
     if len(again := np.flatnonzero(~solution.ok & mle.ok)):
-        second = solve(
-            restricted(system, again), likelihood.transform, first_guess(likelihood.take(again)), exact=False
-        )
+        system = restricted(equations(likelihood), again)
+        second = solve(system, transform, first_guess(likelihood.take(again)), exact=False)
         solution.update(again, second, second.ok)
     return Estimate(solution.theta, solution.status)
 
 
 def firth(problem: Problem) -> Estimate:
-    return _root(problem, _adjusted_score(Expected.mean_adjustment, problem.likelihood))
+    return _root(problem, partial(_adjusted_score, Expected.mean_adjustment), Expected.mean_adjustment)
 
 
 def firth_penalized(problem: Problem) -> Estimate:
-    return _root(problem, penalised_likelihood(problem.likelihood))
+    return _root(problem, penalised_likelihood, Expected.penalty_gradient)
 
 
 def median(problem: Problem) -> Estimate:
-    return _root(problem, _adjusted_score(Expected.median_adjustment, problem.likelihood))
+    return _root(problem, partial(_adjusted_score, Expected.median_adjustment), Expected.median_adjustment)

@@ -11,8 +11,9 @@ from pmbias._estimators.problem import Estimate, Problem
 from pmbias._likelihood.checks import aliased, check_densities
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.linalg import definite_inverse, diagonal
+from pmbias._likelihood.term import Order
 from pmbias._methods import METHODS, Need
-from pmbias._solver.solution import Status
+from pmbias._solver.solution import Solution, Status
 from pmbias._solver.starts import first_guess, likeliest
 
 _BAYES = "use method='mcmc' with proper priors"
@@ -106,6 +107,13 @@ def check_identified(likelihood: Likelihood) -> None:
         )
 
 
+def check_regular_at(problem: Problem, method: str, estimate: Estimate | Solution) -> None:
+    """Refuse an estimate of one sample at which the method's theory fails."""
+    order = Order.BIAS if Need.SMOOTH in METHODS[method].needs else Order.MAXIMUM
+    if estimate.ok[0] and (reason := problem.likelihood.obstacle(estimate.theta, order)):
+        raise NoEstimateError(f"Method {method!r} has no estimate here, because {reason}.")
+
+
 def _check_support_is_fixed(likelihood: Likelihood) -> None:
     for law in (term.law for term in likelihood.rows):
         if moving := [name for name in law.family.bounded_by if name in law.free]:
@@ -123,15 +131,17 @@ def _no_mle(problem: Problem, method: str, status: Status, start: np.ndarray, en
             f"The MLE lies on a boundary, with {labels[row]} at {end[row, 0]:g}, where method {method!r} does not "
             f"hold. Use method='mle', which gives profile intervals there, or {_BAYES}."
         )
+    if status == Status.COLLAPSED:
+        return (
+            "No proper maximum was found: in every search a component shrank onto a few observations, where the "
+            f"likelihood has no bound. Use fewer components, give them one common spread, or {_BAYES}."
+        )
     if status == Status.FLAT:
         return _levelled_off(problem, start, end)
     if status == Status.UNCONVERGED:
         stayed = np.abs(_travel(likelihood, start, end)).max() < _STAYED
         how = "stalled" if stayed else f"ran on as {_runaways(likelihood, start, end)}"
-        return (
-            f"No smooth maximum was found: the search {how}. If the density has a kink, as the Laplace has, {_BAYES}. "
-            "Otherwise pass start= with rough values."
-        )
+        return f"No maximum was found: the search {how}. Pass start= with rough values, or {_BAYES}."
     return None
 
 
@@ -190,7 +200,10 @@ def failure(problem: Problem, method: str, estimate: Estimate) -> NoEstimateErro
     """The error for a single sample. A fault of the model itself is raised from here instead."""
     likelihood, theta, status = problem.likelihood, estimate.theta, Status(estimate.status[0])
     start = first_guess(likelihood)
-    _check_support_is_fixed(likelihood)
+    if METHODS[method].likelihood_based and not problem.mle.ok[0]:
+        if reason := likelihood.obstacle(problem.mle.theta, Order.MAXIMUM):
+            return NoEstimateError(f"No maximum was found, because {reason}.")
+        _check_support_is_fixed(likelihood)
     check_densities(likelihood, start)
     check_identified(likelihood)
     if METHODS[method].likelihood_based and not (mle := problem.mle).ok[0]:

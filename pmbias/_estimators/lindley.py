@@ -90,12 +90,12 @@ class Expansion:
                 edge = self.theta + (1 - 1e-9) * gaps[row] * self.covariance[:, row] / variance[row]
                 there, here = self.likelihood.derivatives(np.hstack([edge, self.theta]), 0)[0]
                 if here - there < _NEAR_END**2 / 2:
-                    return prior.layout.labels[row]
+                    return self.likelihood.layout.labels[row]
         return None
 
     def mean(self, prior: Prior, single: bool) -> tuple[np.ndarray, tuple[str, ...]]:
         """``theta + S rho + skewness``."""
-        labels, variance = prior.layout.labels, diagonal(self.covariance)
+        labels, variance = self.likelihood.layout.labels, diagonal(self.covariance)
         allowed = (prior.jet(self.theta, 0)[0] > -np.inf) | (variance == 0)
         if single and not allowed.all():
             raise NoEstimateError(

@@ -14,7 +14,7 @@ from pmbias._solver.newton import solve
 from pmbias._solver.search import solve_holding
 from pmbias._solver.solution import Local, Solution
 from pmbias._solver.starts import first_guess, likeliest
-from pmbias._sources.prior import Joint, Prior
+from pmbias._sources.prior import Prior
 from pmbias._sources.sample import posterior_space
 
 # Past this a variance overflows. Only an improper posterior goes so far, and that gets its own warning.
@@ -66,9 +66,7 @@ class Density:
         )
 
     def climb(self, start: np.ndarray, held: int | None = None) -> Solution:
-        exact = isinstance(self.transform, Box) and not any(
-            isinstance(each.density, Joint) for each in self.prior.factors.values()
-        )
+        exact = isinstance(self.transform, Box) and self.prior.is_separable
         if held is not None:
             return solve_holding(self.system, self.transform, start, held, exact=exact)
         return solve(self.system, self.transform, self._inside(start), exact=exact)

@@ -86,6 +86,17 @@ class Problem:
         assert self._prior is not None
         return self._prior(self.likelihood)
 
+    @cached_property
+    def marginal(self) -> "Problem":
+        """The user's sample as the methods that use its likelihood need it."""
+        assert self.source is not None
+        source = self.source.marginal
+        problem = self if source is self.source else Problem(source, self.options, self.entropy)
+        source.check()
+        if any(tie.simplexes for tie in source.ties.of.values()) and source.regular and not problem.mle.ok[0]:
+            source = source.retied_at(problem.mle.theta)
+        return problem if source is problem.source else Problem(source, self.options, self.entropy)
+
     def rng(self, purpose: str) -> np.random.Generator:
         """A stream for each purpose, so that no method's numbers depend on which others were run."""
         return np.random.default_rng([self.entropy, crc32(purpose.encode())])

@@ -6,9 +6,10 @@ from pkgutil import resolve_name
 
 import numpy as np
 
-from pmbias._errors import Doubt, NoEstimateError
+from pmbias._errors import NoEstimateError
 from pmbias._estimators.bootstrap import count_failures, refitted, replicate
-from pmbias._estimators.failures import check_identified, failure
+from pmbias._estimators.failures import check_identified, check_regular_at, failure
+from pmbias._estimators.irregular import judged
 from pmbias._estimators.modes import Density
 from pmbias._estimators.problem import Estimate, Estimator, Problem
 from pmbias._estimators.threshold import around_threshold
@@ -70,6 +71,9 @@ def _checked_estimate(problem: Problem, name: str) -> Estimate:
     doubts = Density.of(problem).improper() if method.bayesian else ()
     if method.sampled:
         check_densities(likelihood, problem.prior.centre)
+    if Need.SMOOTH in method.needs:
+        likelihood.require(method.needs, f"Method {name!r}")
+        check_regular_at(problem, name, problem.mle)
     estimate = run(name, problem)
     if not estimate.ok[0]:
         if doubts and method.sampled:
@@ -78,13 +82,13 @@ def _checked_estimate(problem: Problem, name: str) -> Estimate:
     check_densities(likelihood, estimate.theta)
     if not method.likelihood_based and not method.bayesian:
         return _resampled_covariance(problem, name, estimate)
+    if method.likelihood_based:
+        check_regular_at(problem, name, estimate)
     estimate = with_covariance(problem, name, estimate)
-    notes = [*doubts, *estimate.notes, *likelihood.caveats(method.needs)]
+    notes = [*doubts, *estimate.notes, *likelihood.caveats(method.needs, estimate.theta)]
     if isinstance(likelihood, Thresholded) and not method.sampled:
         notes.append(f"{likelihood.label} is a threshold: it has no standard error, and the others treat it as known.")
-    if estimate.covariance is not None and np.isnan(estimate.covariance).any():
-        notes.append(Doubt("The information is singular or undefined at this estimate, so it has no standard errors."))
-    return replace(estimate, notes=tuple(notes))
+    return judged(likelihood, method, replace(estimate, notes=tuple(notes)))
 
 
 def estimate_one(problem: Problem, name: str) -> tuple[Problem, Estimate]:
@@ -92,6 +96,7 @@ def estimate_one(problem: Problem, name: str) -> tuple[Problem, Estimate]:
 
     If the model proves to have been misread where the estimate lies, the problem returned has the slower reading.
     """
+    problem = problem.marginal if Need.LIKELIHOOD in METHODS[name].needs else problem
     assert problem.source is not None
     problem.source.check()
     estimate = _checked_estimate(problem, name)

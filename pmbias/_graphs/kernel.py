@@ -22,6 +22,8 @@ from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor.elemwise import Elemwise
 from scipy import special
 
+from pmbias._graphs.matrices import on_stacks
+
 # PyTensor builds graphs under process-wide flags, so only one thread builds at a time.
 GRAPH_LOCK = threading.RLock()
 
@@ -89,7 +91,8 @@ def operation(variable: Variable) -> str | None:
 
 def implementation(node: Apply) -> Callable[..., Any]:
     """A function from the node's input arrays to its output, or to a list of its several outputs."""
-    name, function = operation(node.outputs[0]), _function(node)
+    name = operation(node.outputs[0])
+    function = as_ufunc(node) or on_stacks(node) or (_linked(node) if name else performed(node))
     arithmetic = name not in (None, "Cast", "Switch") and node.outputs[0].dtype.startswith("float")
     if arithmetic and any(given.dtype != "float64" for given in node.inputs):
         # NumPy takes the logarithm of an int8 in float16.
@@ -97,10 +100,9 @@ def implementation(node: Apply) -> Callable[..., Any]:
     return function
 
 
-def _function(node: Apply) -> Callable[..., Any]:
+def as_ufunc(node: Apply) -> Callable[..., Any] | None:
+    """NumPy's or SciPy's function for an elementwise operation, if they have one."""
     name = operation(node.outputs[0])
-    if type(getattr(node.op, "core_op", None)).__name__ == "Dot":
-        return np.matmul
     if name in _FUNCTIONS:
         return _FUNCTIONS[name]
     if name == "Cast":
@@ -112,7 +114,7 @@ def _function(node: Apply) -> Callable[..., Any]:
     if spec and spec[1] == len(node.inputs):
         module, _, function = spec[0].rpartition(".")
         return getattr(import_module(module or "numpy"), function)
-    return _linked(node) if name else performed(node)
+    return None
 
 
 def _arrays(node: Apply, values: Sequence[Any]) -> list[Any]:

@@ -18,10 +18,12 @@ from pytensor.tensor.elemwise import Elemwise
 
 from pmbias._graphs.kernel import implementation, operation
 
-_RESHAPING = {"Alloc", "DimShuffle", "ScalarFromTensor", "SpecifyShape", "TensorFromScalar", "ViewOp", "TypeCastingOp"}
+ALIASES = {"ViewOp", "TypeCastingOp"}  # These only give their input another name, as a Deterministic does.
+_RESHAPING = {"Alloc", "DimShuffle", "ScalarFromTensor", "SpecifyShape", "TensorFromScalar", *ALIASES}
 _CHECKS = {"CheckParameterValue", "CheckAndRaise", "Assert"}
 # Below this, log(1 - exp(a)) is -exp(a) to the last digit. PyTensor's derivatives of the former end in inf / inf.
 _FAR_TAIL = -40
+_CORNERED = {"Abs", "Sign", "Maximum", "Minimum", "Clip", "Switch", "Max", "Min", "GT", "GE", "LT", "LE"}
 _LOGICAL = {"AND", "OR", "XOR", "Invert"}
 # What arithmetic means on booleans, where its result is one too.
 _AS_LOGIC = {"Add": pt.or_, "Mul": pt.and_, "Maximum": pt.or_, "Minimum": pt.and_}
@@ -357,3 +359,15 @@ def finite_part(logp: Variable) -> tuple[Variable, list[tuple[Variable, bool]]]:
         second, more = finite_part(inputs[1]) if name == "Add" else (inputs[1], [])
         return (logp.owner.op(first, second), guards + more) if guards or more else (logp, [])
     return logp, []
+
+
+def may_have_corners(outputs: Sequence[Variable], inputs: Sequence[Variable]) -> bool:
+    """Whether the `inputs` reach the `outputs` through an operation whose slope can jump."""
+    moving = set(inputs)
+    for node in toposort(list(outputs), blockers=list(inputs)):
+        name = str(operation(node.outputs[0]) or type(node.op).__name__).removeprefix("Scalar")
+        if name in _CORNERED and not moving.isdisjoint(node.inputs[:1] if name == "Switch" else node.inputs):
+            return True
+        if not name.startswith("Shape") and not moving.isdisjoint(node.inputs[: 1 if name in _CHECKS else None]):
+            moving.update(node.outputs)
+    return False

@@ -77,7 +77,8 @@ def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray,
         mean = np.clip(values @ weights, values.min(axis=1), values.max(axis=1))  # against rounding
         text = "The value for {} is infinite or undefined in part of the posterior, so it has no posterior mean."
         notes = quantity.doubt(~np.isfinite(mean), text)
-        notes += heavy_tail(values, weights, [f"the value for {label}" for label in quantity.labels])
+        if len(rows := np.flatnonzero(quantity.shown(np.ones(len(values), bool)))):
+            notes += heavy_tail(values[rows], weights, [f"the value for {quantity.labels[row]}" for row in rows])
         return mean[:, None], np.sqrt((values - mean[:, None]) ** 2 @ weights)[:, None], notes
 
     box, plain, rule = quantity.box, quantity.values(theta), _RULES.get(fitted.method.derived or "")

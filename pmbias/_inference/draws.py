@@ -13,6 +13,7 @@ from pmbias._errors import Doubt, warn
 from pmbias._graphs.kernel import GRAPH_LOCK
 from pmbias._inference.fitted import Fitted
 from pmbias._sources.prior import Joint
+from pmbias._sources.source import Source
 
 _MOST_CELLS = 100_000_000
 
@@ -26,6 +27,15 @@ def _labelled(values: np.ndarray, dims: Mapping[str, Any], chains: int | None = 
     return xr.DataArray(values, coords, list(coords))
 
 
+def _row_dims(source: Source, name: str, rows: int) -> dict[str, Any]:
+    """The leading dimensions of a term's data that its rows span, or else one of their own."""
+    dims = list(source.observed_data().get(name, (None, {}))[1].items())
+    for count in reversed(range(len(dims) + 1)):
+        if np.prod([len(labels) for _, labels in dims[:count]]) == rows:
+            return dict(dims[:count])
+    return {f"{name}_row": range(rows)}
+
+
 def _own_densities(fitted: Fitted, theta: np.ndarray, chains: int, pointwise: bool) -> dict[str, xr.Dataset]:
     """From the kernels at hand, where PyMC would compile two more functions."""
     source, likelihood, prior = fitted.source, fitted.likelihood, fitted.problem.prior
@@ -33,14 +43,13 @@ def _own_densities(fitted: Fitted, theta: np.ndarray, chains: int, pointwise: bo
         name: _labelled(values.reshape(-1, values.shape[-1]).sum(axis=0), {}, chains)
         if isinstance(prior.factors[name].density, Joint)
         else _labelled(values, source.dims(name), chains)
-        for name, values in source.layout.split(prior.jet(theta, 0)[0]).items()
+        for name, values in source.layout.split(prior.by_element(theta, 0)[0]).items()
     }
+    log_prior |= {k: _labelled(density.jet(theta, (), 0)[0], {}, chains) for k, density in prior.potentials.items()}
     if pointwise:
         parts = [likelihood.pointwise(theta[:, part]) for part in likelihood.batches(theta.shape[1])]
-        log_likelihood = {
-            name: _labelled(np.hstack([part[name] for part in parts]), dims, chains)
-            for name, (_, dims) in source.observed_data().items()
-        }
+        rows = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
+        log_likelihood = {k: _labelled(x, _row_dims(source, k, len(x)), chains) for k, x in rows.items() if len(x)}
     else:
         log_likelihood = {"total": _labelled(likelihood.derivatives(theta, 0)[0], {}, chains)}
     return {"log_prior": xr.Dataset(log_prior), "log_likelihood": xr.Dataset(log_likelihood)}
@@ -65,7 +74,7 @@ def inference_data(fitted: Fitted, pointwise: bool = True) -> xr.DataTree:
     if posterior.trace is not None:
         groups = {name: group.to_dataset().copy(deep=True) for name, group in posterior.trace.children.items()}
     else:
-        arrays = source.layout.split(theta.copy())
+        arrays = source.layout.split(source.ties.whole(theta).copy())
         if source.extras is not None:
             arrays |= source.extras.layout.split(source.extras.values(theta))
         groups = {
@@ -75,7 +84,7 @@ def inference_data(fitted: Fitted, pointwise: bool = True) -> xr.DataTree:
             ),
         }
     too_large = theta.shape[1] * source.n > _MOST_CELLS
-    if source.regular and fitted.likelihood.is_independent:
+    if source.regular:
         groups |= _own_densities(fitted, theta, chains, pointwise and not too_large)
     elif not too_large:
         groups |= _densities_by_pymc(fitted, groups["posterior"])

@@ -3,11 +3,11 @@
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.logprob.utils import ParameterValueError
 from pytensor.graph.traversal import ancestors
 
 from pmbias._errors import DataError, unknown
@@ -22,6 +22,8 @@ from pmbias._likelihood.threshold import Thresholded
 from pmbias._likelihood.transforms import Box
 from pmbias._sources.domains import is_random
 from pmbias._sources.predictors import Predictors
+
+_ROUNDING = 1e-13  # A function that varies by less than this share of itself is constant.
 
 
 def _column(values: Any, name: str) -> np.ndarray:
@@ -125,7 +127,7 @@ def user_function(fitted: Fitted, func: Callable[..., Any]) -> Quantity:
         predictors = Predictors(list(graphs.values()), [free[key] for key in layout.axes], layout)
 
     def arguments(theta: np.ndarray) -> np.ndarray:
-        return np.vstack([theta, extras.values(theta)]) if extras else theta
+        return np.vstack([source.ties.whole(theta), extras.values(theta)]) if extras else source.ties.whole(theta)
 
     shapes = map(np.shape, predictors(arguments(fitted.theta)[:, 0]))
     named_rows = Layout({key: tuple(map(tuple, map(range, shape))) for key, shape in zip(graphs, shapes, strict=True)})
@@ -133,20 +135,29 @@ def user_function(fitted: Fitted, func: Callable[..., Any]) -> Quantity:
     return with_range(fitted, named_rows.labels, lambda theta: predictors.columns(arguments(theta)), smooth)
 
 
+def _with_constants(values: Function, constants: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    found = values(theta)
+    return np.where(np.isclose(found, constants, rtol=100 * _ROUNDING, atol=0), constants, found)
+
+
 def with_range(fitted: Fitted, labels: list[str], values: Function, smooth: bool = True) -> Quantity:
     """The quantity, with the sign or the unit interval that it keeps all over the parameter space."""
     real = Box.of([(-np.inf, np.inf)] * len(labels))
     if fitted.method.sampled:
         return Quantity(labels, values, real, smooth)
-    box, rng = fitted.source.box, np.random.default_rng(0)
+    box, rng = fitted.source.box.rows(fitted.source.ties.kept), np.random.default_rng(0)
     u = box.unconstrain(box.moved_inside(fitted.theta))
     se = 0 if fitted.estimate.covariance is None else np.sqrt(np.einsum("iis->is", fitted.estimate.covariance))
     reach = np.where(box.bounded, np.geomspace(0.1, 15, 300), np.fmax(np.abs(u), se) * np.geomspace(0.1, 1e6, 300))
+    space = fitted.source.ties.reduced(fitted.source.box)
     try:
-        seen = values(box.constrain(u + reach * rng.uniform(-2, 2, reach.shape)))
-    except (ParameterValueError, np.linalg.LinAlgError):
+        seen = values(space.constrain(u + reach * rng.uniform(-2, 2, reach.shape)))
+    except np.linalg.LinAlgError:
         return Quantity(labels, values, real, smooth)
     low, high = np.fmin.reduce(seen, axis=1), np.fmax.reduce(seen, axis=1)
+    if (constant := high - low < _ROUNDING * np.abs(high)).any():  # as the diagonal of a correlation matrix is
+        low[constant] = high[constant] = [float(f"{value:.12g}") for value in high[constant]]
+        values = partial(_with_constants, values, np.where(constant, high, np.nan)[:, None])
     # A bound of 1 counts only if the values come near it: small units alone keep a length below 1.
     unit = (low >= -1) & (high <= 1) & (np.maximum(-low, high) > 0.9)
     lower = np.select([low >= 0, unit], [0, -1], -np.inf)

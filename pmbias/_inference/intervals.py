@@ -14,8 +14,19 @@ from pmbias._inference.profile import profile
 from pmbias._inference.quantity import Ends, OwnParameters, Quantity, along
 from pmbias._inference.studentised import studentised
 from pmbias._inference.thresholds import dominated, early_peak, threshold_ends
+from pmbias._likelihood.term import Order, Trait
 
 KINDS = ("wald", "profile", "bootstrap", "eti", "hdi")
+_MOST_PROFILED = 100
+_SKIPPED = "Deterministics with a value for each row are too many to profile, and are NaN. Use derive for a few."
+
+
+def _lacks_errors(fitted: Fitted) -> bool:
+    """Whether theory gives a single fit no standard errors, as on a corner or on the edge of a constraint."""
+    likelihood, theta = fitted.likelihood, fitted.theta
+    if not fitted.problem.single or not np.isnan(np.asarray(fitted.estimate.covariance)).all():
+        return False
+    return bool(likelihood.on_corner(theta)[0] or likelihood.obstacle(theta, Order.ERRORS))
 
 
 def chosen_kind(fitted: Fitted, kind: Any) -> str:
@@ -23,6 +34,8 @@ def chosen_kind(fitted: Fitted, kind: Any) -> str:
     sampled, has_se = fitted.method.sampled, fitted.estimate.covariance is not None
     if has_se and not sampled and kind in (None, *KINDS[:3]) and fitted.likelihood.on_boundary(fitted.theta).any():
         return "profile"  # The others rest on a normal approximation, which fails on a boundary.
+    if kind is None and has_se and not sampled and _lacks_errors(fitted):
+        return "profile"
     if kind is None:
         return "eti" if sampled else "wald" if has_se else "bootstrap"
     if not isinstance(kind, str) or kind not in KINDS:
@@ -91,12 +104,18 @@ def _without_slope(
     return np.quantile(values, [(1 - prob) / 2, (1 + prob) / 2], axis=1, method="inverted_cdf")[..., None]
 
 
+def _too_many(fitted: Fitted, quantity: Quantity) -> np.ndarray:
+    """The hidden rows, if profiling them all would take minutes: the work grows as the square of their number."""
+    most = 0 if Trait.CORNERS in fitted.likelihood.traits else _MOST_PROFILED
+    return ~quantity.shown(np.ones(len(quantity.labels), bool)) & (len(quantity.hidden) > most)
+
+
 def _open_ends(quantity: Quantity, estimate: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> list[str]:
     sides = {"below": lower <= quantity.box.lower, "above": upper >= quantity.box.upper}
     return [
         f"The interval for {quantity.named(rows)} is open {side}: it reaches the edge of its range."
         for side, at_edge in sides.items()
-        if (rows := at_edge & quantity.box.contains(estimate)).any()
+        if (rows := quantity.shown(at_edge & quantity.box.contains(estimate))).any()
     ]
 
 
@@ -120,7 +139,9 @@ def interval(
     if kind == "wald":
         lower, upper, notes = _wald(fitted, quantity, estimate, prob)
     elif kind == "profile":
-        lower, upper, notes = profile(fitted, quantity, np.where(irregular, np.nan, ndtri((1 + prob) / 2)))
+        skipped = _too_many(fitted, quantity)
+        lower, upper, notes = profile(fitted, quantity, np.where(irregular | skipped, np.nan, ndtri((1 + prob) / 2)))
+        notes += [_SKIPPED] if skipped.any() else []
     else:
         count = _limits.count("resamples", RESAMPLES if resamples is None else resamples, _limits.RESAMPLES)
         rng = problem.rng("interval") if seed is None else np.random.default_rng(entropy_of(seed))
@@ -142,7 +163,7 @@ def interval(
         level = ~(quantity.link_se(likelihood, fitted.theta, covariance)[:, 0] > 0) | (not quantity.smooth)
         if (level := level & ~irregular).any():
             lower[level], upper[level] = _without_slope(fitted, quantity, level, prob, covariance)
-            if (varies := level & (lower < upper)[:, 0]).any():
+            if (varies := quantity.shown(level & (lower < upper)[:, 0])).any():
                 notes.append(
                     f"The estimate for {quantity.named(varies)} has no slope, so its interval comes from passing the "
                     "parameters' normal approximation through the function."

@@ -15,6 +15,7 @@ from pmbias._inference.profile_ends import Probe, Range, follow
 from pmbias._inference.quantity import Ends, Quantity
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.linalg import definite_inverse
+from pmbias._likelihood.term import Trait
 from pmbias._solver.search import log_likelihood, solve_feasible
 from pmbias._solver.solution import Local, Status, restricted
 from pmbias._solver.steps import Point
@@ -79,6 +80,8 @@ def _rival_count(likelihood: Likelihood, penalised: bool) -> int:
     """As in a fit, only a single sample of moderate size is challenged, and only if it can have several peaks."""
     count = _PENALISED_RIVALS if penalised else _RIVALS
     one_peak = not penalised and likelihood.family is not None and likelihood.family.unimodal
+    if Trait.MIXTURE in likelihood.traits:  # Other starts would only find the components in another order.
+        return 0
     return 0 if one_peak or likelihood.columns > 1 else min(count, likelihood.capacity // (2 * likelihood.size))
 
 
@@ -163,12 +166,15 @@ def _spread(fitted: Fitted, start: np.ndarray, penalised: bool) -> np.ndarray:
             on_boundary, definite_inverse(likelihood.derivatives(start)[2]), np.nan if own is None else own
         )
         covariance = np.where(missing, fallback, covariance)
+        rough = np.eye(len(start))[..., None] * likelihood.rough_se(start) ** 2
+        covariance = np.where(np.isnan(covariance), rough, covariance)
     return covariance
 
 
 def profile(fitted: Fitted, quantity: Quantity, cuts: np.ndarray) -> Ends:
     """Where the root of the deviance reaches each row's cut. A row whose cut is NaN is left out."""
-    likelihood, penalised = fitted.likelihood, fitted.method.penalised
+    penalised = fitted.method.penalised
+    likelihood = fitted.likelihood.anchored(fitted.theta) if penalised else fitted.likelihood
     peak, top, start = _summit(fitted, penalised)
     covariance = _spread(fitted, start, penalised)
     se, axes = quantity.link_se(likelihood, start, covariance), likelihood.scatter(start, covariance)

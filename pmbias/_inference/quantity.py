@@ -45,6 +45,11 @@ class Quantity:
     box: Box
     smooth: bool = True
     noun: str = "{}"
+    hidden: frozenset[Any] = frozenset()
+
+    def shown(self, rows: np.ndarray) -> np.ndarray:
+        """A mask of rows, less the `hidden` ones, which no note speaks of."""
+        return rows.ravel() & np.array([label not in self.hidden for label in self.labels]) if self.hidden else rows
 
     def named(self, rows: np.ndarray) -> str:
         """The first few labels of the rows that a mask selects, for a note."""
@@ -54,7 +59,7 @@ class Quantity:
 
     def doubt(self, rows: np.ndarray, text: str) -> list[str]:
         """A doubt that has the selected rows' labels in its braces, if there are any."""
-        return [Doubt(text.format(self.named(rows)))] if rows.any() else []
+        return [Doubt(text.format(self.named(rows)))] if (rows := self.shown(rows)).any() else []
 
     def link(self, theta: np.ndarray) -> np.ndarray:
         return self.to_link(self.values(theta))

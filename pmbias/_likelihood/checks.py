@@ -11,7 +11,6 @@ from pmbias._likelihood.law import Law, Params, flatten, select
 from pmbias._likelihood.linalg import scaled_eigh
 from pmbias._likelihood.probability import integrated
 from pmbias._likelihood.quadrature import locate
-from pmbias._methods import Need
 
 _NUDGE = 0.03  # a relative change that leaves any special point, and keeps the data's scale
 # An eigenvalue of a correlation matrix that is rounding error, and a share of its eigenvector that is not.
@@ -95,14 +94,16 @@ def check_densities(likelihood: Likelihood, theta: np.ndarray) -> None:
 
 def aliased(likelihood: Likelihood, theta: np.ndarray) -> list[str]:
     """The parameters in any combination that changes no observation's law, at each column of `theta` and near it."""
-    if likelihood.family is not None or not likelihood.offers(Need.EXPECTATIONS):
+    if likelihood.family is not None:
         return []
     transform, names = likelihood.transform, []
     nudge = _NUDGE * likelihood.box.unconstrain(generic_points(likelihood.box))[:, :1]
     nudged = transform.constrain(transform.unconstrain(theta) * (1 + nudge) + nudge * transform.bounded)
     for point in np.hstack([transform.constrain(nudge / _NUDGE), nudged, theta[:, :1]]).T:
-        matrix = reduce(np.add, [term.expectations(point[:, None]).structure() for term in likelihood.terms])
-        if not matrix.any():
+        parts = [part for term in likelihood.terms if (part := term.structure(point[:, None])) is not None]
+        if len(parts) < len(likelihood.terms):
+            return []
+        if not (matrix := reduce(np.add, parts)).any():
             continue
         _, values, vectors = scaled_eigh(matrix)
         if not (null := values[:, 0] < _NULL).any():

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from operator import or_
 from typing import Self
 
 import numpy as np
 
 from pmbias._distributions.family import Family
 from pmbias._errors import UnsupportedModelError
+from pmbias._likelihood.corners import at_corner
 from pmbias._likelihood.design import Curved, identity
 from pmbias._likelihood.expected import Expected
 from pmbias._likelihood.independent import Independent
@@ -16,7 +18,7 @@ from pmbias._likelihood.linalg import covariance, root
 from pmbias._likelihood.observation import Observation
 from pmbias._likelihood.parameters import Layout, Parameters
 from pmbias._likelihood.sample import Sample
-from pmbias._likelihood.term import Term
+from pmbias._likelihood.term import Order, Term, Trait
 from pmbias._likelihood.transforms import Box, Transform
 from pmbias._methods import Need
 
@@ -65,9 +67,18 @@ class Likelihood:
         return max(term.columns for term in self.terms)
 
     @cached_property
+    def cells(self) -> int:
+        """What one sample costs, as the length of a working array."""
+        return sum(term.cells(self.size) for term in self.terms)
+
+    @cached_property
     def capacity(self) -> int:
         """How many samples to work on at once."""
-        return min(max(_CELLS // sum(term.cells(self.size) for term in self.terms), 1), _MOST_SAMPLES)
+        return min(max(_CELLS // self.cells, 1), _MOST_SAMPLES)
+
+    @cached_property
+    def traits(self) -> Trait:
+        return reduce(or_, (term.traits for term in self.terms))
 
     @property
     def rows(self) -> list[Independent]:
@@ -109,8 +120,25 @@ class Likelihood:
     def offers(self, needs: Need) -> bool:
         return not any(term.lacks(needs) for term in self.terms)
 
-    def caveats(self, needs: Need) -> tuple[str, ...]:
-        return tuple(note for term in self.terms for note in term.caveats(needs))
+    def caveats(self, needs: Need, theta: np.ndarray) -> tuple[str, ...]:
+        return tuple(note for term in self.terms for note in term.caveats(needs, theta))
+
+    def obstacle(self, theta: np.ndarray, order: Order) -> str | None:
+        return next(filter(None, (term.obstacle(theta, order) for term in self.terms)), None)
+
+    def collapsed(self, theta: np.ndarray) -> np.ndarray:
+        return reduce(np.logical_or, (term.collapsed(theta) for term in self.terms))
+
+    def on_corner(self, theta: np.ndarray) -> np.ndarray:
+        """The columns at which the Hessian has no meaning."""
+        if Trait.KINKED in self.traits or Trait.CORNERS not in self.traits:
+            return np.full(theta.shape[1], Trait.KINKED in self.traits)
+        return at_corner(self.derivatives, theta, self.rough_se(theta))
+
+    def anchored(self, theta: np.ndarray) -> Self:
+        if Trait.SIMULATED not in self.traits:
+            return self
+        return replace(self, terms=tuple(term.anchored(theta) for term in self.terms))
 
     def one_distribution(self, subject: str) -> Independent:
         """The only term, for what needs all the observations to have one law, though they may be censored."""
@@ -164,6 +192,10 @@ class Likelihood:
         """The change in each parameter that moves one observation's log-likelihood by about 1."""
         return np.sqrt(self.n / sum(term.sensitivity(theta) for term in self.terms))
 
+    def rough_se(self, theta: np.ndarray) -> np.ndarray:
+        """A standard error for each parameter on its own, which exists almost anywhere."""
+        return np.fmin(self.resolution(theta) / np.sqrt(self.n), 1 + np.abs(theta))
+
     def expected(self, theta: np.ndarray) -> Expected:
         return Expected([term.expectations(theta) for term in self.terms])
 
@@ -171,11 +203,20 @@ class Likelihood:
         """The inverse "observed" or "expected" information. A parameter on a boundary is held, so its row is zero."""
         held = self.on_boundary(theta)
         theta = self.box.off_ends(theta) if held.any() else theta
-        matrix = -self.derivatives(theta)[2] if information == "observed" else self.expected(theta).information
+        matrix = self._observed_information(theta) if information == "observed" else self.expected(theta).information
         if not held.any():
             return covariance(matrix)
         either = held | held[:, None]
         return np.where(either, 0, covariance(np.where(either, np.eye(self.size)[..., None], matrix)))
+
+    def _observed_information(self, theta: np.ndarray) -> np.ndarray:
+        """On a corner the expected information stands in for it."""
+        matrix = -self.derivatives(theta)[2]
+        if Trait.CORNERS in self.traits and len(columns := np.flatnonzero(self.on_corner(theta))):
+            part = self.take(columns)
+            known = part.offers(Need.EXPECTATIONS)
+            matrix[..., columns] = part.expected(theta[:, columns]).information if known else np.nan
+        return matrix
 
     def on_boundary(self, theta: np.ndarray) -> np.ndarray:
         return ((theta == self.box.lower) | (theta == self.box.upper)) & np.isfinite(theta)

@@ -70,8 +70,24 @@ def numbers(values: Any, name: str) -> np.ndarray:
     return array
 
 
-def observations(data: Any, event: Any = None) -> tuple[np.ndarray, np.ndarray]:
+def _check_aligned(data: Any, other: Any, name: str) -> None:
+    labelled = [each.index for each in (data, other) if isinstance(each, pd.Series | pd.DataFrame)]
+    if len(labelled) == 2 and not labelled[0].equals(labelled[1]) and labelled[0].isin(labelled[1]).all():
+        raise DataError(
+            f"data and {name} have the same index labels in different orders. Align them with "
+            f"{name}.loc[data.index], or pass {name}.to_numpy() to pair them by position."
+        )
+
+
+def observations(data: Any, event: Any = None, weights: Any = None) -> tuple[np.ndarray, np.ndarray]:
     """Each observation's lower and upper end: equal if it is exact, infinite on a censored side."""
+    if weights is not None:
+        if isinstance(data, CensoredData):
+            raise DataError("CensoredData does not keep its rows in order, so weights= cannot be matched. Repeat them.")
+        lower, upper = observations(data, event)
+        rows = repeated_rows(weights, len(lower), "data")
+        _check_aligned(data, weights, "weights")
+        return lower[rows], upper[rows]
     if isinstance(data, CensoredData):
         if event is not None:
             raise DataError("CensoredData already says what is censored. Leave out event=.")
@@ -86,12 +102,7 @@ def observations(data: Any, event: Any = None) -> tuple[np.ndarray, np.ndarray]:
     seen = numbers(event, "event")
     if len(seen) != len(x):
         raise DataError(f"event has {len(seen)} values and data has {len(x)}. Give one for each observation.")
-    labelled = [each.index for each in (data, event) if isinstance(each, pd.Series | pd.DataFrame)]
-    if len(labelled) == 2 and not labelled[0].equals(labelled[1]) and labelled[0].isin(labelled[1]).all():
-        raise DataError(
-            "data and event have the same index labels in different orders. Align them with "
-            "event.loc[data.index], or pass event.to_numpy() to pair them by position."
-        )
+    _check_aligned(data, event, "event")
     if (miscoded := (seen != 0) & (seen != 1)).any():
         raise DataError(
             f"event must be 1 (observed) or 0 (right-censored), but {describe(miscoded, seen)} are neither. "
@@ -129,3 +140,17 @@ def check_support(
             "no finite likelihood exists. If they were rounded, give them as censored with "
             "scipy.stats.CensoredData; otherwise choose a family whose support includes them."
         )
+
+
+def repeated_rows(weights: Any, length: int, subject: str) -> np.ndarray:
+    """Each row's position, as often as its weight says. `subject` names what has that many rows."""
+    counts = numbers(weights, "weights")
+    if len(counts) != length:
+        raise DataError(f"weights has {len(counts)} values and {subject} has {length} rows. Give one for each row.")
+    if (wrong := (counts < 0) | (counts != np.round(counts))).any():
+        raise DataError(
+            f"weights are counts of identical rows, but {describe(wrong, counts)} are not whole numbers from 0 up. "
+            "Survey or precision weights need another model."
+        )
+    _limits.count("The sum of the weights", counts.sum(), _limits.OBSERVATIONS)
+    return np.repeat(np.arange(length), counts.astype(int))

@@ -1,10 +1,10 @@
 """The expected information, and the score adjustments that are built from it.
 
 Indices: ``a, b, c`` over an observation's own parameters, ``n`` over observations, ``i, j, m`` over the
-model's parameters, ``s`` over samples. No array has three of the model's indices.
+model's parameters, ``s`` over samples. For independent observations, no array has three of the model's indices.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Protocol
@@ -22,8 +22,9 @@ class Expectations(Protocol):
     def information(self) -> np.ndarray:
         """``K``."""
 
-    def structure(self) -> np.ndarray:
-        """A matrix with the null space of ``K``, in which no extreme observation hides the others."""
+    @property
+    def jackknife(self) -> Callable[[], Sequence["Expectations"]]:
+        """Gives the same from all the draws but each batch in turn, or nothing if they are not simulated."""
 
     def mean_adjustment(self, v: np.ndarray) -> np.ndarray:
         """``v[i,j] (P[i,j,m] + Q[i,j,m]) / 2``."""
@@ -41,11 +42,13 @@ class RowExpectations:
 
     tangent: Tangent
     cumulants: Cumulants
+    jackknife: Callable[[], Sequence[Expectations]] = tuple
 
     def information(self) -> np.ndarray:
         return self.tangent.sandwich(self.cumulants.k)
 
     def structure(self) -> np.ndarray:
+        """The information, with every observation given the same weight."""
         k = self.cumulants.k
         return self.tangent.sandwich(np.nan_to_num(k / np.einsum("aans->ns", k), posinf=0, neginf=0))
 
@@ -73,6 +76,39 @@ class RowExpectations:
         return np.einsum("cnrs,cnrs->rs", inner, g)
 
 
+@dataclass(frozen=True)
+class FullExpectations:
+    """Of a term that is taken whole: ``K``, and a function that gives ``P`` and ``Q`` when they are first needed."""
+
+    k: np.ndarray
+    third_moments: Callable[[], Sequence[np.ndarray]]
+    jackknife: Callable[[], Sequence[Expectations]] = tuple
+
+    @classmethod
+    def side_by_side(cls, samples: Sequence["FullExpectations"]) -> "FullExpectations":
+        def third_moments() -> list[np.ndarray]:
+            return list(np.concatenate([each.third_moments() for each in samples], axis=-1))
+
+        return samples[0] if len(samples) == 1 else cls(np.dstack([each.k for each in samples]), third_moments)
+
+    @cached_property
+    def _as_one_row(self) -> RowExpectations:
+        moments = (each[..., None, :] for each in (self.k, *self.third_moments()))
+        return RowExpectations(Tangent(self.k[0, :, None]), Cumulants(*moments))
+
+    def information(self) -> np.ndarray:
+        return self.k
+
+    def mean_adjustment(self, v: np.ndarray) -> np.ndarray:
+        return self._as_one_row.mean_adjustment(v)
+
+    def penalty_gradient(self, v: np.ndarray) -> np.ndarray:
+        return self._as_one_row.penalty_gradient(v)
+
+    def skewness(self, w: np.ndarray) -> np.ndarray:
+        return self._as_one_row.skewness(w)
+
+
 class Expected:
     """Expectations over repeated samples at one ``theta`` for each sample. Those of independent terms add."""
 
@@ -96,6 +132,14 @@ class Expected:
     def bias(self) -> np.ndarray:
         """The first-order bias of the MLE, ``-V A`` (Cox and Snell, 1968)."""
         return -times(self.covariance, self.mean_adjustment())
+
+    def monte_carlo_error(self, adjust: Callable[["Expected"], np.ndarray]) -> np.ndarray | None:
+        """The jackknife's standard error of the step ``V adjust(self)``, or None if nothing was simulated."""
+        batches = [part.jackknife() for part in self._parts]
+        if not (count := max(map(len, batches))):
+            return None
+        others = map(Expected, zip(*(b or [p] * count for p, b in zip(self._parts, batches, strict=True)), strict=True))
+        return np.std([times(each.covariance, adjust(each)) for each in others], axis=0) * np.sqrt(count - 1)
 
     def penalty(self) -> np.ndarray:
         """``log det(K) / 2``."""

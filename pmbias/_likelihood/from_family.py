@@ -15,7 +15,9 @@ from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.law import Law, Params, law_of
 from pmbias._likelihood.observation import Observation, observation_of
 from pmbias._likelihood.parameters import Layout, Parameters
+from pmbias._likelihood.quadrature import has_kink
 from pmbias._likelihood.sample import Sample
+from pmbias._likelihood.term import Trait
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._likelihood.transforms import Box
 
@@ -45,10 +47,11 @@ def check_values(family: Family, values: Any, argument: str) -> dict[str, float]
 def _likelihood(family: Family, sample: Sample, fixed: Mapping[str, float], observation: Observation) -> Likelihood:
     free = tuple(name for name in family.params if name not in fixed)
     known = {name: np.array([[value]]) for name, value in {**family.known, **fixed}.items()}
-    term = Independent(
-        "x" if "x" not in family.params else "observed", law_of(family, free), sample, observation, known
-    )
     parameters = Parameters(Layout.scalars(free), Box.of(family.params[name] for name in free))
+    law, name = law_of(family, free), "x" if "x" not in family.params else "observed"
+    term = Independent(name, law, sample, observation, known)
+    if not family.verified and has_kink(law, term.params(generic_points(parameters.transform.box))):
+        term = replace(term, law=law_of(family, free, kinked=True), traits=Trait.CORNERS | Trait.KINKED)
     return (Thresholded if family.threshold in free else Likelihood)(parameters, (term,))
 
 

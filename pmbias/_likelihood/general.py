@@ -1,115 +1,150 @@
-"""The term for any log-probability that PyTensor can differentiate: PyMC's own graph, one point at a time."""
+"""The term for any log-probability: PyMC's own graph, with whatever is known of how its data would repeat."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
-import pytensor
-from pymc.logprob.utils import ParameterValueError
-from pytensor.graph.basic import clone
-from pytensor.graph.rewriting.utils import rewrite_graph
-from pytensor.graph.traversal import graph_inputs
-from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._errors import UnsupportedModelError
-from pmbias._graphs.kernel import Kernel, building
-from pmbias._likelihood.law import NO_DERIVATIVE, Jet
-from pmbias._likelihood.parameters import Layout
-from pmbias._likelihood.term import Term
-from pmbias._methods import Need
-
-# What a graph raises at parameters that it does not allow.
-INVALID = (ParameterValueError, np.linalg.LinAlgError)
-_CELLS = 20_000  # One call of a whole graph takes as long as arithmetic on about this many numbers.
-_STEP = 1e-5  # of a parameter, for a central difference of the score: the cube root of float64's precision
+from pmbias._likelihood.expected import Expectations
+from pmbias._likelihood.law import Jet, columns_of
+from pmbias._likelihood.linalg import diagonal
+from pmbias._likelihood.log_density import LogDensity
+from pmbias._likelihood.spikes import FEW, SPIKE_WIDTH, on_a_spike
+from pmbias._likelihood.term import Term, Trait
+from pmbias._methods import REPEATS, Need
 
 
-def _stable(graphs: list[Tensor]) -> list[Tensor]:
-    """After the rewrites that PyMC applies before it differentiates."""
-    with pytensor.config.change_flags(cxx=""):  # Folding constants would otherwise start the C compiler.
-        copies = clone(list(graph_inputs(graphs)), graphs, copy_inputs=False)[1]
-        return list(rewrite_graph(copies, include=("canonicalize", "stabilize"), clone=False))
+class Repeats:
+    """How a term's data vary over repeats of the study. This base class does not know, and `reason` says why."""
+
+    def __init__(self, reason: str = "") -> None:
+        self._reason = reason
+
+    def lacks(self, needs: Need, samples: int) -> str | None:
+        return f"averages over repeated samples, but {self._reason}" if needs & REPEATS else None
+
+    def caveats(self, needs: Need, theta: np.ndarray) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def has_independent_rows(self) -> bool:
+        return False
+
+    def anchored(self, theta: np.ndarray) -> "Repeats":
+        return self
+
+    def structure(self, theta: np.ndarray) -> np.ndarray | None:
+        return None
+
+    def expectations(self, theta: np.ndarray, weights: np.ndarray | None) -> Expectations:
+        raise NotImplementedError
+
+    def draw(self, point: np.ndarray, count: int, rng: np.random.Generator) -> list[np.ndarray]:
+        """Each variable's data in `count` repeats, which lie along the last axis. `point` is one column."""
+        raise NotImplementedError
 
 
+@dataclass(frozen=True)
 class General(Term):
-    """`logp` is a graph of the `inputs`, which lie in ``theta`` as in `layout`. `reason` says why it is general."""
+    """`values` has the data of each of the density's variables, with a last axis for the samples.
 
-    def __init__(
-        self, name: str, values: np.ndarray, logp: Tensor, inputs: Sequence[Tensor], layout: Layout, reason: str
-    ) -> None:
-        self.name, self._values, self._layout, self._reason = name, values, layout, reason
-        self.notes = (f"{name!r} {reason}, so PyMC's own log-probability is used as it stands.",)
-        self._inputs = list(inputs)
-        with building():
-            (self._logp,) = _stable([logp])
-            self._pointwise = Kernel(self._inputs, [self._logp])
-            try:
-                self._score = _stable(pytensor.grad(self._logp.sum(), self._inputs, disconnected_inputs="ignore"))
-            except NO_DERIVATIVE as error:
-                raise UnsupportedModelError(
-                    f"PyTensor cannot differentiate the log density of {name!r}. Write it with other operations, or "
-                    f"use method='mcmc'. PyTensor says: {error}"
-                ) from error
-            self._gradient = Kernel(self._inputs, self._score)
+    Attributes
+    ----------
+    rows
+        How many elements the log density has.
+    weights
+        How often each row counts, in a resample of cases.
+    sizes
+        For a Potential, whose data are inside its graph: numbers to size starting values by.
+    """
 
-    @cached_property
-    def _hessian_times(self) -> Kernel | None:
-        """The Hessian times a direction, if PyTensor has second derivatives."""
-        with building():
-            along = [each.type() for each in self._inputs]
-            slope = sum((score * direction).sum() for score, direction in zip(self._score, along, strict=True))
-            try:
-                return Kernel(self._inputs + along, pytensor.grad(slope, self._inputs, disconnected_inputs="ignore"))
-            except NO_DERIVATIVE:
-                return None
+    name: str
+    density: LogDensity
+    values: tuple[np.ndarray, ...]
+    rows: int
+    repeats: Repeats
+    weights: np.ndarray | None = None
+    notes: tuple[str, ...] = ()
+    traits: Trait = Trait.NONE
+    sizes: np.ndarray | None = None
 
     @property
     def n(self) -> int:
-        return self._values.size
+        return self.rows if self.rows > 1 else max(sum(each[..., 0].size for each in self.values), 1)
+
+    @property
+    def columns(self) -> int:
+        return max((each.shape[-1] for each in (*self.values, self.weights) if each is not None), default=1)
 
     def cells(self, size: int) -> int:
-        return max(self.n * size, _CELLS)
+        return self.density.width * size
 
-    def _flat(self, kernel: Kernel, *vectors: np.ndarray) -> np.ndarray:
-        arrays = [array for vector in vectors for array in self._layout.split(vector).values()]
-        return np.concatenate([np.ravel(part) for part in kernel(*arrays)])
-
-    def _hessian(self, point: np.ndarray) -> np.ndarray:
-        axes = np.eye(len(point))
-        if self._hessian_times is not None:
-            rows = np.array([self._flat(self._hessian_times, point, axis) for axis in axes])
-            if np.isfinite(rows).all():
-                return rows
-        steps = _STEP * np.where(point == 0, 1, np.abs(point))
-        ahead, behind = (
-            np.array([self._flat(self._gradient, point + move) for move in side * steps * axes]) for side in (1, -1)
-        )
-        rows = (ahead - behind) / (2 * steps[:, None])
-        return (rows + rows.T) / 2
+    def take(self, columns: np.ndarray | slice) -> Self:
+        weights = None if self.weights is None else columns_of(self.weights, columns)
+        return replace(self, values=tuple(columns_of(each, columns) for each in self.values), weights=weights)
 
     def derivatives(self, theta: np.ndarray, order: int) -> Jet:
-        jet = [np.full((len(theta),) * k + theta.shape[1:], np.nan if k else -np.inf) for k in range(order + 1)]
-        for column, point in enumerate(theta.T):
-            try:
-                jet[0][column] = self._flat(self._pointwise, point).sum()
-                if order > 0 and jet[0][column] > -np.inf:
-                    jet[1][:, column] = self._flat(self._gradient, point)
-                if order > 1 and jet[0][column] > -np.inf:
-                    jet[2][..., column] = self._hessian(point)
-            except INVALID:
-                continue
-        return jet
+        return self.density.jet(theta, self.values, order, self.weights)
 
     def pointwise(self, theta: np.ndarray) -> np.ndarray:
-        return np.column_stack([self._flat(self._pointwise, point) for point in theta.T])
+        return self.density.pointwise(theta, self.values)
+
+    def _row_scores(self, theta: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(self.density.row_scores(theta, self.values), posinf=0, neginf=0)
 
     def sensitivity(self, theta: np.ndarray) -> np.ndarray:
-        return np.abs(np.einsum("iis->is", self.derivatives(theta, 2)[2]))
+        if self.rows > len(theta):
+            return (self._row_scores(theta) ** 2).sum(axis=1)
+        return np.abs(diagonal(self.derivatives(theta, 2)[2]))
 
     def typical_values(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self._values.ravel().astype(float), self._values.ravel().astype(float)
+        arrays = [each[..., 0] for each in self.values] or [np.ones(1) if self.sizes is None else self.sizes]
+        x = np.concatenate([each.ravel() for each in arrays], dtype=float)
+        return x, x
+
+    def structure(self, theta: np.ndarray) -> np.ndarray | None:
+        """Without repeats, the rows' own scores serve if there are plenty of them."""
+        if (matrix := self.repeats.structure(theta)) is not None or self.rows < 2 * len(theta):
+            return matrix
+        scores = self._row_scores(theta)
+        scores = np.nan_to_num(scores / np.hypot.reduce(scores, axis=0))
+        return np.einsum("ins,jns->ijs", scores, scores)
+
+    def collapsed(self, theta: np.ndarray) -> np.ndarray:
+        if Trait.MIXTURE not in self.traits or len(self.values) != 1 or len(self.values[0]) != self.rows:
+            return super().collapsed(theta)
+        (x,) = self.values
+        cases = x.reshape(self.rows, -1, x.shape[-1])
+        moves = (SPIKE_WIDTH * cases.std(axis=0) * np.eye(cases.shape[1])[..., None]).reshape(-1, *x.shape[1:])
+        beside = [[self.density.pointwise(theta, [x + side * move]) for move in moves] for side in (-1, 1)]
+        return on_a_spike(self.pointwise(theta), np.sum(beside, axis=0).min(axis=0), cases[:, 0], FEW + len(moves) - 1)
 
     def lacks(self, needs: Need) -> str | None:
-        if not needs & (Need.EXPECTATIONS | Need.DRAWS):
-            return None
-        return f"averages over repeated samples, but {self.name!r} {self._reason}. Use 'mle' or a Bayesian method."
+        return self.repeats.lacks(needs, self.columns)
+
+    def caveats(self, needs: Need, theta: np.ndarray) -> tuple[str, ...]:
+        return self.repeats.caveats(needs, theta)
+
+    def anchored(self, theta: np.ndarray) -> Self:
+        return replace(self, repeats=self.repeats.anchored(theta))
+
+    def expectations(self, theta: np.ndarray) -> Expectations:
+        if self.lacks(Need.EXPECTATIONS):
+            raise self._refusal(Need.EXPECTATIONS)
+        return self.repeats.expectations(theta, self.weights)
+
+    def draw(self, theta: np.ndarray, count: int, rng: np.random.Generator) -> Self:
+        if self.lacks(Need.DRAWS):
+            raise self._refusal(Need.DRAWS)
+        draws = zip(*(self.repeats.draw(point[:, None], count, rng) for point in theta.T), strict=True)
+        values = tuple(np.stack(each, axis=-1).reshape(*each[0].shape[:-1], -1) for each in draws)
+        return replace(self, values=values, weights=None)
+
+    def resample(self, columns: int, count: int, rng: np.random.Generator) -> Self:
+        if not self.repeats.has_independent_rows:
+            raise UnsupportedModelError(
+                f"{self.name!r} is not made of independent cases that could be resampled. Leave out parametric=False."
+            )
+        weights = rng.multinomial(self.rows, np.full(self.rows, 1 / self.rows), count * columns).T
+        return replace(self.take(np.tile(np.arange(columns), count)), weights=weights.astype(float))

@@ -7,16 +7,18 @@ from typing import Self
 import numpy as np
 
 from pmbias._distributions.family import Family
-from pmbias._errors import UnsupportedModelError
+from pmbias._errors import Doubt, UnsupportedModelError
 from pmbias._likelihood.cumulants import Cumulants
 from pmbias._likelihood.design import Curved, Design, identity
+from pmbias._likelihood.ends import end_obstacle, end_power
 from pmbias._likelihood.expected import RowExpectations
 from pmbias._likelihood.inversion import invert
 from pmbias._likelihood.law import Jet, Law, Params, select
 from pmbias._likelihood.observation import CELLS, Observation
 from pmbias._likelihood.probability import log_probability
 from pmbias._likelihood.sample import Sample
-from pmbias._likelihood.term import Term
+from pmbias._likelihood.spikes import FEW, SPIKE_WIDTH, on_a_spike
+from pmbias._likelihood.term import Order, Term, Trait
 from pmbias._methods import Need
 
 
@@ -46,6 +48,7 @@ class Independent(Term):
     certain: np.ndarray | None = None
     named: Callable[[np.ndarray], tuple[Family | None, dict[str, float]]] | None = None
     notes: tuple[str, ...] = ()
+    traits: Trait = Trait.NONE
 
     @property
     def n(self) -> int:
@@ -130,10 +133,41 @@ class Independent(Term):
             return reason
         if Need.CONTINUOUS in needs and self.law.family.discrete:
             return "needs a continuous family. Use 'mle' or 'moments'."
+        if Need.SMOOTH in needs and self.law.kinked:
+            return (
+                f"needs a smooth likelihood, but the density of {self.name!r} has a kink. Use 'mle', 'bootstrap', "
+                "'importance' or 'mcmc'."
+            )
         return None
 
-    def caveats(self, needs: Need) -> tuple[str, ...]:
-        return self.observation.caveats(needs, self.shared)
+    @property
+    def _may_end(self) -> bool:
+        """Whether the support may move with the parameters, as only that of a law known by its density can."""
+        return not self.law.family.exact_tails and not self.law.family.discrete
+
+    def caveats(self, needs: Need, theta: np.ndarray) -> tuple[str, ...]:
+        notes = self.observation.caveats(needs, self.shared)
+        if self._may_end and Need.PRIOR not in needs and not np.isfinite(self.derivatives(theta, 0)[0]).all():
+            doubt = f"At this estimate, some values of {self.name!r} lie outside its support. Prefer method='mle'."
+            return (*notes, Doubt(doubt))
+        return notes
+
+    def obstacle(self, theta: np.ndarray, order: Order) -> str | None:
+        if not self._may_end or not self.law.free:
+            return None
+        return end_obstacle(self.name, end_power(self.law, self.params(theta), self.sample.typical), order)
+
+    def collapsed(self, theta: np.ndarray) -> np.ndarray:
+        if Trait.MIXTURE not in self.traits or self.law.family.discrete:
+            return super().collapsed(theta)
+        params, z = self.params(theta), self.sample.typical
+        below, logp, above = (self.law.value("logp", params, z + side * SPIKE_WIDTH * z.std(0)) for side in (-1, 0, 1))
+        # A component of a regression can pass through as many points as it has coefficients.
+        few = FEW if self.shared else max(FEW, len(theta) // 2 + 1)
+        return on_a_spike(np.where(self.sample.exact, logp, np.nan), below + above, z, few)
+
+    def structure(self, theta: np.ndarray) -> np.ndarray | None:
+        return None if self.lacks(Need.EXPECTATIONS) else self.expectations(theta).structure()
 
     def expectations(self, theta: np.ndarray) -> RowExpectations:
         if self.lacks(Need.EXPECTATIONS):

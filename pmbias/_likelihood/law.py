@@ -1,7 +1,7 @@
 """The law of one observation: a family's graphs, differentiated by PyTensor and ready to evaluate."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import combinations_with_replacement, product
 from math import comb
 from typing import Any
@@ -17,7 +17,7 @@ from pytensor.graph.utils import MethodNotDefined
 from pmbias._distributions.family import Family
 from pmbias._errors import UnsupportedModelError
 from pmbias._graphs.kernel import BLOCK, broadcasting, building, operation
-from pmbias._graphs.simplify import Simplifier, finite_part
+from pmbias._graphs.simplify import Simplifier, finite_part, may_have_corners
 
 Params = Mapping[str, Any]
 # A value and its derivatives up to some order: shapes (...), (r, ...), (r, r, ...) and (r, r, r, ...).
@@ -51,12 +51,15 @@ def _operand(value: Any) -> Any:
 class Law:
     """A family, with the parameters in which it is differentiated.
 
-    Parameters are passed as a mapping of arrays that broadcast with the values.
+    Parameters are passed as a mapping of arrays that broadcast with the values. If the density is `kinked`, its
+    Hessian misses the jump in its score. Minus the square of the score, which has the right mean, then stands in
+    (Berndt, Hall, Hall and Hausman, 1974).
     """
 
-    def __init__(self, family: Family, free: tuple[str, ...]) -> None:
+    def __init__(self, family: Family, free: tuple[str, ...], kinked: bool = False) -> None:
         self.family = family
         self.free = free
+        self.kinked = kinked
         self.names = (*family.params, *family.known)
         self._kernels: dict[Any, Callable[..., list[Any]] | None] = {}
 
@@ -107,7 +110,10 @@ class Law:
                 return None
             level = [(0, simplify(smooth))]
             try:
-                for _ in range(order):
+                for depth in range(order):
+                    if depth == 1 and self.kinked and name == "logp":
+                        outputs += [-a * b for a, b in combinations_with_replacement(outputs[1:], 2)]
+                        break
                     level = [
                         (j, simplify(derivative))
                         for i, graph in level
@@ -117,6 +123,14 @@ class Law:
             except NO_DERIVATIVE:
                 return None
         return broadcasting([a, b, *params.values()], outputs)
+
+    @cached_property
+    def has_corners(self) -> bool:
+        """Whether the density is written with an operation that could give it a kink."""
+        with building():
+            value, params = pt.dscalar(), {key: pt.dscalar(key) for key in self.names}
+            logp = finite_part(Simplifier()(self.family.logp(value, **params)))[0]
+        return may_have_corners([logp], [value])
 
     def has(self, name: str, order: int = 0) -> bool:
         """Whether the family has this formula, and PyTensor its derivatives up to `order`."""
@@ -200,6 +214,6 @@ def select(params: Params, columns: Any) -> dict[str, np.ndarray]:
 
 
 @lru_cache(maxsize=256)
-def law_of(family: Family, free: tuple[str, ...] = ()) -> Law:
+def law_of(family: Family, free: tuple[str, ...] = (), kinked: bool = False) -> Law:
     """The one `Law` for a family and its free parameters, so that it is differentiated once a process."""
-    return Law(family, free)
+    return Law(family, free, kinked)

@@ -14,13 +14,12 @@ from pmbias._likelihood.law import Jet, Law, Params
 from pmbias._likelihood.life_tests import FailureRate
 from pmbias._likelihood.probability import log_probability
 from pmbias._likelihood.sample import Sample
-from pmbias._methods import Need
+from pmbias._methods import REPEATS, Need
 
 CELLS = 200_000  # the most numbers in one working array
 # The censoring times are pooled to keep to this many integrals, but into no fewer groups than this.
 _INTEGRALS, _FEWEST_TIMES = 20_000, 32
 _SHARED_COST = 20  # A shared law counts as this many rows, which pools its times into 1,000.
-_REPEATS = Need.EXPECTATIONS | Need.DRAWS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +48,7 @@ class Observation:
         )
 
     def caveats(self, needs: Need, shared: bool) -> tuple[str, ...]:
-        return self.remarks if needs & _REPEATS else ()
+        return self.remarks if needs & REPEATS else ()
 
     def pointwise(self, law: Law, order: int, params: Params, sample: Sample) -> Jet:
         """Each observation's log-likelihood, and its derivatives in the law's parameters."""
@@ -105,7 +104,7 @@ class UnknownLimits(Observation):
         return False
 
     def lacks(self, needs: Need) -> str | None:
-        if not needs & _REPEATS:
+        if not needs & REPEATS:
             return super().lacks(needs)
         return (
             "averages over repeated samples, but with left- or interval-censored values the censoring design is "

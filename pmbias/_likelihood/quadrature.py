@@ -21,6 +21,7 @@ LogWeight = Callable[[Params, np.ndarray], np.ndarray]
 # An error this small ends the refinement; at the finest rule, the larger one is still accepted.
 TOLERANCE, LAST_RESORT = 1e-10, 1e-7
 
+_EXACTLY, _HALVINGS = 1e-13, 60  # a fall of the log density, and a count, that leave only rounding error
 _NEGLIGIBLE = 42.0  # in log units below the peak of the integrand
 _PROBES = np.array([1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 9, 12, 16, 24, 32, 48, 64, 96, 128, 200, 340])
 _PROBES = np.concatenate([-_PROBES[::-1], [0], _PROBES])[:, None]
@@ -28,6 +29,8 @@ _SEARCH = np.concatenate([2.0 ** np.arange(-1, 11), 10.0 ** np.r_[4:10, 10:40:3,
 _SEARCH = np.concatenate([-_SEARCH[::-1], [0], _SEARCH])[:, None]
 _NEAR = np.arange(64)[:, None]
 _ZOOM = np.linspace(0, 1, 9)[:, None]
+_AT_END = 0.01  # in widths
+_GRADING = 5  # Nodes crowd towards a moving end as this power, which smooths the singularity of the score there.
 
 
 def log_density(law: Law, params: Params, z: np.ndarray) -> np.ndarray:
@@ -36,8 +39,21 @@ def log_density(law: Law, params: Params, z: np.ndarray) -> np.ndarray:
     return np.where(value < np.inf, value, -np.inf)
 
 
-def locate(law: Law, params: Params, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """A centre and a width for each of `size` laws: from a formula, or else by zooming in on the mode."""
+def last_inside(holds: Callable[[np.ndarray], np.ndarray], inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
+    """Bisect between points at which a condition holds and points at which it does not."""
+    for _ in range(_HALVINGS):
+        middle = (inside + outside) / 2
+        good = holds(middle)
+        inside, outside = np.where(good, middle, inside), np.where(good, outside, middle)
+    return inside
+
+
+def locate(law: Law, params: Params, size: int, fall: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+    """A centre and a width for each of `size` laws: from a formula, or else by zooming in on the mode.
+
+    The zoom ends where the log density falls by less than `fall` to each side. A kink must be found exactly.
+    """
+    fall = _EXACTLY if law.kinked else fall
     if law.has("bulk"):
         centre, width = (np.full(size, value) for value in law.run("bulk", params))
         return centre, width
@@ -54,13 +70,25 @@ def locate(law: Law, params: Params, size: int) -> tuple[np.ndarray, np.ndarray]
         above = np.minimum((grid <= centre[active]).sum(axis=0), len(grid) - 1), column
         left, right = grid[below], grid[above]
         resolution = 2 if law.family.discrete else 1e-14 * np.abs(left)
-        coarse = (peak[active] - np.minimum(height[below], height[above]) > 1) & (right - left > resolution)
+        coarse = (peak[active] - np.minimum(height[below], height[above]) > fall) & (right - left > resolution)
         if not coarse.any():
             break
         active, grid = active[coarse], left[coarse] + (right - left)[coarse] * _ZOOM
     width = 0.4 * np.exp(-peak)
     # On a log scale a wide density often still has one sharp shoulder.
     return centre, width if law.family.scale is IDENTITY else np.minimum(width, 1)
+
+
+def has_kink(law: Law, params: Params) -> bool:
+    """Whether the score of the first law jumps at its mode, where the Laplace's and its relatives' do."""
+    if law.family.discrete or not law.free or not law.has_corners:
+        return False
+    params = {key: np.ravel(value)[:1] for key, value in params.items()}
+    centre, width = locate(law, params, 1, _EXACTLY)
+    near = max(1e-9 * width[0], 1e-13 * abs(centre[0]))
+    logp, score = law.jet("logp", 1, params, centre + np.array([-width[0], -near, near, width[0]]))
+    jump, size = np.abs(score[:, 2] - score[:, 1]), np.fmax.reduce(np.abs(score), axis=1)
+    return bool(np.isfinite(logp[1:3]).all() and (jump > 1e-3 * size).any())
 
 
 @cache
@@ -71,16 +99,21 @@ def _legendre(size: int) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True)
 class Window:
-    """The range that holds each law's mass: ``first`` to ``last`` in ``v``, or in ``z`` if discrete."""
+    """The range that holds each law's mass: ``first`` to ``last`` in ``v``, or in ``z`` if discrete.
+
+    ``cut`` has a row for each end, which says for which laws the density itself stops there.
+    """
 
     centre: np.ndarray
     width: np.ndarray
     first: np.ndarray
     last: np.ndarray
     discrete: bool
+    cut: np.ndarray | None = None
 
     def take(self, columns: np.ndarray | slice) -> "Window":
-        return Window(self.centre[columns], self.width[columns], self.first[columns], self.last[columns], self.discrete)
+        centre, width, first, last = (each[columns] for each in (self.centre, self.width, self.first, self.last))
+        return Window(centre, width, first, last, self.discrete, None if self.cut is None else self.cut[:, columns])
 
     def nodes(self, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Increasing nodes and their log weights, a column for each law."""
@@ -91,8 +124,12 @@ class Window:
             z = self.first + stride * np.arange(int(np.fmin(np.fmax.reduce(count, initial=1), size)))[:, None]
             return np.fmin(z, self.last), np.where(z <= self.last, np.log(stride), -np.inf)
         nodes, weights = _legendre(size // 2)
-        v = np.concatenate([self.first * nodes[::-1], self.last * nodes])
-        weight = np.concatenate([-self.first * weights, self.last * weights])
+        down, up = (nodes, weights), (nodes, weights)
+        if self.cut is not None:
+            powers = np.where(self.cut, _GRADING, 1)
+            down, up = ((1 - (1 - nodes) ** k, k * (1 - nodes) ** (k - 1) * weights) for k in powers)
+        v = np.concatenate([self.first * down[0][::-1], self.last * up[0]])
+        weight = np.concatenate([-self.first * down[1][::-1], self.last * up[1]])
         return self.centre + self.width * np.sinh(v), np.log(weight * self.width * np.cosh(v))
 
     def blended_nodes(self, size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -138,7 +175,21 @@ def window(law: Law, params: Params, lower: np.ndarray, upper: np.ndarray, tilt:
     column = np.arange(len(lower))
     first = np.maximum(counts.argmax(axis=0) - 1, 0), column
     last = np.minimum(len(v) - counts[::-1].argmax(axis=0), len(v) - 1), column
-    return Window(centre, width, *((z[first], z[last]) if discrete else (v[first], v[last])), discrete)
+    if discrete:
+        return Window(centre, width, z[first], z[last], True)
+    outer = np.array([v[first], v[last]])
+    cut = np.array([height[first], height[last]]) == -np.inf
+    cut &= (outer != ends) & np.isfinite(height[len(v) // 2])
+    if law.family.exact_tails or not cut.any():
+        return Window(centre, width, *outer, False)
+
+    def holds(v: np.ndarray) -> np.ndarray:
+        return log_density(law, params, centre + width * np.sinh(v)) > -np.inf
+
+    reach = np.sinh(np.where(cut, last_inside(holds, np.zeros_like(outer), outer), outer))
+    # A density that is infinite at its end has its mode there, which would leave no nodes on the graded side.
+    shift = np.where(cut & (np.abs(reach) < _AT_END), np.clip(reach[::-1] / 2, -1, 1), 0).sum(axis=0)
+    return Window(centre + width * shift, width, *np.arcsinh(reach - shift), False, cut)
 
 
 def refine(

@@ -1,6 +1,7 @@
 """What every piece of a log-likelihood must give, and what it may."""
 
 from abc import ABC, abstractmethod
+from enum import Flag, IntEnum, auto
 from typing import Self
 
 import numpy as np
@@ -16,6 +17,24 @@ _STEP = 0.01
 _OFFSETS, _SECOND_DIFFERENCE = np.arange(-2, 3), np.array([-1, 16, -30, 16, -1]) / 12
 
 
+class Trait(Flag):
+    """What a search must allow for in a term."""
+
+    NONE = 0
+    CORNERS = auto()  # The score may jump somewhere.
+    KINKED = auto()  # It does at every observation, so the Hessian has no meaning.
+    MIXTURE = auto()  # There are many peaks, and some are spikes.
+    SIMULATED = auto()  # Its expectations are, so they are smooth only once it is anchored.
+
+
+class Order(IntEnum):
+    """How many derivatives of the log-likelihood must be regular for each kind of result."""
+
+    MAXIMUM = 1
+    ERRORS = 2
+    BIAS = 3
+
+
 class Term(ABC):
     """The log-likelihood of one observed variable. ``theta`` has a row a parameter and a column a sample.
 
@@ -27,6 +46,7 @@ class Term(ABC):
 
     name: str
     notes: tuple[str, ...]
+    traits: Trait
 
     @property
     @abstractmethod
@@ -79,9 +99,25 @@ class Term(ABC):
     def lacks(self, needs: Need) -> str | None:
         """Why this term cannot meet these needs, and what to do, as the end of "Method 'x' ..."."""
 
-    def caveats(self, needs: Need) -> tuple[str, ...]:
-        """What a method with these needs must tell the user."""
+    def caveats(self, needs: Need, theta: np.ndarray) -> tuple[str, ...]:
+        """What a method with these needs must tell the user of one sample, whose estimate is `theta`."""
         return ()
+
+    def obstacle(self, theta: np.ndarray, order: Order) -> str | None:
+        """Why one sample has no result of this `order` at `theta`, and what to do, as the end of "..., because"."""
+        return None
+
+    def collapsed(self, theta: np.ndarray) -> np.ndarray:
+        """The columns at which a component of a mixture has shrunk onto a few observations."""
+        return np.zeros(theta.shape[1], bool)
+
+    def structure(self, theta: np.ndarray) -> np.ndarray | None:
+        """A matrix with the null space of the information, in which no extreme observation hides the others."""
+        return None if self.lacks(Need.EXPECTATIONS) else self.expectations(theta).information()
+
+    def anchored(self, theta: np.ndarray) -> Self:
+        """With expectations that are smooth near one column `theta`. This term itself, unless they are simulated."""
+        return self
 
     def expectations(self, theta: np.ndarray) -> Expectations:
         raise self._refusal(Need.EXPECTATIONS)

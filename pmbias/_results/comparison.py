@@ -98,7 +98,8 @@ class Comparison(Result):
         for fitted in (fits[method] for method in ("importance", "mcmc") if method in fits):
             assert fitted.estimate.posterior is not None
             own, source = fitted.estimate.posterior.draws, fitted.source
-            draws = dict(zip(source.layout.labels, own, strict=True))
+            whole = source.ties.whole(own.reshape(len(own), -1)).reshape(-1, *own.shape[1:])
+            draws = dict(zip(source.layout.labels, whole, strict=True))
             if source.extras is not None:
                 values = quiet(source.extras.values)(own.reshape(len(own), -1)).reshape(-1, *own.shape[1:])
                 draws |= dict(zip(source.extras.layout.labels, values, strict=True))

@@ -56,8 +56,7 @@ class Fit(Result):
 
     def __init__(self, fitted: Fitted) -> None:
         source, parts = fitted.source, report.reported(fitted)
-        about = {"method": fitted.name, "name": source.name, "n": source.n, "fixed": dict(source.fixed)}
-        about["censored"] = report.censored(source)
+        about = report.description(source) | {"method": fitted.name}
         vars(self).update(
             _fitted=fitted,
             _parts=parts,
@@ -130,7 +129,7 @@ class Fit(Result):
 
     @property
     def cov(self) -> pd.DataFrame:
-        """The covariance of the free parameters."""
+        """The covariance of the free parameters. It is singular if some follow from others, as a simplex's do."""
         return pd.DataFrame(self._cov, self._about["free"], self._about["free"], copy=True)
 
     @property
@@ -141,7 +140,8 @@ class Fit(Result):
     @property
     def criteria(self) -> dict[str, float]:
         """``aic``, ``aicc``, ``bic`` and ``hqic``, from the log-likelihood at this estimate."""
-        return report.criteria(self._loglik, len(self._about["free"]), self.n)
+        about = self._about
+        return report.criteria(self._loglik, about.get("size", len(about["free"])), about.get("cases", self.n))
 
     @property
     def priors(self) -> dict[str, str]:
@@ -324,7 +324,10 @@ class Fit(Result):
         censored = f" ({about['censored']:,} censored)" if about["censored"] else ""
         title = f"{about['name']} by {self.method}, n = {self.n:,}{censored}, with {100 * about['prob']:g}% intervals"
         notes = (*self._notes, *self._summary_notes)
-        return Sheet(title, rounded(pd.DataFrame(self._summary), "se"), 1, lines, self._priors, notes)
+        table, hidden = pd.DataFrame(self._summary), about.get("hidden", [])
+        if hidden:
+            lines.append(f"Not shown: {len(hidden):,} elements of deterministics, which are in .summary().")
+        return Sheet(title, rounded(table[~table["parameter"].isin(hidden)], "se"), 1, lines, self._priors, notes)
 
 
 def fit_by(problem: Problem, method: str) -> Fit:

@@ -1,16 +1,19 @@
 """The numbers and tables that a fit reports, for its parameters and a model's deterministics alike."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from pmbias._estimators.weighted import mean_and_covariance
 from pmbias._inference.corrected import derived
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.functions import with_range
 from pmbias._inference.intervals import chosen_kind, interval
 from pmbias._inference.quantity import OwnParameters, Quantity
+from pmbias._likelihood.general import General
 from pmbias._likelihood.linalg import diagonal
 from pmbias._likelihood.parameters import Layout
 from pmbias._sources.source import Source
@@ -29,8 +32,7 @@ def rows_of(fitted: Fitted, quantity: Quantity) -> Rows:
     return Rows(quantity, *derived(fitted, quantity))
 
 
-def covariance_of(fitted: Fitted) -> np.ndarray:
-    """NaN where the fit has none, as a threshold and a parameter on a boundary have not."""
+def _own_covariance(fitted: Fitted) -> np.ndarray:
     covariance = fitted.estimate.covariance
     if covariance is None:
         return np.full((len(fitted.theta), *fitted.theta.shape), np.nan)
@@ -38,15 +40,38 @@ def covariance_of(fitted: Fitted) -> np.ndarray:
     return np.where(held | held[:, None], np.nan, covariance)
 
 
+def covariance_of(fitted: Fitted) -> np.ndarray:
+    """Of the declared parameters. NaN where the fit has none, as a threshold and a parameter on a boundary have not."""
+    ties, posterior, own = fitted.source.ties, fitted.estimate.posterior, _own_covariance(fitted)
+    if not ties.of:
+        return own
+    if posterior is not None:
+        return mean_and_covariance(ties.whole(posterior.points)[..., None], posterior.weights[:, None])[1]
+    size = len(fitted.source.layout.labels)
+    slopes = ties.pull(np.repeat(fitted.theta, size, axis=1), np.eye(size))
+    unknown = np.isnan(diagonal(own))[:, 0]
+    missing = ~slopes[~unknown].any(axis=0) & slopes[unknown].any(axis=0)
+    return np.where(missing | missing[:, None], np.nan, slopes.T @ np.nan_to_num(own[..., 0]) @ slopes)[..., None]
+
+
+def parameters(fitted: Fitted) -> Rows:
+    """Elements that follow from others are not corrected on their own, so that each constraint still holds."""
+    source, posterior, se = fitted.source, fitted.estimate.posterior, np.sqrt(diagonal(covariance_of(fitted)))
+    if not source.ties.of:
+        return Rows(OwnParameters(source.layout.labels, source.box), fitted.theta, se, [])
+    quantity = Quantity(source.layout.labels, source.ties.whole, source.box)
+    if posterior is None:
+        return Rows(quantity, quantity.values(fitted.theta), se, [])
+    return Rows(quantity, np.nan_to_num(quantity.values(posterior.points)) @ posterior.weights[:, None], se, [])
+
+
 def reported(fitted: Fitted) -> list[tuple[Layout, Rows]]:
-    source = fitted.source
-    own = Rows(
-        OwnParameters(source.layout.labels, source.box), fitted.theta, np.sqrt(diagonal(covariance_of(fitted))), []
-    )
-    if source.extras is None:
-        return [(source.layout, own)]
-    layout, values = source.extras
-    return [(source.layout, own), (layout, rows_of(fitted, with_range(fitted, layout.labels, values)))]
+    source, extras = fitted.source, fitted.source.extras
+    parts = [(source.layout, parameters(fitted))]
+    if extras is not None:
+        quantity = with_range(fitted, extras.layout.labels, extras.values)
+        parts.append((extras.layout, rows_of(fitted, replace(quantity, hidden=frozenset(extras.hidden)))))
+    return parts
 
 
 def by_name(parts: Iterable[tuple[Layout, np.ndarray]]) -> dict[str, Any]:
@@ -78,6 +103,24 @@ def table(fitted: Fitted, parts: Iterable[Rows], prob: Any, kind: Any, resamples
 def censored(source: Source) -> int:
     """How many observations are censored."""
     return sum(int((~term.sample.exact).sum()) for term in source.likelihood.rows) if source.regular else 0
+
+
+def description(source: Source) -> dict[str, Any]:
+    """What a result says of its source. ``cases`` counts a multivariate row once, and a Potential's rows too."""
+    potentials = (
+        sum(term.n for term in source.likelihood.terms if isinstance(term, General) and not term.values)
+        if source.regular
+        else 0
+    )
+    return {
+        "name": source.name,
+        "n": source.n + potentials,
+        "cases": source.likelihood.n if source.regular else source.n,
+        "size": len(source.ties.kept),
+        "censored": censored(source),
+        "fixed": dict(source.fixed),
+        "hidden": source.extras.hidden if source.extras else [],
+    }
 
 
 def criteria(loglik: float, k: int, n: int) -> dict[str, float]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from pmbias._errors import NoEstimateError, UnsupportedModelError
 from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.term import Trait
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._solver.newton import solve
 from pmbias._solver.search import PATIENT, Search, log_likelihood, solve_holding
@@ -37,8 +38,11 @@ def maximum(likelihood: Likelihood) -> Solution:
     if not likelihood.size or (unimodal and search.best.ok.all()):
         return search.best
     search.from_everywhere(challenge=not unimodal)
-    if likelihood.columns == 1 < likelihood.capacity and search.best.ok[0] and not unimodal and likelihood.is_one_law:
-        search.along_ridges(np.arange(1))
+    if likelihood.columns == 1 < likelihood.capacity:
+        if Trait.CORNERS in likelihood.traits:
+            search.over_knots()
+        if search.best.ok[0] and not unimodal and likelihood.is_one_law:
+            search.along_ridges(np.arange(1))
     if likelihood.family is None:  # A family's ranges are open.
         search.onto_boundary()
     return search.best

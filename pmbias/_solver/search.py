@@ -10,13 +10,18 @@ from typing import Any
 import numpy as np
 
 from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.linalg import covariance, root
+from pmbias._likelihood.term import Trait
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._likelihood.transforms import Transform
+from pmbias._solver.dilation import dilate
 from pmbias._solver.newton import ITERATIONS, solve
 from pmbias._solver.solution import SAME_HEIGHT, Local, Solution, Status, System, restricted
-from pmbias._solver.starts import first_guess, likeliest, rival
+from pmbias._solver.starts import first_guess, landmarks, likeliest, rival
 
-_STARTS = 6  # of the likeliest candidates
+_STARTS, _MIXTURE_STARTS = 6, 24  # of the likeliest candidates
+_KNOTS = 150  # the places at which to try a knot
+_TO_A_KINK = 15  # Newton steps bring a search near its peak, which they cannot reach.
 _FAR = 4.0  # on a log or logit scale: a factor of 50, which is past the dip before a ridge
 _MOST_FOLLOWED = 5  # With more parameters, following each one far out costs more than the rest of the search.
 # Iterations for a start that challenges a peak, and for the one search that is highest and still climbing.
@@ -36,12 +41,36 @@ def solve_holding(system: System, transform: Transform, start: np.ndarray, rows:
     return solve(system, transform.box.holding(rows, start), start, exact=exact)
 
 
+def _onto_corners(system: System, likelihood: Likelihood, found: Solution) -> None:
+    """Go on with the searches that may have stalled beside a corner."""
+    stalled = (found.status == Status.UNCONVERGED) | (found.ok & (Trait.KINKED in likelihood.traits))
+    if not len(samples := np.flatnonzero(stalled & np.isfinite(found.value))):
+        return
+    system, transform, start = restricted(system, samples), likelihood.transform, found.theta[:, samples]
+    chart = transform.chart(transform.unconstrain(start))
+    spread = covariance(chart.curvature(system(start, None).curvature))
+    rough = np.eye(len(start))[..., None] * likelihood.take(samples).rough_se(start) / chart.slope
+    peaks = dilate(system, transform, start, np.where(np.isnan(spread), rough, root(spread)))
+    found.update(samples, peaks, peaks.ok & (peaks.value > found.value[samples] - SAME_HEIGHT))
+
+
+def _without_spikes(likelihood: Likelihood, found: Solution) -> None:
+    collapsed = likelihood.collapsed(found.theta)
+    found.status[collapsed], found.value[collapsed] = Status.COLLAPSED, -np.inf
+
+
 def solve_feasible(
     system: System, likelihood: Likelihood, start: np.ndarray, *, exact: bool, iterations: int = ITERATIONS
 ) -> Solution:
     """`solve`, over all that the data allow. A threshold is sought both below the minimum and at it."""
     if not isinstance(likelihood, Thresholded):
-        return solve(system, likelihood.transform, start, exact=exact, iterations=iterations)
+        iterations = _TO_A_KINK if Trait.KINKED in likelihood.traits else iterations
+        found = solve(system, likelihood.transform, start, exact=exact, iterations=iterations)
+        if Trait.CORNERS in likelihood.traits:
+            _onto_corners(system, likelihood, found)
+        if Trait.MIXTURE in likelihood.traits:
+            _without_spikes(likelihood, found)
+        return found
     box, row, at_edge = likelihood.feasible, likelihood.row, np.array(start)
     at_edge[row] = box.upper[row]
     best = solve(system, box, np.where(box.contains(start), start, likelihood.below_minimum(start)), exact=exact)
@@ -69,7 +98,7 @@ class Search:
             return
         repeated, single = np.tile(samples, starts.shape[1] // len(samples)), self._likelihood.columns == 1
         system, part = restricted(self._system, repeated), self._likelihood.take(repeated)
-        brief = single and self.best.ok[0]
+        brief = single and self.best.ok[0] and Trait.MIXTURE not in part.traits
         found = solve_feasible(system, part, starts, exact=self._exact, iterations=_BRIEF if brief else ITERATIONS)
         self.best.improve(samples, found)
         if single:
@@ -104,10 +133,21 @@ class Search:
             self.climb(samples, np.broadcast_to(likelihood.guesses, self._first.shape)[:, samples])
         # Challenging a peak is a precaution, and not worth it for a sample that fills the working arrays alone.
         if len(samples := self._unsettled(challenge and likelihood.capacity >= _STARTS)):
-            starts = likeliest(likelihood.take(samples[:1]), min(_STARTS, likelihood.capacity + 1))
+            count = _MIXTURE_STARTS if Trait.MIXTURE in likelihood.traits and likelihood.columns == 1 else _STARTS
+            starts = likeliest(likelihood.take(samples[:1]), min(count, likelihood.capacity + 1))
             if likelihood.columns == 1 and not np.array_equal(guess := first_guess(likelihood), self._first):
                 starts = np.hstack([guess, starts])
             self.climb(samples, np.repeat(starts, len(samples), axis=1))
+
+    def over_knots(self) -> None:
+        """For one sample, try each knot all along its predictor: there can be a peak between any two observations."""
+        for row, values in landmarks(self._likelihood).items():
+            starts = np.repeat(self.best.theta if self.best.ok[0] else self._first, _KNOTS, axis=1)
+            starts[row] = np.interp(np.linspace(0, len(values) - 1, _KNOTS), np.arange(len(values)), values)
+            transform = self._likelihood.transform
+            if (starts := starts[:, transform.contains(starts).all(axis=0)]).size:
+                held = solve(self._system, transform.box.holding(row, starts), starts, exact=True, iterations=_BRIEF)
+                self.climb(np.arange(1), held.theta[:, np.argsort(-held.value)[: 2 * _STARTS]])
 
     def along_ridges(self, samples: np.ndarray) -> None:
         """Try the point far along each bounded parameter's profile, on both sides: a peak can hide a higher ridge."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.design import Curved
+from pmbias._likelihood.term import Trait
 
 # The most candidates for a sample and for a regression, and the most numbers to compute in ranking them.
 _CANDIDATES, _FEWER_CANDIDATES, _CELLS = 2000, 400, 2_000_000
@@ -13,6 +14,7 @@ _CHOICES = 20  # about how many values each parameter can take
 _ROWS = 500  # So many quantiles rank candidates as a larger sample does.
 _LOGS, _NUMBERS = np.array([0, 0, -3, -1.5, -0.7, 0.7, 1.5, 3]), np.array([0, 0, 0, -1, -0.1, 0.1, 1])
 _WIDTHS, _WIDE_SHARE = np.array([0.1, 0.3, 1]), 0.3  # in a predictor's standard deviations, and how often to use one
+_COMPONENTS = np.linspace(0.04, 0.96, 12)
 _LOGIT = 3  # between two bounds, candidates keep to the middle 90%
 
 
@@ -51,25 +53,46 @@ def _candidates(likelihood: Likelihood) -> np.ndarray:
     logs = np.log(sizes[(sizes > 0) & (sizes < np.inf)])
     on_log_scale = np.r_[_LOGS, logs, -logs]
     on_line = np.r_[_NUMBERS, np.median(x), np.median(z), np.exp(-logs[:2]), -np.exp(-logs[:2])]
+    if Trait.MIXTURE in likelihood.traits:  # Its components lie all among the data.
+        among = np.quantile(x, _COMPONENTS)
+        on_line, on_log_scale = np.r_[on_line[0], among], np.r_[on_log_scale, np.log(among[among > 0]), logs[2:3] - 1]
     count = min(_CANDIDATES, _CHOICES**size)
     if not likelihood.is_one_law:
-        count = min(count, _FEWER_CANDIDATES, _CELLS // (likelihood.n * size))
+        count = min(
+            count, _FEWER_CANDIDATES, _CELLS // (likelihood.n * size if likelihood.is_independent else likelihood.cells)
+        )
     rng = np.random.default_rng(0)
     u = np.where(transform.bounded, rng.choice(on_log_scale, (size, count)), rng.choice(on_line, (size, count)))
     u = np.where(np.isfinite(box.lower) & np.isfinite(box.upper), np.clip(u, -_LOGIT, _LOGIT), u)
     theta = transform.constrain(np.hstack([middle, u]))
+    if Trait.MIXTURE in likelihood.traits:  # Ordered means are chosen as means, and not as gaps.
+        theta = np.hstack(
+            [theta, _in_order(likelihood, np.where(box.bounded, theta, rng.choice(on_line, theta.shape)))]
+        )
     return np.hstack([theta, _among_predictors(likelihood, theta, rng)])
+
+
+def _in_order(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
+    """With each variable that breaks its order sorted."""
+    for rows in likelihood.layout.slices.values():
+        kept = likelihood.transform.contains(theta)[rows].all(axis=0)
+        theta[rows] = np.where(kept, theta[rows], np.sort(theta[rows], axis=0))
+    return theta
+
+
+def landmarks(likelihood: Likelihood) -> dict[int, np.ndarray]:
+    """For each midpoint or knot, values that span its predictor."""
+    designs = [term.design for term in likelihood.rows if isinstance(term.design, Curved)]
+    return {row: values for design in designs for row, values in design.landmarks.items()}
 
 
 def _among_predictors(likelihood: Likelihood, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The candidates again, with each midpoint or knot among its predictor's values, and others at times as wide."""
-    designs = [term.design for term in likelihood.rows if isinstance(term.design, Curved)]
-    landmarks = {row: values for design in designs for row, values in design.landmarks.items()}
-    if not landmarks:
+    if not (places := landmarks(likelihood)):
         return theta[:, :0]
-    widths = np.outer([values.std() for values in landmarks.values()], _WIDTHS).ravel()
+    widths = np.outer([values.std() for values in places.values()], _WIDTHS).ravel()
     theta = np.where(rng.random(theta.shape) < _WIDE_SHARE, rng.choice(np.r_[widths, 1 / widths], theta.shape), theta)
-    for row, values in landmarks.items():
+    for row, values in places.items():
         theta[row] = rng.choice(values, theta.shape[1])
     return theta
 

@@ -1,20 +1,17 @@
 """Compare what was read from a model with PyMC's own log-probability, in value and in slope."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
-from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._graphs.kernel import Kernel, building, implementation, operation, performed
 from pmbias._likelihood.parameters import Layout
 from pmbias._likelihood.term import Term
 from pmbias._likelihood.transforms import Box
-from pmbias._sources.copying import copy_graph, in_double
+from pmbias._sources.wholes import Graph
 
 # Ten times the least accuracy that an integrated tail probability may have, in value and in slope.
 _VALUE_TOLERANCE, _SLOPE_TOLERANCE = 1e-6, 1e-5
@@ -32,15 +29,12 @@ def pattern(size: int, index: int) -> np.ndarray:
 
 
 class Definition:
-    """PyMC's log-probability of each of a variable's `values`, without any rewrite, as a function of ``theta``."""
+    """A log-probability as PyMC wrote it, without any rewrite, as a function of ``theta``."""
 
-    def __init__(self, variable: Tensor, values: np.ndarray, free: Sequence[Tensor], layout: Layout) -> None:
-        self._layout, self._run = layout, performed if values.size <= _MOST_PERFORMED else implementation
-        self.inputs = [pt.tensor(dtype="float64", shape=each.type.shape) for each in free]
-        stand_ins = {each: each.type() for each in free}
-        logp = pm.logp(copy_graph(variable, dict(stand_ins)), values, warn_rvs=False)
-        self.logp = in_double(logp, dict(zip([*stand_ins.values(), *free], 2 * self.inputs, strict=True)))
-        self._plain = Kernel(self.inputs, [self.logp], self._run)
+    def __init__(self, graph: Graph, layout: Layout) -> None:
+        small = sum(each.size for each in graph.values) <= _MOST_PERFORMED
+        self.graph, self._layout, self._run = graph, layout, performed if small else implementation
+        self._plain = Kernel([*graph.inputs, *graph.data], [graph.logp], self._run)
 
     @cached_property
     def _jittered(self) -> Kernel:
@@ -54,11 +48,11 @@ class Definition:
             return lambda *args: (result := function(*args)) * (1 + _JITTER * rng.choice([-1, 1], np.shape(result)))
 
         with building():
-            return Kernel(self.inputs, [self.logp], implement)
+            return Kernel([*self.graph.inputs, *self.graph.data], [self.graph.logp], implement)
 
     def _at(self, kernel: Kernel, theta: np.ndarray) -> np.ndarray:
         try:
-            return np.ravel(kernel(*self._layout.split(theta[:, 0]).values())[0])
+            return np.ravel(kernel(*self._layout.split(theta[:, 0]).values(), *self.graph.values)[0])
         except (ValueError, ArithmeticError):  # PyMC's own errors for invalid parameters are among these.
             return np.array([np.nan])
 

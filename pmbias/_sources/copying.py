@@ -1,8 +1,8 @@
 """Copy a PyMC model, with some variables changed. The user's own model is only ever read."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from copy import copy, deepcopy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -20,6 +20,12 @@ from pmbias._likelihood.data import describe
 from pmbias._sources.domains import is_random, shape_of
 
 _NARROW = ("float16", "float32")
+PRIOR_OF = "{}_prior__"  # names a Potential that is one variable's prior, and goes if that is replaced or fixed
+
+
+class Observed(NamedTuple):
+    variable: Tensor
+    values: np.ndarray
 
 
 def copy_graph(output: Variable, copies: dict[Variable, Variable]) -> Any:
@@ -96,46 +102,72 @@ def _check_data_are_whole(model: pm.Model) -> None:
         )
 
 
+def copy_variables(
+    model: pm.Model, result: pm.Model, copies: dict[Variable, Variable], skipped: Collection[Variable] = ()
+) -> None:
+    """Add the model's named variables to `result`, on the `copies` so far."""
+    for name, variable in model.named_vars.items():
+        if variable not in skipped:
+            _copy_variable(model, name, result, copies)
+
+
+def _copy_variable(model: pm.Model, name: str, result: pm.Model, copies: dict[Variable, Variable]) -> None:
+    variable, dims = model[name], model.named_vars_to_dims.get(name)
+    new = copy_graph(variable, copies)
+    if variable in model.observed_RVs:
+        observed = model.rvs_to_values[variable]
+        values, data = _observed_values(name, observed), container_of(observed)
+        values = copy_graph(data, copies) if isinstance(data, SharedVariable) else values
+        result.register_rv(new, name, dims=dims, observed=values)
+        return
+    for theirs, ours in (
+        (model.data_vars, result.data_vars),
+        (model.potentials, result.potentials),
+        (model.deterministics, result.deterministics),
+    ):
+        if variable in theirs:
+            ours.append(new)
+    if new.name != name:  # A potential on a fixed variable can share its node.
+        new.name = name
+    result.add_named_variable(new, dims=dims)
+
+
 def copy_model(
     model: pm.Model,
     *,
     priors: Mapping[str, Tensor] = {},
     fixed: Mapping[str, np.ndarray] = {},
     transforms: Mapping[str, Any] = {},
+    observed: Mapping[str, Observed] = {},
+    dropped: Collection[Variable] = (),
 ) -> pm.Model:
-    """An independent copy without initial values, whose named variables have new priors, values or transforms."""
+    """An independent copy without initial values, whose named variables have new priors, values, transforms or rows.
+
+    Whatever depends on a `dropped` variable is dropped too.
+    """
     _check_data_are_whole(model)
     result = pm.Model(model=None, check_bounds=model.check_bounds)
     for dim, labels in model.coords.items():
         result.add_coord(dim, labels, length=None if labels is not None else int(evaluate(model.dim_lengths[dim])[0]))
     copies: dict[Variable, Variable] = {}
+    replaced = set(map(PRIOR_OF.format, [*priors, *fixed]))
     for name, variable in model.named_vars.items():
         dims = model.named_vars_to_dims.get(name)
         if type(variable.type).__name__ == "XTensorType":
             raise UnsupportedModelError(f"{name!r} comes from pymc.dims. Declare it with pm and dims= instead.")
+        if name in replaced or (dropped and not set(dropped).isdisjoint(ancestors([variable]))):
+            continue
         if name in fixed:
             copies[variable] = pt.as_tensor(np.asarray(fixed[name], variable.dtype))
         elif name in priors:
             prior, transform = resized(name, priors[name], shape_of(variable)), transforms.get(name, UNSET)
             copies[variable] = result.register_rv(prior, name, dims=dims, default_transform=transform)
+        elif name in observed:
+            result.register_rv(copy_graph(observed[name].variable, copies), name, observed=observed[name].values)
+            copies[variable] = pt.as_tensor(evaluate(model.rvs_to_values[variable])[0].astype(variable.dtype))
         elif variable in model.free_RVs:
             transform = transforms.get(name, model.rvs_to_transforms[variable])
             result.register_rv(copy_graph(variable, copies), name, dims=dims, default_transform=transform)
-        elif variable in model.observed_RVs:
-            observed = model.rvs_to_values[variable]
-            values, data = _observed_values(name, observed), container_of(observed)
-            values = copy_graph(data, copies) if isinstance(data, SharedVariable) else values
-            result.register_rv(copy_graph(variable, copies), name, dims=dims, observed=values)
         else:
-            new = copy_graph(variable, copies)
-            for theirs, ours in (
-                (model.data_vars, result.data_vars),
-                (model.potentials, result.potentials),
-                (model.deterministics, result.deterministics),
-            ):
-                if variable in theirs:
-                    ours.append(new)
-            if new.name != name:  # A potential on a fixed variable can share its node.
-                new.name = name
-            result.add_named_variable(new, dims=dims)
+            _copy_variable(model, name, result, copies)
     return result

@@ -10,6 +10,7 @@ from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import CircularTransform, IntervalTransform, LogOddsTransform, LogTransform
 from pytensor.graph.basic import Variable
+from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.op import RandomVariable
 
@@ -17,6 +18,7 @@ from pmbias._graphs.kernel import evaluate
 from pmbias._likelihood.transforms import Box
 
 _ELEMENTWISE = (LogTransform, LogOddsTransform, IntervalTransform, transforms.LogExpM1)
+_SHAPED = {"SimplexTransform", "ZeroSumTransform", "CholeskyCorrTransform", "CholeskyCovPacked", "CholeskyCovTransform"}
 _HUGE = 1e300  # A transform takes this to an end of its range.
 
 
@@ -29,6 +31,11 @@ def shape_of(variable: Tensor) -> tuple[int, ...]:
 
 def is_random(variable: Variable) -> bool:
     return variable.owner is not None and isinstance(variable.owner.op, RandomVariable | SymbolicRandomVariable)
+
+
+def parents(variable: Tensor) -> list[Variable]:
+    """The model's variables that a variable's distribution depends on."""
+    return [each for each in ancestors(variable.owner.inputs) if is_random(each) and each.name]
 
 
 def untruncated(variable: Tensor) -> Tensor:
@@ -55,6 +62,33 @@ def is_elementwise(transform: Any) -> bool:
     return not _joint_parts(transform)
 
 
+def joint_step(variable: Tensor, transform: Any) -> Any:
+    """The one step that gives a variable's elements a shape together, as a simplex does, or None."""
+    steps = _parts(transform) or _parts(_default_transform(variable.owner.op, variable))
+    return steps[0] if len(steps) == 1 and type(steps[0]).__name__ in _SHAPED else None
+
+
+def has_known_shape(variable: Tensor, transform: Any) -> bool:
+    """Whether `domain`, `predecessors` and `joint_step` say all that constrains the variable."""
+    default = _default_transform(variable.owner.op, variable)
+    plain = is_elementwise(default) and (is_elementwise(transform) or is_ordering(transform))
+    return plain or joint_step(variable, transform) is not None
+
+
+def _joint_bounds(step: Any, lower: np.ndarray, upper: np.ndarray) -> None:
+    match type(step).__name__:
+        case "SimplexTransform":
+            lower[...], upper[...] = 0, 1
+        case "CholeskyCovPacked":
+            lower[..., evaluate(step.diag_idxs)[0]] = 0
+        case "CholeskyCovTransform":
+            np.einsum("...ii->...i", lower)[...] = 0
+        case "CholeskyCorrTransform":
+            below = np.tri(lower.shape[-1], k=-1, dtype=bool)
+            lower[..., below], upper[..., below] = -1, 1
+            np.einsum("...ii->...i", lower)[..., 1:], np.einsum("...ii->...i", upper)[..., 1:] = 0, 1
+
+
 def _backward(variable: Tensor, parts: list[Any], value: Any) -> np.ndarray:
     value = pt.as_tensor(np.asarray(value, float))
     for part in parts[::-1]:
@@ -65,6 +99,7 @@ def _backward(variable: Tensor, parts: list[Any], value: Any) -> np.ndarray:
 def domain(variable: Tensor, shape: tuple[int, ...], transform: Any = None) -> Box:
     """The bounds of each element: those of the distribution, and of the user's own `transform`."""
     lower, upper = np.full(shape, -np.inf), np.full(shape, np.inf)
+    _joint_bounds(joint_step(variable, transform), lower, upper)
     for each in (_default_transform(variable.owner.op, variable), transform):
         parts = _parts(each)
         if parts and is_ordering(each):

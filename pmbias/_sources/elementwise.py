@@ -15,10 +15,11 @@ from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.basic import CategoricalRV
 from pytensor.tensor.random.op import RandomVariable
 
-from pmbias._graphs.simplify import NotElementwiseError, Simplifier, finite_part, passes_elements
+from pmbias._graphs.simplify import ALIASES, NotElementwiseError, Simplifier, finite_part, passes_elements
 from pmbias._likelihood.law import NO_DERIVATIVE
+from pmbias._sources.components import components
 from pmbias._sources.copying import copy_graph
-from pmbias._sources.domains import shape_of, untruncated
+from pmbias._sources.domains import untruncated
 
 VALUE = pt.dscalar("value")
 # Reading a density element by element calls it on stand-ins that it was not written for, so it can fail in many ways.
@@ -136,12 +137,13 @@ def _split(stacked: Tensor, count: int) -> list[Tensor]:
 
 def _log_weights(weights: Tensor, scalars: Scalars) -> list[Tensor]:
     """Normalised again, so that the law stays a law when it is differentiated in one weight alone."""
-    count, op = shape_of(weights)[-1], weights.owner and weights.owner.op
+    while type(op := weights.owner and weights.owner.op).__name__ in ALIASES:
+        weights = weights.owner.inputs[0]
     if type(op).__name__ == "Softmax" and op.axis in (-1, (-1,), weights.ndim - 1, (weights.ndim - 1,)):
-        logits = [scalars(weights.owner.inputs[0][..., k]) for k in range(count)]
+        logits = list(map(scalars, components(weights.owner.inputs[0])))
         top = reduce(pt.maximum, logits)
         return [logit - top - pt.log(sum(pt.exp(other - top) for other in logits)) for logit in logits]
-    parts = [scalars(weights[..., k]) for k in range(count)]
+    parts = list(map(scalars, components(weights)))
     return [pt.log(part) - pt.log(sum(parts)) for part in parts]
 
 
@@ -152,15 +154,15 @@ def _flat_weighted(variable: Tensor, scalars: Scalars) -> Tensor:
         for k, other in enumerate(others, 1):
             total = pt.switch(pt.eq(VALUE, k), other, total)
         return pt.switch(pt.ge(VALUE, 0) & pt.le(VALUE, len(others)), total, -np.inf)
-    _, weights, *components = variable.owner.inputs
+    _, weights, *laws = variable.owner.inputs
     log_weights = _log_weights(weights, scalars)
     if is_hurdle(variable):
-        count = ScalarGraph(finite_part(flat(untruncated(components[1]), pm.logp, scalars))[0], {})
+        count = ScalarGraph(finite_part(flat(untruncated(laws[1]), pm.logp, scalars))[0], {})
         positive = log_weights[1] + count(VALUE) - pt.log1mexp(count(0.0))
         return pt.switch(pt.ge(VALUE, 0), pt.switch(pt.eq(VALUE, 0), log_weights[0], positive), -np.inf)
-    if len(components) == 1:
-        components = _split(components[0], len(log_weights))
-    parts = [flat(each, pm.logp, scalars) for each in components]
+    if len(laws) == 1:
+        laws = _split(laws[0], len(log_weights))
+    parts = [flat(each, pm.logp, scalars) for each in laws]
     top = reduce(pt.maximum, parts)
     mass = sum(
         pt.switch(pt.eq(logp, -np.inf), 0.0, pt.exp(log_weight + logp - top))

@@ -26,7 +26,7 @@ from pmbias._likelihood.transforms import Box
 from pmbias._solver.starts import first_guess
 from pmbias._sources.checking import pattern
 from pmbias._sources.copying import resized
-from pmbias._sources.domains import domain, is_random, untruncated
+from pmbias._sources.domains import domain, is_random, joint_step, untruncated
 from pmbias._sources.elementwise import UNREADABLE, VALUE, ScalarGraph, Scalars, flat, signature
 from pmbias._sources.laws import remembered
 from pmbias._sources.prior import Factor, Joint, Separable, density_family
@@ -77,6 +77,8 @@ def describe(variable: Variable) -> str:
             return describe(value)
         if parents:
             return f"f({', '.join(dict.fromkeys(each.name for each in parents if each.name))})"
+        if not hasattr(value, "dtype"):
+            return "..."
         values = np.unique(evaluate(1 / value.astype("float64") if inverse else value)[0])
         return f"{values[0]:.6g}" if len(values) == 1 else f"{values[0]:.3g} to {values[-1]:.3g}"
 
@@ -122,6 +124,8 @@ def graph_factor(variable: Tensor, shape: tuple[int, ...], transform: Any = None
     """The factor of a PyMC variable whose parameters are constants: element by element, if that agrees with PyMC."""
     box, proper = domain(variable, shape, transform), "Flat" not in type(variable.owner.op).__name__
     centre, density = typical(variable, shape, box), Joint(variable, shape)
+    if joint_step(variable, transform) is not None and variable.owner.op.ndim_supp:
+        return Factor(density, describe(variable), box, centre, lambda: variable, proper)
     points = box.constrain(box.unconstrain(centre) + np.hstack([pattern(len(centre), j) for j in range(3)]))
     try:
         quick = _separable(variable, shape)

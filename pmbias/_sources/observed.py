@@ -1,6 +1,6 @@
 """Read one observed variable of a model as independent observations."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import zip_longest
@@ -26,6 +26,8 @@ from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.law import Law, law_of
 from pmbias._likelihood.observation import FixedLimits, Observation, observation_of
 from pmbias._likelihood.parameters import Layout, Parameters
+from pmbias._likelihood.quadrature import has_kink
+from pmbias._likelihood.term import Trait
 from pmbias._likelihood.transforms import Box
 from pmbias._sources.censoring import censored
 from pmbias._sources.domains import is_random, untruncated
@@ -33,7 +35,7 @@ from pmbias._sources.elementwise import Scalars
 from pmbias._sources.laws import Unlinked, unlink
 from pmbias._sources.naming import Naming
 from pmbias._sources.predictors import CONSTANT, Predictors, degrees
-from pmbias._sources.support import guard_inputs, guarded_support
+from pmbias._sources.support import guard_inputs, guarded_support, jumps
 
 SAMPLE_INSTEAD = "Use method='mcmc', which takes any model."
 _SURE = 1e-14  # a log probability of 0, after the rounding of a mixture's weights
@@ -81,8 +83,8 @@ class Reader:
         hold = f"Hold {' and '.join(causes)} with fixed=, or use" if len(causes) < len(self.free) else "Use"
         remedy = f"{hold} method='mcmc' with proper priors."
         return UnsupportedModelError(
-            f"The {what} of {name!r} moves with {', '.join(causes)}, so the likelihood may not be regular. A free "
-            f"threshold is handled only in a plain sample from MOP or Pareto. {remedy}"
+            f"The {what} of {name!r} moves with {', '.join(causes)}, so the likelihood is not regular. Where the "
+            f"density jumps, a free threshold is handled only in a plain sample from MOP or Pareto. {remedy}"
         )
 
     def _limits(self, name: str, what: str, graphs: list[Variable], shape: tuple[int, ...]) -> list[np.ndarray]:
@@ -166,6 +168,8 @@ class Reader:
         known, trials = known | ends, [trial | ends for trial in trials]
         params = trials[0]
         law = _checked_law(name, law, params, lower, upper)
+        if parts.base is None and has_kink(law, params):
+            law = law_of(law.family, law.free, kinked=True)
         sample = working_sample(law, params, lower[:, 0], lower[:, 0] if upper is lower else upper[:, 0])
         if kept and (outside := (x < kept[0]) | (x > kept[1])).any():
             raise DataError(f"In {name!r}, {describe(outside, x[:, 0])} lie outside its truncation limits.")
@@ -178,7 +182,8 @@ class Reader:
             observation = observation_of(sample, discrete, truncated)
         observation = replace(observation, remarks=observation.remarks or tuple(remarks))
         design = predictors.design(() if shared else shape)
-        term = Independent(name, law, sample, observation, known, design, shared, notes=notes)
+        traits = Trait.CORNERS | Trait.KINKED if law.kinked else Trait.NONE
+        term = Independent(name, law, sample, observation, known, design, shared, notes=notes, traits=traits)
         return replace(term, certain=_certain(term, trials), named=Naming(base, self.free, self.layout))
 
     def _law(
@@ -203,16 +208,22 @@ class Reader:
     ) -> tuple[Family, dict[str, np.ndarray]]:
         """The family of a variable that is known only by its PyMC log density, and the ends of its support."""
 
-        def support(trial: Mapping[str, np.ndarray]) -> np.ndarray:
-            values = {parts.scalars[key]: _compact(value) for key, value in trial.items()}
-            return np.array(guarded_support(parts.graphs["logp"].graph, values, x, discrete))
+        logp = parts.graphs["logp"].graph
 
-        found, watched = support(trials[0]), guard_inputs(parts.graphs["logp"].graph)
+        def scalars(trial: Mapping[str, np.ndarray]) -> dict[Tensor, np.ndarray]:
+            return {parts.scalars[key]: _compact(value) for key, value in trial.items()}
+
+        def support(trial: Mapping[str, np.ndarray], ignored: Collection[Tensor] = ()) -> np.ndarray:
+            return np.array(guarded_support(logp, scalars(trial), x, discrete, ignored))
+
+        found, watched = support(trials[0]), guard_inputs(logp)
         suspects = {key: array for key, array in parts.free.items() if parts.scalars[key] in watched}
         for other in trials[1:]:
             causes = [array for key, array in suspects.items() if _moved(found, support(trials[0] | {key: other[key]}))]
-            if causes:
+            if causes and (discrete or all(jumps(logp, scalars(t), support(t), x) for t in trials)):
                 raise self.moving(name, "support", causes)
+            if causes:  # The density falls to 0 there, so only the ends that stay put are needed.
+                found = support(trials[0], [parts.scalars[key] for key in suspects])
         if np.isnan(found).any():
             raise DataError(f"In {name!r}, {describe(np.isnan(found[0] + 0 * x), x[:, 0])} have zero probability.")
         custom = _is_custom(base)

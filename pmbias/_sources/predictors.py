@@ -1,21 +1,20 @@
 """Turn the graphs from a model's free variables to its observations' parameters into a design."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property
-from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
-from pytensor.graph.traversal import ancestors, toposort
+from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias import _limits
 from pmbias._errors import UnsupportedModelError
-from pmbias._graphs.kernel import Kernel, building, operation
-from pmbias._graphs.simplify import Simplifier
+from pmbias._graphs.kernel import building, operation
+from pmbias._graphs.simplify import ALIASES, Simplifier
+from pmbias._graphs.stacked import Stacked
 from pmbias._likelihood.composition import Composition
 from pmbias._likelihood.design import Affine, Curved, Design
 from pmbias._likelihood.law import NO_DERIVATIVE
@@ -66,7 +65,8 @@ def opened(
     def leaf(array: Variable) -> Variable | None:
         if is_literal(array):
             return None
-        padding = array.owner is not None and getattr(array.owner.op, "is_left_expand_dims", False)
+        op = array.owner and array.owner.op
+        padding = getattr(op, "is_left_expand_dims", False) or type(op).__name__ in ALIASES
         opens = padding or (operation(array) and len(array.owner.outputs) == 1 and enter(array))
         return None if degree[array] > AFFINE and opens else inner(array)
 
@@ -84,25 +84,27 @@ class Predictors:
         self._layout, self._inputs = layout, list(copies.values())
         self._graphs = [[in_double(output, copies) for output in outputs]]
         self._directions: list[Variable] = []
-        self._kernels = [Kernel(self._inputs, self._graphs[0])]
+        self._kernels = [Stacked(self._inputs, self._graphs[0])]
 
-    def __call__(self, point: np.ndarray, *directions: np.ndarray) -> list[np.ndarray]:
-        """The outputs at `point`, differentiated once along each of the `directions`."""
-        while len(self._kernels) <= len(directions):
+    def _prepared(self, vectors: Sequence[np.ndarray]) -> tuple[Stacked, list[np.ndarray]]:
+        while len(self._kernels) < len(vectors):
             self._differentiate(len(self._kernels))
-        arrays = [array for vector in (point, *directions) for array in self._layout.split(vector).values()]
-        return self._kernels[len(directions)](*arrays)
+        arrays = [array for vector in vectors for array in self._layout.split(vector).values()]
+        return self._kernels[len(vectors) - 1], arrays
 
-    def columns(self, theta: np.ndarray) -> np.ndarray:
-        """All the outputs' elements in rows, for each column of `theta`."""
-        if self._of_scalars:
-            return np.array([np.broadcast_to(row, theta.shape[1:]) for row in self._kernels[0](*theta)], float)
-        return np.array([np.concatenate([np.ravel(part) for part in self(point)]) for point in theta.T], float).T
+    def stacked(self, theta: np.ndarray, *directions: np.ndarray) -> list[np.ndarray]:
+        """The outputs at each column of `theta`, differentiated once along that of each of the `directions`."""
+        kernel, arrays = self._prepared([theta, *directions])
+        return kernel(*arrays)
 
-    @cached_property
-    def _of_scalars(self) -> bool:
-        graph = [*self._inputs, *ancestors(self._graphs[0])]
-        return all(getattr(each, "ndim", 1) == 0 and (not each.owner or operation(each)) for each in graph)
+    def columns(self, theta: np.ndarray, *directions: np.ndarray) -> np.ndarray:
+        """The same, with all the outputs' elements in rows."""
+        kernel, arrays = self._prepared([theta, *directions])
+        return kernel.rows(*arrays)
+
+    def __call__(self, point: np.ndarray) -> list[np.ndarray]:
+        """The outputs at one point."""
+        return [output[..., 0] for output in self.stacked(point[:, None])]
 
     def _differentiate(self, order: int) -> None:
         with building():
@@ -116,7 +118,7 @@ class Predictors:
                         f"or use method='mcmc'. PyTensor says: {error}"
                     ) from error
                 self._directions += along
-                self._kernels.append(Kernel(self._inputs + self._directions, self._graphs[-1]))
+                self._kernels.append(Stacked(self._inputs + self._directions, self._graphs[-1]))
 
     def design(self, shape: tuple[int, ...]) -> Design:
         """The outputs, broadcast to observations of this `shape`, as the rows of eta."""
@@ -126,38 +128,43 @@ class Predictors:
         cells = len(outputs) * int(np.prod(shape)) * size ** (1 if affine else 2)
         _limits.count("The design's number of cells", cells, _limits.DESIGN_CELLS, 0)
         if affine:
-            offset = self._rows(shape, np.zeros(size))
-            jacobian = np.stack([(self._rows(shape, step) - offset) / _STEP for step in _STEP * np.eye(size)])
-            return Affine(offset, np.ascontiguousarray(np.moveaxis(jacobian, 0, -1)))
+            offset, jacobian = self._rows(shape, np.zeros((size, 1))), self._rows(shape, _STEP * np.eye(size))
+            jacobian -= offset
+            jacobian /= _STEP
+            return Affine(offset[..., 0], jacobian)
         formulas, inner = opened(outputs, degree, lambda array: True)
         varying = [array for array in inner.of if degree[array] != CONSTANT]
         if not varying or not any(formula.owner for formula in formulas):
-            return Curved(lambda theta: self._point_by_point(shape, theta))
+            return Curved(lambda theta: self._by_directions(shape, theta))
         constant = [array for array in inner.of if degree[array] == CONSTANT]
-        data = Predictors(constant, self._inputs, self._layout)._rows(shape, np.zeros(size))
-        known = {inner.of[array]: values[:, None] for array, values in zip(constant, data, strict=True)}
+        data = Predictors(constant, self._inputs, self._layout)._rows(shape, np.zeros((size, 1)))
+        known = {inner.of[array]: values for array, values in zip(constant, data, strict=True)}
         leaves = Predictors(varying, self._inputs, self._layout).design(shape)
         landmarks = leaves.landmarks() if isinstance(leaves, Affine) else {}
         return Curved(Composition(formulas, [inner.of[array] for array in varying], known, leaves), landmarks)
 
     def _rows(self, shape: tuple[int, ...], *vectors: np.ndarray) -> np.ndarray:
-        eta = np.empty((len(self._graphs[0]), *shape))
-        for index, value in enumerate(self(*vectors)):
-            eta[index] = value if shape else np.ravel(value)[0]
-        return eta.reshape(len(eta), int(np.prod(shape)))
+        """Indexed ``[output, observation, column]``."""
+        eta = np.empty((len(self._graphs[0]), *shape, count := max(vector.shape[1] for vector in vectors)))
+        for index, value in enumerate(self.stacked(*vectors)):
+            eta[index] = value if shape else value.reshape(-1, value.shape[-1])[0]
+        return eta.reshape(len(eta), int(np.prod(shape)), count)
 
-    def _point_by_point(self, shape: tuple[int, ...], theta: np.ndarray) -> Iterator[np.ndarray]:
+    def _by_directions(self, shape: tuple[int, ...], theta: np.ndarray) -> Iterator[np.ndarray]:
         """What a `Curved` design yields, by differentiating along each axis, and each pair of them."""
-        axes = np.eye(len(theta))
+        (size, count), axes = theta.shape, np.eye(len(theta))
 
         def along(*directions: np.ndarray) -> np.ndarray:
-            return np.stack([self._rows(shape, point, *directions) for point in theta.T], axis=-1)
+            repeats = directions[0].shape[1]
+            points = theta if count == 1 else np.tile(theta, repeats)
+            rows = self._rows(shape, points, *(np.repeat(each, count, axis=1) for each in directions))
+            return rows.reshape(*rows.shape[:2], repeats, count)
 
-        yield (eta := along())
-        yield np.stack([np.moveaxis(along(axis), -1, 0) for axis in axes], axis=-1)
-        curvature = np.empty((*eta.shape[:2], len(axes), *theta.shape))
-        for i, j in combinations_with_replacement(range(len(axes)), 2):
-            curvature[:, :, i, j] = curvature[:, :, j, i] = along(axes[i], axes[j])
+        yield (eta := self._rows(shape, theta))
+        yield np.moveaxis(along(axes), -1, 0)
+        i, j = np.triu_indices(size)
+        curvature = np.empty((*eta.shape[:2], size, size, count))
+        curvature[:, :, i, j] = curvature[:, :, j, i] = along(axes[:, i], axes[:, j])
         yield curvature
 
 

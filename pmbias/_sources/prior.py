@@ -1,7 +1,7 @@
 """Priors as the estimators need them: log densities with derivatives, on a batch of parameter values."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,11 +11,14 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._distributions.family import IDENTITY, REAL, Family, Formula
-from pmbias._graphs.kernel import Kernel, building
+from pmbias._graphs.kernel import building
+from pmbias._graphs.stacked import Stacked
 from pmbias._likelihood.law import Jet, Law, Params, law_of, select
-from pmbias._likelihood.parameters import Layout
+from pmbias._likelihood.linalg import diagonal
+from pmbias._likelihood.log_density import LogDensity
 from pmbias._likelihood.transforms import Box
-from pmbias._sources.copying import in_double
+from pmbias._sources.copying import PRIOR_OF, in_double
+from pmbias._sources.ties import Ties
 
 
 def density_family(logp: Formula, known: Iterable[str]) -> Family:
@@ -53,20 +56,19 @@ class Joint:
         self._variable, self._shape = variable, shape
 
     @cached_property
-    def _kernels(self) -> list[Kernel]:
+    def _kernels(self) -> list[Stacked]:
         with building():
             own, value = self._variable.type(), pt.tensor(dtype="float64", shape=self._variable.type.shape)
             logp = in_double(pm.logp(self._variable, own, warn_rvs=False), {own: value}).sum()
             gradient = pytensor.grad(logp, value, disconnected_inputs="ignore")
-            return [Kernel([value], [logp]), Kernel([value], [logp, gradient])]
+            return [Stacked([value], [logp]), Stacked([value], [logp, gradient])]
 
     def __call__(self, values: np.ndarray, order: int) -> Jet:
         jet = [np.zeros_like(values) for _ in range(order + 1)]
-        for column, value in enumerate(values.T):
-            logp, *gradient = self._kernels[order > 0](value.reshape(self._shape))
-            jet[0][0, column] = logp
-            if gradient:
-                jet[1][:, column] = np.ravel(gradient[0])
+        rows = self._kernels[order > 0].rows(values.reshape(*self._shape, -1))
+        jet[0][0] = np.where(np.isnan(rows[0]), -np.inf, rows[0])
+        if order:
+            jet[1] = rows[1:]
         return jet
 
     def take(self, columns: np.ndarray) -> "Joint":
@@ -88,32 +90,58 @@ class Factor:
 
 @dataclass(frozen=True)
 class Prior:
-    """A factor for each name in `layout`."""
+    """A factor for each declared name, and the model's `potentials` that count as prior, as functions of ``theta``."""
 
-    layout: Layout
+    ties: Ties
     factors: Mapping[str, Factor]
+    potentials: Mapping[str, LogDensity] = field(default_factory=dict)
 
     @cached_property
     def support(self) -> Box:
-        return Box.stack(self.factors[name].support for name in self.layout.axes)
+        return Box.stack(self.factors[name].support for name in self.ties.declared.axes).rows(self.ties.kept)
 
     @property
     def centre(self) -> np.ndarray:
-        return np.vstack([self.factors[name].centre[:, :1] for name in self.layout.axes])
+        return np.vstack([self.factors[name].centre[:, :1] for name in self.ties.declared.axes])[self.ties.kept]
 
     @property
     def texts(self) -> dict[str, str]:
-        return {name: self.factors[name].text for name in self.layout.axes}
+        return {name: self.factors[name].text for name in self.ties.declared.axes}
+
+    @property
+    def is_separable(self) -> bool:
+        """Whether `jet` has the whole of its curvature."""
+        joint = any(isinstance(each.density, Joint) for each in self.factors.values())
+        return not (joint or self.potentials or self.ties.of)
 
     def take(self, columns: np.ndarray | None) -> "Prior":
         if columns is None:
             return self
-        return Prior(self.layout, {k: replace(t, density=t.density.take(columns)) for k, t in self.factors.items()})
+        return replace(self, factors={k: replace(t, density=t.density.take(columns)) for k, t in self.factors.items()})
+
+    def with_factors(self, factors: Mapping[str, Factor]) -> "Prior":
+        replaced = set(map(PRIOR_OF.format, factors))
+        potentials = {name: density for name, density in self.potentials.items() if name not in replaced}
+        return Prior(self.ties, {**self.factors, **factors}, potentials)
+
+    def by_element(self, theta: np.ndarray, order: int) -> Jet:
+        """The factors' jets, with a row for each declared parameter."""
+        whole, slices = self.ties.whole(theta), self.ties.declared.slices
+        jets = [self.factors[name].density(whole[rows], order) for name, rows in slices.items()]
+        return [np.vstack(terms) for terms in zip(*jets, strict=True)]
 
     def jet(self, theta: np.ndarray, order: int) -> Jet:
-        """Each row's log density, then its first and second derivative as far as `order`."""
-        jets = [self.factors[name].density(theta[rows], order) for name, rows in self.layout.slices.items()]
-        jet = [np.vstack(terms) for terms in zip(*jets, strict=True)]
+        """Shares of the log density, then its gradient and the diagonal of its Hessian as far as `order`."""
+        jet, kept = self.by_element(theta, order), self.ties.kept
+        if self.ties.of:
+            rest = np.delete(jet[0], kept, axis=0).sum(axis=0)
+            jet = [self.ties.pull(theta, term) if k == 1 else term[kept] for k, term in enumerate(jet)]
+            jet[0][0] += rest
+        for density in self.potentials.values():
+            value, *derivatives = density.jet(theta, (), order)
+            jet[0][0] += value
+            for total, term in zip(jet[1:], derivatives, strict=True):
+                total += diagonal(term) if term.ndim == 3 else term
         jet[0] = np.where((theta >= self.support.lower) & (theta <= self.support.upper), jet[0], -np.inf)
         return jet
 

@@ -1,6 +1,6 @@
 """Read a model's observed variables as terms, each by the quickest way that agrees with PyMC."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,7 +10,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._graphs.kernel import building
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.general import General
+from pmbias._likelihood.general import General, Repeats
 from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.observation import Observation
 from pmbias._likelihood.parameters import Parameters
@@ -21,91 +21,96 @@ from pmbias._likelihood.transforms import Box
 from pmbias._sources.checking import Definition, pattern
 from pmbias._sources.elementwise import UNREADABLE
 from pmbias._sources.observed import SAMPLE_INSTEAD, Reader, unwrap
+from pmbias._sources.potentials import CONSTRAINT, LIKELIHOOD, Potential
+from pmbias._sources.regularity import check_used
+from pmbias._sources.statement import Statement
+from pmbias._sources.wholes import Graph, Wholes, traits_of
 
 # Whether the density is called on whole arrays, and whether links move into the law. The quickest comes first.
 _WAYS = ((True, True), (True, False), (False, True))
 _NUDGES = (0.013, -0.029)  # from the priors' centre to points at which no parameter is 0 or 1, or equal to another
 _ROUNDING = 1e-12  # between the smallest value and a bound that was computed from it
-_NOT_INDEPENDENT = "is not a set of independent observations, each one number with a plain density"
-_MISREAD = "has a form that pmbias could not reproduce exactly"
 
 
 @dataclass(frozen=True)
-class _Variable:
-    """An observed variable and its values."""
+class _Observed:
+    """An observed variable and its values, or several that are drawn together. `repeats` says if they cannot be."""
 
     reader: Reader
-    variable: Tensor
-    values: np.ndarray
+    variables: Sequence[Tensor]
+    values: Sequence[np.ndarray]
+    repeats: Repeats | None = None
+    notes: tuple[str, ...] = ()
 
-    def _define(self, variable: Tensor, values: np.ndarray) -> Definition | UnsupportedModelError:
+    def _define(self, variables: Sequence[Tensor], values: Sequence[np.ndarray]) -> Definition | UnsupportedModelError:
         try:
             with building():
-                return Definition(variable, values, self.reader.free, self.reader.layout)
+                return Definition(Graph.of(variables, values, self.reader.free), self.reader.layout)
         except UNREADABLE as error:
-            return UnsupportedModelError(f"PyMC cannot derive the log density of {self.variable.name!r}: {error}")
+            return UnsupportedModelError(f"PyMC cannot derive the log density of {self.variables[0].name!r}: {error}")
 
     @cached_property
     def _definition(self) -> Definition | UnsupportedModelError:
-        return self._define(self.variable, self.values)
+        return self._define(self.variables, self.values)
 
     def confirms(self, term: Term, box: Box, points: np.ndarray) -> bool:
         own = self._definition
         if isinstance(term, Independent) and (not isinstance(own, Definition) or term.notes):
             # PyMC has no tails for this law, or has ones that contradict its density. So compare the density alone.
             term = replace(term, sample=Sample(term.sample.typical), observation=Observation())
-            own = self._define(
-                unwrap(self.variable)[0], term.typical_values(points[:, :1])[0].reshape(self.values.shape)
-            )
+            values = term.typical_values(points[:, :1])[0].reshape(self.values[0].shape)
+            own = self._define([unwrap(self.variables[0])[0]], [values])
         return isinstance(own, Definition) and own.confirms(term, box, points)
 
-    def general(self, box: Box, points: np.ndarray, reason: str) -> General:
-        own, name = self._definition, self.variable.name
+    def general(self, box: Box, points: np.ndarray) -> General:
+        own = self._definition
         if isinstance(own, UnsupportedModelError):
             raise own
-        term = General(name, self.values, own.logp, own.inputs, self.reader.layout, reason)
+        term = Wholes(self.reader.free, self.reader.layout, box, points).observed(
+            self.variables, own.graph, self.repeats
+        )
         if not own.confirms(term, box, points):
             raise UnsupportedModelError(
-                f"PyTensor's gradient of the log density of {name!r} is undefined, or does not match its values. Write "
-                f"it with other operations. {SAMPLE_INSTEAD}"
+                f"PyTensor's gradient of the log density of {term.name!r} is undefined, or does not match its values. "
+                f"Write it with other operations. {SAMPLE_INSTEAD}"
             )
         return term
 
     def term(self, box: Box) -> Term:
-        reason = _NOT_INDEPENDENT
-        for whole, links in _WAYS:
+        for whole, links in _WAYS if len(self.variables) == 1 and self.repeats is None else ():
             try:
-                term = self.reader.independent(self.variable, self.values, whole=whole, links=links)
+                term = self.reader.independent(self.variables[0], self.values[0], whole=whole, links=links)
                 if self.confirms(term, box, self.reader.points):
-                    return term
-                reason = _MISREAD if whole else reason
+                    return replace(term, traits=term.traits | traits_of(self.variables, self.reader.free))
             except DataError:
                 raise
             except UNREADABLE:
                 continue
-        return self.general(box, self.reader.points, reason)
+        return self.general(box, self.reader.points)
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A model's likelihood, with what it takes to check each term again."""
+    """A model's likelihood, with what it takes to check its first terms, of the `observed` variables, again."""
 
     likelihood: Likelihood
     parameters: Parameters
-    variables: tuple[_Variable, ...]
+    observed: tuple[_Observed, ...]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(note for each in (*self.observed, *self.likelihood.terms) for note in each.notes)
 
     def confirmed_at(self, theta: np.ndarray) -> "Reading":
         """This reading if it is right within about a standard error of `theta`, and else a slower one."""
-        likelihood, box = self.likelihood, self.likelihood.box
-        spread = np.fmin(likelihood.resolution(theta) / np.sqrt(likelihood.n), 1 + np.abs(theta))
-        points = box.moved_inside(theta + spread * pattern(len(theta), 0) * [1, -1])
-        terms = tuple(
-            term if variable.confirms(term, box, points) else variable.general(box, points, _MISREAD)
-            for variable, term in zip(self.variables, likelihood.terms, strict=True)
-        )
+        likelihood, box, terms = self.likelihood, self.likelihood.box, list(self.likelihood.terms)
+        points = box.moved_inside(theta + likelihood.rough_se(theta) * pattern(len(theta), 0) * [1, -1])
+        for index, each in enumerate(self.observed):
+            if not each.confirms(terms[index], box, points):
+                terms[index] = each.general(box, points)
         if all(new is old for new, old in zip(terms, likelihood.terms, strict=True)):
             return self
-        return replace(self, likelihood=Likelihood(self.parameters, terms, likelihood.guesses))
+        return replace(self, likelihood=Likelihood(self.parameters, tuple(terms), likelihood.guesses))
 
 
 def _on_model_ranges(plain: Likelihood, parameters: Parameters, guess: np.ndarray) -> Likelihood:
@@ -116,18 +121,32 @@ def _on_model_ranges(plain: Likelihood, parameters: Parameters, guess: np.ndarra
     return replace(plain, parameters=replace(parameters, transform=box), guesses=guess)
 
 
-def read(
-    free: Sequence[Tensor], parameters: Parameters, observed: Mapping[Tensor, np.ndarray], guess: np.ndarray
-) -> Reading:
+def _observed(statement: Statement, group: list[Tensor], reader: Reader) -> _Observed:
+    variables, values = statement.restated(group, drawn=group), [statement.observed[each] for each in group]
+    for variable, x in zip(variables, values, strict=True) if len(group) == 1 else ():
+        reader.check_shapes(variable, x.shape)
+    repeats, name = None, group[0].name
+    if any(statement.uses_own_values(each, unwrap(each)[0]) for each in group):
+        repeats = Repeats(f"the law of {name!r} is written in its own values. Write it with pm.AR, or use 'mle'.")
+    held = [each.name for each in statement.predictors_of(group[0]) if each not in group]
+    notes = (f"The law of {name!r} is taken given the observed {' and '.join(map(repr, held))}.",) if held else ()
+    return _Observed(reader, variables, values, repeats, notes)
+
+
+def read(statement: Statement, potentials: Sequence[Potential], parameters: Parameters, guess: np.ndarray) -> Reading:
     """`guess` is a valid value of the parameters, near which the terms are first checked."""
     transform, box = parameters.transform, parameters.transform.box
     u = transform.unconstrain(guess)
     nudges = pattern(len(u), 0) * _NUDGES * np.where(transform.bounded, 1, 1 + 1e-3 * np.abs(u))
-    reader = Reader(free, parameters.layout, transform.constrain(u + nudges))
-    for variable, values in observed.items():
-        reader.check_shapes(variable, values.shape)
-    variables = tuple(_Variable(reader, *pair) for pair in observed.items())
-    plain = reader.plain_sample(*next(iter(observed.items()))) if len(observed) == 1 else None
-    if plain is not None and variables[0].confirms(plain.sole, box, reader.points):
-        return Reading(_on_model_ranges(plain, parameters, guess), parameters, variables)
-    return Reading(Likelihood(parameters, tuple(each.term(box) for each in variables), guess), parameters, variables)
+    reader = Reader(statement.free, parameters.layout, transform.constrain(u + nudges))
+    observed = tuple(_observed(statement, group, reader) for group in statement.groups)
+    counted, constraints = ([each for each in potentials if each.role == role] for role in (LIKELIHOOD, CONSTRAINT))
+    check_used(statement.free, [*(v for each in observed for v in each.variables), *(each.graph for each in counted)])
+    if len(statement.observed) == 1 and not counted and not constraints and observed[0].repeats is None:
+        plain = reader.plain_sample(observed[0].variables[0], observed[0].values[0])
+        if plain is not None and observed[0].confirms(plain.sole, box, reader.points):
+            return Reading(_on_model_ranges(plain, parameters, guess), parameters, observed)
+    wholes = Wholes(statement.free, parameters.layout, box, reader.points)
+    free = Likelihood(parameters, (*(each.term(box) for each in observed), *map(wholes.potential, counted)), guess)
+    terms = (*free.terms, *(wholes.constraint(each, free) for each in constraints))
+    return Reading(replace(free, terms=terms), parameters, observed)

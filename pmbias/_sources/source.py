@@ -13,13 +13,25 @@ from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.parameters import Layout
 from pmbias._likelihood.transforms import Box
 from pmbias._sources.prior import Factor, Prior
+from pmbias._sources.ties import Ties
+
+FEW_ROWS = 8  # A Deterministic with more elements, one for each observation, would bury the parameters.
 
 
 class Extras(NamedTuple):
-    """Named functions of the parameters that are reported with them: from columns of theta to columns."""
+    """Named functions of the parameters that are reported with them: from columns of theta to columns.
+
+    Those named in `by_row` have a value for each observation. They are kept, but neither displayed nor warned of.
+    """
 
     layout: Layout
     values: Callable[[np.ndarray], np.ndarray]
+    by_row: tuple[str, ...] = ()
+
+    @property
+    def hidden(self) -> list[str]:
+        """The labels of those."""
+        return [label for name in self.by_row for label in self.layout.labels[self.layout.slices[name]]]
 
 
 def check_not_fixed(start: Iterable[str], fixed: Collection[str]) -> None:
@@ -28,12 +40,16 @@ def check_not_fixed(start: Iterable[str], fixed: Collection[str]) -> None:
 
 
 class Source(ABC):
-    """A statistical model with its data, as they were when it was given."""
+    """A statistical model with its data, as they were when it was given.
+
+    `layout` and `box` are of the parameters as declared. `ties` leads from ``theta`` to those.
+    """
 
     name: str
     n: int
     layout: Layout
     box: Box
+    ties: Ties
     fixed: Mapping[str, Any]
     extras: Extras | None = None
 
@@ -41,6 +57,11 @@ class Source(ABC):
     @abstractmethod
     def likelihood(self) -> Likelihood:
         """Raises `UnsupportedModelError` for a model that only a sampler can take."""
+
+    @property
+    def marginal(self) -> "Source":
+        """For the methods that use the likelihood: with any latent variables integrated out."""
+        return self
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -71,6 +92,10 @@ class Source(ABC):
 
     def confirmed_at(self, theta: np.ndarray) -> "Source":
         """This source if its likelihood is right near `theta`, and else one that is read more slowly."""
+        return self
+
+    def retied_at(self, theta: np.ndarray) -> "Source":
+        """This source, or one whose free elements better suit a search that ended at `theta`."""
         return self
 
     @abstractmethod

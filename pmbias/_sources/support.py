@@ -1,6 +1,6 @@
 """Find the support of a law that is known only by its log density."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import reduce
 
 import numpy as np
@@ -11,6 +11,7 @@ from pmbias._graphs.kernel import Kernel
 from pmbias._graphs.simplify import finite_part
 from pmbias._sources.elementwise import VALUE, dependents
 
+_DEPTHS, _LEVEL = (1e-6, 1e-9), 1e-3  # A log density that changes so little between these depths ends in a jump.
 _SIGN = np.int64(-(2**63))
 
 
@@ -46,13 +47,13 @@ def guard_inputs(logp: Tensor) -> set[Tensor]:
 
 
 def guarded_support(
-    logp: Tensor, values: Mapping[Tensor, np.ndarray], observed: np.ndarray, discrete: bool
+    logp: Tensor, values: Mapping[Tensor, np.ndarray], observed: np.ndarray, discrete: bool, ignored: Collection[Tensor]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The interval outside which the density's own guards make it zero, at these parameter `values`.
 
-    It is NaN for an observation from which no point inside could be found.
+    It is NaN for an observation from which no point inside could be found. Guards on `ignored` ones do not count.
     """
-    guards = _guards(logp)
+    guards = [each for each in _guards(logp) if set(ignored).isdisjoint(ancestors([each[0]]))]
     kernel = Kernel([VALUE, *values], [guard for guard, _ in guards])
 
     def holds(x: np.ndarray) -> np.ndarray:
@@ -72,3 +73,11 @@ def guarded_support(
         ends = [np.where(np.isinf(end) | holds(end), end, end + step) for end, step in zip(ends, (1, -1), strict=True)]
     lower, upper = (np.where(np.isnan(inside), np.nan, end) for end in ends)
     return lower, upper
+
+
+def jumps(logp: Tensor, values: Mapping[Tensor, np.ndarray], ends: np.ndarray, observed: np.ndarray) -> bool:
+    """Whether the density is level up to each of its finite `ends`, as the uniform is."""
+    kernel, inwards = Kernel([VALUE, *values], [logp]), np.array([1, -1])[:, None, None]
+    unit = inwards * np.fmin(np.abs(ends) + observed.std(), ends[1] - ends[0])
+    near, nearer = (kernel(ends + depth * unit, *values.values())[0] for depth in _DEPTHS)
+    return bool(np.isfinite(ends).any() and not (np.abs(near - nearer)[np.isfinite(ends)] > _LEVEL).any())

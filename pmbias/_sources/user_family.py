@@ -75,8 +75,8 @@ def user_family(
         raise DataError("params must map each parameter's name to its interval, such as {'rate': (0, None)}.")
     if callable(support) or (isinstance(support, tuple | list) and any(end in params for end in support)):
         raise UnsupportedModelError(
-            "A support that moves with a parameter makes the likelihood irregular. Give two numbers, or write a "
-            "pm.Model and use method='mcmc'."
+            "support must be two numbers. If it moves with a parameter, give the widest that it can be, and let logp "
+            "be -inf outside the rest."
         )
     _limits.count("The number of parameters", len(params), _limits.FAMILY_PARAMETERS)
     intervals = {key: _interval(f"params[{key!r}]", ends) for key, ends in params.items()}

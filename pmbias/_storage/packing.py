@@ -83,10 +83,19 @@ def _opened(packed: bytes) -> dict[str, Any]:
     return loads(saved["state"])
 
 
+def _keep_free_elements(state: dict[str, Any], kept: np.ndarray) -> None:
+    """Format 1 stored a sampled fit with every element of a simplex, and of the like."""
+    state["theta"], state["covariance"] = state["theta"][kept], state["covariance"][np.ix_(kept, kept)]
+    for name in ("points", "draws"):
+        state["posterior"][name] = state["posterior"][name][kept]
+
+
 @quiet
 def unpack(packed: bytes) -> Fitted:
     state = _opened(packed)
     source = _SOURCES[state["kind"]].from_state(**_converted(state["source"], bytes, loads))
+    if len(state["theta"]) > len(source.ties.kept):
+        _keep_free_elements(state, source.ties.kept)
     posterior = state["posterior"]
     if posterior is not None:
         groups = {name: xr.Dataset(**group) for name, group in (posterior.pop("trace") or {}).items()}

@@ -150,3 +150,13 @@ def test_simulate_writes_its_files_and_resumes(run):
     assert len(pd.read_csv("study.csv")) == 2 * 2 * 2
     assert Path("study.png").read_bytes().startswith(PNG)
     assert run(line)[1] == Path("study.csv").read_text()
+
+
+def test_weights_repeat_the_rows(run, tmp_path):
+    (tmp_path / "counted.csv").write_text("n,hours,failed\n3,10,1\n0,12,1\n2,25,1\n4,30,0\n")
+    (tmp_path / "listed.csv").write_text("hours,failed\n" + 3 * "10,1\n" + 2 * "25,1\n" + 4 * "30,0\n")
+    counted = run("fit counted.csv --family weibull --event failed --weights n --json")
+    assert counted == run("fit listed.csv --family weibull --event failed --json")
+    assert json.loads(counted[1])["n"] == 9
+    (tmp_path / "counted.csv").write_text("n,hours\n3,10\n1.5,12\n")
+    assert "'1.5' (bad cells in row 3)" in run("fit counted.csv --family weibull --weights n")[2]

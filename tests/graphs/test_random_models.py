@@ -136,7 +136,8 @@ def check(name, scheme, shared, seed):
     _, score, hessian = (part[..., 0] for part in likelihood.derivatives(theta[:, None]))
     assert likelihood.loglik(theta[:, None])[0] == pytest.approx(theirs[0], rel=1e-6)
     np.testing.assert_allclose(score, theirs[1], rtol=1e-4, atol=1e-4)
-    np.testing.assert_allclose(hessian, theirs[2], rtol=1e-3, atol=1e-3)
+    if "Laplace" not in name:  # Its Hessian has no meaning, and the square of the score stands in.
+        np.testing.assert_allclose(hessian, theirs[2], rtol=1e-3, atol=1e-3)
 
 
 @fuzz(30)

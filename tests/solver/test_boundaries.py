@@ -105,32 +105,3 @@ def test_firth_on_a_table_of_rare_events():
         for method in ("firth", "firth_penalized"):
             logits = design @ pb.fit(method=method).params["b"]
             assert_allclose(logits, special.logit((events + 0.5) / (trials + 1)), atol=1e-6)
-
-
-def _gev(value, mu, sigma, xi):
-    t = 1 + xi * (value - mu) / sigma
-    return pt.switch(t > 0, -pt.log(sigma) - (1 + 1 / xi) * pt.log(t) - t ** (-1 / xi), -np.inf)
-
-
-@pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning")
-def test_the_advice_for_a_moving_support_works():
-    x = stats.genextreme.rvs(0.15, 30, 4, size=40, random_state=3)
-    with pm.Model():
-        parameters = pm.Normal("mu", 30, 10), pm.HalfNormal("sigma", 10), pm.Normal("xi", 0.01, 0.3)
-        pm.CustomDist("x", *parameters, logp=_gev, observed=x)
-        with pytest.raises(pb.UnsupportedModelError, match=r"Pareto\. Use method='mcmc'"):
-            pb.fit()
-        fit = pb.fit(method="mcmc", draws=300, tune=300, chains=2, seed=1)
-    assert fit.params["mu"] == pytest.approx(stats.genextreme.fit(x, 0.15, loc=30, scale=4)[1], abs=0.4)
-
-
-@pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning")
-@pytest.mark.parametrize("method", ["mle", "firth"])
-def test_the_advice_for_a_kink_is_the_sampler_alone(method):
-    x = np.linspace(0, 1, 41)
-    with pm.Model():
-        line = pm.Normal("a", 0, 9) + pm.Normal("b", 0, 9) * x
-        pm.AsymmetricLaplace("y", mu=line, b=pm.HalfNormal("s", 9), q=0.75, observed=x + np.cos(40 * x))
-        with pytest.raises(pb.NoEstimateError, match=r"kink.*method='mcmc'") as caught:
-            pb.fit(method=method)
-    assert "firth" not in str(caught.value)

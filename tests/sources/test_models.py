@@ -24,7 +24,6 @@ def regression(observe):
 
 UNSUPPORTED = {
     "'u' is latent": lambda m, s: pm.Normal("y", m + pm.Normal("u", 0, s, shape=40), observed=REAL),
-    "'extra' is a pm.Potential": lambda m, s: [pm.Normal("y", m, s, observed=REAL), pm.Potential("extra", -s)],
     "'k' is a discrete parameter": lambda m, s: pm.Normal("y", m + pm.Poisson("k", 1), s, observed=REAL),
     "support of 'y' moves with s": lambda m, s: pm.Pareto("y", pt.exp(m), s, observed=POSITIVE),
     "support of 'y' moves with b, s": lambda m, s: pm.Uniform("y", m - 10, m + 10 * s, observed=REAL),
@@ -98,7 +97,7 @@ def test_an_autoregression_is_not_taken_for_independent_observations():
     with pm.Model():
         y = pm.Data("values", REAL)
         pm.Normal("y", pm.Flat("a") * pt.concatenate([[0], y[:-1]]), observed=y)
-        with pytest.raises(pb.UnsupportedModelError, match="'y' depend on its own values"):
+        with pytest.raises(pb.UnsupportedModelError, match="'y' is written in its own values"):
             pb.fit(method="firth")
 
 
@@ -110,12 +109,6 @@ def test_predictors_and_observations_of_different_shapes():
             pb.fit()
     with pytest.raises(pb.DataError, match=r"shape \(40, 1\)"):
         pb.fit(regression(lambda m, s: pm.Normal("y", m, s, observed=REAL[:, None])))
-
-
-@pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
-def test_missing_observations_are_counted():
-    with pytest.raises(pb.UnsupportedModelError, match="'y' has 2 missing"):
-        pb.fit(regression(lambda m, s: pm.Normal("y", m, s, observed=np.r_[np.nan, np.nan, REAL[2:]])))
 
 
 def test_fixed_values_follow_their_labels():

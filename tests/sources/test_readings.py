@@ -190,10 +190,10 @@ class TestAMisreadingIsCaught:
         with pm.Model():
             pm.Normal("y", pm.Flat("mu"), pm.HalfFlat("sigma"), observed=y)
             fit = pb.fit()
-            with pytest.raises(pb.UnsupportedModelError, match="could not reproduce"):
-                pb.fit(method="firth")
+            corrected = pb.fit(method="cox_snell")
         assert fit.params == pytest.approx({"mu": y.mean(), "sigma": y.std()})
-        assert "PyMC's own log-probability" in fit.notes[0]
+        assert corrected.params["sigma"] == pytest.approx(y.std() * (1 + 3 / 16), rel=0.01)
+        assert "simulated" in corrected.notes[0]
 
     def test_in_the_slope_and_only_near_the_estimate(self, monkeypatch):
         """Only a mean over 5 takes the branch that the broken rule drops."""

@@ -12,7 +12,7 @@ from pmbias._estimators.modes import Density
 from pmbias._estimators.problem import Posterior, Problem
 from pmbias._inference.fitted import Fitted
 from pmbias._likelihood.linalg import covariance
-from pmbias._sources.prior import Factor, Prior
+from pmbias._sources.prior import Factor
 from pmbias._studies.sensitivity.candidates import Candidate
 
 # With this many effective draws, 0.1 posterior sd is almost four Monte Carlo errors.
@@ -50,8 +50,8 @@ class Sampled:
 
     @cached_property
     def _values(self) -> np.ndarray:
-        points, extras = self.posterior.points, self.fitted.source.extras
-        return points if extras is None else np.vstack([points, extras.values(points)])
+        points, source = self.posterior.points, self.fitted.source
+        return np.vstack([source.ties.whole(points), *([source.extras.values(points)] if source.extras else [])])
 
     @cached_property
     def _order(self) -> np.ndarray:
@@ -74,7 +74,7 @@ class Sampled:
                 return None
             if (new.support.lower < old.support.lower).any() or (new.support.upper > old.support.upper).any():
                 return None
-            values = self.posterior.points[rows]
+            values = self._values[rows]
             inside = ((values >= new.support.lower) & (values <= new.support.upper)).all(axis=0)
             total += np.where(inside, (new.density(values, 0)[0] - old.density(values, 0)[0]).sum(axis=0), -np.inf)
         return total
@@ -84,7 +84,7 @@ class Sampled:
         problem = self.fitted.problem
         if not self.fitted.source.regular:
             return bool(weighted.tail_share(self.posterior.points, weights).max() > _MOST_TAIL)
-        prior = Prior(problem.prior.layout, {**problem.prior.factors, **{k: t for k, t in changed.items() if t}})
+        prior = problem.prior.with_factors({name: factor for name, factor in changed.items() if factor})
         density = Density.under(problem.likelihood, prior)
         points = density.transform.unconstrain(self.posterior.points)
         mean, spread = weighted.mean_and_covariance(points[..., None], weights[:, None])

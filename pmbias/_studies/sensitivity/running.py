@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pmbias._errors import Doubt, NoEstimateError, PmbiasError
-from pmbias._estimators.failures import failure
+from pmbias._estimators.failures import check_regular_at, failure
 from pmbias._estimators.lindley import Expansion, held_notes
 from pmbias._estimators.modes import Density
 from pmbias._estimators.options import Options, entropy_of
@@ -20,14 +20,13 @@ from pmbias._graphs.kernel import GRAPH_LOCK
 from pmbias._inference.draws import inference_data
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.intervals import interval
-from pmbias._inference.quantity import OwnParameters
 from pmbias._likelihood.checks import check_informative
+from pmbias._methods import METHODS
 from pmbias._results import report
 from pmbias._results.display import prefixed
 from pmbias._results.fit import fit_by
 from pmbias._results.sensitivity import Sensitivity
 from pmbias._results.tabular import plain_columns
-from pmbias._sources.prior import Prior
 from pmbias._sources.source import Source
 from pmbias._studies.sensitivity.candidates import Candidate, candidates
 from pmbias._studies.sensitivity.reweighting import Outcome, Sampled, outcomes
@@ -39,15 +38,17 @@ _FEW_PARAMETERS, _CHAIN_LENGTH = 6, 4000
 def _by_lindley(problem: Problem, sets: list[Candidate]) -> Iterator[Outcome]:
     """One expansion about the MLE serves every prior."""
     likelihood, mle = problem.likelihood, problem.mle
+    likelihood.require(METHODS["lindley"].needs, "Method 'lindley'")
     check_informative(likelihood)
     if not mle.ok[0]:
         raise failure(problem, "lindley", Estimate(mle.theta, mle.status))
-    expansion, parameters = Expansion.at(likelihood, mle.theta), OwnParameters(likelihood.layout.labels, likelihood.box)
+    check_regular_at(problem, "lindley", mle)
+    expansion = Expansion.at(likelihood, mle.theta)
     for candidate in sets:
-        prior = Prior(likelihood.layout, {**problem.prior.factors, **candidate.factors})
+        prior = problem.prior.with_factors(candidate.factors)
         try:
             theta, notes = expansion.mean(prior, single=True)
-            if not likelihood.box.contains(theta).all():
+            if not likelihood.transform.contains(theta).all():
                 raise NoEstimateError("Lindley's approximation leaves the parameter space. Use method='importance'.")
         except NoEstimateError as error:
             yield Outcome(None, "failed", (Doubt(str(error)),))
@@ -55,9 +56,9 @@ def _by_lindley(problem: Problem, sets: list[Candidate]) -> Iterator[Outcome]:
         spread = expansion.posterior_covariance(prior)
         notes = (notes or expansion.outweighed(spread)) + Density.under(likelihood, prior).improper()
         moved = Fitted(problem, "lindley", Estimate(theta, mle.status, covariance=spread))
-        sd = np.sqrt(np.diagonal(report.covariance_of(moved)).T)
-        ends = interval(moved, parameters, theta, problem.options.prob, "wald")[:2]
-        yield Outcome(np.hstack([theta, sd, *ends]).T, "lindley", notes)
+        parameters, mean, sd, _ = report.parameters(moved)
+        ends = interval(moved, parameters, mean, problem.options.prob, "wald")[:2]
+        yield Outcome(np.hstack([mean, sd, *ends]).T, "lindley", notes)
 
 
 def _references(problem: Problem) -> tuple[dict[str, dict[str, float]], list[str], list[str]]:
@@ -130,8 +131,9 @@ def _notes(sets: list[Candidate], results: list[Outcome]) -> list[str]:
 
 
 def run_sensitivity(given: Source, priors: Any, method: str | None, settings: Options, seed: Any) -> Sensitivity:
+    given = given.marginal
     sets, labels = candidates(given, priors), given.layout.labels
-    few = given.regular and len(labels) <= _FEW_PARAMETERS
+    few = given.regular and len(given.ties.kept) <= _FEW_PARAMETERS
     method = method or ("importance" if few else "mcmc")
     if method == "mcmc" and settings.draws is None:
         settings = replace(settings, draws=_CHAIN_LENGTH)

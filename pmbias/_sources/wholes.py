@@ -1,0 +1,133 @@
+"""Read whatever is not a set of independent numbers as a whole: an observed variable, several, or a Potential."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.mixture import MixtureRV
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable as Tensor
+
+from pmbias._graphs.kernel import Kernel, building, implementation
+from pmbias._graphs.simplify import ALIASES, may_have_corners
+from pmbias._likelihood.constraint import Constraint
+from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.general import General, Repeats
+from pmbias._likelihood.log_density import LogDensity, Widest
+from pmbias._likelihood.parameters import Layout
+from pmbias._likelihood.simulated import Simulated
+from pmbias._likelihood.term import Trait
+from pmbias._likelihood.transforms import Box
+from pmbias._sources.copying import copy_graph, in_double
+from pmbias._sources.domains import is_random
+from pmbias._sources.drawing import Drawing
+from pmbias._sources.elementwise import UNREADABLE
+from pmbias._sources.normal_vectors import gaussian_repeats
+from pmbias._sources.potentials import Potential
+
+_SAME_RISE = 1e-7  # between two ways to compute a change in the log-likelihood
+
+
+@dataclass(frozen=True)
+class Graph:
+    """A log-probability of float64 `inputs` and of `data`, whose values are `values`."""
+
+    logp: Tensor
+    inputs: list[Tensor]
+    data: list[Tensor]
+    values: list[np.ndarray]
+
+    @classmethod
+    def of(cls, variables: Sequence[Tensor], values: Sequence[np.ndarray], free: Sequence[Tensor]) -> "Graph":
+        """PyMC's own, of observed variables. Any may depend on those before it."""
+        data = [pt.tensor(dtype=v.dtype, shape=x.shape) for v, x in zip(variables, values, strict=True)]
+        stand_ins: dict[Any, Any] = {each: each.type() for each in free}
+        parts = []
+        for index, (variable, value) in enumerate(zip(variables, data, strict=True)):
+            earlier = dict(zip(variables[:index], data, strict=False))
+            parts.append(pm.logp(copy_graph(variable, stand_ins | earlier), value, warn_rvs=False))
+        aligned = len({(x.shape, part.ndim) for x, part in zip(values, parts, strict=True)}) == 1
+        logp = sum(parts[1:], parts[0]) if aligned else sum(part.sum() for part in parts)
+        return replace(cls.of_function(logp, free, list(stand_ins.values())), data=data, values=list(values))
+
+    @classmethod
+    def of_function(cls, graph: Tensor, free: Sequence[Tensor], stand_ins: Sequence[Tensor] = ()) -> "Graph":
+        inputs = [pt.tensor(dtype="float64", shape=each.type.shape) for each in free]
+        return cls(in_double(graph, dict(zip([*free, *stand_ins], 2 * inputs, strict=False))), inputs, [], [])
+
+    def density(self, layout: Layout, point: np.ndarray) -> tuple[LogDensity, int]:
+        """The function, and how many rows it has."""
+        widest = Widest(lambda node: implementation(node) if "Check" not in str(node.op) else lambda x, *_: x)
+        arrays = layout.split(point[:, 0]).values()
+        (rows,) = Kernel([*self.inputs, *self.data], [self.logp], widest)(*arrays, *self.values)
+        return LogDensity(self.logp, self.inputs, self.data, layout, widest.size), np.size(rows)
+
+
+def traits_of(variables: Sequence[Tensor], free: Sequence[Tensor]) -> Trait:
+    """Of observed variables, from how their parameters are computed and whether they are mixtures."""
+    inner = [each for each in ancestors(variables, free) if is_random(each) and each not in free]
+    traits = Trait.CORNERS if may_have_corners(variables, free) else Trait.NONE
+    for node in (each.owner for each in inner if type(each.owner.op) is MixtureRV):
+        if not any("dirac" in type(getattr(each.owner, "op", None)).__name__.lower() for each in node.inputs):
+            traits |= Trait.MIXTURE  # With a point mass it is only inflated.
+    return traits
+
+
+@dataclass(frozen=True)
+class Wholes:
+    """Reads for a model whose `free` variables lie as in `layout`, and can take the values in each of the `points`."""
+
+    free: Sequence[Tensor]
+    layout: Layout
+    box: Box
+    points: np.ndarray
+
+    def _gaussian(self, variable: Tensor, values: np.ndarray, density: LogDensity) -> Repeats | None:
+        try:
+            repeats = gaussian_repeats(variable, values, self.free, self.layout)
+            ours = repeats and np.diff([repeats.logp(point[:, None]) for point in self.points.T])
+        except UNREADABLE:
+            return None
+        theirs = density.pointwise(self.points, [values[..., None]]).sum(axis=0)
+        agree = ours is not None and np.abs(ours - np.diff(theirs)).max() < _SAME_RISE * (1 + np.abs(theirs).max())
+        return repeats if agree else None
+
+    def observed(self, variables: Sequence[Tensor], graph: Graph, repeats: Repeats | None) -> General:
+        """Unless the `repeats` are given, they are Gaussian if they can be, and else simulated."""
+        name, point = " and ".join(each.name for each in variables), self.points[:, :1]
+        with building():
+            density, rows = graph.density(self.layout, point)
+            if repeats is None and len(variables) == 1:
+                repeats = self._gaussian(variables[0], graph.values[0], density)
+        traits = traits_of(variables, self.free)
+        if repeats is None:
+            drawing = Drawing(variables, [x.shape for x in graph.values], self.free, self.layout)
+            repeats, traits = Simulated(name, density, drawing, self.box, point), traits | Trait.SIMULATED
+        values = tuple(x[..., None] for x in graph.values)
+        return General(name, density, values, rows, repeats, traits=traits)
+
+    def function(self, graph: Tensor) -> tuple[LogDensity, int]:
+        """A graph of the parameters alone, with a row for each term of its outermost sum."""
+        while type(graph.owner and graph.owner.op).__name__ in {"Sum", *ALIASES}:
+            graph = graph.owner.inputs[0]
+        with building():
+            return Graph.of_function(graph, self.free).density(self.layout, self.points[:, :1])
+
+    def potential(self, potential: Potential) -> General:
+        reason = (
+            f"nothing says how the Potential {potential.name!r} would vary in them. If it holds censored values, write "
+            "them with pm.Censored; if a density, with pm.CustomDist. Or use 'mle' or a Bayesian method."
+        )
+        (density, rows), corners = self.function(potential.graph), may_have_corners([potential.graph], self.free)
+        traits, sizes = Trait.CORNERS if corners else Trait.NONE, potential.data[0] if potential.data else None
+        return General(potential.name, density, (), rows, Repeats(reason), traits=traits, sizes=sizes)
+
+    def constraint(self, potential: Potential, rest: Likelihood) -> Constraint:
+        """Its unit comes from the `rest` of the likelihood."""
+        assert potential.margin is not None
+        margin, point = self.function(potential.margin)[0], self.points[:, :1]
+        unit = float(np.hypot.reduce(np.abs(margin.jet(point, (), 1)[1] * rest.rough_se(point)))[0])
+        return Constraint(potential.name, margin, unit if 0 < unit < np.inf else 1.0)
