@@ -34,3 +34,4 @@ html_show_copyright = False
 
 # Pages that run the command must find this environment's copy of it.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+os.environ["PYTHONPATH"] = str(Path(__file__).parent)  # for the modules that make a page's table

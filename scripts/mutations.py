@@ -30,13 +30,15 @@ ADJUSTED, DISTANCE, MATCHING = "_estimators/adjusted.py", "_estimators/distance.
 EXPECTED, THRESHOLD, CORRECTED = "_likelihood/expected.py", "_estimators/threshold.py", "_inference/corrected.py"
 LIKELIHOOD, OTHERS = "estimators/test_likelihood_methods.py", "estimators/test_distance_and_bootstrap.py"
 WRAPPER, CURVED, DERIVED = "_likelihood/threshold.py", "sources/test_corrections.py", "inference/test_derived.py"
+VECTORS, TIED = "wider/test_vectors.py", "wider/test_constraints.py"
 
 # fmt: off
 MUTANTS = {
     "mle": Mutant("_solver/search.py", "Local(value, score, -hessian)", "Local(value, score + 1e-3, -hessian)",
                   LIKELIHOOD),
     "cox_snell": Mutant(ADJUSTED, "theta - bias,", "theta - bias / 2,", LIKELIHOOD),
-    "firth": Mutant(ADJUSTED, "(Expected.mean_adjustment,", "(lambda e: e.mean_adjustment() / 2,", LIKELIHOOD),
+    "firth": Mutant(ADJUSTED, "_score, Expected.mean_adjustment)", "_score, lambda e: e.mean_adjustment() / 2)",
+                    LIKELIHOOD),
     "firth_curvature": Mutant(EXPECTED, 'term += np.einsum("acns,ans', 'term -= np.einsum("acns,ans', CURVED),
     "firth_penalized": Mutant(EXPECTED, "p / 2 + q)", "p / 2 + q / 2)", LIKELIHOOD),
     "firth_penalized_curvature": Mutant(EXPECTED, "k, tangent.push(v))", "k, tangent.push(v) / 2)", CURVED),
@@ -60,6 +62,15 @@ MUTANTS = {
     "lindley_sd": Mutant("_estimators/lindley.py", "** np.sign(values)", "** -np.sign(values)",
                          "bayes/test_lindley.py"),
     "life_test": Mutant("_likelihood/life_tests.py", "bend, a) - c", "bend, a) + c", "likelihood/test_designs.py"),
+    "gaussian_information": Mutant("_likelihood/gaussian.py", ".sum(axis=-1) / 2", ".sum(axis=-1)", VECTORS),
+    "gaussian_adjustment": Mutant("_likelihood/gaussian.py", "self._axes]) + last", "self._axes]) - last", VECTORS),
+    "simulated_curvature": Mutant("_likelihood/simulated.py", "= mean(cross)", "= mean(cross) / 2", VECTORS),
+    "ties": Mutant("_sources/ties.py", "self.linear.T @ gradient", "abs(self.linear.T) @ gradient", TIED),
+    "potential_role": Mutant("_sources/potentials.py", 'PRIOR, "it holds no', 'LIKELIHOOD, "it holds no',
+                             "wider/test_potentials.py"),
+    "kink": Mutant("_solver/search.py", "peaks.ok & (", "~peaks.ok & (", "wider/test_irregular.py"),
+    "weights": Mutant("_likelihood/data.py", "counts.astype(int))", "counts.astype(int) + 1)", "wider/test_rows.py"),
+    "bambi_intercept": Mutant("_sources/from_bambi.py", "[name] + pt", "[name] - pt", "wider/test_bambi.py"),
     "mcmc": Mutant("_estimators/mcmc.py", "1 / points.shape[1])", "1.02 / points.shape[1])", "bayes/test_mcmc.py"),
     "importance": Mutant("_estimators/importance.py", "(_FREEDOM + len(u)) / 2", "(_FREEDOM - len(u)) / 2",
                          "bayes/test_importance.py"),

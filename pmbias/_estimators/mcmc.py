@@ -19,7 +19,7 @@ from pmbias._estimators.modes import Density
 from pmbias._estimators.options import Options
 from pmbias._estimators.problem import Estimate, Posterior, Problem
 from pmbias._graphs.kernel import GRAPH_LOCK, Kernel
-from pmbias._likelihood.checks import aliased, check_densities
+from pmbias._likelihood.checks import aliased, check_densities_near
 from pmbias._likelihood.linalg import root
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._solver.solution import Status
@@ -175,7 +175,7 @@ def mcmc(problem: Problem) -> Estimate:
         raise DataError(f"The sampler {options.nuts_sampler} is not installed. Install it, or leave out nuts_sampler.")
     (model, initial), density = source.pymc_model(), _guide(problem)
     if density is not None:
-        check_densities(density.likelihood, density.prior.centre)
+        check_densities_near(density.likelihood, density.prior.centre)
     trace = _sample(
         model, length, options, int(rng.integers(2**31)), lambda: _settings(options, density, model, initial, rng)
     )

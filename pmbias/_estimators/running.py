@@ -13,7 +13,7 @@ from pmbias._estimators.irregular import judged
 from pmbias._estimators.modes import Density
 from pmbias._estimators.problem import Estimate, Estimator, Problem
 from pmbias._estimators.threshold import around_threshold
-from pmbias._likelihood.checks import check_densities, check_informative
+from pmbias._likelihood.checks import check_densities, check_densities_near, check_informative
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._methods import METHODS, Need
 
@@ -70,7 +70,7 @@ def _checked_estimate(problem: Problem, name: str) -> Estimate:
             check_identified(likelihood)
     doubts = Density.of(problem).improper() if method.bayesian else ()
     if method.sampled:
-        check_densities(likelihood, problem.prior.centre)
+        check_densities_near(likelihood, problem.prior.centre)
     if Need.SMOOTH in method.needs:
         likelihood.require(method.needs, f"Method {name!r}")
         check_regular_at(problem, name, problem.mle)

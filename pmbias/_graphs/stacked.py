@@ -7,6 +7,7 @@ loop when it is first used, and is dropped if they differ.
 
 from collections.abc import Callable, Sequence
 from functools import reduce
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,14 @@ Rule = Callable[..., Any]
 
 _CHECKS = {"CheckParameterValue", "CheckAndRaise", "Assert"}
 _UNCHANGED = {"ScalarFromTensor", "TensorFromScalar", "SpecifyShape", "ViewOp", "TypeCastingOp", "DisconnectedGrad"}
-_REDUCTIONS = {"Sum": np.sum, "Prod": np.prod, "Max": np.max, "Min": np.min, "All": np.all, "Any": np.any}
+_REDUCTIONS: dict[str, Rule] = {
+    "Sum": np.sum,
+    "Prod": np.prod,
+    "Max": np.max,
+    "Min": np.min,
+    "All": np.all,
+    "Any": np.any,
+}
 # These count their axes from the front, so their own code passes over one at the end. Each has its data's positions.
 _FROM_THE_FRONT = {
     **dict.fromkeys(("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "CumOp", "Split"), (0,)),
@@ -161,11 +169,11 @@ def _over_blocks(node: Apply) -> Rule:
 
         def folded(array: np.ndarray) -> np.ndarray:
             own = array.shape[: -depth - 1]
-            return (array if array.size == np.prod(own) else np.broadcast_to(array, own + outer)).reshape(*own, -1)
+            return (array if array.size == prod(own) else np.broadcast_to(array, own + outer)).reshape(*own, -1)
 
         def unfolded(array: np.ndarray) -> np.ndarray:
             own = array.shape[:-1]
-            array = np.moveaxis(np.broadcast_to(array, (*own, np.prod(outer))).reshape(own + outer), back, front)
+            array = np.moveaxis(np.broadcast_to(array, (*own, prod(outer))).reshape(own + outer), back, front)
             return array if any(map(_stacked, node.inputs, values)) else array[..., 0]
 
         results = list(map(unfolded, inner(*map(folded, arrays))))
@@ -217,5 +225,5 @@ class Stacked:
     def rows(self, *arrays: np.ndarray) -> np.ndarray:
         """All the outputs' elements in rows, with a column for each point."""
         count, parts = max((array.shape[-1] for array in arrays), default=1), self(*arrays)
-        flat = (part.reshape(np.prod(part.shape[:-1], dtype=int), part.shape[-1]) for part in parts)
+        flat = (part.reshape(prod(part.shape[:-1]), part.shape[-1]) for part in parts)
         return np.concatenate([np.broadcast_to(part, (len(part), count)) for part in flat], dtype=float)

@@ -92,14 +92,23 @@ def check_densities(likelihood: Likelihood, theta: np.ndarray) -> None:
             check_density(term.law, term.params(theta))
 
 
+def _nudged(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
+    transform, nudge = likelihood.transform, _NUDGE * likelihood.box.unconstrain(generic_points(likelihood.box))[:, :1]
+    return transform.constrain(transform.unconstrain(theta) * (1 + nudge) + nudge * (transform.bounded | (theta == 0)))
+
+
+def check_densities_near(likelihood: Likelihood, centre: np.ndarray) -> None:
+    """A prior's centre is a round number, at which a formula can be 0 / 0."""
+    check_densities(likelihood, _nudged(likelihood, centre))
+
+
 def aliased(likelihood: Likelihood, theta: np.ndarray) -> list[str]:
     """The parameters in any combination that changes no observation's law, at each column of `theta` and near it."""
     if likelihood.family is not None:
         return []
-    transform, names = likelihood.transform, []
-    nudge = _NUDGE * likelihood.box.unconstrain(generic_points(likelihood.box))[:, :1]
-    nudged = transform.constrain(transform.unconstrain(theta) * (1 + nudge) + nudge * transform.bounded)
-    for point in np.hstack([transform.constrain(nudge / _NUDGE), nudged, theta[:, :1]]).T:
+    names: list[str] = []
+    generic = likelihood.transform.constrain(likelihood.box.unconstrain(generic_points(likelihood.box))[:, :1])
+    for point in np.hstack([generic, _nudged(likelihood, theta), theta[:, :1]]).T:
         parts = [part for term in likelihood.terms if (part := term.structure(point[:, None])) is not None]
         if len(parts) < len(likelihood.terms):
             return []

@@ -104,7 +104,7 @@ class LogDensity:
 
     def _hessian(self, theta: np.ndarray, values: Values, weights: np.ndarray, alive: np.ndarray) -> np.ndarray:
         (size, count), axes = theta.shape, np.eye(len(theta))
-        hessian = np.full((size, size, count), np.nan)
+        hessian: np.ndarray = np.full((size, size, count), np.nan)
         if self._hessian_times is not None:
             point, *rest = (each if each.shape[-1] == 1 else np.tile(each, size) for each in (theta, *values, weights))
             hessian = self._run(self._hessian_times[1], point, rest, np.repeat(axes, count, axis=1)).reshape(

@@ -181,7 +181,7 @@ def window(law: Law, params: Params, lower: np.ndarray, upper: np.ndarray, tilt:
     cut = np.array([height[first], height[last]]) == -np.inf
     cut &= (outer != ends) & np.isfinite(height[len(v) // 2])
     if law.family.exact_tails or not cut.any():
-        return Window(centre, width, *outer, False)
+        return Window(centre, width, outer[0], outer[1], False)
 
     def holds(v: np.ndarray) -> np.ndarray:
         return log_density(law, params, centre + width * np.sinh(v)) > -np.inf
@@ -189,7 +189,8 @@ def window(law: Law, params: Params, lower: np.ndarray, upper: np.ndarray, tilt:
     reach = np.sinh(np.where(cut, last_inside(holds, np.zeros_like(outer), outer), outer))
     # A density that is infinite at its end has its mode there, which would leave no nodes on the graded side.
     shift = np.where(cut & (np.abs(reach) < _AT_END), np.clip(reach[::-1] / 2, -1, 1), 0).sum(axis=0)
-    return Window(centre + width * shift, width, *np.arcsinh(reach - shift), False, cut)
+    below, above = np.arcsinh(reach - shift)
+    return Window(centre + width * shift, width, below, above, False, cut)
 
 
 def refine(

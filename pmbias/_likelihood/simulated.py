@@ -26,6 +26,7 @@ Sampler = Callable[[np.ndarray, int, np.random.Generator], list[np.ndarray]]
 
 # How many rows to draw in all: for the expectations, which then err by about 1% of a standard error; and for a look.
 _ROWS, _FEW_ROWS = 100_000, 2000
+_SMALL_SAMPLE = 10  # A sample with fewer rows has a larger bias, so it gets more draws, up to five times as many.
 _WORK = 2e8  # Fewer rows are drawn where their Hessians would take more operations than this.
 _BATCHES = 10
 _STEP = 2e-4  # of the change in a parameter that moves one row by 1: near the fourth root of float64's precision
@@ -149,6 +150,9 @@ class Simulated(Repeats):
         values = self._sampler(point, count, np.random.default_rng(0))
         return _Draws(self._density, self._box, point, values, self._row_count > 1)
 
+    def _many_draws(self, point: np.ndarray) -> _Draws:
+        return self._draws(point, _ROWS * np.clip((_SMALL_SAMPLE / self._row_count) ** 2, 1, 5))
+
     def lacks(self, needs: Need, samples: int) -> str | None:
         if needs & REPEATS and self._trial is None:
             return (
@@ -171,7 +175,7 @@ class Simulated(Repeats):
 
     def anchored(self, theta: np.ndarray) -> "Simulated":
         other = copy(self)
-        other._anchor = self._draws(theta, _ROWS)
+        other._anchor = self._many_draws(theta)
         return other
 
     def structure(self, theta: np.ndarray) -> np.ndarray | None:
@@ -183,7 +187,7 @@ class Simulated(Repeats):
 
     def expectations(self, theta: np.ndarray, weights: np.ndarray | None) -> FullExpectations:
         points = theta.T[..., None]
-        return FullExpectations.side_by_side([(self._anchor or self._draws(p, _ROWS)).expectations(p) for p in points])
+        return FullExpectations.side_by_side([(self._anchor or self._many_draws(p)).expectations(p) for p in points])
 
     def draw(self, point: np.ndarray, count: int, rng: np.random.Generator) -> list[np.ndarray]:
         return self._sampler(point, count, rng)

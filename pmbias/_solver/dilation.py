@@ -41,7 +41,9 @@ def dilate(system: System, transform: Transform, start: np.ndarray, axes: np.nda
         gradient = _transposed(axes[..., samples], chart.gradient(local.gradient))
         return Solution(chart.theta, np.full(len(samples), Status.OK, np.int8), value), gradient
 
-    samples, position, space = np.arange(count), np.zeros(start.shape), np.eye(size)[..., None] * np.ones(count)
+    samples: np.ndarray = np.arange(count)
+    position: np.ndarray = np.zeros(start.shape)
+    space = np.eye(size)[..., None] * np.ones(count)
     gradient = evaluate(samples, position)[1]
     (length, recent), (steps, retreats) = np.ones((2, count)), np.zeros((2, count), int)
     for _ in range(_EVALUATIONS * (size + 1)):

@@ -99,7 +99,8 @@ class Reading:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(note for each in (*self.observed, *self.likelihood.terms) for note in each.notes)
+        own = (note for each in self.observed for note in each.notes)
+        return *own, *(note for term in self.likelihood.terms for note in term.notes)
 
     def confirmed_at(self, theta: np.ndarray) -> "Reading":
         """This reading if it is right within about a standard error of `theta`, and else a slower one."""

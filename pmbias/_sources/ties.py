@@ -68,7 +68,8 @@ def simplex(shape: tuple[int, ...], values: np.ndarray | None) -> Tie:
 
 def zero_sum(shape: tuple[int, ...], axes: tuple[int, ...]) -> Tie:
     """Along each of the `axes`, the last element is minus the sum of the others."""
-    places, linear = np.arange(np.prod(shape)).reshape(shape), np.ones((1, 1))
+    places = np.arange(np.prod(shape)).reshape(shape)
+    linear: np.ndarray = np.ones((1, 1))
     for axis, length in enumerate(shape):
         own = np.eye(length)
         if axis in np.mod(axes, len(shape)):

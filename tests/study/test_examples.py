@@ -19,6 +19,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
         ("weibull_paper", "--n 10 --resamples 5", ["percentile", "83.8"]),
         ("ecr_paper", "--step 50", ["percentile", "outside"]),
         ("random_censoring", "", ["Monte Carlo error"]),
+        ("kinds_of_model", "", ["dirichlet_rows"]),
     ],
 )
 def test_a_script_prints_its_table(script, arguments, words, monkeypatch, capsys):

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pymc as pm
 import pytest
+from scipy import special, stats
 
 import pmbias as pb
 from tests.references import reference
@@ -65,6 +66,15 @@ def test_the_return_level_as_coles_gives_it():
     fit = pb.fit(script("gev_portpirie"))
     assert fit.params["level_100"] == pytest.approx(4.69, abs=0.005)
     assert fit.interval(kind="profile").loc["level_100"].tolist() == pytest.approx([4.50, 5.27], abs=0.015)
+
+
+def test_a_prior_may_be_centred_where_the_formula_is_undefined():
+    """The posterior mean of xi, by a grid."""
+    mu, sigma, xi = np.ix_(np.linspace(3.72, 4.03, 40), np.linspace(0.12, 0.34, 40), np.linspace(-0.45, 0.5, 60))
+    height = sum(stats.genextreme.logpdf(x, -xi, mu, sigma) for x in CASES["gev"]["x"])
+    mass = special.softmax(height - (mu - 4) ** 2 / 2 - sigma**2 / 2 - (xi / 0.3) ** 2 / 2)
+    fit = pb.fit(script("gev_portpirie"), method="importance", seed=1)
+    assert fit.params["xi"] == pytest.approx((mass * xi).sum(), abs=1e-3)
 
 
 def test_the_hormone_levels_as_r_fits_them():

@@ -152,7 +152,7 @@ def run_sensitivity(given: Source, priors: Any, method: str | None, settings: Op
     unnamed = [name for name in given.layout.axes if any(name not in each.factors for each in sets)]
     about = {
         "name": given.name,
-        "n": given.n,
+        "n": report.description(given)["n"],
         "prob": settings.prob,
         "grid": list(sets[0].point),
         "references": references,
