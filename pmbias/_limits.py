@@ -7,6 +7,8 @@ from pmbias._errors import DataError
 OBSERVATIONS = 100_000_000
 PARAMETERS = 1_000
 FAMILY_PARAMETERS = 20
+LINKED_EFFECTS = 5_000
+EFFECT_PAIRS = 20_000_000  # rows, times the square of the random effects in each
 WORKERS = 100_000
 DESIGN_CELLS = 500_000_000
 RESAMPLES = 10_000_000

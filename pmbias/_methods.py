@@ -19,6 +19,7 @@ class Need(Flag):
     ONE_SAMPLE = auto()  # from one distribution, neither censored nor truncated
     CONTINUOUS = auto()
     PRIOR = auto()
+    EFFECTS = auto()  # Random ones, which were integrated out
 
 
 REPEATS = Need.EXPECTATIONS | Need.DRAWS
@@ -40,10 +41,10 @@ class Method:
         The information that gives its standard errors, unless it has its own or has none.
     derived
         The rule in `pmbias._inference.corrected` by which it estimates a function of the parameters.
-    penalised
-        Whether its profile intervals are those of the penalised likelihood.
+    objective
+        What it maximises, if that is not the likelihood. Its profile intervals are those of the same.
     compared
-        Whether `pmbias.compare` runs it by default.
+        Whether `pmbias.compare` runs it by default, on a model that has any random effects that it needs.
     """
 
     estimator: str
@@ -53,7 +54,7 @@ class Method:
     marker: str | tuple[int, int, int]
     information: Literal["observed", "expected"] | None = None
     derived: Literal["less bias", "posterior expansion", "mean", "median", "resamples"] | None = None
-    penalised: bool = False
+    objective: Literal["penalised", "restricted"] | None = None
     compared: bool = False
 
     @property
@@ -78,18 +79,20 @@ _ADJUSTED = Need.LIKELIHOOD | Need.EXPECTATIONS | Need.SMOOTH
 _SAMPLE = Need.LIKELIHOOD | Need.ONE_SAMPLE
 _RANKED = _SAMPLE | Need.CONTINUOUS
 
-# Colours from Okabe and Ito's palette and Paul Tol's. No fifteen stay distinct for every reader, so the
+# Colours from Okabe and Ito's palette and Paul Tol's. No sixteen stay distinct for every reader, so the
 # markers differ too, and the methods that are usually seen together have the most distinct colours.
 # fmt: off
 METHODS = {
     "mle": Method("mle:maximum_likelihood", _PEAK,
         "maximum likelihood", "#0072B2", "o", "observed", compared=True),
+    "reml": Method("restricted:reml", Need.LIKELIHOOD | Need.EFFECTS,
+        "restricted maximum likelihood, for random effects", "#661100", "8", "observed", None, "restricted", True),
     "cox_snell": Method("adjusted:cox_snell", _ADJUSTED | Need.MLE,
         "the MLE less its first-order bias", "#D55E00", "s", "expected", "less bias", compared=True),
     "firth": Method("adjusted:firth", _ADJUSTED,
         "Firth's adjusted score, which prevents that bias", "#009E73", "D", "expected", "mean", compared=True),
     "firth_penalized": Method("adjusted:firth_penalized", _ADJUSTED,
-        "the maximum of the likelihood times Jeffreys' prior", "#332288", "d", "expected", "mean", penalised=True),
+        "the maximum of the likelihood times Jeffreys' prior", "#332288", "d", "expected", "mean", "penalised"),
     "median": Method("adjusted:median", _ADJUSTED,
         "an adjusted score that centres the median", "#56B4E9", "X", "expected", "median"),
     "bootstrap": Method("bootstrap:bootstrap", _PEAK | Need.DRAWS,
@@ -115,7 +118,8 @@ METHODS = {
 }
 # fmt: on
 
-COMPARED = tuple(name for name, method in METHODS.items() if method.compared)
+COMPARED = tuple(name for name, method in METHODS.items() if method.compared and Need.EFFECTS not in method.needs)
+COMPARED_WITH_EFFECTS = tuple(name for name, method in METHODS.items() if method.compared)
 
 
 def method_name(name: object) -> str:

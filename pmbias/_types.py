@@ -36,7 +36,7 @@ Positions: TypeAlias = Literal["weibull", "blom", "hazen"]
 Sampler: TypeAlias = Literal["pymc", "nutpie", "numpyro", "blackjax"]
 IntervalKind: TypeAlias = Literal["wald", "profile", "bootstrap", "eti", "hdi"]
 StudyInterval: TypeAlias = Literal["wald", "profile", "bootstrap"]
-PlotKind: TypeAlias = Literal["density", "cdf", "pp", "qq", "hazard", "ttt", "contour"]
+PlotKind: TypeAlias = Literal["density", "cdf", "pp", "qq", "hazard", "ttt", "contour", "effects"]
 
 
 class CensoringTimes(Protocol):

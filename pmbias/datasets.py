@@ -12,6 +12,7 @@ _CATALOG = {
     "aarset": ("Device failure times", "Aarset (1987)"),
     "appliances": ("Appliance failures of mode 9, in cycles", "Lawless (1982)"),
     "clotting": ("Blood clotting times", "McCullagh and Nelder (1989)"),
+    "dyestuff": ("Yield of dye from six batches, in grams", "Davies and Goldsmith (1972), through R's lme4"),
     "endometrial": ("Tumour grade; one predictor separates", "Heinze and Schemper (2002), through brglm2"),
     "genfan": ("Generator fan lives; status 0 is right-censored", "Nelson (1982), through R's survival"),
     "heart": ("Survival in days, Stanford heart transplant list", "Crowley and Hu (1977)"),
@@ -19,6 +20,8 @@ _CATALOG = {
     "milk": ("Proportion of total milk yield, Sindi cows", "As printed by Sangpoom and Klomwises (2021)"),
     "portpirie": ("Each year's highest sea level at Port Pirie, in metres", "Coles (2001)"),
     "rock": ("Pore shape in petroleum rock samples", "R's rock; Cordeiro and Brito (2012)"),
+    "schools": ("Effect of coaching on test scores in eight schools, with standard errors", "Rubin (1981)"),
+    "sleepstudy": ("Reaction time in ms, by day of sleep loss", "Belenky et al. (2003), through R's lme4"),
     "warpbreaks": ("Yarn breaks by wool and tension", "Tippett (1950), R's warpbreaks"),
     "wine": ("Bitterness of wine from 1 to 5, with counts of the ratings", "Randall (1989), through R's ordinal"),
 }

@@ -13,6 +13,7 @@ from pmbias._errors import DataError, Doubt, PmbiasError, UnsupportedModelError,
 from pmbias._estimators.options import Options
 from pmbias._estimators.problem import Problem
 from pmbias._graphs.kernel import quiet
+from pmbias._inference.fitted import Fitted
 from pmbias._inference.frozen import Frozen
 from pmbias._inference.gof import STATISTICS
 from pmbias._likelihood.core import Likelihood
@@ -27,6 +28,8 @@ from pmbias._sources.source import Source
 from pmbias._types import Data, FamilyLike
 
 _COLUMNS = ["k", "loglik", "aic", "aicc", "bic", "hqic", *STATISTICS, "status"]
+_NO_GAIN = 1e-6  # A statistic this small is two searches that ended on one boundary.
+_MIXTURE = "The restriction is on a boundary, so the p-value is from an equal mixture of chi-squares with {} and {} df."
 
 
 @quiet
@@ -101,14 +104,30 @@ def _maximum(fit: Any) -> tuple[Source, Likelihood, float]:
     return fit._fitted.source, fit._fitted.likelihood, fit.loglik
 
 
+def _varying_effects(likelihood: Likelihood) -> int:
+    """How many random effects have any say in the data, away from a boundary."""
+    return 0 if likelihood.mixed is None else likelihood.mixed.varying(np.asarray(likelihood.guesses))
+
+
+def _on_boundary(full: Fitted, held: Source, small: Likelihood) -> bool:
+    """Whether the restricted model holds a parameter at the end of its range, or has fewer random effects."""
+    source = full.source
+    for name, rows in source.layout.slices.items():
+        value = np.reshape(held.fixed.get(name, np.nan), (-1, 1))
+        if ((value == source.box.lower[rows]) | (value == source.box.upper[rows])).any():
+            return True
+    return _varying_effects(small) < _varying_effects(full.likelihood)
+
+
 @quiet
 def lr_test(full: Fit, restricted: Fit | Frozen) -> LikelihoodRatio:
     """Test a restricted model against the full one in which it is nested, by the chi-square approximation.
 
     Both are fits by "mle" to the same data, or `restricted` comes from `freeze` to hold every parameter.
     Across families or models, the nesting is yours to vouch for.
-    A restriction to the edge of the parameter space makes the p-value conservative. Holding a threshold
-    counts for two degrees of freedom, because its statistic is twice an exponential variable.
+    A variance of 0, or any other value at the end of its range, is on a boundary. The statistic is then referred to an
+    equal mixture of two chi-squares. That is right for one such value, and conservative for several. Holding a
+    threshold counts for two degrees of freedom, because its statistic is twice an exponential variable.
 
     Examples
     --------
@@ -137,4 +156,8 @@ def lr_test(full: Fit, restricted: Fit | Frozen) -> LikelihoodRatio:
     if freed or mixed or statistic < -1e-6 - 1e-12 * abs(top):
         raise DataError("The restricted model is not a special case of the full one. Compare their AICs instead.")
     df = big.size - small.size + (isinstance(big, Thresholded) and not isinstance(small, Thresholded))
-    return LikelihoodRatio(max(statistic, 0.0), df, float(chdtrc(df, max(statistic, 0.0))))
+    statistic = max(statistic, 0.0)
+    if not _on_boundary(full._fitted, held, small):
+        return LikelihoodRatio(statistic, df, float(chdtrc(df, statistic)))
+    fewer = chdtrc(df - 1, statistic) if df > 1 else statistic < _NO_GAIN
+    return LikelihoodRatio(statistic, df, float(chdtrc(df, statistic) + fewer) / 2, (_MIXTURE.format(df - 1, df),))

@@ -14,7 +14,7 @@ from pmbias._estimators.problem import Problem
 from pmbias._graphs.kernel import quiet
 from pmbias._inference.intervals import chosen_kind
 from pmbias._likelihood.data import observations
-from pmbias._methods import COMPARED, method_name, method_names
+from pmbias._methods import COMPARED, COMPARED_WITH_EFFECTS, method_name, method_names
 from pmbias._results.comparison import Comparison
 from pmbias._results.fit import Fit, fit_by
 from pmbias._results.report import description
@@ -26,7 +26,7 @@ from pmbias._types import Data, FamilyLike, Information, Model, Names, Positions
 
 
 def source_of(
-    source: Any, data: Any, event: Any, fixed: Any, priors: Any, start: Any, weights: Any, potentials: Any
+    source: Any, data: Any, event: Any, fixed: Any, priors: Any, start: Any, weights: Any, potentials: Any, random: Any
 ) -> Source:
     if source is None and (source := pm.Model.get_context(error_if_none=False)) is None:
         raise DataError("Give a family and data, or a pm.Model, or call this inside a model's `with` block.")
@@ -34,12 +34,14 @@ def source_of(
         if data is not None or event is not None:
             raise DataError("A model holds its own data, so leave out data and event. Change them with pm.set_data.")
         model = pymc_model_of(source) if is_bambi(source) else source
-        return ModelSource(model, fixed, priors, start, potentials, weights)
+        return ModelSource(model, fixed, priors, start, potentials, weights, random)
     family = resolve(source)
     if data is None:
         raise DataError(f"{family.name} needs data: give them after the family.")
     if potentials is not None:
         raise DataError("potentials= is for a pm.Model that has a pm.Potential. Leave it out.")
+    if random is not None:
+        raise DataError("random= is for a pm.Model that has random effects. Leave it out.")
     return SampleSource(family, *observations(data, event, weights), fixed, priors, start)
 
 
@@ -58,6 +60,7 @@ def fit(
     event: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     potentials: Roles | None = None,
+    random: Names | None = None,
     prob: float = Options.prob,
     information: Information | None = None,
     resamples: int | None = None,
@@ -97,6 +100,8 @@ def fit(
         How many times each row was observed. The result is that of repeating the rows.
     potentials : dict, optional
         "likelihood" or "prior" for any of a model's Potentials, by name. By default one that holds data is likelihood.
+    random : list of str, optional
+        A model's random effects, which the likelihood integrates out. By default those that its structure shows.
 
     Other Parameters
     ----------------
@@ -132,7 +137,8 @@ def fit(
     """
     name, settings, entropy = method_name(method), options_among(locals()), entropy_of(seed)
     result = fit_by(
-        Problem(source_of(source, data, event, fixed, priors, start, weights, potentials), settings, entropy), name
+        Problem(source_of(source, data, event, fixed, priors, start, weights, potentials, random), settings, entropy),
+        name,
     )
     warn(result.notes)
     return result
@@ -163,6 +169,7 @@ def compare(
     event: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     potentials: Roles | None = None,
+    random: Names | None = None,
     prob: float = Options.prob,
     information: Information | None = None,
     resamples: int | None = None,
@@ -181,10 +188,10 @@ def compare(
     Parameters
     ----------
     methods : list of str, optional
-        Any of `fit`'s. By default {compared}.
+        Any of `fit`'s. By default {compared}, and "reml" for a model with random effects.
     prob : float
         The probability of the intervals.
-    source, data, fixed, priors, start, seed, event, weights, potentials
+    source, data, fixed, priors, start, seed, event, weights, potentials, random
         As in `fit`. With the same seed, each method gives the numbers that it gives there.
     information, resamples, parametric, positions, draws, tune, chains, cores, target_accept, nuts_sampler, progressbar
         As in `fit`.
@@ -199,14 +206,14 @@ def compare(
     firth      0.37  80.60
     mle        0.39  80.68
     """
-    names = method_names(COMPARED if methods is None else methods)
+    names = None if methods is None else method_names(methods)
     settings, entropy = options_among(locals()), entropy_of(seed)
-    given = source_of(source, data, event, fixed, priors, start, weights, potentials)
+    given = source_of(source, data, event, fixed, priors, start, weights, potentials, random)
     given.marginal.check()
     problem = Problem(given, settings, entropy)
     outcomes: dict[str, Fit | str] = {}
     kinds = {}
-    for name in names:
+    for name in names or (COMPARED_WITH_EFFECTS if given.random else COMPARED):
         try:
             outcomes[name] = fit = fit_by(problem, name)
             if fit.summary()["lower"].notna().any():

@@ -133,6 +133,7 @@ def prior_sensitivity(
     event: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     potentials: Roles | None = None,
+    random: Names | None = None,
     prob: float = Options.prob,
     draws: int | None = None,
     tune: int = Options.tune,
@@ -149,7 +150,7 @@ def prior_sensitivity(
 
     Parameters
     ----------
-    source, data, fixed, start, seed, event, weights, potentials
+    source, data, fixed, start, seed, event, weights, potentials, random
         As in `fit`.
     prob, draws, tune, chains, cores, target_accept, nuts_sampler, progressbar
         As in `fit`. A model is copied, and never changed.
@@ -173,8 +174,9 @@ def prior_sensitivity(
     """
     if method is not None and method not in _BAYESIAN:
         raise unknown("method for prior_sensitivity", method, _BAYESIAN)
-    settings, given = options_among(locals()), source_of(source, data, event, fixed, None, start, weights, potentials)
-    given.check()
+    settings = options_among(locals())
+    given = source_of(source, data, event, fixed, None, start, weights, potentials, random)
+    given.marginal.check()
     result = run_sensitivity(given, priors, method, settings, seed)
     warn(result.notes)
     return result

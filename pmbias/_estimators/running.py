@@ -11,6 +11,7 @@ from pmbias._estimators.bootstrap import count_failures, refitted, replicate
 from pmbias._estimators.failures import check_identified, check_regular_at, failure
 from pmbias._estimators.irregular import judged
 from pmbias._estimators.modes import Density
+from pmbias._estimators.objectives import covariance_by
 from pmbias._estimators.problem import Estimate, Estimator, Problem
 from pmbias._estimators.threshold import around_threshold
 from pmbias._likelihood.checks import check_densities, check_densities_near, check_informative
@@ -35,15 +36,15 @@ def run(name: str, problem: Problem) -> Estimate:
 
 def with_covariance(problem: Problem, name: str, estimate: Estimate) -> Estimate:
     """Add the covariance from the information, for the samples that have an estimate."""
-    default, likelihood = METHODS[name].information, problem.likelihood
-    if default is None:
+    method, likelihood = METHODS[name], problem.likelihood
+    if method.information is None:
         return estimate
-    information = problem.options.information or default
+    inverse = partial(covariance_by, method, problem.options.information)
     if estimate.ok.all():
-        return replace(estimate, covariance=likelihood.covariance(estimate.theta, information))
+        return replace(estimate, covariance=inverse(likelihood, estimate.theta))
     columns, covariance = np.flatnonzero(estimate.ok), np.full((likelihood.size, *estimate.theta.shape), np.nan)
     if len(columns):
-        covariance[..., columns] = likelihood.take(columns).covariance(estimate.theta[:, columns], information)
+        covariance[..., columns] = inverse(likelihood.take(columns), estimate.theta[:, columns])
     return replace(estimate, covariance=covariance)
 
 

@@ -83,6 +83,8 @@ def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray,
 
     box, plain, rule = quantity.box, quantity.values(theta), _RULES.get(fitted.method.derived or "")
     notes = quantity.doubt(~np.isfinite(plain[:, 0]), "The estimate for {} is infinite or undefined.")
+    if fitted.likelihood.on_boundary(theta).any():  # That is to be expected, as of a correlation without a variance.
+        notes = list(map(str, notes))
     if covariance is None or not quantity.smooth:
         if rule is not None:
             notes.append("A step function has no first-order correction, so this is its value at the estimate.")

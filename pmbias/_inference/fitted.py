@@ -7,6 +7,7 @@ import numpy as np
 from pmbias._errors import UnsupportedModelError
 from pmbias._estimators.mle import maximum_likelihood
 from pmbias._estimators.problem import Estimate, Problem
+from pmbias._estimators.restricted import restriction
 from pmbias._estimators.running import estimate_one
 from pmbias._likelihood.core import Likelihood
 from pmbias._methods import METHODS, Method
@@ -40,6 +41,12 @@ class Fitted:
     def source(self) -> Source:
         assert self.problem.source is not None
         return self.problem.source
+
+    @property
+    def loglik(self) -> float:
+        likelihood, restricted = self.likelihood, self.method.objective == "restricted"
+        added = restriction(likelihood, likelihood.box.off_ends(self.theta))[0] if restricted else 0
+        return float((likelihood.loglik(self.theta) + added)[0])
 
     def regular_likelihood(self, purpose: str) -> Likelihood:
         """`likelihood`, with an error that suits a fit which only a sampler could make."""

@@ -137,7 +137,7 @@ def user_function(fitted: Fitted, func: Callable[..., Any]) -> Quantity:
 
 def _with_constants(values: Function, constants: np.ndarray, theta: np.ndarray) -> np.ndarray:
     found = values(theta)
-    return np.where(np.isclose(found, constants, rtol=100 * _ROUNDING, atol=0), constants, found)
+    return np.where(np.isclose(found, constants, rtol=100 * _ROUNDING, atol=0) | np.isnan(found), constants, found)
 
 
 def with_range(fitted: Fitted, labels: list[str], values: Function, smooth: bool = True) -> Quantity:
@@ -159,8 +159,8 @@ def with_range(fitted: Fitted, labels: list[str], values: Function, smooth: bool
         low[constant] = high[constant] = [float(f"{value:.12g}") for value in high[constant]]
         values = partial(_with_constants, values, np.where(constant, high, np.nan)[:, None])
     # A bound of 1 counts only if the values come near it: small units alone keep a length below 1.
-    unit = (low >= -1) & (high <= 1) & (np.maximum(-low, high) > 0.9)
+    unit = (np.maximum(-low, high) <= 1 + _ROUNDING) & (np.maximum(-low, high) > 0.9)
     lower = np.select([low >= 0, unit], [0, -1], -np.inf)
     upper = np.select([high <= 0, unit], [0, 1], np.inf)
     ends = np.where(low < high, [lower, upper], [[-np.inf], [np.inf]])
-    return Quantity(labels, values, Box.of(ends.T), smooth)
+    return Quantity(labels, values, Box.of(ends.T), smooth, constant=constant)

@@ -140,7 +140,9 @@ def interval(
         lower, upper, notes = _wald(fitted, quantity, estimate, prob)
     elif kind == "profile":
         skipped = _too_many(fitted, quantity)
-        lower, upper, notes = profile(fitted, quantity, np.where(irregular | skipped, np.nan, ndtri((1 + prob) / 2)))
+        settled = irregular | skipped | quantity.constant
+        lower, upper, notes = profile(fitted, quantity, np.where(settled, np.nan, ndtri((1 + prob) / 2)))
+        lower, upper = (np.where(np.reshape(quantity.constant, (-1, 1)), estimate, end) for end in (lower, upper))
         notes += [_SKIPPED] if skipped.any() else []
     else:
         count = _limits.count("resamples", RESAMPLES if resamples is None else resamples, _limits.RESAMPLES)

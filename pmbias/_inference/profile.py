@@ -9,14 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmbias._errors import Doubt, NoEstimateError, UnsupportedModelError
-from pmbias._estimators.adjusted import penalised_likelihood
+from pmbias._estimators.objectives import OBJECTIVES
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.profile_ends import Probe, Range, follow
 from pmbias._inference.quantity import Ends, Quantity
+from pmbias._inference.vanishing import reached_ends
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.linalg import definite_inverse
 from pmbias._likelihood.term import Trait
-from pmbias._solver.search import log_likelihood, solve_feasible
+from pmbias._solver.search import solve_feasible
 from pmbias._solver.solution import Local, Status, restricted
 from pmbias._solver.steps import Point
 
@@ -40,7 +41,7 @@ class _Pull:
 
     likelihood: Likelihood
     quantity: Quantity
-    penalised: bool
+    objective: str | None
     samples: np.ndarray
     rows: np.ndarray
     centre: np.ndarray
@@ -53,8 +54,8 @@ class _Pull:
         return [term / self.scale[ends] for term in (value - self.centre[ends], *rest)]
 
     def probe(self, ends: np.ndarray, target: np.ndarray, start: np.ndarray) -> Probe:
-        part, exact = self.likelihood.take(self.samples[ends]), not self.penalised
-        objective = penalised_likelihood(part) if self.penalised else log_likelihood(part)
+        part, exact = self.likelihood.take(self.samples[ends]), self.objective != "penalised"
+        objective = OBJECTIVES[self.objective](part)
 
         def system(theta: np.ndarray, columns: np.ndarray | None) -> Local:
             chosen = slice(None) if columns is None else columns
@@ -98,7 +99,7 @@ def _rival_starts(pull: _Pull, end: np.ndarray, start: np.ndarray, axes: np.ndar
     steps = np.where(box.bounded, np.clip(steps, -_SCATTER, _SCATTER), steps)
     odd_round = np.arange(columns) // start.shape[1] % 2
     u = box.unconstrain(np.where(odd_round, np.tile(end, count), first))
-    if pull.penalised:
+    if pull.objective == "penalised":
         u = u * np.where(box.bounded, 1, rng.uniform(*_MULTIPLES, columns))
     starts = box.constrain(u + steps)
     return np.where(transform.contains(starts).all(axis=0), starts, first)
@@ -114,7 +115,7 @@ def _highest(pull: _Pull, ends: np.ndarray, target: np.ndarray, starts: np.ndarr
 
 def _positions(pull: _Pull, start: np.ndarray, axes: np.ndarray, limits: Range) -> np.ndarray:
     """Follow each profile to its end, and go on from any higher peak that other starts find there."""
-    ends, count = np.arange(len(limits.cut)), _rival_count(pull.likelihood, pull.penalised)
+    ends, count = np.arange(len(limits.cut)), _rival_count(pull.likelihood, pull.objective == "penalised")
     positions, theta = follow(pull.probe, ends, start, limits.cut, limits)
     for _ in range(_CHALLENGES if count else 0):
         if not len(ends := ends[np.isfinite(positions[ends])]):
@@ -130,29 +131,32 @@ def _positions(pull: _Pull, start: np.ndarray, axes: np.ndarray, limits: Range) 
     return positions
 
 
-def _inside(likelihood: Likelihood, theta: np.ndarray, top: np.ndarray) -> np.ndarray:
+def _inside(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
     """`theta` moved off any boundary, to where the link scale has a slope and the likelihood has barely fallen."""
     box, theta = likelihood.box, np.array(theta)
     for row, sample in np.argwhere(likelihood.on_boundary(theta)):
         points = np.repeat(theta[:, [sample]], len(_INWARDS), axis=1)
         points[row] = box.rows([row]).constrain(_INWARDS[None] * (1 if theta[row, sample] == box.lower[row, 0] else -1))
-        near = likelihood.take(np.array([sample])).derivatives(points, 0)[0] > top[sample] - _NEAR_TOP
+        height = likelihood.take(np.array([sample])).derivatives(np.hstack([theta[:, [sample]], points]), 0)[0]
+        near = height[1:] > height[0] - _NEAR_TOP
         theta[:, sample] = points[:, max(int(np.argmin(np.r_[near, False])) - 1, 0)]
     return theta
 
 
-def _summit(fitted: Fitted, penalised: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _summit(fitted: Fitted, likelihood: Likelihood) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Where to measure from, the objective's greatest height, and a finite point to start searches from."""
-    likelihood, theta = fitted.likelihood, fitted.theta
-    if penalised:
+    theta = fitted.theta
+    if fitted.method.objective is not None:
         if len(likelihood.regular_rows) < likelihood.size:
             raise UnsupportedModelError("A free threshold has no penalised likelihood to profile. Fit by method='mle'.")
-        return theta, penalised_likelihood(likelihood)(theta, None).value, theta
+        top = OBJECTIVES[fitted.method.objective](likelihood)(likelihood.box.off_ends(theta), None).value
+        peak = _inside(likelihood, theta)
+        return peak, top, peak
     mle = fitted.problem.mle
     if fitted.problem.single and not mle.topped[0]:
         raise NoEstimateError("The likelihood has no maximum to measure a profile from. Use kind='bootstrap'.")
     top = np.where(mle.topped, likelihood.derivatives(mle.theta, 0)[0], np.nan)
-    peak = _inside(likelihood, mle.theta, top)
+    peak = _inside(likelihood, mle.theta)
     return peak, top, np.where(mle.ok | (mle.status == Status.BOUNDARY), peak, theta)
 
 
@@ -173,9 +177,9 @@ def _spread(fitted: Fitted, start: np.ndarray, penalised: bool) -> np.ndarray:
 
 def profile(fitted: Fitted, quantity: Quantity, cuts: np.ndarray) -> Ends:
     """Where the root of the deviance reaches each row's cut. A row whose cut is NaN is left out."""
-    penalised = fitted.method.penalised
+    penalised = fitted.method.objective == "penalised"
     likelihood = fitted.likelihood.anchored(fitted.theta) if penalised else fitted.likelihood
-    peak, top, start = _summit(fitted, penalised)
+    peak, top, start = _summit(fitted, likelihood)
     covariance = _spread(fitted, start, penalised)
     se, axes = quantity.link_se(likelihood, start, covariance), likelihood.scatter(start, covariance)
     se, unit = np.where(quantity.box.bounded, np.minimum(se, 1), se), np.hypot.reduce(np.abs(axes), axis=1)
@@ -187,18 +191,29 @@ def profile(fitted: Fitted, quantity: Quantity, cuts: np.ndarray) -> Ends:
     # From the top of a ridge the way back is level at first, so the horizon lies beyond the fit's own estimate.
     horizon += np.fmax((quantity.link(start)[rows, samples] - centre) / scale, 0)
 
+    objective = OBJECTIVES[fitted.method.objective](likelihood)
+    reached = reached_ends(likelihood, objective, quantity, start, top, cuts)
     position = np.where(np.isinf(cuts[rows]), np.inf, np.nan)
-    wanted = np.flatnonzero(np.isfinite(centre + 1 / scale + top[samples] + cuts[rows]))
+    wanted = np.flatnonzero(np.isfinite(centre + 1 / scale + top[samples] + cuts[rows]) & ~reached.ravel())
     step = int(np.clip(_CELLS // (len(se) * likelihood.size), 1, max(likelihood.capacity, 16)))
     for ends in np.split(wanted, range(step, len(wanted), step)) if len(wanted) else ():
         these = samples[ends]
         pull = _Pull(
-            likelihood, quantity, penalised, these, rows[ends], centre[ends], scale[ends], unit[:, these], top[these]
+            likelihood,
+            quantity,
+            fitted.method.objective,
+            these,
+            rows[ends],
+            centre[ends],
+            scale[ends],
+            unit[:, these],
+            top[these],
         )
         position[ends] = _positions(
             pull, start[:, these], axes[..., 0], Range(cuts[rows[ends]], horizon[ends], farthest[ends])
         )
     lower, upper = (quantity.from_link(end) for end in (centre + scale * position).reshape(2, *se.shape))
+    lower, upper = np.where(reached, [quantity.box.lower, quantity.box.upper], [lower, upper])
     notes: list[str] = []
     if np.isnan(position[wanted]).any():
         notes.append(Doubt("The profile could not be followed to every end, and those are NaN. Try kind='bootstrap'."))

@@ -17,7 +17,7 @@ _SAME = 1e-7  # two targets, or two positions, that do not differ
 _LEVEL, _FALL_LEFT = 0.01, 10
 # Each target is at most this many times the last. On level ground the steps are shorter, to keep the digits.
 _STRIDE, _LEVEL_STRIDE = 2.5, 1.4
-_JUST_PAST = 1.01
+_JUST_PAST, _FAR_BEHIND = 1.01, 10
 
 
 class Probe(NamedTuple):
@@ -125,9 +125,11 @@ def follow(
         at_bound = new.sure & inside & (new.target - new.position > 1) & (np.abs(new.position - last.position) < _SAME)
         # The profile can drop through the cut at once, as it does at a threshold.
         closed_in = outer.target - inner.target < _SAME * inner.target
-        verdicts = [on_cut, is_open, at_bound, closed_in]
+        # Or the searches stall, and pulling harder does not move them.
+        stuck = ~new.sure & ~last.sure & (new.target > _FAR_BEHIND * (1 + np.abs(new.position)))
+        verdicts = [on_cut, is_open, at_bound, closed_in, stuck]
         positions[ends] = np.select(
-            verdicts, [refined, np.inf, new.position, np.where(outer.sure, inner.position, np.nan)], np.nan
+            verdicts, [refined, np.inf, new.position, np.where(outer.sure, inner.position, np.nan), np.nan], np.nan
         )
         theta[:, ends] = np.where(on_cut, new.theta, inner.theta)
 

@@ -38,7 +38,10 @@ def along(function: Function, box: Box, theta: np.ndarray, directions: np.ndarra
 
 @dataclass(frozen=True)
 class Quantity:
-    """Labelled functions of theta, whose values lie in `box`. Intervals are built on the link scale."""
+    """Labelled functions of theta, whose values lie in `box`. Intervals are built on the link scale.
+
+    `constant` marks the values that no parameter moves.
+    """
 
     labels: list[Any]
     values: Function
@@ -46,6 +49,7 @@ class Quantity:
     smooth: bool = True
     noun: str = "{}"
     hidden: frozenset[Any] = frozenset()
+    constant: np.ndarray | bool = False
 
     def shown(self, rows: np.ndarray) -> np.ndarray:
         """A mask of rows, less the `hidden` ones, which no note speaks of."""

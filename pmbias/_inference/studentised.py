@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from pmbias._errors import DataError, NoEstimateError
 from pmbias._estimators.bootstrap import count_failures, replicate
+from pmbias._estimators.objectives import covariance_by
 from pmbias._estimators.problem import Problem, where_ok
 from pmbias._estimators.running import run
 from pmbias._inference.fitted import Fitted
@@ -47,10 +48,9 @@ def studentised(
     # The pivot removes the bias by itself, so a method that only steps from the MLE shares the MLE's interval.
     name = "mle" if fitted.method.needs_mle else fitted.name
     theta = problem.mle.theta if fitted.method.needs_mle else fitted.theta
-    information = problem.options.information or METHODS[name].information or "expected"
 
     def measure(part: Likelihood, values: np.ndarray, _: object = None) -> np.ndarray:
-        se = quantity.link_se(part, values, part.covariance(values, information))
+        se = quantity.link_se(part, values, covariance_by(METHODS[name], problem.options.information, part, values))
         return np.vstack([quantity.link(values), se])
 
     def statistic(resamples: Problem) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The `Likelihood`: a sum of terms, and all that an estimator sees of a family or a model."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import or_
 from typing import Self
@@ -15,6 +16,8 @@ from pmbias._likelihood.expected import Expected
 from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.law import Jet, Law, columns_of
 from pmbias._likelihood.linalg import covariance, root
+from pmbias._likelihood.mixed.folded import Folded
+from pmbias._likelihood.mixed.term import Mixed
 from pmbias._likelihood.observation import Observation
 from pmbias._likelihood.parameters import Layout, Parameters
 from pmbias._likelihood.sample import Sample
@@ -35,11 +38,14 @@ class Likelihood:
     ----------
     guesses
         A starting point that does not come from the data: a column for each sample, or one for all.
+    folded
+        Coordinates in which a search for the scales of random effects is tried first.
     """
 
     parameters: Parameters
     terms: tuple[Term, ...]
     guesses: np.ndarray | None = None
+    folded: Folded | None = field(default=None, kw_only=True)
 
     @property
     def layout(self) -> Layout:
@@ -86,6 +92,11 @@ class Likelihood:
         return [term for term in self.terms if isinstance(term, Independent)]
 
     @cached_property
+    def mixed(self) -> Mixed | None:
+        """The term that has the random effects, if there are any."""
+        return next((term for term in self.terms if isinstance(term, Mixed)), None)
+
+    @cached_property
     def family(self) -> Family | None:
         """The family, if this is one sample from it and the parameters are its own."""
         return next((term.law.family for term in self.rows if term.design is identity), None)
@@ -112,6 +123,11 @@ class Likelihood:
 
     def require(self, needs: Need, subject: str) -> None:
         """Raise, saying what `subject` needs, unless every term can meet these needs."""
+        if Need.EFFECTS in needs and self.mixed is None:
+            raise UnsupportedModelError(
+                f"{subject} is for a model with random effects, and none was found. Name them with random=, or use "
+                "method='firth', which corrects a variance in any model."
+            )
         if Need.ONE_SAMPLE in needs:
             self.one_distribution(subject)
         if reason := next(filter(None, (term.lacks(needs) for term in self.terms)), None):
@@ -200,13 +216,16 @@ class Likelihood:
         return Expected([term.expectations(theta) for term in self.terms])
 
     def covariance(self, theta: np.ndarray, information: str) -> np.ndarray:
-        """The inverse "observed" or "expected" information. A parameter on a boundary is held, so its row is zero."""
-        held = self.on_boundary(theta)
-        theta = self.box.off_ends(theta) if held.any() else theta
-        matrix = self._observed_information(theta) if information == "observed" else self.expected(theta).information
-        if not held.any():
-            return covariance(matrix)
-        either = held | held[:, None]
+        """The inverse "observed" or "expected" information."""
+        if information == "observed":
+            return self.inverse(self._observed_information, theta)
+        return self.inverse(lambda point: self.expected(point).information, theta)
+
+    def inverse(self, information: Callable[[np.ndarray], np.ndarray], theta: np.ndarray) -> np.ndarray:
+        """Of any information at `theta`. A parameter on a boundary is held, so its row is zero."""
+        if not (held := self.on_boundary(theta)).any():
+            return covariance(information(theta))
+        either, matrix = held | held[:, None], information(self.box.off_ends(theta))
         return np.where(either, 0, covariance(np.where(either, np.eye(self.size)[..., None], matrix)))
 
     def _observed_information(self, theta: np.ndarray) -> np.ndarray:
@@ -234,6 +253,8 @@ class Likelihood:
             term.draw(theta, count, rng) if parametric else term.resample(self.columns, count, rng)
             for term in self.terms
         )
+        if self.guesses is not None:  # No search can start on a boundary.
+            theta = np.where(self.on_boundary(theta), self.guesses, theta)
         guesses = theta if theta.shape[1] == 1 else np.tile(theta, count)
         return replace(self, parameters=replace(self.parameters, start=None), terms=terms, guesses=guesses)
 

@@ -58,6 +58,10 @@ class Independent(Term):
     def columns(self) -> int:
         return max(self.sample.columns, *(value.shape[1] for value in self.known.values()), 1)
 
+    @property
+    def censored(self) -> int:
+        return int((~self.sample.exact).sum())
+
     def cells(self, size: int) -> int:
         return self.n * (1 if self.shared else size**2 if isinstance(self.design, Curved) else size)
 
@@ -91,6 +95,10 @@ class Independent(Term):
             parts.append([term.sum(axis=-2, keepdims=True) for term in jet])
         return [np.sum(terms, axis=0) for terms in zip(*parts, strict=True)]
 
+    def row_jet(self, order: int, eta: np.ndarray) -> Jet:
+        """The same at ``eta[parameter, ..., row, sample]``, which need not come from the design."""
+        return self._jet(order, self._params(eta))
+
     def derivatives(self, theta: np.ndarray, order: int) -> Jet:
         tangent = self.design(theta)
         return tangent.chain(self._jet(order, self._params(tangent.eta)))
@@ -102,15 +110,16 @@ class Independent(Term):
         own = np.abs(hessian) * np.eye(len(hessian))[..., None, None]
         return [*tangent.chain([value, score]), tangent.sandwich(own)]
 
-    def _log_slopes(self, params: Params) -> np.ndarray:
+    def log_slopes(self, theta: np.ndarray) -> np.ndarray:
+        """Each observation's share of the `rescaling`."""
+        params = self.params(theta)
         return np.where(self.sample.exact, self.law.run("log_slope", params, self.sample.typical)[0], 0)
 
     def rescaling(self, theta: np.ndarray) -> np.ndarray:
-        return self._log_slopes(self.params(theta)).sum(axis=0)
+        return self.log_slopes(theta).sum(axis=0)
 
     def pointwise(self, theta: np.ndarray) -> np.ndarray:
-        params = self.params(theta)
-        return self.observation.pointwise(self.law, 0, params, self.sample)[0] + self._log_slopes(params)
+        return self.observation.pointwise(self.law, 0, self.params(theta), self.sample)[0] + self.log_slopes(theta)
 
     def sensitivity(self, theta: np.ndarray) -> np.ndarray:
         tangent = self.design(theta)
@@ -178,9 +187,13 @@ class Independent(Term):
         return RowExpectations(tangent, Cumulants(*terms))
 
     def draw(self, theta: np.ndarray, count: int, rng: np.random.Generator) -> Self:
+        return self.draw_at(self.design(theta).eta, count, rng)
+
+    def draw_at(self, eta: np.ndarray, count: int, rng: np.random.Generator) -> Self:
+        """As `draw`, from the parameters of the laws."""
         if self.lacks(Need.DRAWS):
             raise self._refusal(Need.DRAWS)
-        params, truncation = self.params(theta), self.observation.truncation
+        params, truncation = self._params(eta), self.observation.truncation
         columns = max(value.shape[1] for value in params.values())
         if self.shared:
             z = invert(self.law, params, rng.random((self.n * count, 1, columns)), truncation)

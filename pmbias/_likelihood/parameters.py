@@ -32,6 +32,10 @@ class Layout:
             slices[name] = slice(start, start := start + prod(self.shape(name)))
         return slices
 
+    @property
+    def size(self) -> int:
+        return sum(prod(self.shape(name)) for name in self.axes)
+
     @cached_property
     def labels(self) -> list[str]:
         return [
@@ -39,6 +43,10 @@ class Layout:
             for name, axes in self.axes.items()
             for index in product(*axes)
         ]
+
+    def names_of(self, rows: np.ndarray) -> list[str]:
+        """The arrays that have any of these rows."""
+        return [name for name, part in self.slices.items() if ((rows >= part.start) & (rows < part.stop)).any()]
 
     def split(self, flat: np.ndarray) -> dict[str, np.ndarray]:
         """The named arrays, each followed by the further axes of `flat`."""

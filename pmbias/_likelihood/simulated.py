@@ -1,20 +1,16 @@
 """Repeats of any term that can be drawn from, with its expectations by Monte Carlo.
 
-The seed is fixed, so a fit gives the same numbers every time. A search keeps the draws made at one point and weights
-them towards each point that it tries, so its equations stay smooth (Geyer and Thompson, 1992). The score has mean
-zero, and serves as a control variate. Indices: ``i, j, k`` over theta, ``u`` over the rows of all the draws, and
-``b`` over estimates that each leave out one batch of draws, or none.
+The seed is fixed, so a fit gives the same numbers every time.
 """
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import replace
-from functools import cache, cached_property
-from itertools import combinations
+from functools import cached_property
 
 import numpy as np
 
 from pmbias._errors import Doubt
+from pmbias._likelihood.draws import BATCHES, Draws, Near
 from pmbias._likelihood.expected import FullExpectations
 from pmbias._likelihood.general import Repeats
 from pmbias._likelihood.log_density import LogDensity
@@ -28,18 +24,16 @@ Sampler = Callable[[np.ndarray, int, np.random.Generator], list[np.ndarray]]
 _ROWS, _FEW_ROWS = 100_000, 2000
 _SMALL_SAMPLE = 10  # A sample with fewer rows has a larger bias, so it gets more draws, up to five times as many.
 _WORK = 2e8  # Fewer rows are drawn where their Hessians would take more operations than this.
-_BATCHES = 10
 _STEP = 2e-4  # of the change in a parameter that moves one row by 1: near the fourth root of float64's precision
-_MOST_DRIFT = 6.0  # The mean score must be within so many of its Monte Carlo errors of zero.
 
 
-class _Draws:
+class _Draws(Draws):
     """Data drawn at one `point`, and the expectations near it."""
 
     def __init__(self, density: LogDensity, box: Box, point: np.ndarray, values: list[np.ndarray], split: bool) -> None:
         self._density, self._values, self._split = density, values, split
-        self._logp = self._rows(point)
-        self._copies = len(self._logp) / values[0].shape[-1]
+        self.logp = self._rows(point)
+        self.copies = len(self.logp) / values[0].shape[-1]
         squares = (
             np.nan_to_num(density.row_scores(point, [each[..., :100] for each in values]), posinf=0, neginf=0) ** 2
         )
@@ -53,59 +47,20 @@ class _Draws:
         rows = self._density.pointwise(point, self._values)
         return rows.T.ravel() if self._split else rows.sum(axis=0)
 
-    def near(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each row's log-likelihood, its score, and the diagonal of its Hessian."""
-        here, steps = self._rows(point), self._steps[:, None]
+    def near(self, point: np.ndarray) -> Near:
+        """By central differences, since a graph's own derivatives are of the sum of its rows."""
+        here, steps = self._rows(point), self._steps
         ahead, behind = (np.array([self._rows(point + side * move) for move in self._moves]) for side in (1, -1))
-        return here, (ahead - behind) / (2 * steps), (ahead - 2 * here + behind) / steps**2
+        seconds = ahead - 2 * here + behind
 
-    def _weights(self, here: np.ndarray, score: np.ndarray, left_out: np.ndarray) -> np.ndarray:
-        """``[b, u]``: the likelihood ratios, tilted to make the mean score zero."""
-        batch = np.arange(len(here)) * _BATCHES // len(here)
-        weights = np.exp(here - self._logp) * (batch != left_out[:, None])
-        weights /= weights.sum(axis=1, keepdims=True)
-        unit = score * self._steps[:, None]
-        for row in weights if np.isfinite(weights.sum() + unit.sum()) else ():
-            centred = unit - (mean := unit @ row)[:, None]
-            row *= 1 - np.linalg.lstsq(centred * row @ centred.T, mean)[0] @ centred
-        return weights * self._copies
+        def bend(i: int, j: int) -> np.ndarray:
+            if i == j:
+                return seconds[i] / steps[i] ** 2
+            move = self._moves[i] + self._moves[j]
+            both = self._rows(point + move) - 2 * here + self._rows(point - move)
+            return (both - seconds[i] - seconds[j]) / (2 * steps[i] * steps[j])
 
-    def centred(self, here: np.ndarray, score: np.ndarray) -> bool:
-        """Whether the mean score is zero, as it is if the draws and the density agree and the support is fixed."""
-        weighted = np.exp(here - self._logp) * score
-        return bool((np.abs(weighted.mean(axis=1)) <= _MOST_DRIFT * weighted.std(axis=1) / np.sqrt(len(here))).all())
-
-    def _moments(self, point: np.ndarray, left_out: np.ndarray) -> list[FullExpectations]:
-        """With each of these batches left out in turn."""
-        here, score, bends = self.near(point)
-        weights = self._weights(here, score, left_out) if self.centred(here, score) else np.nan * here[None]
-        weighted = (weights[:, None] * score).reshape(-1, len(here)).T
-
-        def mean(product: np.ndarray) -> np.ndarray:
-            """``E[product U_k]``, indexed ``[..., k, b]``."""
-            return (product @ weighted).reshape(*product.shape[:-1], len(weights), -1).swapaxes(-1, -2)
-
-        @cache
-        def third_moments() -> tuple[np.ndarray, np.ndarray]:
-            p = np.array([mean(row * score) for row in score])
-            q, steps = np.empty_like(p), self._steps
-            np.einsum("iikb->ikb", q)[...] = mean(bends)
-            for i, j in combinations(range(len(point)), 2):
-                move = self._moves[i] + self._moves[j]
-                both = self._rows(point + move) - 2 * here + self._rows(point - move)
-                cross = (both - bends[i] * steps[i] ** 2 - bends[j] * steps[j] ** 2) / (2 * steps[i] * steps[j])
-                q[i, j] = q[j, i] = mean(cross)
-            return p, q
-
-        def part(b: int) -> FullExpectations:
-            return FullExpectations(k[..., [b]], lambda: [moment[..., [b]] for moment in third_moments()])
-
-        k = mean(score)
-        return list(map(part, range(len(weights))))
-
-    def expectations(self, point: np.ndarray) -> FullExpectations:
-        (whole,) = self._moments(point, np.array([-1]))
-        return replace(whole, jackknife=lambda: self._moments(point, np.arange(_BATCHES)))
+        return Near(here, (ahead - behind) / (2 * steps[:, None]), bend)
 
 
 class Simulated(Repeats):
@@ -146,7 +101,7 @@ class Simulated(Repeats):
 
     def _draws(self, point: np.ndarray, rows: float) -> _Draws:
         affordable = _WORK / (self._density.width * len(point) ** 2) * self._row_count
-        count = _BATCHES * int(np.ceil(max(min(rows, affordable), _FEW_ROWS) / self._row_count / _BATCHES))
+        count = BATCHES * int(np.ceil(max(min(rows, affordable), _FEW_ROWS) / self._row_count / BATCHES))
         values = self._sampler(point, count, np.random.default_rng(0))
         return _Draws(self._density, self._box, point, values, self._row_count > 1)
 
@@ -171,7 +126,7 @@ class Simulated(Repeats):
             return ()
         draws = self._draws(theta, _FEW_ROWS)
         doubt = f"The draws of {self._name!r} do not agree with its log density, so its resamples mislead. Check both."
-        return () if draws.centred(*draws.near(theta)[:2]) else (Doubt(doubt),)
+        return () if draws.centred(draws.near(theta)) else (Doubt(doubt),)
 
     def anchored(self, theta: np.ndarray) -> "Simulated":
         other = copy(self)
@@ -181,7 +136,7 @@ class Simulated(Repeats):
     def structure(self, theta: np.ndarray) -> np.ndarray | None:
         if self._trial is None:
             return None
-        score = np.nan_to_num(self._draws(theta, _FEW_ROWS).near(theta)[1], posinf=0, neginf=0)
+        score = np.nan_to_num(self._draws(theta, _FEW_ROWS).near(theta).score, posinf=0, neginf=0)
         score = np.nan_to_num(score / np.hypot.reduce(score, axis=0))
         return (score @ score.T)[..., None]
 

@@ -1,6 +1,7 @@
 """What every piece of a log-likelihood must give, and what it may."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from enum import Flag, IntEnum, auto
 from typing import Self
 
@@ -14,6 +15,7 @@ from pmbias._methods import Need
 
 # In standard errors. A five-point rule then errs by about 1e-9 of the result, from truncation and rounding alike.
 _STEP = 0.01
+_CELLS = 1_000_000  # the most numbers to work on at once
 _OFFSETS, _SECOND_DIFFERENCE = np.arange(-2, 3), np.array([-1, 16, -30, 16, -1]) / 12
 
 
@@ -58,6 +60,11 @@ class Term(ABC):
         """The number of samples."""
         return 1
 
+    @property
+    def censored(self) -> int:
+        """How many of its values are censored."""
+        return 0
+
     @abstractmethod
     def cells(self, size: int) -> int:
         """What one sample costs with `size` parameters, as the length of a working array."""
@@ -85,13 +92,38 @@ class Term(ABC):
     def typical_values(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first sample's values on the data's scale and on the working one, to size starting values by."""
 
+    def at_each(self, function: Callable[[Self, np.ndarray], np.ndarray], points: np.ndarray) -> np.ndarray:
+        """``function(term, theta)`` for each ``theta`` along the first axis of `points`, as many at once as fit."""
+        size, columns = points.shape[1:]
+        step, parts = max(_CELLS // (self.cells(size) * columns), 1), []
+        for some in np.split(points, range(step, len(points), step)):
+            term = self if self.columns == 1 else self.take(np.tile(np.arange(columns), len(some)))
+            values = function(term, np.hstack(list(some)))
+            parts.append(np.moveaxis(values.reshape(*values.shape[:-1], len(some), columns), -2, 0))
+        return np.concatenate(parts)
+
     def third_derivatives(self, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         """``L[i,j,k] covariance[i,j]``, by second differences of the score along the axes of the covariance."""
         total = np.zeros_like(theta)
-        for axis in root(covariance).swapaxes(0, 1):
-            for offset, weight in zip(_OFFSETS, _SECOND_DIFFERENCE, strict=True):
-                total += weight * self.derivatives(theta + offset * _STEP * axis, 1)[1]
+        for axis in filter(np.any, root(covariance).swapaxes(0, 1)):
+            points = theta + _OFFSETS[:, None, None] * _STEP * axis
+            total += np.tensordot(
+                _SECOND_DIFFERENCE, self.at_each(lambda term, at: term.derivatives(at, 1)[1], points), 1
+            )
         return total / _STEP**2
+
+    def restriction(self, theta: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+        """The information ``J`` in these `rows`, and the function from ``v`` to the gradient of ``v[i,j] J[i,j] / 2``.
+
+        It is the observed information, unless the expected one has a closed form.
+        """
+
+        def gradient(v: np.ndarray) -> np.ndarray:
+            covariance = np.zeros((len(theta), *theta.shape))
+            covariance[np.ix_(rows, rows)] = v
+            return -self.third_derivatives(theta, covariance) / 2
+
+        return -self.derivatives(theta, 2)[2][np.ix_(rows, rows)], gradient
 
     # The rest is optional. A method asks `lacks` before it relies on any of it.
 

@@ -2,8 +2,9 @@
 
 from pmbias._plots._comparison import comparison
 from pmbias._plots._contour import contour
+from pmbias._plots._effects import effects
 from pmbias._plots._fits import fits
 from pmbias._plots._sensitivity import sensitivity
 from pmbias._plots._study import study
 
-__all__ = ["comparison", "contour", "fits", "sensitivity", "study"]
+__all__ = ["comparison", "contour", "effects", "fits", "sensitivity", "study"]

@@ -1,6 +1,7 @@
 """Gather what the plots of one or several fits need."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any, get_args
 
 import numpy as np
@@ -10,6 +11,7 @@ from pmbias import _plots
 from pmbias._distributions.catalog import resolve
 from pmbias._errors import DataError, UnsupportedModelError, unknown
 from pmbias._graphs.kernel import quiet
+from pmbias._inference.effects import effects_of
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.frozen import Frozen, fitted_distribution
 from pmbias._inference.surface import surface
@@ -56,6 +58,21 @@ def _residuals(fitted: Fitted, label: str, kind: Any, figure: Figure | None) -> 
     return _plots.fits(curves, (-log_survival, np.where(exact, -log_survival, np.inf)), kind=kind, figure=figure)
 
 
+def _caterpillar(fitted: Fitted, parameters: Any) -> Figure:
+    """A panel runs along a variable's longest axis, so intercepts and slopes each have their own."""
+    layout, table = effects_of(fitted)
+    panels = {}
+    for name, rows in layout.split(np.arange(layout.size)).items():
+        axes = layout.axes[name] or ((name,),)
+        longest = int(np.argmax(list(map(len, axes))))
+        others = [(":",) if axis == longest else labels for axis, labels in enumerate(axes)]
+        columns = np.moveaxis(np.atleast_1d(rows), longest, -1).reshape(-1, len(axes[longest]))
+        for index, column in zip(product(*others), columns, strict=True):
+            label = f"{name}[{', '.join(map(str, index))}]" if len(axes) > 1 else name
+            panels[label] = table.iloc[column].set_axis(list(map(str, axes[longest])))
+    return _plots.effects(panels, fitted.name, prob=fitted.problem.options.prob, parameters=parameters)
+
+
 @quiet
 def draw(fits: Mapping[str, Fitted], kind: Any, figure: Figure | None, parameters: Any) -> Figure:
     """One figure of labelled fits to the same data."""
@@ -64,6 +81,10 @@ def draw(fits: Mapping[str, Fitted], kind: Any, figure: Figure | None, parameter
         if name not in _KINDS:
             raise unknown("kind of plot", name, _KINDS)
     (label, first), *others = fits.items()
+    if "effects" in kinds or (not kinds and first.source.marginal.effects is not None):
+        if others or len(kinds) > 1 or figure is not None:
+            raise DataError("Random effects need a figure of their own. Use one fit's plot('effects').")
+        return _caterpillar(first, parameters)
     likelihood = first.regular_likelihood("This plot")
     if kinds == ["contour"]:
         return _contour(fits, figure, parameters)

@@ -18,6 +18,7 @@ from pmbias._estimators.problem import Problem
 from pmbias._graphs.kernel import quiet
 from pmbias._inference import functions, gof
 from pmbias._inference.draws import inference_data
+from pmbias._inference.effects import effects_of
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.frozen import Frozen, fitted_distribution
 from pmbias._inference.intervals import chosen_kind
@@ -83,7 +84,7 @@ class Fit(Result):
     @quiet
     def _loglik(self) -> float:
         fitted = self._fitted
-        return float(fitted.likelihood.loglik(fitted.theta)[0]) if fitted.source.regular else np.nan
+        return fitted.loglik if fitted.source.regular else np.nan
 
     @cached_property
     def _default_table(self) -> pd.DataFrame:
@@ -134,7 +135,7 @@ class Fit(Result):
 
     @property
     def loglik(self) -> float:
-        """The log-likelihood at the estimate. NaN for a model that only MCMC can take."""
+        """The log-likelihood at the estimate, which is restricted for "reml". NaN if only MCMC can take the model."""
         return self._loglik
 
     @property
@@ -142,6 +143,20 @@ class Fit(Result):
         """``aic``, ``aicc``, ``bic`` and ``hqic``, from the log-likelihood at this estimate."""
         about = self._about
         return report.criteria(self._loglik, about.get("size", len(about["free"])), about.get("cases", self.n))
+
+    @cached_property
+    @quiet
+    def _effects(self) -> pd.DataFrame:
+        return effects_of(self._fitted)[1]
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        """A row for each random effect, and for each Deterministic of them, with ``estimate`` and ``se``.
+
+        These are the modes given the data, with the parameters held at the estimate, and the standard deviations
+        there. For "mcmc" they are posterior means and standard deviations.
+        """
+        return self._effects.copy()
 
     @property
     def priors(self) -> dict[str, str]:
@@ -304,13 +319,15 @@ class Fit(Result):
         ----------
         kind : str or list of str, optional
             Any of "density", "cdf", "pp", "qq" (the default four), "hazard" and "ttt"; or "contour" for the
-            log-likelihood. A regression shows its Cox-Snell residuals against the unit exponential.
+            log-likelihood; or "effects", the default for random effects. A regression shows its
+            Cox-Snell residuals against the unit exponential.
         figure : Figure, optional
             Another fit's figure for the same data, to add this fit to.
         label : str, optional
             The fit's name in the legend.
         parameters : list of str, optional
-            For "contour", the one or two parameters to show. The others are maximised over.
+            For "contour", the one or two parameters to show. The others are maximised over. For "effects", the
+            variables to show.
         """
         from pmbias._results.figures import draw  # late, because Matplotlib is slow to import
 
@@ -320,7 +337,8 @@ class Fit(Result):
         about = self._about
         lines = [f"Fixed: {fixed_text(about['fixed'])}"] if about["fixed"] else []
         if not np.isnan(self.loglik):
-            lines.append(f"Log-likelihood {number(self.loglik, 0.1)}, AIC {number(self.criteria['aic'], 0.1)}")
+            kind = "Restricted log-likelihood" if self.method == "reml" else "Log-likelihood"
+            lines.append(f"{kind} {number(self.loglik, 0.1)}, AIC {number(self.criteria['aic'], 0.1)}")
         censored = f" ({about['censored']:,} censored)" if about["censored"] else ""
         title = f"{about['name']} by {self.method}, n = {self.n:,}{censored}, with {100 * about['prob']:g}% intervals"
         notes = (*self._notes, *self._summary_notes)

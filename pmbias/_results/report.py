@@ -102,7 +102,7 @@ def table(fitted: Fitted, parts: Iterable[Rows], prob: Any, kind: Any, resamples
 
 def censored(source: Source) -> int:
     """How many observations are censored."""
-    return sum(int((~term.sample.exact).sum()) for term in source.likelihood.rows) if source.regular else 0
+    return sum(term.censored for term in source.likelihood.terms) if source.regular else 0
 
 
 def description(source: Source) -> dict[str, Any]:

@@ -5,12 +5,13 @@ every start in a single sample. In a batch that would cost tens of times as much
 from a start that is already higher.
 """
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.linalg import covariance, root
+from pmbias._likelihood.mixed.folded import Folded
 from pmbias._likelihood.term import Trait
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._likelihood.transforms import Transform
@@ -22,6 +23,7 @@ from pmbias._solver.starts import first_guess, landmarks, likeliest, rival
 _STARTS, _MIXTURE_STARTS = 6, 24  # of the likeliest candidates
 _KNOTS = 150  # the places at which to try a knot
 _TO_A_KINK = 15  # Newton steps bring a search near its peak, which they cannot reach.
+_FOLDED = 40  # iterations, after which a search has met a boundary that folding does not smooth
 _FAR = 4.0  # on a log or logit scale: a factor of 50, which is past the dip before a ridge
 _MOST_FOLLOWED = 5  # With more parameters, following each one far out costs more than the rest of the search.
 # Iterations for a start that challenges a peak, and for the one search that is highest and still climbing.
@@ -59,10 +61,21 @@ def _without_spikes(likelihood: Likelihood, found: Solution) -> None:
     found.status[collapsed], found.value[collapsed] = Status.COLLAPSED, -np.inf
 
 
+def _solve_folded(system: System, folded: Folded, start: np.ndarray, exact: bool, iterations: int) -> Solution:
+    """A search that fails there goes on in the ordinary coordinates."""
+    found = solve(system, cast(Transform, folded), folded.lifted(start), exact=exact, iterations=_FOLDED)
+    if len(again := np.flatnonzero(~found.ok)):
+        more = solve(restricted(system, again), folded.outer, found.theta[:, again], exact=exact, iterations=iterations)
+        found.update(again, more, more.status != Status.UNDEFINED)
+    return found
+
+
 def solve_feasible(
     system: System, likelihood: Likelihood, start: np.ndarray, *, exact: bool, iterations: int = ITERATIONS
 ) -> Solution:
     """`solve`, over all that the data allow. A threshold is sought both below the minimum and at it."""
+    if likelihood.folded is not None:
+        return _solve_folded(system, likelihood.folded, start, exact, iterations)
     if not isinstance(likelihood, Thresholded):
         iterations = _TO_A_KINK if Trait.KINKED in likelihood.traits else iterations
         found = solve(system, likelihood.transform, start, exact=exact, iterations=iterations)
@@ -164,6 +177,9 @@ class Search:
 
     def onto_boundary(self) -> None:
         """Where a search ran towards an end of a range at which the objective exists, hold it there."""
+        if (folded := self._likelihood.folded) is not None:
+            self.best.theta[:, self.best.ok] = folded.settled(self.best.theta[:, self.best.ok])
+            self.best.status[self.best.ok & self._likelihood.on_boundary(self.best.theta).any(axis=0)] = Status.BOUNDARY
         samples = np.flatnonzero((self.best.status == Status.FLAT) | (self.best.status == Status.UNCONVERGED))
         box = self._likelihood.box
         if not len(samples) or not box.bounded.any():

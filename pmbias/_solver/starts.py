@@ -15,6 +15,7 @@ _ROWS = 500  # So many quantiles rank candidates as a larger sample does.
 _LOGS, _NUMBERS = np.array([0, 0, -3, -1.5, -0.7, 0.7, 1.5, 3]), np.array([0, 0, 0, -1, -0.1, 0.1, 1])
 _WIDTHS, _WIDE_SHARE = np.array([0.1, 0.3, 1]), 0.3  # in a predictor's standard deviations, and how often to use one
 _COMPONENTS = np.linspace(0.04, 0.96, 12)
+_SCALES, _SCALE_RANGE = 6, 2.0  # the other sizes at which random effects are tried, and their log range
 _LOGIT = 3  # between two bounds, candidates keep to the middle 90%
 
 
@@ -46,6 +47,8 @@ def rival(likelihood: Likelihood) -> np.ndarray | None:
 
 def _candidates(likelihood: Likelihood) -> np.ndarray:
     """Random mixtures of round numbers and of the data's own sizes. The same data always get the same ones."""
+    if likelihood.mixed is not None:
+        return _other_scales(likelihood, likelihood.mixed.scales)
     transform, box, size = likelihood.feasible, likelihood.feasible.box, likelihood.size
     middle = np.zeros((size, 1))
     x, z = likelihood.terms[0].typical_values(transform.constrain(middle))
@@ -70,6 +73,16 @@ def _candidates(likelihood: Likelihood) -> np.ndarray:
             [theta, _in_order(likelihood, np.where(box.bounded, theta, rng.choice(on_line, theta.shape)))]
         )
     return np.hstack([theta, _among_predictors(likelihood, theta, rng)])
+
+
+def _other_scales(likelihood: Likelihood, rows: np.ndarray) -> np.ndarray:
+    """With random effects the guess is a good one, and the peaks differ in how the variance is shared out."""
+    assert likelihood.guesses is not None
+    box, guess = likelihood.box, likelihood.guesses
+    unit = np.where(box.bounded[rows], 1, np.abs(guess[rows]).max(initial=0) or 1)
+    u = np.repeat(likelihood.transform.unconstrain(guess), _SCALES, axis=1)
+    u[rows] += unit * np.random.default_rng(0).uniform(-_SCALE_RANGE, _SCALE_RANGE, (len(rows), _SCALES))
+    return likelihood.transform.constrain(u)
 
 
 def _in_order(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:

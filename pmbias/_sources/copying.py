@@ -1,6 +1,6 @@
 """Copy a PyMC model, with some variables changed. The user's own model is only ever read."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from copy import copy, deepcopy
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ from pmbias._sources.domains import is_random, shape_of
 
 _NARROW = ("float16", "float32")
 PRIOR_OF = "{}_prior__"  # names a Potential that is one variable's prior, and goes if that is replaced or fixed
+STANDARD = "_standard__"  # ends the name of the standard Normal variables behind a random effect, held as data
 
 
 class Observed(NamedTuple):
@@ -140,10 +141,12 @@ def copy_model(
     transforms: Mapping[str, Any] = {},
     observed: Mapping[str, Observed] = {},
     dropped: Collection[Variable] = (),
+    restated: Mapping[str, Callable[[Tensor, pm.Model], Tensor]] = {},
 ) -> pm.Model:
     """An independent copy without initial values, whose named variables have new priors, values, transforms or rows.
 
-    Whatever depends on a `dropped` variable is dropped too.
+    Whatever depends on a `dropped` variable is dropped too. A `restated` one becomes the Deterministic that its
+    function makes of it.
     """
     _check_data_are_whole(model)
     result = pm.Model(model=None, check_bounds=model.check_bounds)
@@ -162,6 +165,9 @@ def copy_model(
         elif name in priors:
             prior, transform = resized(name, priors[name], shape_of(variable)), transforms.get(name, UNSET)
             copies[variable] = result.register_rv(prior, name, dims=dims, default_transform=transform)
+        elif name in restated:
+            graph = restated[name](copy_graph(variable, copies), result)
+            copies[variable] = pm.Deterministic(name, graph, model=result, dims=dims)
         elif name in observed:
             result.register_rv(copy_graph(observed[name].variable, copies), name, observed=observed[name].values)
             copies[variable] = pt.as_tensor(evaluate(model.rvs_to_values[variable])[0].astype(variable.dtype))

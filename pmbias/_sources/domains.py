@@ -1,5 +1,6 @@
 """Which values a PyMC variable can take, and the transforms that keep a sampler among them."""
 
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,15 @@ def is_random(variable: Variable) -> bool:
 def parents(variable: Tensor) -> list[Variable]:
     """The model's variables that a variable's distribution depends on."""
     return [each for each in ancestors(variable.owner.inputs) if is_random(each) and each.name]
+
+
+def arguments(variable: Tensor, named: Collection[Tensor]) -> Iterator[Tensor]:
+    """The real inputs of a variable's law, through any components or censoring, up to the `named` variables."""
+    for each in variable.owner.inputs:
+        if is_random(each) and each not in named:
+            yield from arguments(each, named)
+        elif getattr(each, "dtype", "").startswith("float"):
+            yield each
 
 
 def untruncated(variable: Tensor) -> Tensor:

@@ -20,6 +20,8 @@ from pmbias._sources.predictors import AFFINE, CONSTANT, degrees, opened
 # Links move into the law if that gives it no more parameters. In a model so large that a curved design's pairs of
 # parameters cost more than differentiating a new law does, they may give it a few.
 _LARGE_MODEL, _FEW_PREDICTORS = 10, 4
+# From a law's parameters to their formulas, and the predictors that those are written in.
+Opening = Callable[[list[Variable]], tuple[list[Variable], Scalars]]
 _REMEMBERED = 256
 _FAMILIES: dict[Any, Family] = {}
 
@@ -96,22 +98,28 @@ def _formulas(variable: Tensor, scalars: Scalars, whole: bool, tails: bool) -> d
     return graphs
 
 
-def unlink(variable: Tensor, free: Sequence[Tensor], size: int, *, whole: bool, tails: bool, links: bool) -> Unlinked:
-    """Move any `links` out of a variable's parameters and into its law, leaving affine predictors if it can."""
+def with_links(
+    free: Sequence[Tensor], size: int, links: bool, arrays: list[Variable]
+) -> tuple[list[Variable], Scalars]:
+    """The `Opening` that moves any `links` into the law, and leaves affine predictors if it can."""
+    degree = degrees(arrays, free)
+    own = sum(degree[array] != CONSTANT for array in arrays)
+    formulas, inner = opened(arrays, degree, lambda array: links)
+    if sum(degree[array] != CONSTANT for array in inner.of) > max(own, _FEW_PREDICTORS if size > _LARGE_MODEL else 0):
+        return opened(arrays, degree, lambda array: sum(map(bool, map(degree.get, array.owner.inputs))) == 1)
+    return formulas, inner
+
+
+def unlink(variable: Tensor, free: Sequence[Tensor], opening: Opening, *, whole: bool, tails: bool) -> Unlinked:
+    """A variable's law, in the predictors that the `opening` leaves of its parameters."""
     base, outer = of_operation(variable.owner.op), Scalars()
     if base is None:
         graphs = _formulas(variable, outer, whole, tails)
     else:
         arrays = variable.owner.op.dist_params(variable.owner)
         graphs = dict(zip([*base.params, *base.known], map(outer, arrays), strict=True))
-    degree = degrees(list(outer.of), free)
-
-    own = sum(degree[array] != CONSTANT for array in outer.of)
-    formulas, inner = opened(list(outer.of), degree, lambda array: links)
-    if sum(degree[array] != CONSTANT for array in inner.of) > max(own, _FEW_PREDICTORS if size > _LARGE_MODEL else 0):
-        formulas, inner = opened(
-            list(outer.of), degree, lambda array: sum(map(bool, map(degree.get, array.owner.inputs))) == 1
-        )
+    formulas, inner = opening(list(outer.of))
+    degree = degrees(list(inner.of), free)
     linked = dict(zip(outer.of.values(), formulas, strict=True))
     element = Simplifier(leaf=lambda each: VALUE if each is VALUE else linked.get(each))
     graphs = {name: element(graph) for name, graph in graphs.items()}

@@ -13,21 +13,23 @@ from pmbias import _limits
 from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._graphs.kernel import GRAPH_LOCK, building, evaluate
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.parameters import Parameters
+from pmbias._likelihood.parameters import Layout, Parameters
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._likelihood.transforms import Transform
 from pmbias._sources.copying import PRIOR_OF, copy_model
 from pmbias._sources.declared import axes_of, given_values, layout_of, new_transform, ties_of, transform_of
+from pmbias._sources.deterministics import Deterministics
 from pmbias._sources.domains import parents, shape_of, transform_into
+from pmbias._sources.effects.finding import given_effects, random_effects
+from pmbias._sources.effects.standard import given_standard, is_normal
 from pmbias._sources.factors import describe, given_factors, graph_factor, typical
 from pmbias._sources.from_bambi import centring_doubts
 from pmbias._sources.potentials import LIKELIHOOD, Potential, classified, given_roles
-from pmbias._sources.predictors import Predictors
 from pmbias._sources.prior import Factor, Prior
 from pmbias._sources.reading import Reading, read
 from pmbias._sources.regularity import check_regular
 from pmbias._sources.rows import gaps, with_weights, without_gaps
-from pmbias._sources.source import FEW_ROWS, Extras, Source, check_not_fixed
+from pmbias._sources.source import Extras, Source, check_not_fixed
 from pmbias._sources.statement import Statement
 from pmbias._sources.ties import Ties
 from pmbias._sources.wholes import Wholes
@@ -48,6 +50,7 @@ class ModelSource(Source):
         start: Any = None,
         potentials: Any = None,
         weights: Any = None,
+        random: Any = None,
     ) -> None:
         with GRAPH_LOCK:
             if not model.observed_RVs and not model.potentials:
@@ -55,7 +58,11 @@ class ModelSource(Source):
             values, start = given_values(model, fixed, "fixed"), given_values(model, start, "start")
             check_not_fixed(start, values)
             self.fixed = {name: value if value.ndim else float(value) for name, value in values.items()}
-            self.layout = layout_of(model, {v.name: shape_of(v) for v in model.free_RVs if v.name not in values})
+            whole = layout_of(model, {v.name: shape_of(v) for v in model.free_RVs})
+            self.layout = Layout({name: axes for name, axes in whole.axes.items() if name not in values})
+            # Found before any scale is fixed, which would hide the effects that it is aliased with.
+            effects = random_effects(model, whole) if random is None else given_effects(random, model)
+            self.random = tuple(name for name in effects if name not in values)
             self._roles = given_roles(potentials, [each.name for each in model.potentials])
             self._given = given_factors(priors, self.layout, values)
             self._factors: dict[str, Factor] = {}
@@ -82,7 +89,9 @@ class ModelSource(Source):
     def _of(self, model: pm.Model, priors: Any = None) -> "ModelSource":
         """The source of a changed copy of this one's model."""
         names = {each.name for each in model.potentials}
-        other = ModelSource(model, None, priors, potentials={k: v for k, v in self._roles.items() if k in names})
+        roles = {name: role for name, role in self._roles.items() if name in names}
+        random = [each.name for each in model.free_RVs if each.name in self.random]
+        other = ModelSource(model, None, priors, potentials=roles, random=random)
         other.fixed, other._given, other._remarks = self.fixed, self._given | other._given, self._remarks
         initial = {name: value for name, value in self._initial.items() if name in other.layout.axes}
         other._initial = other._still_valid(initial, priors or {})
@@ -90,6 +99,16 @@ class ModelSource(Source):
 
     @cached_property
     def marginal(self) -> "ModelSource":
+        source = self._without_gaps()
+        with building():
+            model = source._model
+            if not (normal := [name for name in source.random if is_normal(model[name], model)]):
+                return source
+            other = source._of(given_standard(model, normal, source.layout))
+        other.n = source.n
+        return other
+
+    def _without_gaps(self) -> "ModelSource":
         with GRAPH_LOCK:
             if (model := without_gaps(self._model)) is self._model:
                 return self
@@ -229,31 +248,24 @@ class ModelSource(Source):
             return copy_model(self._model, transforms=transforms), initial
 
     @cached_property
+    def _deterministics(self) -> Deterministics:
+        point = self.box.constrain(np.zeros_like(self.box.lower))[self.ties.kept, 0]
+        return Deterministics(self._model, self._statement, point)
+
+    @property
     def extras(self) -> Extras | None:  # type: ignore[override]
-        """The deterministics, less any that are very long or draw random numbers of their own."""
-        statement, point = self._statement, self.box.constrain(np.zeros_like(self.box.lower))[self.ties.kept, 0]
-        with GRAPH_LOCK:
-            restated = statement.restated(list(self._model.deterministics))
-            graphs = {v.name: g for v, g in zip(self._model.deterministics, restated, strict=True)}
-            graphs = {name: graph for name, graph in graphs.items() if statement.is_determined(graph)}
-            values = zip(
-                graphs, Predictors(list(graphs.values()), statement.free, statement.layout)(point), strict=True
-            )
-            shapes = {name: np.shape(value) for name, value in values if np.size(value) <= _limits.PARAMETERS}
-            predictors = Predictors([graphs[name] for name in shapes], statement.free, statement.layout)
-        lengths = {len(values) for values in self._observed.values() if values.ndim}
-        by_row = [name for name, shape in shapes.items() if lengths.intersection(shape) and np.prod(shape) > FEW_ROWS]
-        return Extras(layout_of(self._model, shapes), predictors.columns, tuple(by_row)) if shapes else None
+        return self._deterministics.of_parameters
+
+    @property
+    def effects(self) -> Extras | None:
+        return self._deterministics.of_effects
 
     @property
     def notes(self) -> tuple[str, ...]:
-        shown = self.extras.layout.axes if self.extras else {}
-        names = ", ".join(each.name for each in self._model.deterministics if each.name not in shown)
-        text = f"Not reported, being random or over {_limits.PARAMETERS:,} elements long: the Deterministic {names}."
         own: tuple[str, ...] = ()
         if isinstance(self._reading, Reading):
             own = (*self._reading.notes, *(note for each in self._potentials for note in each.notes))
-        return *self._remarks, *own, *([text] if names else [])
+        return *self._remarks, *own, *self._deterministics.notes
 
     def observed_data(self) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:
         return {v.name: (x, axes_of(self._model, v.name, x.shape)) for v, x in self._observed.items()}
@@ -264,13 +276,20 @@ class ModelSource(Source):
 
     def state(self) -> dict[str, Any]:
         pairs = {name: factor.pair for name, factor in self._given.items() if factor.pair is not None}
-        own = {"initial": self._initial, "roles": self._roles, "n": self.n}
+        own = {"initial": self._initial, "roles": self._roles, "n": self.n, "random": self.random}
         return {"model": self._model, "fixed": self.fixed, "priors": pairs, **own}
 
     @classmethod
     def from_state(
-        cls, model: pm.Model, fixed: Any, priors: Any, initial: dict[str, Any], roles: Any = None, n: int | None = None
+        cls,
+        model: pm.Model,
+        fixed: Any,
+        priors: Any,
+        initial: dict[str, Any],
+        roles: Any = None,
+        n: int | None = None,
+        random: Any = None,
     ) -> "ModelSource":
-        source = cls(model, None, priors, potentials=roles)
+        source = cls(model, None, priors, potentials=roles, random=random)
         source.fixed, source._initial, source.n = fixed, initial, n or source.n
         return source

@@ -32,7 +32,7 @@ from pmbias._likelihood.transforms import Box
 from pmbias._sources.censoring import censored
 from pmbias._sources.domains import is_random, untruncated
 from pmbias._sources.elementwise import Scalars
-from pmbias._sources.laws import Unlinked, unlink
+from pmbias._sources.laws import Opening, Unlinked, unlink
 from pmbias._sources.naming import Naming
 from pmbias._sources.predictors import CONSTANT, Predictors, degrees
 from pmbias._sources.support import guard_inputs, guarded_support, jumps
@@ -141,16 +141,19 @@ class Reader:
             found, terms=(term,), parameters=Parameters(self.layout, Box.of(map(family.params.__getitem__, free)))
         )
 
-    def independent(self, variable: Tensor, values: np.ndarray, *, whole: bool, links: bool) -> Independent:
-        """`whole` and `links` choose among the ways to read it: see `flat` and `unlink`."""
+    def unlinked(self, variable: Tensor, whole: bool, opening: Opening, effects: Sequence[Tensor] = ()) -> Unlinked:
+        """`whole` and `opening` choose among the ways to read its law: see `flat` and `unlink`."""
+        base, censoring, truncation = unwrap(variable)
+        tails = bool(censoring or truncation) or base.dtype.startswith("float")
+        return unlink(base, [*self.free, *effects], opening, whole=whole, tails=tails)
+
+    def independent(self, variable: Tensor, values: np.ndarray, parts: Unlinked) -> Independent:
         name, shape = variable.name, values.shape
         x = numbers(values.ravel(), f"The observed variable {name!r}")[:, None]
         base, censoring, truncation = unwrap(variable)
         discrete = not base.dtype.startswith("float")
         limits = self._limits(name, "censoring limit", censoring, shape)
         kept = self._limits(name, "support", truncation, shape)
-        tails = bool(limits or kept) or not discrete
-        parts = unlink(base, self.free, len(self.points), whole=whole, tails=tails, links=links)
         known = {key: self.column(name, graph, shape) for key, graph in parts.known.items()}
         lower, upper, limits, remarks = censored(name, x, limits, discrete)
         predictors = Predictors(list(parts.free.values()), self.free, self.layout)

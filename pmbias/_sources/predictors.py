@@ -1,6 +1,7 @@
 """Turn the graphs from a model's free variables to its observations' parameters into a design."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ from pmbias._sources.elementwise import Scalars, is_literal
 
 CONSTANT, AFFINE = 0, 1
 
+# From columns of theta, and of any directions to differentiate along, to eta[output, observation, column].
+Rows = Callable[..., np.ndarray]
 _LINEAR = {
     *("Add", "Sub", "Neg", "Identity", "Alloc", "DimShuffle", "Reshape", "SpecifyShape", "ViewOp", "Sum"),
     *("Join", "MakeVector", "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "DenseFromSparse"),
@@ -35,10 +38,12 @@ _PRODUCTS = {"Mul", "Dot", "StructuredDot", "Einsum"}
 _STEP = 2.0**300
 
 
-def degrees(outputs: Sequence[Variable], free: Sequence[Variable]) -> dict[Variable, int]:
+def degrees(
+    outputs: Sequence[Variable], free: Sequence[Variable], held: Sequence[Variable] = ()
+) -> dict[Variable, int]:
     """Each variable's degree in the `free` ones: `CONSTANT`, `AFFINE`, or more for anything else."""
-    found = dict.fromkeys(free, AFFINE)
-    for node in toposort(list(outputs), blockers=list(free)):
+    found = dict.fromkeys(held, CONSTANT) | dict.fromkeys(free, AFFINE)
+    for node in toposort(list(outputs), blockers=list(found)):
         name = operation(node.outputs[0]) or type(getattr(node.op, "core_op", node.op)).__name__
         given = [found.setdefault(each, CONSTANT) for each in node.inputs]
         if not any(given) or name in ("Shape", "Shape_i"):
@@ -122,50 +127,58 @@ class Predictors:
 
     def design(self, shape: tuple[int, ...]) -> Design:
         """The outputs, broadcast to observations of this `shape`, as the rows of eta."""
-        outputs, size = self._graphs[0], len(self._layout.labels)
+        outputs, size = self._graphs[0], self._layout.size
         degree = degrees(outputs, self._inputs)
         affine = all(degree[output] <= AFFINE for output in outputs)
-        cells = len(outputs) * int(np.prod(shape)) * size ** (1 if affine else 2)
-        _limits.count("The design's number of cells", cells, _limits.DESIGN_CELLS, 0)
+        check_cells(len(outputs) * int(np.prod(shape)), size, affine)
         if affine:
-            offset, jacobian = self._rows(shape, np.zeros((size, 1))), self._rows(shape, _STEP * np.eye(size))
-            jacobian -= offset
-            jacobian /= _STEP
-            return Affine(offset[..., 0], jacobian)
+            return affine_design(partial(self.rows, shape), size)
         formulas, inner = opened(outputs, degree, lambda array: True)
         varying = [array for array in inner.of if degree[array] != CONSTANT]
         if not varying or not any(formula.owner for formula in formulas):
-            return Curved(lambda theta: self._by_directions(shape, theta))
+            return Curved(partial(by_directions, partial(self.rows, shape)))
         constant = [array for array in inner.of if degree[array] == CONSTANT]
-        data = Predictors(constant, self._inputs, self._layout)._rows(shape, np.zeros((size, 1)))
+        data = Predictors(constant, self._inputs, self._layout).rows(shape, np.zeros((size, 1)))
         known = {inner.of[array]: values for array, values in zip(constant, data, strict=True)}
         leaves = Predictors(varying, self._inputs, self._layout).design(shape)
         landmarks = leaves.landmarks() if isinstance(leaves, Affine) else {}
         return Curved(Composition(formulas, [inner.of[array] for array in varying], known, leaves), landmarks)
 
-    def _rows(self, shape: tuple[int, ...], *vectors: np.ndarray) -> np.ndarray:
+    def rows(self, shape: tuple[int, ...], *vectors: np.ndarray) -> np.ndarray:
         """Indexed ``[output, observation, column]``."""
         eta = np.empty((len(self._graphs[0]), *shape, count := max(vector.shape[1] for vector in vectors)))
         for index, value in enumerate(self.stacked(*vectors)):
             eta[index] = value if shape else value.reshape(-1, value.shape[-1])[0]
         return eta.reshape(len(eta), int(np.prod(shape)), count)
 
-    def _by_directions(self, shape: tuple[int, ...], theta: np.ndarray) -> Iterator[np.ndarray]:
-        """What a `Curved` design yields, by differentiating along each axis, and each pair of them."""
-        (size, count), axes = theta.shape, np.eye(len(theta))
 
-        def along(*directions: np.ndarray) -> np.ndarray:
-            repeats = directions[0].shape[1]
-            points = theta if count == 1 else np.tile(theta, repeats)
-            rows = self._rows(shape, points, *(np.repeat(each, count, axis=1) for each in directions))
-            return rows.reshape(*rows.shape[:2], repeats, count)
+def check_cells(values: int, size: int, affine: bool) -> None:
+    _limits.count("The design's number of cells", values * size ** (1 if affine else 2), _limits.DESIGN_CELLS, 0)
 
-        yield (eta := self._rows(shape, theta))
-        yield np.moveaxis(along(axes), -1, 0)
-        i, j = np.triu_indices(size)
-        curvature = np.empty((*eta.shape[:2], size, size, count))
-        curvature[:, :, i, j] = curvature[:, :, j, i] = along(axes[:, i], axes[:, j])
-        yield curvature
+
+def affine_design(rows: Rows, size: int) -> Affine:
+    offset, jacobian = rows(np.zeros((size, 1))), rows(_STEP * np.eye(size))
+    jacobian -= offset
+    jacobian /= _STEP
+    return Affine(offset[..., 0], jacobian)
+
+
+def by_directions(rows: Rows, theta: np.ndarray) -> Iterator[np.ndarray]:
+    """What a `Curved` design yields, by differentiating along each axis, and each pair of them."""
+    (size, count), axes = theta.shape, np.eye(len(theta))
+
+    def along(*directions: np.ndarray) -> np.ndarray:
+        repeats = directions[0].shape[1]
+        points = theta if count == 1 else np.tile(theta, repeats)
+        found = rows(points, *(np.repeat(each, count, axis=1) for each in directions))
+        return found.reshape(*found.shape[:2], repeats, count)
+
+    yield (eta := rows(theta))
+    yield np.moveaxis(along(axes), -1, 0)
+    i, j = np.triu_indices(size)
+    curvature = np.empty((*eta.shape[:2], size, size, count))
+    curvature[:, :, i, j] = curvature[:, :, j, i] = along(axes[:, i], axes[:, j])
+    yield curvature
 
 
 def _pushed(graph: Tensor, inputs: list[Tensor], along: list[Tensor]) -> Tensor:

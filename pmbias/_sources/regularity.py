@@ -8,6 +8,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from pmbias import _limits
 from pmbias._errors import UnsupportedModelError
 from pmbias._sources.domains import has_known_shape, is_random, parents, shape_of
+from pmbias._sources.effects.standard import is_normal
 from pmbias._sources.observed import SAMPLE_INSTEAD
 from pmbias._sources.rows import gaps
 from pmbias._sources.statement import value_ancestors
@@ -32,7 +33,10 @@ def _objection(model: pm.Model) -> str | None:
         if not variable.dtype.startswith("float"):
             return f"{variable.name!r} is a discrete parameter, so the likelihood has no derivative in it"
         if above := parents(variable):
-            return f"{variable.name!r} is latent or hierarchical: its distribution depends on {above[0].name!r}"
+            latent = f"{variable.name!r} is latent or hierarchical: its distribution depends on {above[0].name!r}"
+            if is_normal(variable, model):
+                return f"{latent}. If it is a random effect, name it in random="
+            return f"{latent}, and only a plain Normal, MvNormal or ZeroSumNormal variable can be integrated out"
         if not has_known_shape(variable, model.rvs_to_transforms[variable]):
             return f"The elements of {variable.name!r} are constrained together by a transform that pmbias cannot read"
     for variable in model.observed_RVs:

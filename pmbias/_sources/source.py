@@ -52,6 +52,7 @@ class Source(ABC):
     ties: Ties
     fixed: Mapping[str, Any]
     extras: Extras | None = None
+    random: tuple[str, ...] = ()  # the random effects among the parameters, which `marginal` integrates out
 
     @property
     @abstractmethod
@@ -62,6 +63,11 @@ class Source(ABC):
     def marginal(self) -> "Source":
         """For the methods that use the likelihood: with any latent variables integrated out."""
         return self
+
+    @property
+    def effects(self) -> Extras | None:
+        """Any effects that were integrated out, as functions of ``theta`` above their standard Normal variables."""
+        return None
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -11,7 +11,8 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
-from pmbias._sources.copying import container_of, copy_graph
+from pmbias._likelihood.parameters import Layout
+from pmbias._sources.copying import STANDARD, container_of, copy_graph
 from pmbias._sources.domains import is_random
 from pmbias._sources.ties import Ties
 
@@ -24,11 +25,16 @@ def value_ancestors(outputs: Iterable[Variable], blockers: Iterable[Variable]) -
 
 
 class Statement:
-    """`free` has a variable for each name in the layout of ``theta``, and `observed` the data of each observed one."""
+    """`free` has a variable for each name in the layout of ``theta``, and `observed` the data of each observed one.
+
+    `effects` are the standard Normal variables behind any random effects.
+    """
 
     def __init__(self, model: pm.Model, ties: Ties, observed: Mapping[Tensor, np.ndarray]) -> None:
         self.layout, self.observed, self._model = ties.layout, observed, model
         self.free: list[Tensor] = []
+        self.effects = [each for each in model.data_vars if each.name.endswith(STANDARD)]
+        self.effect_layout = Layout({v.name: tuple(tuple(range(k)) for k in v.type.shape) for v in self.effects})
         self._completed: dict[Variable, Any] = {}
         for variable in model.free_RVs:
             if (tie := ties.of.get(variable.name)) is None:
@@ -44,7 +50,7 @@ class Statement:
         held = {v: pt.as_tensor(x.astype(v.dtype)) for v, x in self.observed.items() if v in used and v not in drawn}
         if not held and used.isdisjoint(self._completed):
             return graphs
-        known = {each: each for each in self.free} | self._completed | held
+        known = {each: each for each in (*self.free, *self.effects)} | self._completed | held
         restated = [copy_graph(graph, known) for graph in graphs]
         for new, old in zip(restated, graphs, strict=True):
             new.name = new.name or old.name
@@ -53,6 +59,14 @@ class Statement:
     def is_determined(self, graph: Tensor) -> bool:
         """Whether a restated graph draws no random numbers of its own."""
         return all(each in self.free for each in ancestors([graph], blockers=self.free) if is_random(each))
+
+    def uses_effects(self, graph: Tensor) -> bool:
+        return bool(self.effects) and not value_ancestors([graph], self.free).isdisjoint(self.effects)
+
+    def rows_in(self, graphs: Iterable[Tensor]) -> np.ndarray:
+        """Which rows of ``theta`` belong to the variables that restated graphs are computed from."""
+        used = value_ancestors(graphs, self.free)
+        return np.repeat([each in used for each in self.free], [s.stop - s.start for s in self.layout.slices.values()])
 
     def _inputs(self, variable: Tensor) -> set[Variable]:
         return value_ancestors(variable.owner.inputs, self._model.basic_RVs)

@@ -1,5 +1,7 @@
 """The kernel, the simplifier and the reader on random graphs, against PyTensor run as written."""
 
+from functools import partial
+
 import numpy as np
 import pymc as pm
 import pytensor
@@ -10,6 +12,7 @@ from hypothesis import strategies as st
 
 from pmbias._graphs.kernel import Kernel, building, quiet
 from pmbias._likelihood.parameters import Layout
+from pmbias._sources.laws import with_links
 from pmbias._sources.model import ModelSource
 from pmbias._sources.observed import Reader
 from tests.graphs.expressions import AS_WRITTEN, ROWS, assert_jets_agree, build, by_pytensor, fuzz, real, trees
@@ -48,7 +51,8 @@ def test_a_predictor_is_read_as_written(links, tree, theta):
     assume(abs(theirs[0]) < 1e6)
     with building():
         reader = Reader([a, b], LAYOUT, np.array([[0.11, -0.2], [0.3, 0.17], [-0.4, 0.23], [0.19, 0.6]]))
-        term = reader.independent(variable, Y, whole=True, links=links)
+        opening = partial(with_links, reader.free, len(reader.points), links)
+        term = reader.independent(variable, Y, reader.unlinked(variable, True, opening))
     assert_jets_agree(term.derivatives(theta[:, None], 2), theirs)
 
 

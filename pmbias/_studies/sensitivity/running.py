@@ -31,7 +31,7 @@ from pmbias._sources.source import Source
 from pmbias._studies.sensitivity.candidates import Candidate, candidates
 from pmbias._studies.sensitivity.reweighting import Outcome, Sampled, outcomes
 
-_REFERENCES = ("mle", "cox_snell", "firth")
+_REFERENCES, _WITH_EFFECTS = ("mle", "cox_snell", "firth"), ("reml",)
 _FEW_PARAMETERS, _CHAIN_LENGTH = 6, 4000
 
 
@@ -61,11 +61,11 @@ def _by_lindley(problem: Problem, sets: list[Candidate]) -> Iterator[Outcome]:
         yield Outcome(np.hstack([mean, sd, *ends]).T, "lindley", notes)
 
 
-def _references(problem: Problem) -> tuple[dict[str, dict[str, float]], list[str], list[str]]:
+def _references(problem: Problem, methods: tuple[str, ...]) -> tuple[dict[str, dict[str, float]], list[str], list[str]]:
     """Each method's estimates, the methods whose estimates are doubtful, and the notes."""
     estimates, doubtful = {}, []
     methods_by_note = defaultdict(list)
-    for method in _REFERENCES:
+    for method in methods:
         try:
             fit = fit_by(problem, method)
         except PmbiasError as error:
@@ -75,7 +75,7 @@ def _references(problem: Problem) -> tuple[dict[str, dict[str, float]], list[str
         if doubts := [note for note in fit.notes if isinstance(note, Doubt)]:
             doubtful.append(method)
             methods_by_note[Doubt(" ".join(doubts))].append(method)
-    notes = [each for note, methods in methods_by_note.items() for each in prefixed(", ".join(methods), [note])]
+    notes = [each for note, names in methods_by_note.items() for each in prefixed(", ".join(names), [note])]
     return estimates, doubtful, notes
 
 
@@ -100,7 +100,9 @@ def _power_scaling(base: Sampled) -> dict[str, Any]:
     return plain_columns(table.rename_axis("parameter").reset_index())
 
 
-def _table(sets: list[Candidate], results: list[Outcome], labels: list[str], references: Any) -> pd.DataFrame:
+def _table(
+    sets: list[Candidate], results: list[Outcome], labels: list[str], references: Any, methods: tuple[str, ...]
+) -> pd.DataFrame:
     blank = np.full((4, len(labels)), np.nan)
     mean, sd, lower, upper = np.stack([blank if each.summary is None else each.summary for each in results], axis=1)
 
@@ -117,7 +119,7 @@ def _table(sets: list[Candidate], results: list[Outcome], labels: list[str], ref
             **{
                 name: repeated(getattr(each, name) for each in results) for name in ("how", "pareto_k", "ess", "status")
             },
-            **{m: [references.get(m, {}).get(label, np.nan) for label in labels] * len(sets) for m in _REFERENCES},
+            **{m: [references.get(m, {}).get(label, np.nan) for label in labels] * len(sets) for m in methods},
         }
     )
 
@@ -131,7 +133,9 @@ def _notes(sets: list[Candidate], results: list[Outcome]) -> list[str]:
 
 
 def run_sensitivity(given: Source, priors: Any, method: str | None, settings: Options, seed: Any) -> Sensitivity:
-    given = given.marginal
+    methods = _REFERENCES + (_WITH_EFFECTS if given.random else ())
+    sampled_whole = given.random and method in (None, "mcmc")  # The effects are then in the table too.
+    given, method = (given, "mcmc") if sampled_whole else (given.marginal, method)
     sets, labels = candidates(given, priors), given.layout.labels
     few = given.regular and len(given.ties.kept) <= _FEW_PARAMETERS
     method = method or ("importance" if few else "mcmc")
@@ -146,7 +150,7 @@ def run_sensitivity(given: Source, priors: Any, method: str | None, settings: Op
     else:
         results = list(outcomes(problem, sets, method, bases))
         labels = labels + (given.extras.layout.labels if given.extras else [])
-    references, doubtful, notes = _references(problem)
+    references, doubtful, notes = _references(problem, methods)
     if method == "lindley":
         notes += held_notes(problem.likelihood)
     unnamed = [name for name in given.layout.axes if any(name not in each.factors for each in sets)]
@@ -162,5 +166,5 @@ def run_sensitivity(given: Source, priors: Any, method: str | None, settings: Op
         "diagnosed": bases[0].candidate.label if bases else None,
         "diagnosis": _power_scaling(bases[0]) if bases else {},
     }
-    table = plain_columns(_table(sets, results, labels, references))
+    table = plain_columns(_table(sets, results, labels, references, methods))
     return Sensitivity(table, about, [*_notes(sets, results), *notes])

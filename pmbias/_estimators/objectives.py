@@ -1,0 +1,31 @@
+"""What each method maximises, and the covariance that goes with it."""
+
+from functools import partial
+
+import numpy as np
+
+from pmbias._estimators.adjusted import penalised_likelihood
+from pmbias._estimators.restricted import restricted_information, restricted_likelihood
+from pmbias._likelihood.core import Likelihood
+from pmbias._methods import Method
+from pmbias._solver.search import log_likelihood
+
+OBJECTIVES = {None: log_likelihood, "penalised": penalised_likelihood, "restricted": restricted_likelihood}
+
+
+def _observed_information(likelihood: Likelihood, restricted: bool, chosen: bool, theta: np.ndarray) -> np.ndarray:
+    """Unless it was `chosen`, a Normal mixed model's leaves out what is 0 on average, as lme4's and metafor's do."""
+    matrix = restricted_information(likelihood, theta) if restricted else -likelihood.derivatives(theta)[2]
+    if not chosen and likelihood.mixed is not None and len(likelihood.terms) == 1:
+        matrix[likelihood.mixed.orthogonal] = 0
+    return matrix
+
+
+def covariance_by(method: Method, chosen: str | None, likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
+    """From the information that the user has `chosen`, or else from the method's own."""
+    information = chosen or method.information or "expected"
+    if information == "expected" or likelihood.mixed is None:
+        return likelihood.covariance(theta, information)
+    return likelihood.inverse(
+        partial(_observed_information, likelihood, method.objective == "restricted", bool(chosen)), theta
+    )

@@ -1,0 +1,1 @@
+"""Terms whose rows share Normal effects, which are integrated out."""

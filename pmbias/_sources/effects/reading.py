@@ -1,0 +1,202 @@
+"""Read the observed variables that depend on random effects, as one term."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pytensor.tensor import TensorVariable as Tensor
+from pytensor.tensor.random.basic import NormalRV
+
+from pmbias import _limits
+from pmbias._distributions.catalog import resolve
+from pmbias._errors import DataError, Doubt, UnsupportedModelError
+from pmbias._likelihood.data import numbers
+from pmbias._likelihood.independent import Independent
+from pmbias._likelihood.law import law_of
+from pmbias._likelihood.linalg import definite_inverse, diagonal, times
+from pmbias._likelihood.mixed.groups import Groups, blocks_of
+from pmbias._likelihood.mixed.laplace import Laplace
+from pmbias._likelihood.mixed.linear import Linear
+from pmbias._likelihood.mixed.nested import Nested, levels_of
+from pmbias._likelihood.mixed.term import Mixed
+from pmbias._likelihood.observation import Observation
+from pmbias._likelihood.sample import Sample
+from pmbias._likelihood.term import Term
+from pmbias._likelihood.transforms import Box
+from pmbias._sources.copying import STANDARD
+from pmbias._sources.domains import arguments
+from pmbias._sources.effects import sparsity
+from pmbias._sources.effects.leaves import linear_leaves
+from pmbias._sources.effects.loadings import Loadings
+from pmbias._sources.elementwise import UNREADABLE
+from pmbias._sources.observed import SAMPLE_INSTEAD
+from pmbias._sources.predictors import AFFINE, degrees
+from pmbias._sources.statement import Statement
+from pmbias._sources.terms import Observed
+
+# The nodes at each level: the first count for each depth of tree, and the counts that refinement goes through.
+_FIRST_NODES, _NODES = {1: 21, 2: 9, 3: 5, 4: 5}, (3, 5, 9, 13, 21, 33, 51, 81, 131)
+_MOST_WORK = 1e7  # evaluations of a density, for one value of the likelihood
+# In standard errors: more nodes are added while they move the estimate by the first; the second is worth a warning.
+_STILL, _UNSETTLED = 2e-5, 1e-2
+
+
+@dataclass(frozen=True)
+class WithEffects:
+    """The `observed` variables that depend on the statement's effects. Each is PyMC's own, given the effects."""
+
+    statement: Statement
+    observed: Sequence[Observed]
+
+    @property
+    def variables(self) -> list[Tensor]:
+        return [variable for each in self.observed for variable in each.variables]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(note for each in self.observed for note in each.notes)
+
+    @property
+    def _effects(self) -> str:
+        return ", ".join(repr(each.name.removesuffix(STANDARD)) for each in self.statement.effects)
+
+    def refusal(self, reason: str) -> UnsupportedModelError:
+        return UnsupportedModelError(
+            f"The random effects {self._effects} cannot be integrated out, because {reason}. {SAMPLE_INSTEAD}"
+        )
+
+    def _linear_leaves(self, variable: Tensor) -> list[Tensor] | None:
+        """The mean and sigma of a Normal variable, if the effects move only its mean, and that linearly."""
+        if not isinstance(variable.owner.op, NormalRV):
+            return None
+        mean, sigma = leaves = list(variable.owner.op.dist_params(variable.owner))
+        degree = degrees(leaves, self.statement.effects)
+        return leaves if degree[mean] <= AFFINE and not degree[sigma] else None
+
+    def _normal_part(self, observed: Observed) -> Independent:
+        name = observed.variables[0].name
+        sample = Sample(numbers(observed.values[0].ravel(), f"The observed variable {name!r}")[:, None])
+        return Independent(name, law_of(resolve("normal"), ("mu", "sigma")), sample, Observation(), {}, shared=False)
+
+    def _part(self, observed: Observed) -> tuple[Independent, list[Tensor]]:
+        """A variable's rows given the effects, and the parameters of their laws."""
+        (variable,), effects, reader = observed.variables, self.statement.effects, observed.reader
+        for whole in (True, False):
+            try:
+                parts = reader.unlinked(variable, whole, partial(linear_leaves, effects, reader.free), effects)
+                part = replace(reader.independent(variable, observed.values[0], parts), shared=False)
+            except DataError:
+                raise
+            except UNREADABLE:
+                continue
+            leaves = list(parts.free.values())
+            if max(map(degrees(leaves, effects).__getitem__, leaves), default=0) > AFFINE:
+                raise self.refusal(f"a row of {variable.name!r} is not a formula of sums of them")
+            if part.law.kinked:
+                raise self.refusal(f"the density of {variable.name!r} has a kink")
+            return part, leaves
+        raise self.refusal(f"the values of {variable.name!r} are not independent numbers given them")
+
+    def _index(self, loadings: Loadings) -> np.ndarray:
+        most = max(int(np.sqrt(_limits.EFFECT_PAIRS / loadings.n)), 4)
+        if (index := sparsity.slots_of(loadings.respond, loadings.numbers, loadings.n, most)) is None:
+            raise self.refusal(f"a row depends on over {most} of them")
+        whole = sparsity.filled(index, loadings.count)
+        if np.bincount(blocks_of(whole, whole.max() + 1)).max() > _limits.LINKED_EFFECTS:
+            raise self.refusal(f"over {_limits.LINKED_EFFECTS:,} of them are linked through their rows")
+        return index
+
+    def _noted(self, term: Any, how: str, *more: str) -> Any:
+        own = (note for part in term.parts for note in part.notes)
+        return replace(term, notes=(f"The random effects {self._effects} are integrated out {how}.", *own, *more))
+
+    def _with_nodes(self, term: Nested, nodes: int, *notes: str) -> Nested:
+        return self._noted(replace(term, nodes=nodes), f"by adaptive quadrature, with {nodes} nodes for each", *notes)
+
+    def _unchecked(self, box: Box) -> Mixed:
+        for each in self.observed:
+            if len(each.variables) > 1 or each.repeats is not None:
+                raise self.refusal(f"the values of {each.variables[0].name!r} depend on one another given them")
+        normal = [leaves for each in self.variables if (leaves := self._linear_leaves(each))]
+        exact = len(normal) == len(self.observed)
+        read = (
+            zip(map(self._normal_part, self.observed), normal, strict=True) if exact else map(self._part, self.observed)
+        )
+        parts, leaves = zip(*read, strict=True)
+        shapes, points = [each.values[0].shape for each in self.observed], self.observed[0].reader.points
+        loadings = Loadings(self.statement, leaves, shapes, points)
+        index = self._index(loadings)
+        paths = None if exact else sparsity.nested(index, loadings.count, max(_FIRST_NODES))
+        if paths is not None and loadings.n * _FIRST_NODES[len(paths)] ** len(paths) > _MOST_WORK:
+            paths = None
+        design, moved = loadings.design(index if paths is None else paths)
+        whole = sparsity.filled(index, loadings.count) if paths is None else paths
+        groups = Groups(whole, max(whole.max() + 1, loadings.count))
+        scales, spread = moved[loadings.width :].any(axis=0), moved[1:].any(axis=0)
+        apart = np.outer(moved[0] & ~spread, spread & ~moved[0]) & exact
+        shared = {
+            "name": " and ".join(part.name for part in parts),
+            "parts": parts,
+            "design": design,
+            "carried": loadings.carried,
+            "groups": groups,
+            "declared": loadings.count,
+            "box": box,
+            "scales": np.flatnonzero(scales),
+            "fixed_effects": np.flatnonzero(self._in_the_mean(box) & ~scales),
+            "orthogonal": apart | apart.T,
+        }
+        if exact:
+            return self._noted(Linear(**shared, spread=np.flatnonzero(spread)), "exactly")
+        if paths is None:
+            how = "by Laplace's approximation, as the groups cross. It is rough where an effect has few rows"
+            return self._noted(Laplace(**shared), how)
+        return self._with_nodes(Nested(**shared, levels=levels_of(groups), nodes=0), _FIRST_NODES[len(paths)])
+
+    def _in_the_mean(self, box: Box) -> np.ndarray:
+        """The rows of ``theta`` that enter the laws only where the effects do.
+
+        A law that is written in its mean and its dispersion can have both in all its arguments. There, a parameter
+        with bounds is taken for the dispersion.
+        """
+        statement, inside = self.statement, np.zeros(len(box.lower), bool)
+        outside = inside.copy()
+        for variable in self.variables:
+            laws = list(arguments(variable, statement.free))
+            carrying = [each for each in laws if statement.uses_effects(each)]
+            inside |= statement.rows_in(carrying) & (len(carrying) == 1 or ~box.bounded[:, 0])
+            outside |= statement.rows_in([each for each in laws if each not in carrying])
+        return inside & ~outside
+
+    def _confirm(self, term: Mixed, box: Box, points: np.ndarray) -> None:
+        u = np.zeros(term.groups.count)
+        values = np.concatenate([each.get_value().ravel() for each in self.statement.effects])
+        u[term.groups.place[: len(values)]] = values
+        for observed, part in zip(self.observed, term.given(u), strict=True):
+            if not observed.confirms(part, box, points):
+                raise self.refusal(f"what was read of {part.name!r} does not match PyMC's own log-probability")
+
+    def term(self, box: Box) -> Term:
+        term = self._unchecked(box)
+        self._confirm(term, box, self.observed[0].reader.points)
+        return term
+
+    def rechecked(self, term: Term, box: Box, theta: np.ndarray, points: np.ndarray) -> Term:
+        """This term, or one with more nodes if those would move the estimate `theta`."""
+        assert isinstance(term, Mixed)
+        self._confirm(term, box, points)
+        if not isinstance(term, Nested) or isinstance(term.notes[-1], Doubt):
+            return term
+        place = _NODES.index(term.nodes)
+        finer = [each for each in _NODES[place + 1 :] if replace(term, nodes=each).work <= _MOST_WORK]
+        theta, free = box.off_ends(theta), box.contains(theta)[:, 0]
+        _, score, hessian = term.derivatives(theta, 2)
+        change = (replace(term, nodes=finer[0] if finer else _NODES[place - 1]).derivatives(theta, 1)[1] - score)[free]
+        covariance = definite_inverse(hessian[np.ix_(free, free)])
+        move = np.abs(times(covariance, change) / np.sqrt(diagonal(covariance))).max(initial=0)
+        if finer and move > _STILL:
+            return self._with_nodes(term, finer[0])
+        doubt = Doubt(f"The quadrature has not settled: fewer nodes move the estimate by {move:.2g} standard errors.")
+        return self._with_nodes(term, term.nodes, doubt) if move > _UNSETTLED else term

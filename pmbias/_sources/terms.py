@@ -1,0 +1,88 @@
+"""Read an observed variable as a term, by the quickest way that agrees with PyMC."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+from pytensor.tensor import TensorVariable as Tensor
+
+from pmbias._errors import DataError, UnsupportedModelError
+from pmbias._graphs.kernel import building
+from pmbias._likelihood.general import General, Repeats
+from pmbias._likelihood.independent import Independent
+from pmbias._likelihood.observation import Observation
+from pmbias._likelihood.sample import Sample
+from pmbias._likelihood.term import Term
+from pmbias._likelihood.transforms import Box
+from pmbias._sources.checking import Definition
+from pmbias._sources.elementwise import UNREADABLE
+from pmbias._sources.laws import with_links
+from pmbias._sources.observed import SAMPLE_INSTEAD, Reader, unwrap
+from pmbias._sources.wholes import Graph, Wholes, traits_of
+
+# Whether the density is called on whole arrays, and whether links move into the law. The quickest comes first.
+_WAYS = ((True, True), (True, False), (False, True))
+
+
+@dataclass(frozen=True)
+class Observed:
+    """An observed variable and its values, or several that are drawn together. `repeats` says if they cannot be."""
+
+    reader: Reader
+    variables: Sequence[Tensor]
+    values: Sequence[np.ndarray]
+    repeats: Repeats | None = None
+    notes: tuple[str, ...] = ()
+
+    def _define(self, variables: Sequence[Tensor], values: Sequence[np.ndarray]) -> Definition | UnsupportedModelError:
+        try:
+            with building():
+                return Definition(Graph.of(variables, values, self.reader.free), self.reader.layout)
+        except UNREADABLE as error:
+            return UnsupportedModelError(f"PyMC cannot derive the log density of {self.variables[0].name!r}: {error}")
+
+    @cached_property
+    def _definition(self) -> Definition | UnsupportedModelError:
+        return self._define(self.variables, self.values)
+
+    def confirms(self, term: Term, box: Box, points: np.ndarray) -> bool:
+        own = self._definition
+        if isinstance(term, Independent) and (not isinstance(own, Definition) or term.notes):
+            # PyMC has no tails for this law, or has ones that contradict its density. So compare the density alone.
+            term = replace(term, sample=Sample(term.sample.typical), observation=Observation())
+            values = term.typical_values(points[:, :1])[0].reshape(self.values[0].shape)
+            own = self._define([unwrap(self.variables[0])[0]], [values])
+        return isinstance(own, Definition) and own.confirms(term, box, points)
+
+    def general(self, box: Box, points: np.ndarray) -> General:
+        own = self._definition
+        if isinstance(own, UnsupportedModelError):
+            raise own
+        term = Wholes(self.reader.free, self.reader.layout, box, points).observed(
+            self.variables, own.graph, self.repeats
+        )
+        if not own.confirms(term, box, points):
+            raise UnsupportedModelError(
+                f"PyTensor's gradient of the log density of {term.name!r} is undefined, or does not match its values. "
+                f"Write it with other operations. {SAMPLE_INSTEAD}"
+            )
+        return term
+
+    def term(self, box: Box) -> Term:
+        for whole, links in _WAYS if len(self.variables) == 1 and self.repeats is None else ():
+            try:
+                opening = partial(with_links, self.reader.free, len(self.reader.points), links)
+                parts = self.reader.unlinked(self.variables[0], whole, opening)
+                term = self.reader.independent(self.variables[0], self.values[0], parts)
+                if self.confirms(term, box, self.reader.points):
+                    return replace(term, traits=term.traits | traits_of(self.variables, self.reader.free))
+            except DataError:
+                raise
+            except UNREADABLE:
+                continue
+        return self.general(box, self.reader.points)
+
+    def rechecked(self, term: Term, box: Box, theta: np.ndarray, points: np.ndarray) -> Term:
+        """This term if it is right at the `points` beside an estimate `theta`, and else a slower one."""
+        return term if self.confirms(term, box, points) else self.general(box, points)
