@@ -20,6 +20,10 @@ KINDS = {
     ),
     "Normal vectors and series": lambda a, s: pm.MvNormal("y", [a, a], s * np.eye(2), observed=PAIRS),
     "Other vectors": lambda a, s: pm.MvStudentT("y", 5, mu=[a, a], scale=s * np.eye(2), observed=PAIRS),
+    "Normal random effects": lambda a, s: pm.Normal("y", pm.Normal("u", a, s, shape=(6, 1)), observed=PAIRS),
+    "Crossed random effects, with a response that is not Normal": lambda a, s: pm.Logistic(
+        "y", pm.Normal("u", a, s, shape=(4, 1)) + pm.Normal("v", 0, s, shape=4), observed=np.outer(X[:4], Y[:4])
+    ),
     "Median and quantile regression": lambda a, s: pm.Laplace("y", a * X, s, observed=Y),
     "A Potential as likelihood": lambda a, s: pm.Potential("y", pm.logp(pm.Normal.dist(a, s), Y)),
     "Discrete parameters, and latent variables that are not Normal": lambda a, s: pm.Normal(

@@ -86,7 +86,7 @@ METHODS = {
     "mle": Method("mle:maximum_likelihood", _PEAK,
         "maximum likelihood", "#0072B2", "o", "observed", compared=True),
     "reml": Method("restricted:reml", Need.LIKELIHOOD | Need.EFFECTS,
-        "restricted maximum likelihood, for random effects", "#661100", "8", "observed", None, "restricted", True),
+        "restricted maximum likelihood (REML)", "#661100", (6, 1, 0), "observed", None, "restricted", True),
     "cox_snell": Method("adjusted:cox_snell", _ADJUSTED | Need.MLE,
         "the MLE less its first-order bias", "#D55E00", "s", "expected", "less bias", compared=True),
     "firth": Method("adjusted:firth", _ADJUSTED,

@@ -30,7 +30,7 @@ ADJUSTED, DISTANCE, MATCHING = "_estimators/adjusted.py", "_estimators/distance.
 EXPECTED, THRESHOLD, CORRECTED = "_likelihood/expected.py", "_estimators/threshold.py", "_inference/corrected.py"
 LIKELIHOOD, OTHERS = "estimators/test_likelihood_methods.py", "estimators/test_distance_and_bootstrap.py"
 WRAPPER, CURVED, DERIVED = "_likelihood/threshold.py", "sources/test_corrections.py", "inference/test_derived.py"
-VECTORS, TIED = "wider/test_vectors.py", "wider/test_constraints.py"
+VECTORS, TIED, LINEAR = "wider/test_vectors.py", "wider/test_constraints.py", "_likelihood/mixed/linear.py"
 
 # fmt: off
 MUTANTS = {
@@ -71,6 +71,13 @@ MUTANTS = {
     "kink": Mutant("_solver/search.py", "peaks.ok & (", "~peaks.ok & (", "wider/test_irregular.py"),
     "weights": Mutant("_likelihood/data.py", "counts.astype(int))", "counts.astype(int) + 1)", "wider/test_rows.py"),
     "bambi_intercept": Mutant("_sources/from_bambi.py", "[name] + pt", "[name] - pt", "wider/test_bambi.py"),
+    "reml": Mutant("_estimators/restricted.py", "score + slope,", "score + slope / 2,", "mixed/test_references.py"),
+    "mixed_hessian": Mutant(LINEAR, "+= _dots(s, s) + traces", "+= traces", "mixed/test_linear.py"),
+    "mixed_expectations": Mutant(LINEAR, "2 * wx[j] * gap", "wx[j] * gap", "mixed/test_linear.py"),
+    "quadrature": Mutant("_likelihood/mixed/nested.py", "= inside + np", "= np", "mixed/test_quadrature.py"),
+    "laplace": Mutant("_likelihood/mixed/laplace.py", "variance) / 2", "variance)", "mixed/test_references.py"),
+    "effects_found": Mutant("_sources/effects/finding.py", "_ALIASED = 1e-5", "_ALIASED = 2", "mixed/test_reading.py"),
+    "boundary_test": Mutant("_api/choice.py", "+ fewer) / 2", "+ fewer)", "mixed/test_linear.py"),
     "mcmc": Mutant("_estimators/mcmc.py", "1 / points.shape[1])", "1.02 / points.shape[1])", "bayes/test_mcmc.py"),
     "importance": Mutant("_estimators/importance.py", "(_FREEDOM + len(u)) / 2", "(_FREEDOM - len(u)) / 2",
                          "bayes/test_importance.py"),

@@ -11,6 +11,7 @@ SHAPES = {
     "aarset": (50, 1),
     "appliances": (17, 1),
     "clotting": (9, 2),
+    "dyestuff": (30, 2),
     "endometrial": (79, 4),
     "genfan": (70, 2),
     "heart": (66, 1),
@@ -18,6 +19,8 @@ SHAPES = {
     "milk": (107, 1),
     "portpirie": (65, 2),
     "rock": (48, 1),
+    "schools": (8, 3),
+    "sleepstudy": (180, 3),
     "warpbreaks": (54, 3),
     "wine": (15, 4),
 }

@@ -38,8 +38,8 @@ def _sampled(fitted: Fitted) -> tuple[Layout, np.ndarray, np.ndarray]:
     effects, posterior = fitted.source.marginal.effects, fitted.estimate.posterior
     assert effects is not None
     assert posterior is not None
-    draws = [posterior.trace["posterior"][name].values for name in effects.layout.axes]
-    draws = np.hstack([each.reshape(len(posterior.weights), -1) for each in draws])
+    arrays = [posterior.trace["posterior"][name].values for name in effects.layout.axes]
+    draws = np.hstack([each.reshape(len(posterior.weights), -1) for each in arrays])
     return effects.layout, draws.mean(axis=0), draws.std(axis=0)
 
 

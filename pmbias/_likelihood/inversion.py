@@ -14,6 +14,7 @@ from pmbias._likelihood.probability import log_probability
 from pmbias._likelihood.quadrature import Window, locate, log_density, window
 
 _LONGEST_TABLE, _STEPS = 2**22, 120
+_WORTH_A_TABLE = 8  # draws from each law
 
 
 def quantile(law: Law, params: Params, log_p: Any, log_q: Any) -> np.ndarray:
@@ -60,7 +61,8 @@ def quantile(law: Law, params: Params, log_p: Any, log_q: Any) -> np.ndarray:
 
 def invert(law: Law, params: Params, uniform: np.ndarray, truncation: Limits | None = None) -> np.ndarray:
     """Turn uniform numbers into draws. The first axis holds repeated draws from the same law."""
-    if law.has("quantile") and truncation is None:
+    by_newton = len(uniform) < _WORTH_A_TABLE and not law.family.discrete and law.has("logcdf")
+    if (law.has("quantile") or by_newton) and truncation is None:
         rows = max(BLOCK // uniform[0].size, 1)
         parts = np.split(uniform, range(rows, len(uniform), rows))
         return np.concatenate([quantile(law, params, np.log(u), np.log1p(-u)) for u in parts])

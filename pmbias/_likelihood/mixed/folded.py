@@ -70,7 +70,8 @@ def _leaders(term: Mixed, design: Affine) -> dict[int, int]:
     outputs = np.dstack([design.jacobian[..., term.scales], design.offset])[term.leaves :]
     sizes = np.abs(outputs).reshape(len(term.carried), -1, *outputs.shape[1:]).sum(axis=0)
     *touched, fixed = term.groups.total(np.moveaxis(sizes, -1, 0)) > 0
-    lower, upper, leaders = term.box.lower[:, 0], term.box.upper[:, 0], {}
+    lower, upper = term.box.lower[:, 0], term.box.upper[:, 0]
+    leaders: dict[int, int] = {}
     for leader, effects in zip(term.scales, touched, strict=True):
         others = {row: own for row, own in zip(term.scales, touched, strict=True) if row != leader and own @ effects}
         follows = all(

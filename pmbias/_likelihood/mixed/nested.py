@@ -6,7 +6,8 @@ The derivatives are moments of those with the effects held, over their law given
 """
 
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -46,7 +47,7 @@ class Level(NamedTuple):
 def levels_of(groups: Groups) -> list[Level]:
     owners = [*map(in_order_of_appearance, groups.index), np.arange(len(groups.unit))]
     levels = []
-    for owner, inner in zip(owners, owners[1:], strict=False):  # noqa: RUF007
+    for owner, inner in pairwise(owners):
         parent = np.zeros(inner.max() + 1, int)
         parent[inner] = owner
         levels.append(Level(owner, np.bincount(owner)[owner], Summation(parent, owner.max() + 1)))
@@ -139,7 +140,7 @@ class Nested(Approximated):
         outputs = [(a, np.ones(1)) for a in range(self.leaves)] + [(a, each) for a in self.carried for each in effects]
         slopes = np.moveaxis(tangent.jacobian, (1, 3), (0, 1))  # type: ignore[attr-defined]
         slopes = np.expand_dims(slopes, tuple(range(2, 2 + depth)))
-        score = sum(slope * (jet[1][a] * factor) for slope, (a, factor) in zip(slopes, outputs, strict=True))
+        score = reduce(np.add, (slope * (jet[1][a] * x) for slope, (a, x) in zip(slopes, outputs, strict=True)))
         mean, covariance = self._moments(score, weights, order)
         if order == 1:
             return [value, mean]

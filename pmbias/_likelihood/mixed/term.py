@@ -104,7 +104,8 @@ class Mixed(Term):
 
     def varying(self, theta: np.ndarray) -> int:
         """How many effects have a loading that is not 0, for one sample."""
-        return np.count_nonzero(self.groups.total(np.abs(self.split(self.design(theta))[1]).sum(axis=(0, 1))))
+        sizes = np.abs(self.split(self.design(theta))[1]).sum(axis=(0, 1))
+        return int(np.count_nonzero(self.groups.total(sizes)))
 
     def _orders(self, part: int, effects: np.ndarray, theta: np.ndarray) -> Iterator[Any]:
         """What a `Curved` design yields for one part, at these `effects` in each slot of each row."""

@@ -35,7 +35,8 @@ def linear_leaves(
     effects: Sequence[Tensor], free: Sequence[Tensor], arrays: list[Variable]
 ) -> tuple[list[Variable], Scalars]:
     """As `opened`. Users index a curve's values by group, so ``exp(b)[group]`` is first made ``exp(b[group])``."""
-    degree, new = degrees(arrays, effects), {}
+    degree = degrees(arrays, effects)
+    new: dict[Variable, Variable] = {}
     for node in toposort(arrays, blockers=[*effects, *free]):
         inputs = [new.get(each, each) for each in node.inputs]
         if type(node.op).__name__ in _SELECTING and degree[node.inputs[0]] > AFFINE:

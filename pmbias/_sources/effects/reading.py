@@ -115,45 +115,50 @@ class WithEffects:
     def _with_nodes(self, term: Nested, nodes: int, *notes: str) -> Nested:
         return self._noted(replace(term, nodes=nodes), f"by adaptive quadrature, with {nodes} nodes for each", *notes)
 
-    def _unchecked(self, box: Box) -> Mixed:
+    def _parts(self) -> tuple[Sequence[tuple[Independent, list[Tensor]]], bool]:
+        """Each variable's rows and leaves, and whether all are Normal and linear."""
         for each in self.observed:
             if len(each.variables) > 1 or each.repeats is not None:
                 raise self.refusal(f"the values of {each.variables[0].name!r} depend on one another given them")
-        normal = [leaves for each in self.variables if (leaves := self._linear_leaves(each))]
-        exact = len(normal) == len(self.observed)
-        read = (
-            zip(map(self._normal_part, self.observed), normal, strict=True) if exact else map(self._part, self.observed)
-        )
-        parts, leaves = zip(*read, strict=True)
-        shapes, points = [each.values[0].shape for each in self.observed], self.observed[0].reader.points
-        loadings = Loadings(self.statement, leaves, shapes, points)
-        index = self._index(loadings)
-        paths = None if exact else sparsity.nested(index, loadings.count, max(_FIRST_NODES))
-        if paths is not None and loadings.n * _FIRST_NODES[len(paths)] ** len(paths) > _MOST_WORK:
-            paths = None
-        design, moved = loadings.design(index if paths is None else paths)
-        whole = sparsity.filled(index, loadings.count) if paths is None else paths
-        groups = Groups(whole, max(whole.max() + 1, loadings.count))
-        scales, spread = moved[loadings.width :].any(axis=0), moved[1:].any(axis=0)
-        apart = np.outer(moved[0] & ~spread, spread & ~moved[0]) & exact
-        shared = {
-            "name": " and ".join(part.name for part in parts),
-            "parts": parts,
+        normal = [(each, own) for each in self.observed if (own := self._linear_leaves(each.variables[0]))]
+        if len(normal) == len(self.observed):
+            return [(self._normal_part(each), own) for each, own in normal], True
+        return list(map(self._part, self.observed)), False
+
+    def _fields(self, loadings: Loadings, index: np.ndarray, box: Box) -> tuple[dict[str, Any], np.ndarray]:
+        """What every `Mixed` term has for these slots, and which of the design's outputs each parameter moves."""
+        design, moved = loadings.design(index)
+        whole, scales = sparsity.filled(index, loadings.count), moved[loadings.width :].any(axis=0)
+        fields = {
             "design": design,
             "carried": loadings.carried,
-            "groups": groups,
+            "groups": Groups(whole, max(whole.max() + 1, loadings.count)),
             "declared": loadings.count,
             "box": box,
             "scales": np.flatnonzero(scales),
             "fixed_effects": np.flatnonzero(self._in_the_mean(box) & ~scales),
-            "orthogonal": apart | apart.T,
+            "orthogonal": np.zeros((len(scales), len(scales)), bool),
         }
-        if exact:
-            return self._noted(Linear(**shared, spread=np.flatnonzero(spread)), "exactly")
-        if paths is None:
-            how = "by Laplace's approximation, as the groups cross. It is rough where an effect has few rows"
-            return self._noted(Laplace(**shared), how)
-        return self._with_nodes(Nested(**shared, levels=levels_of(groups), nodes=0), _FIRST_NODES[len(paths)])
+        return fields, moved
+
+    def _unchecked(self, box: Box) -> Mixed:
+        read, linear = self._parts()
+        parts, leaves = zip(*read, strict=True)
+        shapes, points = [each.values[0].shape for each in self.observed], self.observed[0].reader.points
+        loadings, name = Loadings(self.statement, leaves, shapes, points), " and ".join(part.name for part in parts)
+        index = self._index(loadings)
+        paths = None if linear else sparsity.nested(index, loadings.count, max(_FIRST_NODES))
+        if paths is not None and loadings.n * (nodes := _FIRST_NODES[len(paths)]) ** len(paths) <= _MOST_WORK:
+            fields = self._fields(loadings, paths, box)[0]
+            return self._with_nodes(Nested(name, parts, **fields, levels=levels_of(fields["groups"]), nodes=0), nodes)
+        fields, moved = self._fields(loadings, index, box)
+        if not linear:
+            how = "by Laplace's approximation, as quadrature would take too long. It is rough where groups are small"
+            return self._noted(Laplace(name, parts, **fields), how)
+        mean, spread = moved[0], moved[1:].any(axis=0)
+        apart = np.outer(mean & ~spread, spread & ~mean)
+        fields["orthogonal"] = apart | apart.T
+        return self._noted(Linear(name, parts, **fields, spread=np.flatnonzero(spread)), "exactly")
 
     def _in_the_mean(self, box: Box) -> np.ndarray:
         """The rows of ``theta`` that enter the laws only where the effects do.

@@ -71,7 +71,8 @@ def nested(index: np.ndarray, count: int, deepest: int) -> np.ndarray | None:
     The effect with the most rows is the root of its block, and the others fall into smaller blocks without it. A path
     that ends early goes on through new effects, past `count`, that have no loadings.
     """
-    paths, above, spare = [], np.arange(index.shape[1]), count
+    paths: list[np.ndarray] = []
+    above, spare = np.arange(index.shape[1]), count
     while (index != NONE).any() or not paths:
         if len(paths) == deepest:
             return None
