@@ -118,6 +118,7 @@ METHODS = {
 }
 # fmt: on
 
+INTERVALS = ("wald", "profile", "bootstrap", "rstar", "calibrated", "accurate", "eti", "hdi")
 COMPARED = tuple(name for name, method in METHODS.items() if method.compared and Need.EFFECTS not in method.needs)
 COMPARED_WITH_EFFECTS = tuple(name for name, method in METHODS.items() if method.compared)
 

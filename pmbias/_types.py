@@ -34,9 +34,13 @@ Roles: TypeAlias = Mapping[str, Literal["likelihood", "prior"]]
 Information: TypeAlias = Literal["observed", "expected"]
 Positions: TypeAlias = Literal["weibull", "blom", "hazen"]
 Sampler: TypeAlias = Literal["pymc", "nutpie", "numpyro", "blackjax"]
-IntervalKind: TypeAlias = Literal["wald", "profile", "bootstrap", "eti", "hdi"]
-StudyInterval: TypeAlias = Literal["wald", "profile", "bootstrap"]
-PlotKind: TypeAlias = Literal["density", "cdf", "pp", "qq", "hazard", "ttt", "contour", "effects"]
+IntervalKind: TypeAlias = Literal["wald", "profile", "bootstrap", "rstar", "calibrated", "accurate", "eti", "hdi"]
+StudyInterval: TypeAlias = Literal["wald", "profile", "bootstrap", "rstar", "calibrated", "accurate"]
+TestKind: TypeAlias = Literal["wald", "profile", "rstar", "calibrated", "accurate"]
+RatioKind: TypeAlias = Literal["chi2", "rstar", "calibrated", "accurate"]
+PlotKind: TypeAlias = Literal[
+    "density", "cdf", "pp", "qq", "survival", "hazard", "ttt", "contour", "confidence", "effects"
+]
 
 
 class CensoringTimes(Protocol):

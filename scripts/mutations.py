@@ -77,7 +77,7 @@ MUTANTS = {
     "quadrature": Mutant("_likelihood/mixed/nested.py", "= inside + np", "= np", "mixed/test_quadrature.py"),
     "laplace": Mutant("_likelihood/mixed/laplace.py", "variance) / 2", "variance)", "mixed/test_references.py"),
     "effects_found": Mutant("_sources/effects/finding.py", "_ALIASED = 1e-5", "_ALIASED = 2", "mixed/test_reading.py"),
-    "boundary_test": Mutant("_api/choice.py", "+ fewer) / 2", "+ fewer)", "mixed/test_linear.py"),
+    "boundary_test": Mutant("_api/testing.py", "+ fewer) / 2", "+ fewer)", "mixed/test_linear.py"),
     "mcmc": Mutant("_estimators/mcmc.py", "1 / points.shape[1])", "1.02 / points.shape[1])", "bayes/test_mcmc.py"),
     "importance": Mutant("_estimators/importance.py", "(_FREEDOM + len(u)) / 2", "(_FREEDOM - len(u)) / 2",
                          "bayes/test_importance.py"),

@@ -1,10 +1,11 @@
 """The public functions and the results that they return."""
 
 from pmbias import _storage  # noqa: F401 (it tells pickle how to save the results)
-from pmbias._api.choice import lr_test, rank
+from pmbias._api.choice import rank
 from pmbias._api.families import bias, family, freeze, information, model
 from pmbias._api.fitting import compare, fit
 from pmbias._api.studies import prior_sensitivity, simulate
+from pmbias._api.testing import lr_test
 from pmbias._inference.frozen import Frozen
 from pmbias._results.comparison import Comparison
 from pmbias._results.fit import Fit

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from pmbias._api.arguments import naming_methods, options_among, spellchecked
 from pmbias._distributions.catalog import resolve
-from pmbias._errors import DataError, PmbiasError, warn
+from pmbias._errors import DataError, PmbiasError, UnsupportedModelError, warn
 from pmbias._estimators.options import Options, entropy_of
 from pmbias._estimators.problem import Problem
 from pmbias._graphs.kernel import quiet
-from pmbias._inference.intervals import chosen_kind
+from pmbias._inference.intervals import chosen_kind, default_kind
 from pmbias._likelihood.data import observations
 from pmbias._methods import COMPARED, COMPARED_WITH_EFFECTS, method_name, method_names
 from pmbias._results.comparison import Comparison
@@ -22,7 +22,19 @@ from pmbias._sources.from_bambi import is_bambi, pymc_model_of
 from pmbias._sources.model import ModelSource
 from pmbias._sources.sample import SampleSource
 from pmbias._sources.source import FEW_ROWS, Source
-from pmbias._types import Data, FamilyLike, Information, Model, Names, Positions, Priors, Roles, Sampler, Seed
+from pmbias._types import (
+    Data,
+    FamilyLike,
+    Information,
+    IntervalKind,
+    Model,
+    Names,
+    Positions,
+    Priors,
+    Roles,
+    Sampler,
+    Seed,
+)
 
 
 def source_of(
@@ -34,7 +46,9 @@ def source_of(
         if data is not None or event is not None:
             raise DataError("A model holds its own data, so leave out data and event. Change them with pm.set_data.")
         model = pymc_model_of(source) if is_bambi(source) else source
-        return ModelSource(model, fixed, priors, start, potentials, weights, random)
+        given = ModelSource(model, fixed, priors, start, potentials, weights, random)
+        given.bambi = source if is_bambi(source) else None
+        return given
     family = resolve(source)
     if data is None:
         raise DataError(f"{family.name} needs data: give them after the family.")
@@ -62,6 +76,7 @@ def fit(
     potentials: Roles | None = None,
     random: Names | None = None,
     prob: float = Options.prob,
+    interval: IntervalKind | None = None,
     information: Information | None = None,
     resamples: int | None = None,
     parametric: bool = Options.parametric,
@@ -107,6 +122,8 @@ def fit(
     ----------------
     prob : float, default 0.95
         The probability of the intervals that the result displays.
+    interval : {"wald", "profile", "bootstrap", "rstar", "calibrated", "accurate", "eti", "hdi"}
+        The kind of interval that the result displays, and uses by default. "accurate" holds in small samples.
     information : {"observed", "expected"}
         The source of standard errors. By default observed for "mle" and expected for its corrections.
     resamples : int
@@ -141,6 +158,10 @@ def fit(
         name,
     )
     warn(result.notes)
+    if interval is not None:  # Any error or warning comes now, and not when the result is displayed.
+        if default_kind(result._fitted) is None:
+            raise UnsupportedModelError(f"A fit by {name!r} has no {interval!r} interval. Leave out interval=.")
+        result.summary()
     return result
 
 
@@ -171,6 +192,7 @@ def compare(
     potentials: Roles | None = None,
     random: Names | None = None,
     prob: float = Options.prob,
+    interval: IntervalKind | None = None,
     information: Information | None = None,
     resamples: int | None = None,
     parametric: bool = Options.parametric,
@@ -191,6 +213,8 @@ def compare(
         Any of `fit`'s. By default {compared}, and "reml" for a model with random effects.
     prob : float
         The probability of the intervals.
+    interval : str, optional
+        As in `fit`, for the methods that have that kind. The others keep their default.
     source, data, fixed, priors, start, seed, event, weights, potentials, random
         As in `fit`. With the same seed, each method gives the numbers that it gives there.
     information, resamples, parametric, positions, draws, tune, chains, cores, target_accept, nuts_sampler, progressbar

@@ -85,8 +85,9 @@ def simulate(
         from this distribution, which needs a ``ppf`` method.
     censor_at : float, optional
         Right-censor every value above this one.
-    interval : {"wald", "profile", "bootstrap"}
-        The kind whose coverage is measured. "importance" always uses its equal-tailed interval.
+    interval : {"wald", "profile", "bootstrap", "rstar", "calibrated", "accurate"}
+        The kind whose coverage is measured. "importance" always uses its equal-tailed interval. The last three
+        calibrate on 199 resamples, unless `resamples` says otherwise.
     seed : int or numpy.random.Generator, optional
         Fixes the table, whatever `n_jobs` and `chunk_size` are.
     n_jobs : int, optional
@@ -108,7 +109,7 @@ def simulate(
     family, grid = resolve(family), scenarios(params, n)
     count = _limits.count("replications", replications, _limits.REPLICATIONS)
     held = check_values(family, fixed, "fixed")
-    settings = options_among(locals() | {"progressbar": None})  # The bar is the study's, and not a sampler's.
+    settings = options_among(locals() | {"progressbar": None, "interval": None})  # Both are the study's own.
     plan = Plan(family, held, priors, method_names(methods), count, censoring, censor_at, interval, settings)
     plan.check(grid)
     if n_jobs is not None and not _limits.count("n_jobs", n_jobs, _limits.WORKERS, -_limits.WORKERS):

@@ -6,9 +6,10 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from pmbias import __version__
-from pmbias._methods import COMPARED, METHODS
+from pmbias._methods import COMPARED, INTERVALS, METHODS
 
 _METHODS = "; ".join(f"{name}, {method.help}" for name, method in METHODS.items())
+_INTERVAL = "the kind of interval; accurate holds in small samples (default: wald)"
 _SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -63,6 +64,7 @@ def parser() -> ArgumentParser:
 
     for each in (fit, compare):
         each.add_argument("--prob", type=_probability, default=0.95, help="interval level (default: 0.95)")
+        each.add_argument("--interval", choices=INTERVALS, help=_INTERVAL)
     for each in (fit, compare, rank):
         each.add_argument("--json", action="store_true", help="print JSON at full precision, not a table")
         _add_data(each)
@@ -78,7 +80,7 @@ def _add_model(parser: ArgumentParser) -> None:
     add("--family", required=True, action=_Once, help="gu, mpf, mop, weibull, ecr, or PyMC's, such as gamma")
     _add_named(parser, "--fixed", "NAME=VALUE", "hold a parameter at a value", size=1)
     _add_named(parser, "--prior", "NAME=SHAPE,RATE", "a gamma prior for a parameter", size=2)
-    add("--resamples", type=_whole, metavar="N", help="number of bootstrap resamples")
+    add("--resamples", type=_whole, metavar="N", help="number of resamples, to bootstrap or to calibrate")
     add("--seed", type=_whole, metavar="N", help="seed that makes a run repeatable")
     add("--plot", metavar="PATH", help="save the figure, as .png, .pdf or .svg")
 
@@ -89,6 +91,7 @@ def _add_study(parser: ArgumentParser) -> None:
     _add_list(parser, "--n", "sample sizes", item=_whole, required=True)
     _add_list(parser, "--method", "methods, as in 'fit' (default: mle, cox_snell, firth)")
     add("--replications", type=_whole, default=1000, metavar="N", help="samples a scenario (default: 1000)")
+    add("--interval", choices=INTERVALS[:-2], default="wald", help=_INTERVAL)
     add("--censoring", type=_finite, metavar="FRACTION", help="expected fraction that is right-censored")
     add("--jobs", type=int, metavar="N", help="number of worker processes; -1 for all cores")
     add("--checkpoint", metavar="PATH", help="save progress here, and resume from it")

@@ -122,7 +122,13 @@ def _sample(args: Namespace) -> LoadedData:
 
 
 def _model(args: Namespace) -> dict[str, Any]:
-    return {"fixed": args.fixed, "priors": args.prior, "seed": args.seed, "resamples": args.resamples}
+    return {
+        "fixed": args.fixed,
+        "priors": args.prior,
+        "seed": args.seed,
+        "resamples": args.resamples,
+        "interval": args.interval,
+    }
 
 
 def _record(fit: "pb.Fit", prob: float) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from pmbias import _limits
 from pmbias._errors import DataError, unknown
+from pmbias._methods import INTERVALS
 
 # Plotting positions are (i - a) / (n + 1 - 2 a).
 POSITIONS = {"weibull": 0.0, "blom": 3 / 8, "hazen": 0.5}
@@ -31,6 +32,7 @@ class Options:
     target_accept: float = 0.9
     nuts_sampler: str | None = None
     progressbar: bool = False
+    interval: str | None = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
@@ -53,6 +55,7 @@ _COUNTS = {
 }
 _CHOICES = {
     "information": ["observed", "expected"],
+    "interval": list(INTERVALS),
     "positions": list(POSITIONS),
     "nuts_sampler": ["pymc", "nutpie", "numpyro", "blackjax"],
 }

@@ -64,6 +64,7 @@ class Problem:
         prior: Callable[[Likelihood], Prior] | None = None,
     ) -> None:
         self.source, self.options, self.entropy = source, options, entropy
+        self.shared: dict[Any, Any] = {}  # costly results that do not depend on the method
         self._likelihood, self._prior = likelihood, prior or (source.prior if source else None)
 
     @property

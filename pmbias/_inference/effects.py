@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import block_diag, coo_array
 
-from pmbias._errors import UnsupportedModelError
 from pmbias._inference.fitted import Fitted
 from pmbias._likelihood.parameters import Layout
 
@@ -46,6 +45,7 @@ def _sampled(fitted: Fitted) -> tuple[Layout, np.ndarray, np.ndarray]:
 def effects_of(fitted: Fitted) -> tuple[Layout, pd.DataFrame]:
     source = fitted.source
     if source.marginal.effects is None or (source is source.marginal and fitted.likelihood.mixed is None):
-        raise UnsupportedModelError("This fit has no random effects. If the model has some, name them with random=.")
-    layout, estimate, se = _conditional(fitted) if source is source.marginal else _sampled(fitted)
+        layout, estimate, se = Layout({}), np.empty(0), np.empty(0)
+    else:
+        layout, estimate, se = _conditional(fitted) if source is source.marginal else _sampled(fitted)
     return layout, pd.DataFrame({"estimate": estimate, "se": se}, pd.Index(layout.labels, name="effect"))

@@ -1,5 +1,6 @@
 """Choose a kind of interval, and compute it for the parameters or for a quantity."""
 
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,17 @@ from pmbias import _limits
 from pmbias._errors import UnsupportedModelError, unknown
 from pmbias._estimators.options import RESAMPLES, entropy_of
 from pmbias._estimators.problem import Estimate
+from pmbias._inference import accurate
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.profile import profile
 from pmbias._inference.quantity import Ends, OwnParameters, Quantity, along
 from pmbias._inference.studentised import studentised
 from pmbias._inference.thresholds import dominated, early_peak, threshold_ends
 from pmbias._likelihood.term import Order, Trait
+from pmbias._methods import INTERVALS
 
-KINDS = ("wald", "profile", "bootstrap", "eti", "hdi")
+_FROM_DRAWS = ("eti", "hdi")
+PENALISED = "'accurate' took the penalised likelihood ratio, as logistf does."
 _MOST_PROFILED = 100
 _SKIPPED = "Deterministics with a value for each row are too many to profile, and are NaN. Use derive for a few."
 
@@ -29,19 +33,31 @@ def _lacks_errors(fitted: Fitted) -> bool:
     return bool(likelihood.on_corner(theta)[0] or likelihood.obstacle(theta, Order.ERRORS))
 
 
+def default_kind(fitted: Fitted) -> str | None:
+    """The user's ``interval=``, if it suits this fit. A Bayesian estimate keeps an interval of its own."""
+    kind, method = fitted.problem.options.interval, fitted.method
+    return kind if (method.sampled if kind in _FROM_DRAWS else not method.bayesian) else None
+
+
 def chosen_kind(fitted: Fitted, kind: Any) -> str:
-    """The kind asked for, if this fit has it. By default the cheapest that it has."""
+    """The kind asked for, if this fit has it. By default the user's own default, or the cheapest that it has."""
     sampled, has_se = fitted.method.sampled, fitted.estimate.covariance is not None
-    if has_se and not sampled and kind in (None, *KINDS[:3]) and fitted.likelihood.on_boundary(fitted.theta).any():
-        return "profile"  # The others rest on a normal approximation, which fails on a boundary.
+    kind = default_kind(fitted) if kind is None else kind
+    if kind is not None and (not isinstance(kind, str) or kind not in INTERVALS):
+        raise unknown("kind of interval", kind, INTERVALS)
+    if (
+        has_se
+        and not sampled
+        and kind in (None, "wald", "bootstrap")
+        and fitted.likelihood.on_boundary(fitted.theta).any()
+    ):
+        return "profile"  # Those rest on a normal approximation, which fails on a boundary.
     if kind is None and has_se and not sampled and _lacks_errors(fitted):
         return "profile"
     if kind is None:
         return "eti" if sampled else "wald" if has_se else "bootstrap"
-    if not isinstance(kind, str) or kind not in KINDS:
-        raise unknown("kind of interval", kind, KINDS)
-    if sampled != (kind in ("eti", "hdi")):
-        others = "'eti' or 'hdi'" if sampled else "'wald', 'profile' or 'bootstrap'"
+    if sampled != (kind in _FROM_DRAWS):
+        others = "'eti' or 'hdi'" if sampled else "'accurate', 'wald', 'profile' or 'bootstrap'"
         fits = "has posterior draws" if sampled else "has no posterior draws"
         raise UnsupportedModelError(f"A fit by {fitted.name!r} {fits}, so use kind={others}, not {kind!r}.")
     if kind == "wald" and not has_se:
@@ -104,10 +120,28 @@ def _without_slope(
     return np.quantile(values, [(1 - prob) / 2, (1 + prob) / 2], axis=1, method="inverted_cdf")[..., None]
 
 
-def _too_many(fitted: Fitted, quantity: Quantity) -> np.ndarray:
+def _too_many(fitted: Fitted, quantity: Quantity, kind: str) -> np.ndarray:
     """The hidden rows, if profiling them all would take minutes: the work grows as the square of their number."""
-    most = 0 if Trait.CORNERS in fitted.likelihood.traits else _MOST_PROFILED
+    most = 0 if Trait.CORNERS in fitted.likelihood.traits or kind != "profile" else _MOST_PROFILED
     return ~quantity.shown(np.ones(len(quantity.labels), bool)) & (len(quantity.hidden) > most)
+
+
+def _accurate(
+    fitted: Fitted, quantity: Quantity, rows: np.ndarray, prob: float, kind: str, resamples: Any, seed: Any
+) -> Ends:
+    """These come from the likelihood alone, so the methods of a comparison share those of the model's own rows."""
+    source, known = fitted.problem.source, fitted.problem.shared
+    own = source is not None and quantity.labels in (
+        source.layout.labels,
+        source.extras and source.extras.layout.labels,
+    )
+    if own and seed is None:
+        key = (quantity.values(fitted.problem.mle.theta).tobytes(), *quantity.labels, prob, kind, str(resamples))
+    else:
+        key, known = (), {}
+    if key not in known:
+        known[key] = accurate.Accurate(fitted, quantity, resamples, seed).ends(kind, rows, prob)
+    return deepcopy(known[key])
 
 
 def _open_ends(quantity: Quantity, estimate: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> list[str]:
@@ -130,26 +164,35 @@ def interval(
 ) -> Ends:
     """The lower and upper ends around `estimate`, a row for each value and a column for each sample."""
     problem, prob = fitted.problem, _limits.probability("prob", prob)
-    if kind in ("eti", "hdi"):
+    if kind in _FROM_DRAWS:
         return _from_draws(fitted, quantity, kind, prob)
     likelihood, covariance = fitted.likelihood, fitted.estimate.covariance
     if not quantity.smooth and (kind != "wald" or covariance is None):
         raise UnsupportedModelError(f"A step function has no {kind} interval. Use kind='wald', or a sampled fit.")
-    irregular = dominated(fitted, quantity)
+    irregular, remarks = dominated(fitted, quantity), []
+    if kind == "accurate" and fitted.method.objective == "penalised":
+        kind, remarks = "profile", [PENALISED]
+    if kind in accurate.KINDS and irregular.any():  # They allow for a threshold, but not for a survival of 1.
+        irregular &= ~np.isfinite(quantity.link(problem.mle.theta)[:, 0])
     if kind == "wald":
         lower, upper, notes = _wald(fitted, quantity, estimate, prob)
-    elif kind == "profile":
-        skipped = _too_many(fitted, quantity)
+    elif kind != "bootstrap":
+        skipped = _too_many(fitted, quantity, kind)
         settled = irregular | skipped | quantity.constant
-        lower, upper, notes = profile(fitted, quantity, np.where(settled, np.nan, ndtri((1 + prob) / 2)))
+        if kind == "profile":
+            lower, upper, notes = profile(fitted, quantity, np.where(settled, np.nan, ndtri((1 + prob) / 2)))
+        else:
+            lower, upper, notes = _accurate(fitted, quantity, ~settled, prob, kind, resamples, seed)
         lower, upper = (np.where(np.reshape(quantity.constant, (-1, 1)), estimate, end) for end in (lower, upper))
-        notes += [_SKIPPED] if skipped.any() else []
+        notes += [*remarks, _SKIPPED] if skipped.any() else remarks
     else:
         count = _limits.count("resamples", RESAMPLES if resamples is None else resamples, _limits.RESAMPLES)
         rng = problem.rng("interval") if seed is None else np.random.default_rng(entropy_of(seed))
         lower, upper, notes = studentised(fitted, quantity, ~irregular, prob, count, rng)
     on_boundary = likelihood.on_boundary(fitted.theta).any(axis=0)
-    if kind != "profile" and len(columns := np.flatnonzero(on_boundary)):  # In a study, as it would be in a fit
+    if kind in ("wald", "bootstrap") and len(
+        columns := np.flatnonzero(on_boundary)
+    ):  # In a study, as it would be in a fit
         part = Fitted(
             problem.on(likelihood.take(columns)),
             fitted.name,

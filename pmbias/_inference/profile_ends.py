@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 _ROUNDS = 60
-_ON_CUT = 1e-6  # in the root of the deviance; one more secant step then leaves far less
 _LAST_STEP = 1e-2  # A longer secant step from there is rounding error.
 _SAME = 1e-7  # two targets, or two positions, that do not differ
 # The profile is level where it would fall by less than this in going as far out again. The fall that is left to a
@@ -52,14 +51,21 @@ class Range(NamedTuple):
     cut: np.ndarray
     horizon: np.ndarray
     farthest: np.ndarray
+    on_cut: float = 1e-6  # in the root of the deviance; one more secant step then leaves far less
+    narrowest: float = _SAME  # of a bracket, as a share of its position
 
     def take(self, ends: np.ndarray) -> "Range":
-        return Range(*(field[ends] for field in self))
+        return self._replace(cut=self.cut[ends], horizon=self.horizon[ends], farthest=self.farthest[ends])
 
 
 def _is_level(probe: Probe, cut: np.ndarray) -> np.ndarray:
     fall = np.abs(probe.slope * probe.position)
-    return probe.sure & (probe.target > 0) & (fall < _LEVEL) & (probe.root**2 + 2 * _FALL_LEFT * fall < cut**2)
+    return (
+        probe.sure
+        & (probe.target > 0)
+        & (fall < _LEVEL)
+        & (np.maximum(probe.root, 0) ** 2 + 2 * _FALL_LEFT * fall < cut**2)
+    )
 
 
 def _secant(new: Probe, last: Probe, cut: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -118,13 +124,13 @@ def follow(
         inside, is_open = new.root < limits.cut, _is_open(new, inner, outer, limits)
         inner, outer = new.where(inside, inner), outer.where(inside, new)
 
-        on_cut = new.sure & (np.abs(new.root - limits.cut) < _ON_CUT)
+        on_cut = new.sure & (np.abs(new.root - limits.cut) < limits.on_cut)
         refined = _secant(new, last, limits.cut)[1]
         refined = np.where(np.abs(refined - new.position) < _LAST_STEP, refined, new.position)
         # The quantity can have a bound of its own, which it stays at however hard it is pulled.
         at_bound = new.sure & inside & (new.target - new.position > 1) & (np.abs(new.position - last.position) < _SAME)
         # The profile can drop through the cut at once, as it does at a threshold.
-        closed_in = outer.target - inner.target < _SAME * inner.target
+        closed_in = outer.target - inner.target < limits.narrowest * inner.target
         # Or the searches stall, and pulling harder does not move them.
         stuck = ~new.sure & ~last.sure & (new.target > _FAR_BEHIND * (1 + np.abs(new.position)))
         verdicts = [on_cut, is_open, at_bound, closed_in, stuck]

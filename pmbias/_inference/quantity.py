@@ -78,8 +78,13 @@ class Quantity:
         slopes = along(self.link, likelihood.box, theta, likelihood.scatter(theta, covariance))[0]
         return np.hypot.reduce(np.abs(slopes), axis=1)
 
-    def link_jet(self, box: Box, theta: np.ndarray, rows: np.ndarray, unit: np.ndarray) -> list[np.ndarray]:
-        """One value for each column, its gradient and its Hessian. `unit` is a typical change in each parameter."""
+    def link_jet(
+        self, box: Box, theta: np.ndarray, rows: np.ndarray, unit: np.ndarray, whole: bool = False
+    ) -> list[np.ndarray]:
+        """One value for each column, its gradient and its Hessian. `unit` is a typical change in each parameter.
+
+        Unless the `whole` Hessian is asked for, a large one is left at 0.
+        """
         columns, axes = np.arange(len(rows)), np.eye(len(theta))
 
         def differences(directions: np.ndarray) -> list[np.ndarray]:
@@ -89,7 +94,7 @@ class Quantity:
         slopes, bends = differences(axes)
         hessian = np.zeros((len(theta), *theta.shape))
         used = np.flatnonzero(((slopes != 0) | (bends != 0)).any(axis=1))
-        if len(used) <= _MOST_CROSSED:
+        if whole or len(used) <= _MOST_CROSSED:
             hessian += axes[..., None] * bends
             i, j = used[np.array(np.triu_indices(len(used), 1))]
             if len(i):
@@ -106,7 +111,9 @@ class OwnParameters(Quantity):
     def link_se(self, likelihood: Likelihood, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         return np.sqrt(diagonal(covariance)) / self.box.slope(theta)
 
-    def link_jet(self, box: Box, theta: np.ndarray, rows: np.ndarray, unit: np.ndarray) -> list[np.ndarray]:
+    def link_jet(
+        self, box: Box, theta: np.ndarray, rows: np.ndarray, unit: np.ndarray, whole: bool = False
+    ) -> list[np.ndarray]:
         u, chosen = self.to_link(theta), np.arange(len(theta))[:, None] == rows
         _, slope, bend, *_ = self.box.chart(u)
         value, gradient, bends = (np.where(chosen, term, 0) for term in (u, 1 / slope, -bend / slope**2))

@@ -5,26 +5,24 @@ A search cannot follow a profile there: a log scale never arrives, and a correla
 
 import numpy as np
 
-from pmbias._inference.quantity import Quantity
-from pmbias._likelihood.core import Likelihood
+from pmbias._estimators.objectives import OBJECTIVES
+from pmbias._inference.summit import Summit
 from pmbias._solver.search import solve_holding
-from pmbias._solver.solution import System
 
 _AT_END = 1e-12  # of a correlation, from 1 or -1
 
 
-def reached_ends(
-    likelihood: Likelihood, objective: System, quantity: Quantity, start: np.ndarray, top: np.ndarray, cuts: np.ndarray
-) -> np.ndarray:
+def reached_ends(summit: Summit, cuts: np.ndarray) -> np.ndarray:
     """``[side, row, sample]``: whether the quantity reaches that end of its range with a deviance under the cut."""
+    likelihood, quantity, start = summit.likelihood, summit.quantity, summit.start
     reached = np.zeros((2, len(cuts), start.shape[1]), bool)
     if (folded := likelihood.folded) is None:
         return reached
     for rows in folded.faces():
         point = folded.lifted(start)
         point[rows] = 0
-        found = solve_holding(objective, likelihood.box, point, rows, exact=True)
-        inside = 2 * (top - found.value) < cuts[:, None] ** 2
+        found = solve_holding(OBJECTIVES[summit.objective](likelihood), likelihood.box, point, rows, exact=True)
+        inside = 2 * (summit.top - found.value) < cuts[:, None] ** 2
         values, box = quantity.values(found.theta), quantity.box
         # A correlation without a variance can be approached at any value.
         anything = np.isnan(values) & (box.lower == -1) & (box.upper == 1)

@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from pmbias._likelihood.cumulants import Covariances
 from pmbias._likelihood.expected import FullExpectations
 from pmbias._likelihood.law import Jet
 from pmbias._likelihood.log_density import LogDensity
@@ -74,6 +75,9 @@ class Constraint(Term):
     def expectations(self, theta: np.ndarray) -> FullExpectations:
         third = np.zeros((len(theta), len(theta), *theta.shape))
         return FullExpectations(third[0], lambda: (third, third))
+
+    def covariances(self, theta: np.ndarray, other: np.ndarray) -> Covariances:
+        return Covariances(self.structure(theta), self.structure(theta), np.zeros_like(theta))
 
     def draw(self, theta: np.ndarray, count: int, rng: np.random.Generator) -> Self:
         return self

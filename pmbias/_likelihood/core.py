@@ -11,6 +11,7 @@ import numpy as np
 from pmbias._distributions.family import Family
 from pmbias._errors import UnsupportedModelError
 from pmbias._likelihood.corners import at_corner
+from pmbias._likelihood.cumulants import Covariances
 from pmbias._likelihood.design import Curved, identity
 from pmbias._likelihood.expected import Expected
 from pmbias._likelihood.independent import Independent
@@ -214,6 +215,10 @@ class Likelihood:
 
     def expected(self, theta: np.ndarray) -> Expected:
         return Expected([term.expectations(theta) for term in self.terms])
+
+    def covariances(self, theta: np.ndarray, other: np.ndarray) -> Covariances:
+        parts = [term.covariances(theta, other) for term in self.terms]
+        return Covariances(*(reduce(np.add, each) for each in zip(*parts, strict=True)))
 
     def covariance(self, theta: np.ndarray, information: str) -> np.ndarray:
         """The inverse "observed" or "expected" information."""

@@ -6,6 +6,7 @@ Indices: ``a, b`` over eta, ``n`` over observations, ``i, j`` over theta, ``s`` 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -28,8 +29,8 @@ class Tangent:
         """``sum J' vector``."""
         return vector[:, 0]
 
-    def sandwich(self, matrix: np.ndarray) -> np.ndarray:
-        """``sum J' matrix J``."""
+    def sandwich(self, matrix: np.ndarray, other: Self | None = None) -> np.ndarray:
+        """``sum J' matrix J``, where the second ``J`` is the `other` tangent's if there is one."""
         return matrix[:, :, 0]
 
     def squares(self, vector: np.ndarray) -> np.ndarray:
@@ -72,15 +73,15 @@ class Sloped(Tangent):
         rows = self.jacobian.reshape(len(self.jacobian), -1, self.jacobian.shape[-1])
         return (vector.reshape(rows.shape[1], vector.shape[-1]).T[:, None] @ rows)[:, 0].T
 
-    def sandwich(self, matrix: np.ndarray) -> np.ndarray:
+    def sandwich(self, matrix: np.ndarray, other: Self | None = None) -> np.ndarray:
         total = np.zeros((matrix.shape[-1], *self.jacobian.shape[-1:] * 2))
         for part in self._runs:
-            jacobian = self.jacobian[:, :, part]
+            jacobian = (other or self).jacobian[:, :, part]
             for a, row in enumerate(matrix[:, :, part]):
                 weighted = row[0].T[..., None] * jacobian[:, 0]
                 for b in range(1, len(row)):
                     weighted += row[b].T[..., None] * jacobian[:, b]
-                total += jacobian[:, a].swapaxes(1, 2) @ weighted
+                total += self.jacobian[:, a, part].swapaxes(1, 2) @ weighted
         return np.moveaxis(total, 0, -1)
 
     def squares(self, vector: np.ndarray) -> np.ndarray:

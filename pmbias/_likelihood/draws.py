@@ -8,12 +8,13 @@ the rows of all the draws, and ``b`` over estimates that each leave out one batc
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
 
+from pmbias._likelihood.cumulants import Covariances
 from pmbias._likelihood.expected import FullExpectations
 
 BATCHES = 10
@@ -29,13 +30,15 @@ class Near(NamedTuple):
 
 
 class Draws(ABC):
-    """`logp` is each row's log-likelihood where it was drawn, draw after draw. One sample has `copies` rows."""
+    """`logp` is each row's log-likelihood at the `point`, draw after draw. One sample has `copies` rows."""
 
+    point: np.ndarray
     logp: np.ndarray
     copies: float
 
     @abstractmethod
-    def near(self, point: np.ndarray) -> Near: ...
+    def near(self, point: np.ndarray, order: int = 2) -> Near:
+        """With derivatives as far as `order`, at least."""
 
     def _weights(self, near: Near, left_out: np.ndarray) -> np.ndarray:
         """``[b, u]``: the likelihood ratios, tilted to make the mean score zero."""
@@ -77,6 +80,19 @@ class Draws(ABC):
 
         k = mean(score)
         return list(map(part, range(len(weights))))
+
+    @cached_property
+    def _own(self) -> tuple[Near, np.ndarray]:
+        """Where the draws were made: the rows, and their weighted scores."""
+        near = self.near(self.point, 1)
+        return near, near.score * (self._weights(near, np.array([-1])) if self.centred(near) else np.nan)
+
+    def covariances(self, others: np.ndarray) -> Covariances:
+        """Between the point of the draws and each column of `others`."""
+        own, weighted = self._own
+        nears = (self.near(other[:, None], 1) for other in others.T)
+        s, q = zip(*((weighted @ near.score.T, weighted @ (own.value - near.value)) for near in nears), strict=True)
+        return Covariances((weighted @ own.score.T)[..., None], np.stack(s, axis=-1), np.stack(q, axis=-1))
 
     def expectations(self, point: np.ndarray) -> FullExpectations:
         near = self.near(point)

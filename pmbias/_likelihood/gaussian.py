@@ -12,6 +12,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from pmbias._graphs.matrices import cholesky, substitute
+from pmbias._likelihood.cumulants import Covariances
 from pmbias._likelihood.expected import FullExpectations
 from pmbias._likelihood.general import Repeats
 from pmbias._methods import REPEATS, Need
@@ -29,7 +30,8 @@ class _Whitened:
     def __init__(self, moments: Moments, theta: np.ndarray, weights: np.ndarray | None) -> None:
         self._moments, self._theta, self._axes = moments, theta, np.eye(len(theta))
         mean, covariance = (np.moveaxis(each, -1, 0) for each in moments(theta))
-        self._inverse = substitute(cholesky(covariance), np.eye(mean.shape[-1]))
+        self._mean, self._root = mean, cholesky(covariance)
+        self._inverse = substitute(self._root, np.eye(mean.shape[-1]))
         counts = np.ones((1, *mean.shape[1:3])) if weights is None else weights.T.reshape(-1, *mean.shape[1:3])
         self._root_count, self._count = np.sqrt(counts)[..., None], counts.sum(axis=-1)
 
@@ -57,6 +59,16 @@ class _Whitened:
 
     def information(self) -> np.ndarray:
         return self._paired(*self._first)
+
+    def covariances(self, other: "_Whitened") -> Covariances:
+        """The slopes in this ``theta`` of the `other`'s mean score, and of the divergence from it."""
+        (m, g), other_g = self._first, other._first[1]
+        change = other._inverse @ self._root  # from this whitening to the other's
+        gap = (self._mean - other._mean) @ other._inverse.mT
+        moved_m, moved_g = m @ change.mT, change @ g @ change.mT
+        s = other._paired(moved_m, moved_g) + _einsum("iscna,jscna->ijs", moved_m, gap @ other_g)
+        traces = (np.trace(moved_g - g, axis1=-2, axis2=-1) * self._count).sum(axis=-1)
+        return Covariances(self.information(), s, _einsum("iscna,scna->is", moved_m, gap) + traces / 2)
 
     def third_moments(self) -> tuple[np.ndarray, np.ndarray]:
         m, g = self._first
@@ -91,6 +103,9 @@ class Gaussian(Repeats):
     def expectations(self, theta: np.ndarray, weights: np.ndarray | None) -> FullExpectations:
         whitened = _Whitened(self._moments, theta, weights)
         return FullExpectations(whitened.information(), whitened.third_moments)
+
+    def covariances(self, theta: np.ndarray, other: np.ndarray) -> Covariances:
+        return _Whitened(self._moments, theta, None).covariances(_Whitened(self._moments, other, None))
 
     def _whole(self, drawn: np.ndarray) -> np.ndarray:
         values = np.repeat(self._values[..., None].astype(float), drawn.shape[-1], axis=-1)

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from pmbias._errors import UnsupportedModelError
+from pmbias._likelihood.cumulants import Covariances
 from pmbias._likelihood.expected import Expectations
 from pmbias._likelihood.law import Jet, columns_of
 from pmbias._likelihood.linalg import diagonal
@@ -38,6 +39,9 @@ class Repeats:
         return None
 
     def expectations(self, theta: np.ndarray, weights: np.ndarray | None) -> Expectations:
+        raise NotImplementedError
+
+    def covariances(self, theta: np.ndarray, other: np.ndarray) -> Covariances:
         raise NotImplementedError
 
     def draw(self, point: np.ndarray, count: int, rng: np.random.Generator) -> list[np.ndarray]:
@@ -133,6 +137,9 @@ class General(Term):
         if self.lacks(Need.EXPECTATIONS):
             raise self._refusal(Need.EXPECTATIONS)
         return self.repeats.expectations(theta, self.weights)
+
+    def covariances(self, theta: np.ndarray, other: np.ndarray) -> Covariances:
+        return self.repeats.covariances(theta, other)
 
     def draw(self, theta: np.ndarray, count: int, rng: np.random.Generator) -> Self:
         if self.lacks(Need.DRAWS):

@@ -8,7 +8,7 @@ import numpy as np
 
 from pmbias._distributions.family import Family
 from pmbias._errors import Doubt, UnsupportedModelError
-from pmbias._likelihood.cumulants import Cumulants
+from pmbias._likelihood.cumulants import Covariances, Cumulants, beside
 from pmbias._likelihood.design import Curved, Design, identity
 from pmbias._likelihood.ends import end_obstacle, end_power
 from pmbias._likelihood.expected import RowExpectations
@@ -178,13 +178,20 @@ class Independent(Term):
     def structure(self, theta: np.ndarray) -> np.ndarray | None:
         return None if self.lacks(Need.EXPECTATIONS) else self.expectations(theta).structure()
 
-    def expectations(self, theta: np.ndarray) -> RowExpectations:
+    def _expected(self, params: Params) -> list[np.ndarray]:
         if self.lacks(Need.EXPECTATIONS):
             raise self._refusal(Need.EXPECTATIONS)
+        terms = self.observation.cumulants(self.law, params, self.sample, self.shared)
+        return [term * self.n for term in terms] if self.shared else self._counted(terms)
+
+    def expectations(self, theta: np.ndarray) -> RowExpectations:
         tangent = self.design(theta)
-        terms = list(self.observation.cumulants(self.law, self._params(tangent.eta), self.sample, self.shared))
-        terms = [term * self.n for term in terms] if self.shared else self._counted(terms)
-        return RowExpectations(tangent, Cumulants(*terms))
+        return RowExpectations(tangent, Cumulants(*self._expected(self._params(tangent.eta))))
+
+    def covariances(self, theta: np.ndarray, other: np.ndarray) -> Covariances:
+        tangent, there = self.design(theta), self.design(other)
+        k, s, q = self._expected(beside(self._params(tangent.eta), self._params(there.eta)))
+        return Covariances(tangent.sandwich(k), tangent.sandwich(s, there), tangent.pull(q))
 
     def draw(self, theta: np.ndarray, count: int, rng: np.random.Generator) -> Self:
         return self.draw_at(self.design(theta).eta, count, rng)

@@ -6,6 +6,10 @@ Measure time by the cumulative hazard ``t``, so that each unit at risk fails at 
 risk is the gradient of ``y``, which is ``y'(t) t_m``. So, with ``c[i,j,m] = int a_i a_j t_m y' dt``:
 
     K = int a_i a_j y dt,    Q = int a_ij a_m y dt - c,    P = int a_i a_j a_m y dt + c[i,j,m] + c[j,m,i] + c[m,i,j]
+
+If another law has the hazard ``h`` and the gradient ``b`` on this scale, the same argument gives its covariances:
+
+    s[i,j] = int a_i b_j y + t_i y' b_j (1 - h) dt,    q[i] = int -a_i log(h) y + t_i y' (h - 1 - log(h)) dt
 """
 
 import numpy as np
@@ -14,7 +18,7 @@ from scipy.special import roots_sh_legendre
 from scipy.stats import binom
 
 from pmbias._graphs.kernel import BLOCK
-from pmbias._likelihood.cumulants import Cumulants
+from pmbias._likelihood.cumulants import each_law
 from pmbias._likelihood.inversion import quantile
 from pmbias._likelihood.law import Law, Params, select
 from pmbias._likelihood.probability import log_probability
@@ -67,26 +71,38 @@ class FailureRate:
         y, slope = _progressive(at_risk, t) if removed[:-1].any() else _type_two(at_risk[0], len(removed), t)
         self._t, self._failing, self._leaving = t[:, None], weight * y, weight * slope
 
-    def cumulants(self, law: Law, params: Params) -> Cumulants:
+    def cumulants(self, law: Law, params: Params) -> list[np.ndarray]:
         """The expectations for the whole test. Each parameter is one row."""
         columns, step = max(value.shape[1] for value in params.values()), max(BLOCK // len(self._t), 1)
         parts = [self._integrals(law, select(params, slice(left, left + step))) for left in range(0, columns, step)]
-        return Cumulants(*(np.concatenate(terms, axis=-1)[..., None, :] for terms in zip(*parts, strict=True)))
+        return [np.concatenate(terms, axis=-1)[..., None, :] for terms in zip(*parts, strict=True)]
 
     def _integrals(self, law: Law, params: Params) -> list[np.ndarray]:
         failing, leaving = self._failing, self._leaving
         z = quantile(law, params, np.log(-np.expm1(-self._t)), -self._t)
-        density, survival = law.jet("logp", 2, params, z), log_probability(law, 2, params, z, np.inf)
-        # Where the formulas run out of digits the node is dropped, and the check below notices if it mattered.
-        a, bend, t_m = (
-            np.nan_to_num(term, posinf=0, neginf=0)
-            for term in (density[1] - survival[1], density[2] - survival[2], -survival[1])
-        )
+        own, *others = each_law(params)
+        log_hazard, a, bend, t_m = _hazard(law, own, z)
         outer = a * a[:, None]
-        k = np.einsum("n,ijns->ijs", failing, outer)
-        c = np.einsum("n,ijns,mns->ijms", leaving, outer, t_m)
-        p = np.einsum("n,ijns,mns->ijms", failing, outer, a) + c + c.swapaxes(0, 2) + c.swapaxes(1, 2)
-        q = np.einsum("n,ijns,mns->ijms", failing, bend, a) - c
+        terms = [np.einsum("n,ijns->ijs", failing, outer)]
+        if others:
+            other_log_hazard, b, *_ = _hazard(law, others[0], z)
+            log_h, a_dt, t_dy = other_log_hazard - log_hazard, a * failing[:, None], t_m * leaving[:, None]
+            terms.append(np.einsum("ins,jns->ijs", a_dt - t_dy * np.expm1(log_h), b))
+            terms.append((t_dy * (np.expm1(log_h) - log_h) - a_dt * log_h).sum(axis=1))
+        else:
+            c = np.einsum("n,ijns,mns->ijms", leaving, outer, t_m)
+            terms.append(np.einsum("n,ijns,mns->ijms", failing, outer, a) + c + c.swapaxes(0, 2) + c.swapaxes(1, 2))
+            terms.append(np.einsum("n,ijns,mns->ijms", failing, bend, a) - c)
         mean_score = np.einsum("n,ins->is", failing, a) + np.einsum("n,ins->is", leaving, t_m)
-        sound = (np.abs(mean_score) <= LAST_RESORT * np.sqrt(np.einsum("iis->is", k))).all(axis=0)
-        return [np.where(sound, term, np.nan) for term in (k, p, q)]
+        sound = (np.abs(mean_score) <= LAST_RESORT * np.sqrt(np.einsum("iis->is", terms[0]))).all(axis=0)
+        return [np.where(sound, term, np.nan) for term in terms]
+
+
+def _hazard(law: Law, params: Params, z: np.ndarray) -> list[np.ndarray]:
+    """The jet of the log hazard, and the gradient of the cumulative one.
+
+    Where the formulas run out of digits the node is dropped, and the check on the mean score notices if it mattered.
+    """
+    density, survival = law.jet("logp", 2, params, z), log_probability(law, 2, params, z, np.inf)
+    terms = [*(a - b for a, b in zip(density, survival, strict=True)), -survival[1]]
+    return [np.nan_to_num(term, posinf=0, neginf=0) for term in terms]

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from pmbias._errors import Doubt
-from pmbias._likelihood.cumulants import Cumulants, Limits, cumulants
+from pmbias._likelihood.cumulants import Limits, cumulants
 from pmbias._likelihood.law import Jet, Law, Params
 from pmbias._likelihood.life_tests import FailureRate
 from pmbias._likelihood.probability import log_probability
@@ -69,7 +69,7 @@ class Observation:
             jet = [term - part for term, part in zip(jet, kept, strict=True)]
         return jet
 
-    def cumulants(self, law: Law, params: Params, sample: Sample, shared: bool) -> Cumulants:
+    def cumulants(self, law: Law, params: Params, sample: Sample, shared: bool) -> list[np.ndarray]:
         """The expectations for one observation of each law."""
         return cumulants(law, params, None, self.truncation)
 
@@ -88,7 +88,7 @@ class FixedLimits(Observation):
     def at_most_right_censored(self) -> bool:
         return not np.isfinite(self.limits[0]).any()
 
-    def cumulants(self, law: Law, params: Params, sample: Sample, shared: bool) -> Cumulants:
+    def cumulants(self, law: Law, params: Params, sample: Sample, shared: bool) -> list[np.ndarray]:
         return cumulants(law, params, self.limits, self.truncation)
 
     def censor(self, law: Law, params: Params, sample: Sample, z: np.ndarray, rng: np.random.Generator) -> Sample:
@@ -140,7 +140,7 @@ class RandomCensoring(Observation):
     def _most_times(self, sample: Sample, shared: bool) -> int:
         return max(_INTEGRALS // (_SHARED_COST if shared else len(sample)), _FEWEST_TIMES)
 
-    def cumulants(self, law: Law, params: Params, sample: Sample, shared: bool) -> Cumulants:
+    def cumulants(self, law: Law, params: Params, sample: Sample, shared: bool) -> list[np.ndarray]:
         times, masses = self._follow_up(law, params, sample, self._most_times(sample, shared))
         step = max(CELLS // max(value.size for value in params.values()), 1)
         parts = []
@@ -148,7 +148,7 @@ class RandomCensoring(Observation):
             right, mass = self._limits(law, params, times[top : top + step, None]), masses[top : top + step, None]
             part = cumulants(law, params, (-np.inf, right), self.truncation)
             parts.append([np.where(mass > 0, term * mass, 0).sum(axis=-3) for term in part])
-        return Cumulants(*(np.sum(terms, axis=0) for terms in zip(*parts, strict=True)))
+        return [np.sum(terms, axis=0) for terms in zip(*parts, strict=True)]
 
     def censor(self, law: Law, params: Params, sample: Sample, z: np.ndarray, rng: np.random.Generator) -> Sample:
         shared = all(len(value) == 1 for value in params.values())
@@ -184,10 +184,10 @@ class StoppedAtFailures(RandomCensoring):
             return (Doubt(doubt),)
         return super().caveats(needs, shared)
 
-    def cumulants(self, law: Law, params: Params, sample: Sample, shared: bool) -> Cumulants:
+    def cumulants(self, law: Law, params: Params, sample: Sample, shared: bool) -> list[np.ndarray]:
         if not self._is_exact(shared):
             return super().cumulants(law, params, sample, shared)
-        return Cumulants(*(term / len(sample) for term in self._rate.cumulants(law, params)))
+        return [term / len(sample) for term in self._rate.cumulants(law, params)]
 
     def censor(self, law: Law, params: Params, sample: Sample, z: np.ndarray, rng: np.random.Generator) -> Sample:
         z = z.reshape(len(z), -1)

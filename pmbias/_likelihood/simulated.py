@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from pmbias._errors import Doubt
+from pmbias._likelihood.cumulants import Covariances
 from pmbias._likelihood.draws import BATCHES, Draws, Near
 from pmbias._likelihood.expected import FullExpectations
 from pmbias._likelihood.general import Repeats
@@ -32,7 +33,7 @@ class _Draws(Draws):
 
     def __init__(self, density: LogDensity, box: Box, point: np.ndarray, values: list[np.ndarray], split: bool) -> None:
         self._density, self._values, self._split = density, values, split
-        self.logp = self._rows(point)
+        self.point, self.logp = point, self._rows(point)
         self.copies = len(self.logp) / values[0].shape[-1]
         squares = (
             np.nan_to_num(density.row_scores(point, [each[..., :100] for each in values]), posinf=0, neginf=0) ** 2
@@ -47,7 +48,7 @@ class _Draws(Draws):
         rows = self._density.pointwise(point, self._values)
         return rows.T.ravel() if self._split else rows.sum(axis=0)
 
-    def near(self, point: np.ndarray) -> Near:
+    def near(self, point: np.ndarray, order: int = 2) -> Near:
         """By central differences, since a graph's own derivatives are of the sum of its rows."""
         here, steps = self._rows(point), self._steps
         ahead, behind = (np.array([self._rows(point + side * move) for move in self._moves]) for side in (1, -1))
@@ -143,6 +144,10 @@ class Simulated(Repeats):
     def expectations(self, theta: np.ndarray, weights: np.ndarray | None) -> FullExpectations:
         points = theta.T[..., None]
         return FullExpectations.side_by_side([(self._anchor or self._many_draws(p)).expectations(p) for p in points])
+
+    def covariances(self, theta: np.ndarray, other: np.ndarray) -> Covariances:
+        """For one sample, whose `theta` is where this is anchored if it is."""
+        return (self._anchor or self._many_draws(theta[:, :1])).covariances(other)
 
     def draw(self, point: np.ndarray, count: int, rng: np.random.Generator) -> list[np.ndarray]:
         return self._sampler(point, count, rng)

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from pmbias._errors import UnsupportedModelError
+from pmbias._likelihood.cumulants import Covariances
 from pmbias._likelihood.expected import Expectations
 from pmbias._likelihood.law import Jet
 from pmbias._likelihood.linalg import root
@@ -152,6 +153,10 @@ class Term(ABC):
         return self
 
     def expectations(self, theta: np.ndarray) -> Expectations:
+        raise self._refusal(Need.EXPECTATIONS)
+
+    def covariances(self, theta: np.ndarray, other: np.ndarray) -> Covariances:
+        """Over repeats at `theta`, which has as many columns as `other`. A term with expectations has these too."""
         raise self._refusal(Need.EXPECTATIONS)
 
     def draw(self, theta: np.ndarray, count: int, rng: np.random.Generator) -> Self:

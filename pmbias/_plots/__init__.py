@@ -1,10 +1,11 @@
 """Figures from plain tables and arrays."""
 
 from pmbias._plots._comparison import comparison
+from pmbias._plots._confidence import confidence
 from pmbias._plots._contour import contour
 from pmbias._plots._effects import effects
-from pmbias._plots._fits import fits
+from pmbias._plots._fits import Band, fits
 from pmbias._plots._sensitivity import sensitivity
 from pmbias._plots._study import study
 
-__all__ = ["comparison", "contour", "effects", "fits", "sensitivity", "study"]
+__all__ = ["Band", "comparison", "confidence", "contour", "effects", "fits", "sensitivity", "study"]

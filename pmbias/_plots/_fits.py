@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 from scipy.integrate import cumulative_trapezoid
+from scipy.special import ndtr, ndtri
 
 from pmbias._errors import DataError, unknown
 from pmbias._plots import _style
@@ -20,6 +23,15 @@ from pmbias._plots._style import GUIDE, INK, SHADE, Array, AxisScale, Style, fin
 _DEFAULT_KINDS = ("density", "cdf", "pp", "qq")
 _GUIDE_LINE: Style = {"color": GUIDE, "linewidth": 0.8, "zorder": 1}
 _DATA_LINE: Style = {"color": INK, "linewidth": 1, "zorder": 3, "gid": "data"}
+_BAND_POINTS, _LEAST = 13, 1e-6  # where a band is computed, and the least tail probability that it reaches
+
+
+class Band(NamedTuple):
+    """From times, and from probabilities, to the lower and upper ends for survival and for quantiles."""
+
+    label: str
+    survival: Callable[[Array], Array]
+    quantile: Callable[[Array], Array]
 
 
 def fits(
@@ -28,6 +40,7 @@ def fits(
     *,
     kind: str | Iterable[str] | None = None,
     figure: Figure | None = None,
+    band: Band | None = None,
 ) -> Figure:
     """Draw fitted distributions over a sample, on log axes if it is heavy-tailed.
 
@@ -38,10 +51,12 @@ def fits(
     sample : pair of arrays
         Each observation lies in (lower, upper], and is exact where the two are equal.
     kind : str or iterable of str, optional
-        Any of "density", "cdf", "pp", "qq", "hazard" and "ttt". By default the first four, or those
+        Any of "density", "cdf", "pp", "qq", "survival", "hazard" and "ttt". By default the first four, or those
         that `figure` has.
     figure : Figure, optional
         An earlier result for the same sample, to add the curves to.
+    band : Band, optional
+        The intervals of the last curve.
     """
     kinds = _DEFAULT_KINDS if kind is None else tuple(dict.fromkeys([kind] if isinstance(kind, str) else kind))
     for name in kinds or [kind]:
@@ -68,6 +83,8 @@ def fits(
         for name, ax in drawing.axes.items():
             _PANELS[name][1](ax, drawing.data, dist, style | {"gid": "fit"})
         drawing.curves.append((label, style))
+    if band is not None:
+        drawing.bands.append((band.label, _shade(drawing, dist, band, style["color"])))
     _legend(figure, drawing)
     return figure
 
@@ -77,6 +94,36 @@ class _Drawing:
     data: PlottedData
     axes: dict[str, Axes]
     curves: list[tuple[str, Style]] = field(default_factory=list)
+    bands: list[tuple[str, Style]] = field(default_factory=list)
+
+
+def _shade(drawing: _Drawing, dist: Any, band: Band, colour: str) -> Style:
+    """Each band is computed at a few points, and is smooth between them on the scale of its link."""
+    data, axes, style = drawing.data, drawing.axes, {"color": colour, "alpha": 0.18, "linewidth": 0, "gid": "band"}
+    if not axes.keys() & {"cdf", "survival", "pp", "qq"} or data.discrete:
+        raise DataError(
+            "Bands are drawn on the cdf, survival, pp and qq plots of a continuous fit. Leave out interval=."
+        )
+    x = data.grid(dist)
+    x = x[(x >= data.values.min()) & (x <= data.values.max()) & (dist.sf(x) > _LEAST) & (dist.cdf(x) > _LEAST)]
+    scores = ndtri(dist.cdf(x))
+    few = ndtr(np.linspace(scores[0], scores[-1], _BAND_POINTS))
+
+    def smoothed(values: Array) -> Array:
+        return np.interp(scores, ndtri(few), values)
+
+    if axes.keys() & {"cdf", "survival", "pp"}:
+        lower, upper = (ndtr(smoothed(ndtri(end.clip(1e-15, 1 - 1e-15)))) for end in band.survival(dist.ppf(few)))
+        areas = {
+            "survival": (x, lower, upper),
+            "cdf": (x, 1 - upper, 1 - lower),
+            "pp": (ndtr(scores), 1 - upper, 1 - lower),
+        }
+        for name in areas.keys() & axes.keys():
+            axes[name].fill_between(*areas[name], **style)
+    if "qq" in axes:
+        axes["qq"].fill_between(dist.ppf(few), *band.quantile(few), **style)
+    return style
 
 
 def _start(data: PlottedData, kinds: tuple[str, ...]) -> Figure:
@@ -100,12 +147,12 @@ def _start(data: PlottedData, kinds: tuple[str, ...]) -> Figure:
 
 def _legend(figure: Figure, drawing: _Drawing) -> None:
     entries = []
-    if drawing.axes.keys() & {"cdf", "ttt"}:
+    if drawing.axes.keys() & {"cdf", "survival", "ttt"}:
         entries.append((Line2D([], [], **_DATA_LINE), drawing.data.empirical.name))
     hidden = {} if drawing.axes.keys() & {"pp", "qq"} else {"marker": ""}
     for label, style in drawing.curves:
         entries.append((Line2D([], [], markersize=4, markerfacecolor="none", **style | hidden), label))
-    _style.legend(figure, entries)
+    _style.legend(figure, entries + [(Patch(**style), label) for label, style in drawing.bands])
 
 
 def _thin(x: Array, y: Array, most: int = 600) -> tuple[Array, Array]:
@@ -164,25 +211,27 @@ def _density_fit(ax: Axes, data: PlottedData, dist: Any, style: Style) -> None:
     ax.set_ylim(0, 1.05 * (min(peak, 1.8 * tallest) or peak or 1))
 
 
-def _cdf_data(ax: Axes, data: PlottedData) -> None:
+def _cdf_data(ax: Axes, data: PlottedData, survival: bool = False) -> None:
     _value_axis(ax, data)
     x, y = data.empirical.path()
     if np.isfinite(data.empirical.left[0]):
         x, y = np.append(min(data.limits[0], x[0]), x), np.append(0, y)
     if np.isfinite(data.empirical.right[-1]):
         x, y = np.append(x, data.limits[1]), np.append(y, 1)
+    y = 1 - y if survival else y
     ax.plot(*_thin(x, y, 4000), **_DATA_LINE)
     censored = np.unique(data.lower[np.isposinf(data.upper)])
     if censored.size:
         ticks = _thin(censored, np.interp(censored, x, y))
         ax.plot(*ticks, linestyle="", marker="|", markersize=5, color=INK, gid="censored")
-    ax.set_ylabel("Distribution function")
+    ax.set_ylabel("Survival" if survival else "Distribution function")
 
 
-def _cdf_fit(ax: Axes, data: PlottedData, dist: Any, style: Style) -> None:
+def _cdf_fit(ax: Axes, data: PlottedData, dist: Any, style: Style, survival: bool = False) -> None:
     x = np.union1d(data.limits, data.grid(dist))
     x = np.union1d(x, np.clip(dist.support(), *data.limits))
-    _curve(ax, x, _cdf(dist, x), style | {"drawstyle": "steps-post" if dist.discrete else "default"})
+    y = 1 - _cdf(dist, x) if survival else _cdf(dist, x)
+    _curve(ax, x, y, style | {"drawstyle": "steps-post" if dist.discrete else "default"})
 
 
 def _pp_data(ax: Axes, data: PlottedData) -> None:
@@ -271,6 +320,7 @@ _PANELS: dict[str, tuple[Callable[[Axes, PlottedData], None], Callable[[Axes, Pl
     "cdf": (_cdf_data, _cdf_fit),
     "pp": (_pp_data, _pp_fit),
     "qq": (_qq_data, _qq_fit),
+    "survival": (partial(_cdf_data, survival=True), partial(_cdf_fit, survival=True)),
     "hazard": (_hazard_data, _hazard_fit),
     "ttt": (_ttt_data, _ttt_fit),
 }

@@ -1,13 +1,13 @@
 """`Comparison`: several methods on one sample, side by side."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from xarray import DataTree
 
-from pmbias._errors import Doubt, NoEstimateError
+from pmbias._errors import DataError, Doubt, NoEstimateError
 from pmbias._graphs.kernel import quiet
 from pmbias._results.display import MOST_ROWS, Result, Sheet, prefixed, rounded
 from pmbias._results.fit import Fit, fixed_text
@@ -74,7 +74,9 @@ class Comparison(Result):
     def _doubted(self) -> list[str]:
         return [method for method, fit in self.fits.items() if any(isinstance(note, Doubt) for note in fit.notes)]
 
-    def plot(self, kind: PlotKind | Iterable[PlotKind] | None = None, *, parameters: Names | None = None) -> "Figure":
+    def plot(
+        self, kind: PlotKind | Iterable[PlotKind] | None = None, *, parameters: Names | Callable[..., Any] | None = None
+    ) -> "Figure":
         """Draw each posterior density with every method's estimate and interval, and return the figure.
 
         A method that raised an `AccuracyWarning` has a hollow mark and a dashed interval.
@@ -82,7 +84,8 @@ class Comparison(Result):
         Parameters
         ----------
         kind : str or list of str, optional
-            A kind of `Fit.plot`, to draw all the fits in that way instead.
+            A kind of `Fit.plot`, to draw all the fits in that way instead. "confidence" sets the posterior's curve
+            beside the likelihood's.
         parameters : str or list of str, optional
             The parameters to show. By default those of the displayed table, up to twelve.
         """
@@ -94,6 +97,8 @@ class Comparison(Result):
             raise NoEstimateError("Every method failed, so there is nothing to plot. The table has the reasons.")
         if kind is not None:
             return draw(fits, kind, None, parameters)
+        if callable(parameters):
+            raise DataError("A function of the parameters is drawn only by kind='confidence'. Give names instead.")
         draws = {}
         for fitted in (fits[method] for method in ("importance", "mcmc") if method in fits):
             assert fitted.estimate.posterior is not None
@@ -133,6 +138,7 @@ class Comparison(Result):
         shown = rounded(table[["parameter", "method", "estimate", "se", "lower", "upper"]], "se")
         shown["estimate"] = shown["estimate"].where(table["status"] == "ok", "failed")
         shown["method"] = shown["method"].replace({method: f"{method}*" for method in self._doubted})
+        advice = dict.fromkeys(text for fit in self.fits.values() for text in fit._advice)
         count = f" ({about['censored']:,} censored)" if about["censored"] else ""
         title = f"{about['name']}, n = {about['n']:,}{count}, with {100 * about['prob']:g}% intervals"
-        return Sheet(title, shown, 2, self._lines(), self.priors, self.notes)
+        return Sheet(title, shown, 2, self._lines(), self.priors, (*self.notes, *advice))

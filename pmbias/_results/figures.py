@@ -1,20 +1,29 @@
 """Gather what the plots of one or several fits need."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import product
 from typing import Any, get_args
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from pmbias import _plots
 from pmbias._distributions.catalog import resolve
-from pmbias._errors import DataError, UnsupportedModelError, unknown
+from pmbias._errors import DataError, UnsupportedModelError, unknown, warn
+from pmbias._estimators.problem import Estimate
 from pmbias._graphs.kernel import quiet
+from pmbias._inference import curves, functions, intervals
 from pmbias._inference.effects import effects_of
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.frozen import Frozen, fitted_distribution
+from pmbias._inference.intervals import chosen_kind
+from pmbias._inference.quantity import Quantity
 from pmbias._inference.surface import surface
+from pmbias._plots._style import choose
+from pmbias._results import report
+from pmbias._solver.starts import first_guess
 from pmbias._sources.sample import SampleSource
 from pmbias._types import PlotKind
 
@@ -54,13 +63,15 @@ def _residuals(fitted: Fitted, label: str, kind: Any, figure: Figure | None) -> 
     rng = fitted.problem.rng("residuals")
     parts = zip(*(term.tails(fitted.theta, rng) for term in fitted.likelihood.terms), strict=True)
     _, log_survival, exact = (np.concatenate(part)[:, 0] for part in parts)
-    curves = {f"{label}: Cox-Snell residuals against Exponential(1)": Frozen(resolve("exponential"), {"lam": 1.0})}
-    return _plots.fits(curves, (-log_survival, np.where(exact, -log_survival, np.inf)), kind=kind, figure=figure)
+    laws = {f"{label}: Cox-Snell residuals against Exponential(1)": Frozen(resolve("exponential"), {"lam": 1.0})}
+    return _plots.fits(laws, (-log_survival, np.where(exact, -log_survival, np.inf)), kind=kind, figure=figure)
 
 
 def _caterpillar(fitted: Fitted, parameters: Any) -> Figure:
     """A panel runs along a variable's longest axis, so intercepts and slopes each have their own."""
     layout, table = effects_of(fitted)
+    if table.empty:
+        raise UnsupportedModelError("This fit has no random effects. If the model has some, name them with random=.")
     panels = {}
     for name, rows in layout.split(np.arange(layout.size)).items():
         axes = layout.axes[name] or ((name,),)
@@ -73,14 +84,64 @@ def _caterpillar(fitted: Fitted, parameters: Any) -> Figure:
     return _plots.effects(panels, fitted.name, prob=fitted.problem.options.prob, parameters=parameters)
 
 
+def _band(fitted: Fitted, kind: Any) -> _plots.Band:
+    fitted.likelihood.one_distribution("A band")
+    kind, prob = chosen_kind(fitted, kind), fitted.problem.options.prob
+
+    def ends(make: Callable[[Fitted, Any], Quantity], at: np.ndarray) -> np.ndarray:
+        quantity = make(fitted, at)
+        lower, upper, notes = intervals.interval(fitted, quantity, quantity.values(fitted.theta), prob, kind)
+        warn(notes)
+        return np.array([lower[:, 0], upper[:, 0]])
+
+    label = f"{100 * prob:g}% {kind.replace('wald', 'Wald')} band"
+    return _plots.Band(label, partial(ends, functions.survivals), partial(ends, functions.quantiles))
+
+
+def _quantities(fitted: Fitted, parameters: Any) -> list[Quantity]:
+    if callable(parameters):
+        return [functions.user_function(fitted, parameters)]
+    return [quantity for _, quantity in report.quantities(fitted)]
+
+
+def _confidence(fits: list[Fitted], parameters: Any) -> Figure:
+    """The likelihood's curves do not depend on the method. A fit that sampled adds the posterior's."""
+    plain = next((each for each in fits if not each.method.sampled), None)
+    if plain is None and (problem := fits[0].problem.marginal).source.regular:  # type: ignore[union-attr]
+        plain = Fitted(problem, "mle", Estimate(first_guess(problem.likelihood), np.zeros(1, np.int8)))
+    quantities = _quantities(plain or fits[0], parameters)
+    labels = [label for each in quantities for label in each.labels if parameters or label not in each.hidden]
+    names, note = choose(pd.DataFrame({"parameter": labels}), None if callable(parameters) else parameters)
+    panels: dict[str, curves.Curves] = {name: {} for name in names}
+    for quantity in quantities if plain is not None else ():
+        rows = [row for row, label in enumerate(quantity.labels) if label in panels]
+        for row, own in curves.likelihood_curves(plain, quantity, rows).items() if rows and plain else ():
+            panels[quantity.labels[row]] |= own
+    for sampled in [each for each in fits if each.estimate.posterior is not None][-1:]:
+        draws = sampled.estimate.posterior.draws.reshape(len(sampled.theta), -1)  # type: ignore[union-attr]
+        for quantity in _quantities(sampled, parameters):
+            for label, values in zip(quantity.labels, quantity.values(draws), strict=True):
+                if label in panels:
+                    panels[label]["posterior"] = curves.posterior_curve(values)
+    return _plots.confidence(panels, fits[0].problem.options.prob, note)
+
+
 @quiet
-def draw(fits: Mapping[str, Fitted], kind: Any, figure: Figure | None, parameters: Any) -> Figure:
+def draw(fits: Mapping[str, Fitted], kind: Any, figure: Figure | None, parameters: Any, interval: Any = None) -> Figure:
     """One figure of labelled fits to the same data."""
     kinds = [] if kind is None else list(kind) if np.iterable(kind) and not isinstance(kind, str) else [kind]
     for name in kinds:
         if name not in _KINDS:
             raise unknown("kind of plot", name, _KINDS)
     (label, first), *others = fits.items()
+    if interval is not None and {"contour", "confidence", "effects"}.intersection(kinds):
+        raise DataError("Bands are drawn on the cdf, survival, pp and qq plots. Leave out interval=.")
+    if "confidence" in kinds:
+        if len(kinds) > 1 or figure is not None:
+            raise DataError("Confidence curves need a figure of their own. Ask for them alone.")
+        return _confidence(list(fits.values()), parameters)
+    if callable(parameters):
+        raise DataError("A function of the parameters is drawn only by kind='confidence'. Give names instead.")
     if "effects" in kinds or (not kinds and first.source.marginal.effects is not None):
         if others or len(kinds) > 1 or figure is not None:
             raise DataError("Random effects need a figure of their own. Use one fit's plot('effects').")
@@ -92,11 +153,11 @@ def draw(fits: Mapping[str, Fitted], kind: Any, figure: Figure | None, parameter
         raise DataError("A contour plot needs a figure of its own. Ask for it alone, with kind='contour'.")
     if parameters is not None:
         raise DataError("parameters= chooses the axes of kind='contour'. Leave it out for other kinds.")
-    kind = None if kind is None else kinds
+    kind, band = None if kind is None else kinds, None if interval is None else _band(first, interval)
     try:
-        curves = {name: fitted_distribution(likelihood, fitted.theta) for name, fitted in fits.items()}
+        laws = {name: fitted_distribution(likelihood, fitted.theta) for name, fitted in fits.items()}
     except UnsupportedModelError:
         if others:
             raise
         return _residuals(first, label, kind or ("pp", "qq"), figure)
-    return _plots.fits(curves, _sample(first), kind=kind, figure=figure)
+    return _plots.fits(laws, _sample(first), kind=kind, figure=figure, band=band)

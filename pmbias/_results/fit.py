@@ -17,16 +17,17 @@ from pmbias._estimators.options import RESAMPLES, entropy_of
 from pmbias._estimators.problem import Problem
 from pmbias._graphs.kernel import quiet
 from pmbias._inference import functions, gof
+from pmbias._inference.advice import advice
 from pmbias._inference.draws import inference_data
 from pmbias._inference.effects import effects_of
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.frozen import Frozen, fitted_distribution
-from pmbias._inference.intervals import chosen_kind
+from pmbias._inference.intervals import chosen_kind, default_kind
 from pmbias._inference.quantity import Quantity
-from pmbias._results import report
+from pmbias._results import report, tables
 from pmbias._results.display import Result, Sheet, number, rounded
 from pmbias._results.tabular import plain_columns
-from pmbias._types import IntervalKind, Names, PlotKind, Seed
+from pmbias._types import IntervalKind, Names, PlotKind, Seed, TestKind
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,13 +41,14 @@ class Fit(Result):
 
     prob : float
         The interval's probability.
-    kind : {"wald", "profile", "bootstrap", "eti", "hdi"}
-        By default "eti" for a sampled fit. Otherwise "wald", or "bootstrap" if `resamples` is given or
-        there are no standard errors. An end at the edge of the range, such as 0 or infinity, is open.
+    kind : {"wald", "profile", "bootstrap", "rstar", "calibrated", "accurate", "eti", "hdi"}
+        By default the fit's ``interval=``, or "eti" for a sampled fit. Otherwise "wald", or "bootstrap" if `resamples`
+        is given or there are no standard errors.
+        An end at the edge of the range, such as 0 or infinity, is open.
     resamples : int
-        For kind "bootstrap". By default 2000.
+        For "bootstrap" and for calibration. By default 2000 and 1999.
     seed : int or numpy.random.Generator
-        For kind "bootstrap". By default the fit's own.
+        For the same. By default the fit's own.
     """
 
     _about: dict[str, Any]
@@ -57,7 +59,7 @@ class Fit(Result):
 
     def __init__(self, fitted: Fitted) -> None:
         source, parts = fitted.source, report.reported(fitted)
-        about = report.description(source) | {"method": fitted.name}
+        about = report.description(source) | {"method": fitted.name, "interval": default_kind(fitted)}
         vars(self).update(
             _fitted=fitted,
             _parts=parts,
@@ -88,7 +90,8 @@ class Fit(Result):
 
     @cached_property
     def _default_table(self) -> pd.DataFrame:
-        return self._table(self._about["prob"], None, None, None)
+        chosen = self._about["interval"] is not None
+        return self._table(self._about["prob"], None, self._fitted.problem.options.resamples if chosen else None, None)
 
     @cached_property
     def _summary(self) -> dict[str, Any]:
@@ -97,6 +100,11 @@ class Fit(Result):
     @cached_property
     def _summary_notes(self) -> tuple[str, ...]:
         return self._default_table.attrs["notes"]
+
+    @cached_property
+    @quiet
+    def _advice(self) -> tuple[str, ...]:
+        return advice(self._fitted)
 
     @cached_property
     @quiet
@@ -183,10 +191,7 @@ class Fit(Result):
     @quiet
     def _table(self, *how: Any, parts: list[report.Rows] | None = None) -> pd.DataFrame:
         table = report.table(self._fitted, parts or [rows for _, rows in self._parts], *how)
-        table.attrs["notes"] = (*(parts[0].notes if parts else ()), *table.attrs["notes"])
-        warn(table.attrs["notes"])
-        table.attrs["notes"] = tuple(map(str, table.attrs["notes"]))
-        return table
+        return tables.with_notes(table, (*(parts[0].notes if parts else ()), *table.attrs["notes"]))
 
     def summary(
         self,
@@ -288,6 +293,48 @@ class Fit(Result):
         return self._derived(functions.survivals(self._fitted, t), "t", prob, kind, resamples, seed)
 
     @quiet
+    def test(
+        self,
+        null: Mapping[str, ArrayLike] | None = None,
+        kind: TestKind = "accurate",
+        *,
+        resamples: int | None = None,
+        seed: Seed | None = None,
+    ) -> pd.DataFrame:
+        """Test each parameter on its own: a row with ``estimate``, ``null``, ``statistic`` and a two-sided ``pvalue``.
+
+        `null` has the values to test, by name or label. By default it is 0 for each parameter that can take either
+        sign. A p-value is under 0.05 where the 95% interval of the same `kind` leaves the value out.
+
+        Examples
+        --------
+        >>> import pmbias as pb
+        >>> pb.fit("weibull", pb.datasets.load("appliances")).test({"alpha": 1}).round(4)
+                   estimate  null  statistic  pvalue
+        parameter
+        alpha        2.0823   1.0     3.0...  0.00...
+        """
+        return tables.tests(self._fitted, self._parts, null, kind, resamples, seed)
+
+    @quiet
+    def predict(
+        self,
+        data: Mapping[str, ArrayLike] | pd.DataFrame | None = None,
+        prob: float = 0.95,
+        kind: IntervalKind | None = None,
+        *,
+        resamples: int | None = None,
+        seed: Seed | None = None,
+    ) -> pd.DataFrame:
+        """A row a case: ``mean``, ``lower`` and ``upper``, and ``pred_lower`` and ``pred_upper`` for a new value.
+
+        `data` maps the names of `pymc.Data` to new values, or is a DataFrame for a Bambi model. By default the cases
+        are the fit's own. `kind` is that of the mean's interval. The prediction interval is calibrated on `resamples`
+        refits, by default 4000, or comes from the posterior predictive of a Bayesian fit.
+        """
+        return tables.predictions(self._fitted, data, prob, kind, resamples, seed)
+
+    @quiet
     def gof(self, resamples: int = RESAMPLES, *, seed: Seed | None = None) -> pd.DataFrame:
         """Test the fit: ``statistic`` and ``pvalue`` for ``ks``, ``cvm``, ``ad``, ``w_star`` and ``a_star``.
 
@@ -311,27 +358,32 @@ class Fit(Result):
         *,
         figure: "Figure | None" = None,
         label: str | None = None,
-        parameters: Names | None = None,
+        parameters: Names | Callable[..., Any] | None = None,
+        interval: IntervalKind | None = None,
     ) -> "Figure":
         """Draw the fit against the data, and return the Matplotlib figure.
 
         Parameters
         ----------
         kind : str or list of str, optional
-            Any of "density", "cdf", "pp", "qq" (the default four), "hazard" and "ttt"; or "contour" for the
-            log-likelihood; or "effects", the default for random effects. A regression shows its
-            Cox-Snell residuals against the unit exponential.
+            Any of "density", "cdf", "pp", "qq" (the default four), "survival", "hazard" and "ttt". Or, alone: "contour"
+            for the log-likelihood, "confidence" for confidence curves, or "effects", the default for random effects.
+            A regression shows its Cox-Snell residuals against the unit exponential.
         figure : Figure, optional
             Another fit's figure for the same data, to add this fit to.
         label : str, optional
             The fit's name in the legend.
-        parameters : list of str, optional
-            For "contour", the one or two parameters to show. The others are maximised over. For "effects", the
-            variables to show.
+        parameters : list of str or function, optional
+            What the last three kinds show. A contour has one or two parameters, and the others are maximised over.
+            "confidence" also takes a function, as `derive` does.
+        interval : str, optional
+            A kind of interval, for pointwise bands on "cdf", "survival", "pp" and "qq".
         """
         from pmbias._results.figures import draw  # late, because Matplotlib is slow to import
 
-        return draw({label or f"{self._about['name']}, {self.method}": self._fitted}, kind, figure, parameters)
+        return draw(
+            {label or f"{self._about['name']}, {self.method}": self._fitted}, kind, figure, parameters, interval
+        )
 
     def _sheet(self) -> Sheet:
         about = self._about
@@ -341,7 +393,9 @@ class Fit(Result):
             lines.append(f"{kind} {number(self.loglik, 0.1)}, AIC {number(self.criteria['aic'], 0.1)}")
         censored = f" ({about['censored']:,} censored)" if about["censored"] else ""
         title = f"{about['name']} by {self.method}, n = {self.n:,}{censored}, with {100 * about['prob']:g}% intervals"
-        notes = (*self._notes, *self._summary_notes)
+        notes = (*self._notes, *self._summary_notes, *self._advice)
+        if about.get("interval"):
+            lines.append(f"Intervals: {about['interval']}")
         table, hidden = pd.DataFrame(self._summary), about.get("hidden", [])
         if hidden:
             lines.append(f"Not shown: {len(hidden):,} elements of deterministics, which are in .summary().")

@@ -11,7 +11,7 @@ from pmbias._estimators.weighted import mean_and_covariance
 from pmbias._inference.corrected import derived
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.functions import with_range
-from pmbias._inference.intervals import chosen_kind, interval
+from pmbias._inference.intervals import chosen_kind, default_kind, interval
 from pmbias._inference.quantity import OwnParameters, Quantity
 from pmbias._likelihood.general import General
 from pmbias._likelihood.linalg import diagonal
@@ -65,13 +65,19 @@ def parameters(fitted: Fitted) -> Rows:
     return Rows(quantity, np.nan_to_num(quantity.values(posterior.points)) @ posterior.weights[:, None], se, [])
 
 
-def reported(fitted: Fitted) -> list[tuple[Layout, Rows]]:
+def quantities(fitted: Fitted) -> list[tuple[Layout, Quantity]]:
+    """The parameters, then any deterministics."""
     source, extras = fitted.source, fitted.source.extras
-    parts = [(source.layout, parameters(fitted))]
+    parts = [(source.layout, parameters(fitted).quantity)]
     if extras is not None:
         quantity = with_range(fitted, extras.layout.labels, extras.values)
-        parts.append((extras.layout, rows_of(fitted, replace(quantity, hidden=frozenset(extras.hidden)))))
+        parts.append((extras.layout, replace(quantity, hidden=frozenset(extras.hidden))))
     return parts
+
+
+def reported(fitted: Fitted) -> list[tuple[Layout, Rows]]:
+    derived_too = quantities(fitted)[1:] if fitted.source.extras else []
+    return [(fitted.source.layout, parameters(fitted)), *((layout, rows_of(fitted, q)) for layout, q in derived_too)]
 
 
 def by_name(parts: Iterable[tuple[Layout, np.ndarray]]) -> dict[str, Any]:
@@ -83,6 +89,7 @@ def by_name(parts: Iterable[tuple[Layout, np.ndarray]]) -> dict[str, Any]:
 def table(fitted: Fitted, parts: Iterable[Rows], prob: Any, kind: Any, resamples: Any, seed: Any) -> pd.DataFrame:
     """Estimates with intervals, which are NaN if none was asked for and none comes free."""
     free = fitted.estimate.covariance is not None
+    kind = default_kind(fitted) if kind is None else kind
     wanted = free or kind is not None or resamples is not None
     kind = chosen_kind(
         fitted, "bootstrap" if kind is None and resamples is not None and not fitted.method.sampled else kind

@@ -9,18 +9,24 @@ from copy import copy
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable as Tensor
+from scipy.sparse import csr_array
 
-from pmbias._errors import Doubt
+from pmbias._errors import DataError, Doubt, UnsupportedModelError
 from pmbias._graphs.kernel import GRAPH_LOCK
+from pmbias._sources.cases import Changes
 from pmbias._sources.copying import PRIOR_OF, copy_graph, copy_variables
 from pmbias._sources.domains import shape_of
 from pmbias._sources.factors import describe
+from pmbias._sources.statement import Statement
 
 _ROWS = "__obs__"  # Bambi's name for the dimension of the observations
+_PREDICTOR = "{}_predictor__"  # names the linear predictor of one of the response's parameters
 
 
 def is_bambi(source: Any) -> bool:
@@ -61,12 +67,55 @@ def pymc_model_of(source: Any) -> pm.Model:
             copies[own] = result[name] + pt.specify_shape(pt.dot(means, coefficients), shape)
             prior = pm.Potential(PRIOR_OF.format(name), pm.logp(own, copies[own], warn_rvs=False), model=result)
             prior.tag.text = f"{describe(own)}, at the predictors' means"
+        for name, part in built.backend.distributional_components.items():
+            copies[part.output] = copy_graph(part.output, copies).copy(_PREDICTOR.format(name))
         by_row = [each for each in inner.deterministics if _ROWS in inner.named_vars_to_dims.get(each.name, ())]
         copy_variables(inner, result, copies, skipped=[*inner.free_RVs, *by_row])
     for variable, value in inner.rvs_to_initial_values.items():
         if variable.name not in centrings:
             result.set_initval(result[variable.name], value)
     return result
+
+
+def _linear_predictor(component: Any, frame: pd.DataFrame, statement: Statement, like: Tensor) -> Tensor:
+    """At new rows, which Bambi codes as it did the model's own."""
+    if component.hsgp_terms:
+        raise UnsupportedModelError("A smooth hsgp() term cannot be predicted here. Use Bambi's own predict.")
+    total = pt.zeros((len(frame), *[1] * (like.ndim - 1)))
+    for design in filter(None, (component.design.common, component.design.group)):
+        try:
+            matrix = csr_array(design.evaluate_new_data(frame).design_matrix)
+        except (KeyError, ValueError) as error:
+            raise DataError(
+                f"Bambi cannot code the new rows. Give every predictor, at known levels. ({error})"
+            ) from error
+        for name, columns in design.slices.items():
+            x = matrix[:, columns].toarray()
+            if name in component.offset_terms:
+                total += x.reshape(-1, *[1] * (like.ndim - 1))
+            else:
+                coefficients = statement.named(component.terms[name].alias or name).reshape((x.shape[1], -1))
+                total += pt.dot(x, coefficients) if like.ndim > 1 else pt.dot(x, coefficients[:, 0])
+    return total
+
+
+def frame_changes(source: Any, statement: Statement, frame: Any) -> Changes:
+    """For a DataFrame of new rows of a Bambi model."""
+    if not isinstance(frame, pd.DataFrame):
+        raise DataError(f"A Bambi model takes its new rows as a DataFrame, not {type(frame).__name__}.")
+
+    def changes(variable: Tensor, _: int) -> tuple[dict[Variable, Any], int]:
+        parts, found = {_PREDICTOR.format(name): part for name, part in source.distributional_components.items()}, {}
+        for each in (each for each in ancestors([variable]) if each.name in parts):
+            found[each] = _linear_predictor(parts[each.name], frame, statement, each)
+        if source.family.name in ("binomial", "beta_binomial", "zero_inflated_binomial"):
+            trials = source.response_component.term.data[:, 1]
+            new = np.ravel(source.response_component.response.evaluate_new_data(frame))
+            constants = (each for each in ancestors([variable]) if isinstance(each, Constant))
+            found |= {each: pt.as_tensor(new) for each in constants if np.array_equal(each.data, trials)}
+        return found, len(frame)
+
+    return changes
 
 
 def centring_doubts(model: pm.Model) -> tuple[str, ...]:

@@ -13,9 +13,11 @@ from pmbias import _limits
 from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._graphs.kernel import GRAPH_LOCK, building, evaluate
 from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.parameters import Layout, Parameters
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._likelihood.transforms import Transform
+from pmbias._sources.cases import data_changes, new_cases
 from pmbias._sources.copying import PRIOR_OF, copy_model
 from pmbias._sources.declared import axes_of, given_values, layout_of, new_transform, ties_of, transform_of
 from pmbias._sources.deterministics import Deterministics
@@ -23,10 +25,10 @@ from pmbias._sources.domains import parents, shape_of, transform_into
 from pmbias._sources.effects.finding import given_effects, random_effects
 from pmbias._sources.effects.standard import given_standard, is_normal
 from pmbias._sources.factors import describe, given_factors, graph_factor, typical
-from pmbias._sources.from_bambi import centring_doubts
+from pmbias._sources.from_bambi import centring_doubts, frame_changes
 from pmbias._sources.potentials import LIKELIHOOD, Potential, classified, given_roles
 from pmbias._sources.prior import Factor, Prior
-from pmbias._sources.reading import Reading, read
+from pmbias._sources.reading import Reading, points_near, read
 from pmbias._sources.regularity import check_regular
 from pmbias._sources.rows import gaps, with_weights, without_gaps
 from pmbias._sources.source import Extras, Source, check_not_fixed
@@ -41,6 +43,7 @@ class ModelSource(Source):
     """Holds a private copy of the model, so that neither it nor the user's can change the other."""
 
     name = "model"
+    bambi: Any  # the Bambi model that it came from, if any, which knows how to code new predictors
 
     def __init__(
         self,
@@ -69,6 +72,7 @@ class ModelSource(Source):
             transforms = {name: new_transform(model, name, factor) for name, factor in self._given.items()}
             dists = {name: factor.dist() for name, factor in self._given.items()}
             self._model = copy_model(model, priors=dists, fixed=values, transforms=transforms)
+            self._unweighted, self.bambi = self._model, None
             self._model = self._model if weights is None else with_weights(self._model, weights)
             self._ranges = transform_of(self._model, self.layout)
             self.box, self._remarks = self._ranges.box, centring_doubts(model)
@@ -93,6 +97,7 @@ class ModelSource(Source):
         random = [each.name for each in model.free_RVs if each.name in self.random]
         other = ModelSource(model, None, priors, potentials=roles, random=random)
         other.fixed, other._given, other._remarks = self.fixed, self._given | other._given, self._remarks
+        other.bambi = self.bambi
         initial = {name: value for name, value in self._initial.items() if name in other.layout.axes}
         other._initial = other._still_valid(initial, priors or {})
         return other
@@ -269,6 +274,21 @@ class ModelSource(Source):
 
     def observed_data(self) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:
         return {v.name: (x, axes_of(self._model, v.name, x.shape)) for v, x in self._observed.items()}
+
+    def cases(self, data: Any, theta: np.ndarray) -> Mapping[str, Independent]:
+        model, transform = self._unweighted, self.ties.reduced(self._ranges)
+        with building():
+            statement = Statement(
+                model, self.ties, {v: evaluate(model.rvs_to_values[v])[0] for v in model.observed_RVs}
+            )
+            changes = None
+            if data is not None:
+                changes = (
+                    data_changes(model, data) if self.bambi is None else frame_changes(self.bambi, statement, data)
+                )
+            return new_cases(
+                statement, changes, transform.box, points_near(transform, transform.box.moved_inside(theta))
+            )
 
     def dims(self, name: str) -> dict[str, Any]:
         layout = self.layout if name in self.layout.axes or self.extras is None else self.extras.layout

@@ -11,6 +11,7 @@ from pmbias._likelihood.general import Repeats
 from pmbias._likelihood.mixed.folded import folding
 from pmbias._likelihood.parameters import Parameters
 from pmbias._likelihood.threshold import Thresholded
+from pmbias._likelihood.transforms import Transform
 from pmbias._solver.pooling import pooled_guess
 from pmbias._sources.checking import pattern
 from pmbias._sources.effects.reading import WithEffects
@@ -71,12 +72,15 @@ def _observed(statement: Statement, group: list[Tensor], reader: Reader) -> Obse
     return Observed(reader, variables, values, repeats, notes)
 
 
+def points_near(transform: Transform, guess: np.ndarray) -> np.ndarray:
+    u = transform.unconstrain(guess)
+    return transform.constrain(u + pattern(len(u), 0) * _NUDGES * np.where(transform.bounded, 1, 1 + 1e-3 * np.abs(u)))
+
+
 def read(statement: Statement, potentials: Sequence[Potential], parameters: Parameters, guess: np.ndarray) -> Reading:
     """`guess` is a valid value of the parameters, near which the terms are first checked."""
     transform, box = parameters.transform, parameters.transform.box
-    u = transform.unconstrain(guess)
-    nudges = pattern(len(u), 0) * _NUDGES * np.where(transform.bounded, 1, 1 + 1e-3 * np.abs(u))
-    reader = Reader(statement.free, parameters.layout, transform.constrain(u + nudges))
+    reader = Reader(statement.free, parameters.layout, points_near(transform, guess))
     observed = tuple(_observed(statement, group, reader) for group in statement.groups)
     counted, constraints = ([each for each in potentials if each.role == role] for role in (LIKELIHOOD, CONSTRAINT))
     check_used(statement.free, [*(v for each in observed for v in each.variables), *(each.graph for each in counted)])

@@ -13,6 +13,7 @@ from pmbias._errors import DataError
 from pmbias._graphs.kernel import GRAPH_LOCK
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.from_family import check_values, from_family
+from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.sample import Sample
 from pmbias._likelihood.transforms import Transform
 from pmbias._solver.starts import first_guess
@@ -106,6 +107,12 @@ class SampleSource(Source):
     def observed_data(self) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:
         lower, upper = self.ends
         return {self._observed_name: (Sample(lower, upper).typical, {"observation": np.arange(self.n)})}
+
+    def cases(self, data: Any, theta: np.ndarray) -> Mapping[str, Independent]:
+        if data is not None:
+            raise DataError("A sample has no predictors, so all its new cases are alike. Leave out data.")
+        term = self._likelihood.sole
+        return {term.name: replace(term, sample=Sample(term.sample.typical[:1]))}
 
     def state(self) -> dict[str, Any]:
         priors = {name: factor.pair or self._priors[name] for name, factor in self._given.items()}

@@ -10,6 +10,7 @@ import pymc as pm
 
 from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.parameters import Layout
 from pmbias._likelihood.transforms import Box
 from pmbias._sources.prior import Factor, Prior
@@ -126,6 +127,10 @@ class Source(ABC):
     @abstractmethod
     def observed_data(self) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:
         """Each observed variable's values, and the labels along each of their named dimensions."""
+
+    @abstractmethod
+    def cases(self, data: Any, theta: np.ndarray) -> Mapping[str, Independent]:
+        """The laws of new observations of each variable, at new `data` if there are any. `theta` is an estimate."""
 
     def dims(self, name: str) -> dict[str, Any]:
         """The labels along each named dimension of a parameter."""

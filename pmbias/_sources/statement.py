@@ -56,6 +56,10 @@ class Statement:
             new.name = new.name or old.name
         return restated
 
+    def named(self, name: str) -> Tensor:
+        """One of the model's variables, restated."""
+        return self.restated([self._model[name]])[0]
+
     def is_determined(self, graph: Tensor) -> bool:
         """Whether a restated graph draws no random numbers of its own."""
         return all(each in self.free for each in ancestors([graph], blockers=self.free) if is_random(each))

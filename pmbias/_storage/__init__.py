@@ -25,10 +25,10 @@ from pmbias._sources.user_family import user_family
 from pmbias._storage.packing import pack, unpack
 from pmbias._storage.pickling import dumps, loads
 
-VERSION = 2  # Format 1 lacks a sample's start and a distribution's shown parameters, which both have defaults.
+VERSION = 2  # What format 1 lacks has a default where it is restored.
 
 # A saved fit holds these as plain data, so its numbers open even where its model no longer does.
-_FACTS = ("about", "params", "se", "cov", "loglik", "summary", "summary_notes", "priors")
+_FACTS = ("about", "params", "se", "cov", "loglik", "summary", "summary_notes", "priors", "advice")
 
 
 def restore(kind: str, version: int, state: dict[str, Any]) -> Any:
@@ -76,7 +76,7 @@ def _reduce_fit(fit: Fit) -> tuple[Any, ...]:
 
 def _restore_fit(packed: bytes, notes: Any, **facts: Any) -> Fit:
     fit = Fit.__new__(Fit)
-    vars(fit).update({f"_{name}": value for name, value in facts.items()})
+    vars(fit).update({f"_{name}": value for name, value in ({"advice": ()} | facts).items()})
     vars(fit).update(_notes=_unflagged(notes), _packed=packed, _reopen=partial(unpack, packed))
     return fit
 

@@ -69,6 +69,6 @@ def test_a_posterior_without_a_mean_warns():
 
 def test_a_hierarchical_model_is_pointed_to_mcmc():
     with pm.Model() as model:
-        pm.Normal("y", pm.Normal("z", pm.Normal("mu"), shape=2), observed=[0.5, 1.5])
+        pm.Normal("y", pm.Logistic("z", pm.Normal("mu"), shape=2), observed=[0.5, 1.5])
     with pytest.raises(pb.UnsupportedModelError, match=r"'z'.*mcmc"):
         pb.fit(model, method="importance")

@@ -36,8 +36,9 @@ def observed(mean, law=pm.Normal):
 def test_coefficients_with_a_standard_normal_prior_are_not_effects(mean):
     fit = pb.fit(model := observed(mean))
     assert "b" in fit.params
+    assert fit.effects.empty
     with pytest.raises(pb.UnsupportedModelError, match="no random effects"):
-        _ = fit.effects
+        fit.plot("effects")
     with pytest.raises(pb.UnsupportedModelError, match="none was found"):
         pb.fit(model, method="reml")
 
@@ -53,6 +54,13 @@ def test_random_overrules():
         pb.fit(model, random=["batches"])
     with pytest.raises(pb.UnsupportedModelError, match="cannot tell apart"):
         pb.fit(build("Dyestuff"), random=[])
+
+
+def test_an_effect_may_have_a_known_variance():
+    with pm.Model():
+        pm.Normal("y", pm.Normal("z", pm.Flat("mu"), 2, shape=30), observed=Y)
+        fit = pb.fit(method="firth")
+    assert (fit.params["mu"], fit.se["mu"]) == pytest.approx((Y.mean(), np.sqrt(5 / 30)))
 
 
 def test_a_variable_for_prediction_alone_changes_nothing():

@@ -45,7 +45,8 @@ class Folded:
         outer, sign = self.outer.chart(u), np.where(u[self.leaders] < 0, -1, 1)
         theta, slope, bend = (np.array(np.broadcast_to(each, u.shape)) for each in outer[:3])
         theta[self.rows], slope[self.rows], bend[self.rows] = sign * u[self.rows], sign, 0
-        return Chart(np.where(theta <= self.outer.box.upper, theta, np.nan), slope, bend, outer.mixing)
+        theta = theta if outer.pinned is None else np.where(outer.pinned, outer.theta, theta)
+        return Chart(np.where(theta <= self.outer.box.upper, theta, np.nan), slope, bend, outer.mixing, outer.pinned)
 
     def faces(self) -> list[list[int]]:
         """Rows that are 0 together on a boundary: each leader, and each whole row of a packed Cholesky factor."""

@@ -6,6 +6,7 @@ A matrix over the effects is zero between blocks, and is stored as its blocks' e
 Arrays over rows end in ``[slot, row]``. Any axes before those count samples or parameters.
 """
 
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,9 @@ class Summation:
         self._matrix = csr_array((np.ones(len(labels)), (labels, np.arange(len(labels)))), (count, len(labels)))
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
-        return (self._matrix @ values.reshape(-1, values.shape[-1]).T).T.reshape(*values.shape[:-1], -1)
+        return (self._matrix @ values.reshape(-1, values.shape[-1]).T).T.reshape(
+            *values.shape[:-1], self._matrix.shape[0]
+        )
 
 
 def blocks_of(index: np.ndarray, count: int) -> np.ndarray:
@@ -40,18 +43,24 @@ class _Run(NamedTuple):
     """All the blocks of one size: where their effects lie in a vector, and their entries in a matrix."""
 
     size: int
+    number: int
     effects: slice
     entries: slice
 
     def vectors(self, vector: np.ndarray) -> np.ndarray:
-        return vector[..., self.effects].reshape(*vector.shape[:-1], -1, self.size, 1)
+        return vector[..., self.effects].reshape(*vector.shape[:-1], self.number, self.size, 1)
 
     def blocks(self, matrix: np.ndarray) -> np.ndarray:
-        return matrix[..., self.entries].reshape(*matrix.shape[:-1], -1, self.size, self.size)
+        return matrix[..., self.entries].reshape(*matrix.shape[:-1], self.number, self.size, self.size)
+
+
+def _flat(array: np.ndarray, axes: int) -> np.ndarray:
+    """With so many last axes made one."""
+    return array.reshape(*array.shape[:-axes], prod(array.shape[-axes:]))
 
 
 def _joined(stacks: list[np.ndarray]) -> np.ndarray:
-    return np.concatenate([each.reshape(*each.shape[:-3], -1) for each in stacks], axis=-1)
+    return np.concatenate([_flat(each, 3) for each in stacks], axis=-1)
 
 
 class Groups:
@@ -73,7 +82,7 @@ class Groups:
         row_start = np.cumsum(size) - size
         sizes, firsts, lengths = np.unique(size, return_index=True, return_counts=True)
         self._runs = [
-            _Run(k, slice(first, first + length), slice(row_start[first], row_start[first] + k * length))
+            _Run(k, length // k, slice(first, first + length), slice(row_start[first], row_start[first] + k * length))
             for k, first, length in zip(sizes, firsts, lengths, strict=True)
         ]
         within = (np.arange(count) - np.repeat(firsts, lengths)) % size
@@ -103,12 +112,11 @@ class Groups:
 
     def total(self, z: np.ndarray) -> np.ndarray:
         """``Z' 1``."""
-        return self._to_effects(z.reshape(*z.shape[:-2], -1))
+        return self._to_effects(_flat(z, 2))
 
     def gram(self, x: np.ndarray, z: np.ndarray) -> np.ndarray:
         """``X' Z``."""
-        products = x[..., :, None, :] * z[..., None, :, :]
-        return self._to_entries(products.reshape(*products.shape[:-3], -1))
+        return self._to_entries(_flat(x[..., :, None, :] * z[..., None, :, :], 3))
 
     def rows(self, z: np.ndarray, matrix: np.ndarray) -> np.ndarray:
         """``Z matrix``, in each row's own slots."""

@@ -9,9 +9,11 @@ over rows, ``q`` over effects or the entries of their matrices.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from math import prod
 
 import numpy as np
 
+from pmbias._likelihood.cumulants import Covariances
 from pmbias._likelihood.design import Tangent
 from pmbias._likelihood.expected import FullExpectations
 from pmbias._likelihood.law import Jet
@@ -22,7 +24,7 @@ _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 def _dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """``a[i,s,...] b[j,s,...]``, summed over the rest."""
-    a, b = (np.moveaxis(each, 0, 1).reshape(each.shape[1], len(each), -1) for each in (a, b))
+    a, b = (np.moveaxis(each, 0, 1).reshape(each.shape[1], len(each), prod(each.shape[2:])) for each in (a, b))
     return np.moveaxis(a @ b.mT, 0, -1)
 
 
@@ -175,6 +177,11 @@ class Linear(Mixed):
             return p_plus_q - q, q
 
         return FullExpectations(here.under(here)[1], third_moments)
+
+    def covariances(self, theta: np.ndarray, other: np.ndarray) -> Covariances:
+        here = _Whitened(self, theta)
+        (own, k), (theirs, s) = here.under(here), _Whitened(self, other).under(here)
+        return Covariances(k, s, own - theirs)
 
     def restriction(self, theta: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
         here = _Whitened(self, theta)

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import logsumexp, roots_hermitenorm
 
 from pmbias._graphs.matrices import cholesky
+from pmbias._likelihood.cumulants import Covariances
 from pmbias._likelihood.design import Tangent
 from pmbias._likelihood.draws import Draws, Near
 from pmbias._likelihood.expected import FullExpectations
@@ -175,12 +176,16 @@ class Nested(Approximated):
         points = theta.T[..., None]
         return FullExpectations.side_by_side([(self.anchor or self._draws(p)).expectations(p) for p in points])
 
+    def covariances(self, theta: np.ndarray, other: np.ndarray) -> Covariances:
+        """For one sample, whose `theta` is where this is anchored if it is."""
+        return (self.anchor or self._draws(theta[:, :1])).covariances(other)
+
 
 class _UnitDraws(Draws):
     """Samples that were drawn at one `point`. Each unit of each is a row."""
 
     def __init__(self, samples: Nested, point: np.ndarray) -> None:
-        self._samples, self._point, self.copies = samples, point, samples.groups.units
+        self._samples, self.point, self.copies = samples, point, samples.groups.units
 
     def _jet(self, point: np.ndarray, order: int) -> Jet:
         samples, step = self._samples, max(_CELLS // self._samples.work, 1)
@@ -192,8 +197,8 @@ class _UnitDraws(Draws):
 
     @cached_property
     def logp(self) -> np.ndarray:  # type: ignore[override]
-        return self._jet(self._point, 0)[0]
+        return self._jet(self.point, 0)[0]
 
-    def near(self, point: np.ndarray) -> Near:
-        value, score, hessian = self._jet(point, 2)
-        return Near(value, score, lambda i, j: hessian[i, j])
+    def near(self, point: np.ndarray, order: int = 2) -> Near:
+        jet = self._jet(point, order)
+        return Near(jet[0], jet[1], lambda i, j: jet[2][i, j])

@@ -10,6 +10,7 @@ from pmbias._estimators.modes import Density
 from pmbias._estimators.problem import Estimate, Problem
 from pmbias._estimators.running import run, with_covariance
 from pmbias._graphs.kernel import quiet
+from pmbias._inference import accurate, testing
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.intervals import interval
 from pmbias._inference.quantity import OwnParameters
@@ -24,6 +25,7 @@ from pmbias._sources.prior import Prior
 from pmbias._sources.sample import complete_prior
 from pmbias._studies.simulation.plan import Plan, Scenario
 
+_CALIBRATIONS = 199  # More would make each interval steadier, but change the coverage little.
 # Errors are in units of the true value, or of 1 where that is 0, so that their fourth powers stay finite.
 SUMS = ("kept", "error", "square", "fourth", "covered", "measured", "failed", "outside")
 
@@ -43,15 +45,20 @@ def _samples(plan: Plan, setting: Likelihood, theta: np.ndarray, count: int, rng
     return samples.of_sample(Sample.censored(z, -np.inf, limit), RandomCensoring())
 
 
-def _ends(plan: Plan, problem: Problem, name: str, estimate: Estimate) -> tuple[np.ndarray, np.ndarray] | None:
-    """Each sample's interval, if the method has one."""
-    if METHODS[name].sampled or (plan.interval == "wald" and not METHODS[name].likelihood_based):
-        return estimate.interval
-    assert problem.likelihood.guesses is not None
-    estimate = replace(estimate, theta=np.where(estimate.ok, estimate.theta, problem.likelihood.guesses))
-    fitted = Fitted(problem, name, with_covariance(problem, name, estimate))
-    parameters = OwnParameters(problem.likelihood.layout.labels, problem.likelihood.box)
-    return interval(fitted, parameters, fitted.theta, plan.options.prob, plan.interval, plan.options.resamples)[:2]
+def _covered(plan: Plan, problem: Problem, name: str, estimate: Estimate, truth: np.ndarray) -> np.ndarray | None:
+    """Whether each sample's interval covers the truth, if the method has one."""
+    ends, likelihood, options = estimate.interval, problem.likelihood, plan.options
+    if not (METHODS[name].sampled or (plan.interval == "wald" and not METHODS[name].likelihood_based)):
+        assert likelihood.guesses is not None
+        estimate = replace(estimate, theta=np.where(estimate.ok, estimate.theta, likelihood.guesses))
+        fitted = Fitted(problem, name, with_covariance(problem, name, estimate))
+        parameters = OwnParameters(likelihood.layout.labels, likelihood.box)
+        if plan.interval in accurate.KINDS:  # It does if its test accepts the truth, which spares a search.
+            values = np.where(estimate.ok, truth, np.nan)
+            score = testing.scores(fitted, parameters, values, plan.interval, options.resamples or _CALIBRATIONS)[1]
+            return testing.two_sided(score) >= 1 - options.prob
+        ends = interval(fitted, parameters, fitted.theta, options.prob, plan.interval, options.resamples)[:2]
+    return None if ends is None else (ends[0] <= truth) & (truth <= ends[1])
 
 
 def _sums(plan: Plan, problem: Problem, name: str, truth: np.ndarray) -> np.ndarray:
@@ -60,9 +67,9 @@ def _sums(plan: Plan, problem: Problem, name: str, truth: np.ndarray) -> np.ndar
     # A correction that leaves the parameter space counts, since dropping it would select. It covers nothing.
     kept = estimate.status <= Status.OUTSIDE
     error = np.where(kept, estimate.theta - truth, 0) / np.where(truth == 0, 1, np.abs(truth))
-    ends = _ends(plan, problem, name, estimate)
-    covered = ends is not None and estimate.ok & (ends[0] <= truth) & (truth <= ends[1])
-    terms = (kept, error, error**2, (error**2) ** 2, covered, kept & (ends is not None), ~kept, kept & ~estimate.ok)
+    covers = _covered(plan, problem, name, estimate, truth)
+    covered = covers is not None and estimate.ok & covers
+    terms = (kept, error, error**2, (error**2) ** 2, covered, kept & (covers is not None), ~kept, kept & ~estimate.ok)
     return np.stack(np.broadcast_arrays(*terms), axis=1)
 
 

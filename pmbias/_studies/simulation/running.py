@@ -14,11 +14,11 @@ import numpy as np
 
 from pmbias._errors import DataError
 from pmbias._estimators.options import entropy_of
+from pmbias._progress import progress
 from pmbias._results.study import Study
 from pmbias._studies.simulation.blocks import SUMS, prior_doubts, simulate_block, simulate_chunk
 from pmbias._studies.simulation.checkpoint import Checkpoint, Tally
 from pmbias._studies.simulation.plan import Plan, Scenario
-from pmbias._studies.simulation.progress import progress
 from pmbias._studies.simulation.table import study_of
 
 # Seconds: workers take several to import PyMC, so they start only when more work than this remains.

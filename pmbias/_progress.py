@@ -10,8 +10,10 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemaining
 
 
 @contextmanager
-def progress(total: int, shown: bool | None) -> Iterator[Callable[[int], None]]:
-    """Yield a function that takes the replications done so far. By default it shows if someone may be watching."""
+def progress(
+    total: int, shown: bool | None, task: str = "Simulating", noun: str = "replications"
+) -> Iterator[Callable[[int], None]]:
+    """Yield a function that takes how many are done so far. By default it shows if someone may be watching."""
     console = Console(stderr=True)
     if console.is_jupyter and shown is not False:
         # Rich's own bar needs ipywidgets there. The kernel has already imported its display module.
@@ -21,7 +23,7 @@ def progress(total: int, shown: bool | None) -> Iterator[Callable[[int], None]]:
         def update(done: int) -> None:
             nonlocal last
             if time.monotonic() > last + 0.2:
-                last, text = time.monotonic(), f"{done:,} of {total:,} replications"
+                last, text = time.monotonic(), f"{done:,} of {total:,} {noun}"
                 html = f'<progress value="{done}" max="{total}"></progress> {text}'
                 handle.update({"text/html": html, "text/plain": text}, raw=True)
 
@@ -30,10 +32,10 @@ def progress(total: int, shown: bool | None) -> Iterator[Callable[[int], None]]:
         finally:
             handle.update({"text/html": "", "text/plain": ""}, raw=True)
         return
-    columns = ("Simulating", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+    columns = (task, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
     hidden = not (console.is_terminal if shown is None else shown)
     with Progress(
         *columns, console=console, transient=console.is_terminal, disable=hidden, redirect_stdout=False
     ) as bar:
-        task = bar.add_task("", total=total)
-        yield lambda done: bar.update(task, completed=done)
+        own = bar.add_task("", total=total)
+        yield lambda done: bar.update(own, completed=done)

@@ -1,0 +1,126 @@
+"""`lr_test`: one model against a special case of it."""
+
+from typing import Any, get_args
+
+import numpy as np
+from scipy.special import chdtrc
+
+from pmbias._errors import DataError, UnsupportedModelError, unknown, warn
+from pmbias._graphs.kernel import quiet
+from pmbias._inference.fitted import Fitted
+from pmbias._inference.frozen import Frozen
+from pmbias._inference.ratios import Restriction
+from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.threshold import Thresholded
+from pmbias._results.fit import Fit
+from pmbias._results.ratio import LikelihoodRatio
+from pmbias._results.report import censored
+from pmbias._sources.sample import SampleSource
+from pmbias._sources.source import Source
+from pmbias._types import RatioKind, Seed
+
+_NO_GAIN = 1e-6  # A statistic this small is two searches that ended on one boundary.
+_PENALISED = "This is the penalised likelihood ratio, with the full model's penalty in both fits."
+_MIXTURE = "The restriction is on a boundary, so the p-value is from an equal mixture of chi-squares with {} and {} df."
+
+
+def _values(source: Source) -> list[Any]:
+    """The data in a form that ignores their order, and how many are censored."""
+    return [np.sort(np.concatenate([[], *(x.ravel() for x, _ in source.observed_data().values())])), censored(source)]
+
+
+def _maximum(fit: Any, kind: str) -> tuple[Source, Likelihood, float]:
+    """The greatest log-likelihood, which a fit that is not by "mle" may only approach."""
+    if not isinstance(fit, Fit):
+        raise DataError(f"lr_test takes two results of pmbias.fit, not {type(fit).__name__}.")
+    fitted = fit._fitted
+    if fit.method == "mle":
+        return fitted.source, fitted.likelihood, fit.loglik
+    if fit.method != "firth_penalized" and (kind == "chi2" or fitted.method.bayesian):
+        raise UnsupportedModelError(f"The test compares maxima, but one fit is by {fit.method!r}. Use method='mle'.")
+    return fitted.source, fitted.likelihood, float(fitted.likelihood.loglik(fitted.problem.mle.theta)[0])
+
+
+def _varying_effects(likelihood: Likelihood) -> int:
+    """How many random effects have any say in the data, away from a boundary."""
+    return 0 if likelihood.mixed is None else likelihood.mixed.varying(np.asarray(likelihood.guesses))
+
+
+def _on_boundary(full: Fitted, held: Source, small: Likelihood) -> bool:
+    """Whether the restricted model holds a parameter at the end of its range, or has fewer random effects."""
+    source = full.source
+    for name, rows in source.layout.slices.items():
+        value = np.reshape(held.fixed.get(name, np.nan), (-1, 1))
+        if ((value == source.box.lower[rows]) | (value == source.box.upper[rows])).any():
+            return True
+    return _varying_effects(small) < _varying_effects(full.likelihood)
+
+
+@quiet
+def lr_test(
+    full: Fit,
+    restricted: Fit | Frozen,
+    kind: RatioKind = "chi2",
+    *,
+    resamples: int | None = None,
+    seed: Seed | None = None,
+) -> LikelihoodRatio:
+    """Test a restricted model against the full one in which it is nested.
+
+    Both are fits by "mle" to the same data, or `restricted` comes from `freeze` to hold every parameter.
+    Across families or models, the nesting is yours to vouch for. If the full fit is by "firth_penalized", "chi2" and
+    "accurate" give the penalised test, which keeps the full model's penalty in both fits.
+
+    `kind` is "chi2" for the chi-square approximation, or "rstar", "calibrated" or "accurate" as for an interval, with
+    its `resamples` and `seed`. Those need the restricted model to be the full one with some parameters held: by
+    ``fixed=``, or at 0 or 1 by leaving them out.
+    A variance of 0, or any other value at the end of its range, is on a boundary. "chi2" then refers the statistic to
+    an equal mixture of two chi-squares. That is right for one such value, and conservative for several. Holding a
+    threshold counts for two degrees of freedom, because its statistic is twice an exponential variable.
+
+    Examples
+    --------
+    >>> import pmbias as pb
+    >>> days = pb.datasets.load("heart")
+    >>> pb.lr_test(pb.fit("ecr", days), pb.fit("ecr", days, fixed={"beta": 1}))
+    LikelihoodRatio(statistic=22.410..., df=1, pvalue=2.202...e-06)
+    """
+    if not isinstance(kind, str) or kind not in get_args(RatioKind):
+        raise unknown("kind of test", kind, get_args(RatioKind))
+    given, big, top = _maximum(full, kind)
+    if isinstance(restricted, Frozen) and isinstance(given, SampleSource):
+        held: Source = SampleSource(restricted._law.family, *given.ends, restricted.params, None)
+        small, lower = held.likelihood, float(held.likelihood.loglik(np.empty((0, 1)))[0])
+    else:
+        held, small, lower = _maximum(restricted, kind)
+    if isinstance(restricted, Fit) and (full.method == "firth_penalized") != (restricted.method == "firth_penalized"):
+        raise UnsupportedModelError("Only one fit is by 'firth_penalized'. Use that for both, or method='mle'.")
+    if not all(np.array_equal(a, b) for a, b in zip(_values(given), _values(held), strict=True)):
+        raise DataError("The two fits have different data. Fit both to the same values, censored alike.")
+    if big.size <= small.size:
+        raise DataError(
+            f"The full model has {big.size} free parameters and the restricted one {small.size}. Give the larger "
+            "model first, or compare AICs."
+        )
+    statistic = 2 * (top - lower)
+    same_family = big.family is not None and small.family is not None and given.name == held.name != "model"
+    freed = same_family and any(held.constants.get(name) != value for name, value in given.constants.items())
+    mixed = all((big.rows, small.rows)) and big.rows[0].law.family.discrete != small.rows[0].law.family.discrete
+    if freed or mixed or statistic < -(1e-6 if full.method == "mle" else 1e-3) - 1e-12 * abs(top):
+        raise DataError("The restricted model is not a special case of the full one. Compare their AICs instead.")
+    df = big.size - small.size + (isinstance(big, Thresholded) and not isinstance(small, Thresholded))
+    statistic = max(statistic, 0.0)
+    penalised = full.method == "firth_penalized" and kind in ("chi2", "accurate")
+    if penalised or kind != "chi2":
+        restriction = Restriction.find(full._fitted, small, held.fixed, lower)
+        if penalised:
+            return LikelihoodRatio(
+                statistic := restriction.penalised(), df, float(chdtrc(df, statistic)), (_PENALISED,)
+            )
+        statistic, pvalue, notes = restriction.test(kind, statistic, resamples, seed)
+        warn(notes)
+        return LikelihoodRatio(statistic, df, pvalue, tuple(map(str, notes)))
+    if not _on_boundary(full._fitted, held, small):
+        return LikelihoodRatio(statistic, df, float(chdtrc(df, statistic)))
+    fewer = chdtrc(df - 1, statistic) if df > 1 else statistic < _NO_GAIN
+    return LikelihoodRatio(statistic, df, float(chdtrc(df, statistic) + fewer) / 2, (_MIXTURE.format(df - 1, df),))

@@ -1,0 +1,199 @@
+"""Intervals and tests from a likelihood root that is modified or calibrated, so that they hold in small samples.
+
+Each kind turns a point of the profile into a Normal score. A test is that score at the null, and an interval ends where
+it reaches the Normal quantile. So the two agree.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from pmbias import _limits
+from pmbias._errors import DataError, NoEstimateError, UnsupportedModelError
+from pmbias._estimators.options import entropy_of
+from pmbias._inference import rstar
+from pmbias._inference.calibration import CALIBRATIONS, CalibratedRoot
+from pmbias._inference.fitted import Fitted
+from pmbias._inference.profile import best_point, points_at, profile
+from pmbias._inference.profile_ends import Probe, Range, follow
+from pmbias._inference.pulling import Pull
+from pmbias._inference.quantity import Ends, Quantity
+from pmbias._inference.summit import Summit
+from pmbias._likelihood.threshold import Thresholded
+from pmbias._methods import Need
+
+KINDS = ("rstar", "calibrated", "accurate")
+Score = Callable[[Pull, np.ndarray, Probe], np.ndarray]
+
+# How near to the cut a score must come, and how narrow a bracket may get. A calibrated score has an error of 0.05.
+_MODIFIED, _CALIBRATED = {"on_cut": 1e-4, "narrowest": 1e-4}, {"on_cut": 4e-3, "narrowest": 2e-3}
+_CLEAR = 0.5  # A search starts from the MLE if its score there is likely to be this far inside the cut.
+_RETREATS = 2.0 ** np.arange(7)  # Otherwise from the first of these distances behind it that is inside.
+_NO_REPEATS = " Anything better needs repeated samples, and this model does not say how to draw them."
+_PROBES = 6  # about how many an end takes
+# r* is sound if it is defined at both ends of this interval, and lies no further than this from r there.
+_JUDGED, _LARGEST_MODIFICATION = ndtri(0.975), 0.9
+
+
+def _positions(
+    summit: Summit, pull: Pull, score: Score, first: np.ndarray, limits: Range
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where each score reaches its cut, and the plain root there. It is minus infinity if no value is inside."""
+    everyone, origin, start = np.arange(len(first)), np.zeros(len(first)), summit.start[:, pull.samples]
+    roots = np.full(len(first), np.nan)
+
+    def probe(ends: np.ndarray, target: np.ndarray, start: np.ndarray) -> Probe:
+        found = best_point(summit, pull, ends, origin[ends] + target, start)
+        roots[ends], scores = pull.signed(ends, found), score(pull, ends, found)
+        return found._replace(target=target, position=target, root=scores, sure=found.sure & ~np.isnan(scores))
+
+    trial = probe(everyone, first, start)
+    shift, slope = trial.root - roots, roots / first
+    first = first * np.nan_to_num(1 + (limits.cut - trial.root) / (slope * first), nan=1).clip(0.3, 2)
+    start = np.where(np.isfinite(trial.root), trial.theta, start)
+    behind = np.flatnonzero((shift > limits.cut - _CLEAR) | np.isposinf(trial.root) | (pull.apex == -np.inf))
+    for distance in _RETREATS:
+        if len(behind):
+            origin[behind] = -distance
+            back = probe(behind, np.zeros(len(behind)), summit.start[:, pull.samples[behind]])
+            first[behind], start[:, behind] = first[behind] + np.ceil(distance / 2), back.theta
+            behind = behind[back.root >= limits.cut[behind]]
+    positions, ends = np.full(len(first), -np.inf), np.setdiff1d(everyone, behind)
+    if len(ends):
+        limits = limits._replace(horizon=limits.horizon - origin).take(ends)
+        positions[ends] = origin[ends] + follow(probe, ends, start[:, ends], first[ends], limits)[0]
+    return positions, roots
+
+
+class Accurate:
+    """The three `KINDS` for one quantity. Masks and values are indexed ``[row, sample]``, on the link scale."""
+
+    def __init__(self, fitted: Fitted, quantity: Quantity, resamples: Any, seed: Any) -> None:
+        self._fitted, self._quantity = replace(fitted, name="mle"), quantity
+        self._count = _limits.count("resamples", CALIBRATIONS if resamples is None else resamples, _limits.RESAMPLES)
+        self._entropy = int(fitted.problem.rng("calibration").integers(2**63)) if seed is None else entropy_of(seed)
+        self.summit = Summit.of(self._fitted, quantity)
+        self._modified = rstar.ModifiedRoot(self.summit)
+        self._modified_ends: dict[tuple[float, bytes], tuple[np.ndarray, np.ndarray]] = {}
+        self.notes: list[str] = []
+
+    @cached_property
+    def _objection(self) -> str | None:
+        problem = self._fitted.problem
+        if problem.single and not problem.mle.ok[0]:
+            return "the MLE is not finite, or lies on a boundary"
+        return rstar.objection(problem.likelihood, problem.mle.theta)
+
+    def _calibration(self) -> CalibratedRoot:
+        return CalibratedRoot(self._fitted.problem, self._count, self._entropy)
+
+    def _ends(self, score: Score, wanted: np.ndarray, cut: float, first: np.ndarray, within: Any) -> Any:
+        """``[side, row, sample]``: the ends, and the plain root at each."""
+        summit, (ends, roots) = self.summit, np.full((2, 2, *wanted.shape), np.nan)
+        at_edge = summit.quantity.link(summit.theta) == np.reshape([-np.inf, np.inf], (2, 1, 1))
+        for place, pull in summit.pulls(wanted & ~at_edge):
+            limits = summit.limits(pull, np.full(len(pull.rows), cut))._replace(**within)
+            guess = np.nan_to_num((first[place] - pull.centre) / pull.scale, nan=max(cut, _CLEAR))
+            positions, roots[place] = _positions(summit, pull, score, guess.clip(_CLEAR, limits.horizon), limits)
+            ends[place] = pull.centre + pull.scale * positions
+        return np.where(wanted & at_edge, summit.quantity.link(summit.theta), ends), roots
+
+    def _by_rstar(self, wanted: np.ndarray, cut: float) -> tuple[np.ndarray, np.ndarray]:
+        wanted = wanted & self._fitted.problem.mle.ok
+        if (key := (cut, wanted.tobytes())) not in self._modified_ends:
+            first = np.full((2, *wanted.shape), np.nan)
+            self._modified_ends[key] = self._ends(self._modified, wanted, cut, first, _MODIFIED)
+        return self._modified_ends[key]
+
+    def _by_calibration(self, wanted: np.ndarray, cut: float) -> np.ndarray:
+        if self._count + 1 < 1 / (1 - ndtr(cut)) - 1e-6:
+            raise DataError(f"{self._count} resamples are too few to calibrate so wide an interval. Raise resamples=.")
+        plain = profile(self._fitted, self._quantity, np.where(wanted.any(axis=1), cut, np.nan))[:2]
+        with self._calibration() as score:
+            score.expected = 2 * _PROBES * int(wanted.sum())
+            ends = self._ends(score, wanted, cut, np.array(list(map(self._quantity.to_link, plain))), _CALIBRATED)[0]
+        self.notes += score.doubts
+        return ends
+
+    def chosen(self, kind: str, wanted: np.ndarray) -> dict[str, np.ndarray]:
+        """Which `wanted` values get "rstar", "calibrated" and "profile". That depends on no level and no null."""
+        likelihood, nothing = self._fitted.likelihood, np.zeros_like(wanted)
+        modified = wanted if kind == "rstar" else nothing
+        if kind == "rstar" and isinstance(likelihood, Thresholded):
+            kind, modified = "accurate", nothing
+        elif kind == "rstar" and self._objection:
+            error = UnsupportedModelError if self._fitted.problem.mle.ok.all() else NoEstimateError
+            raise error(f"r* does not apply here, because {self._objection}. Use kind='accurate'.")
+        elif kind == "accurate" and not self._objection:
+            ends, roots = self._by_rstar(wanted, _JUDGED)
+            modified = (np.isfinite(ends) & (np.abs(_JUDGED - roots) < _LARGEST_MODIFICATION)).all(axis=0)
+        if kind == "calibrated":
+            likelihood.require(Need.DRAWS, "A calibrated interval or test")
+        rest, drawn = wanted & ~modified, likelihood.offers(Need.DRAWS)
+        chosen = {"rstar": modified, "calibrated": rest & drawn, "profile": rest & (not drawn)}
+        if self._fitted.problem.single:
+            self._say(kind, {name: rows for name, rows in chosen.items() if rows.any()})
+        return chosen
+
+    def _say(self, kind: str, chosen: dict[str, np.ndarray]) -> None:
+        names = {
+            "rstar": "r*",
+            "calibrated": f"calibration on {self._count:,} resamples",
+            "profile": "the plain profile",
+        }
+        if kind == "accurate" and chosen:
+            took = "; ".join(f"{names[name]} for {self._quantity.named(rows)}" for name, rows in chosen.items())
+            self.notes.append(f"'accurate' took {took}.{_NO_REPEATS if 'profile' in chosen else ''}")
+        if "rstar" in chosen or "calibrated" in chosen:
+            needs = Need.DRAWS if "calibrated" in chosen else Need.EXPECTATIONS
+            self.notes += self._fitted.likelihood.caveats(needs, self.summit.start)
+
+    def ends(self, kind: str, rows: np.ndarray, prob: float) -> Ends:
+        """For the `rows` that a mask selects, on the quantity's own scale."""
+        cut, quantity = ndtri((1 + prob) / 2), self._quantity
+        chosen = self.chosen(kind, wanted := np.broadcast_to(rows[:, None], self.summit.se.shape))
+        ends = np.full((2, *wanted.shape), np.nan)
+        if chosen["rstar"].any():
+            ends = np.where(
+                chosen["rstar"], self._by_rstar(wanted if cut == _JUDGED else chosen["rstar"], cut)[0], ends
+            )
+        if chosen["calibrated"].any():
+            ends = np.where(chosen["calibrated"], self._by_calibration(chosen["calibrated"], cut), ends)
+        empty = (ends[0] == np.inf) | (ends[1] == -np.inf)
+        lower, upper = map(quantity.from_link, ends)
+        if chosen["profile"].any():
+            lower, upper, _ = profile(self._fitted, quantity, np.where(rows, cut, np.nan))
+        if self._fitted.problem.single:
+            lost = np.isnan(lower + 0 * quantity.link(self.summit.start)) | np.isnan(upper)
+            lost &= wanted & (self.summit.se > 0) & np.isfinite(self.summit.centre)
+            other = "accurate" if kind == "rstar" else "profile"
+            self.notes += quantity.doubt(lost, f"An end for {{}} could not be found, and is NaN. Try kind={other!r}.")
+            self.notes += quantity.doubt(empty, "The data reject every value of {}, so the model may not fit them.")
+        return lower, upper, self.notes
+
+    def scores(self, kind: str, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The statistic and its Normal score at each value that is not NaN. They are positive below the MLE."""
+        chosen, (statistics, scores) = self.chosen(kind, ~np.isnan(values)), np.full((2, *values.shape), np.nan)
+        for name, wanted in chosen.items():
+            with self._calibration() as calibrated:
+                calibrated.expected = max(int(wanted.sum()), 1)
+                for where, pull, point in (
+                    points_at(self.summit, np.where(wanted, values, np.nan)) if wanted.any() else ()
+                ):
+                    ends = np.arange(len(pull.rows))
+                    statistic = score = pull.signed(ends, point)
+                    if name == "rstar":
+                        statistic = score = self._modified(pull, ends, point)
+                    if name == "calibrated":
+                        score = calibrated(pull, ends, point)
+                    elif kind == "accurate" and len(
+                        lost := np.flatnonzero(np.isnan(score))
+                    ):  # far outside the interval
+                        statistic[lost] = pull.signed(ends, point)[lost]
+                    statistics[where], scores[where] = statistic, score
+            self.notes += calibrated.doubts
+        return statistics, scores

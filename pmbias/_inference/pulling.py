@@ -1,0 +1,120 @@
+"""Find points of a profile, for a parameter or any smooth function of them.
+
+A spring pulls the quantity towards a target. Wherever the pulled likelihood peaks is a point of the profile, so the
+constraint never has to be met exactly. Where it must be, the target is moved until it is.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pmbias._estimators.objectives import OBJECTIVES
+from pmbias._inference.profile_ends import Probe
+from pmbias._inference.quantity import OwnParameters, Quantity
+from pmbias._likelihood.core import Likelihood
+from pmbias._solver.search import can_hold, solve_feasible, solve_held
+from pmbias._solver.solution import Local, Solution, Status, System, restricted
+from pmbias._solver.steps import Point
+
+_STIFFNESS = 30.0  # against a likelihood whose curvature is 1
+_MARGIN = 1e-7  # A search that starts nearer to an end, such as a weight of 1, has too few digits to come back.
+_LITTLE_GAIN = 1e-4  # Newton steps crawl along a curved ridge, but with only this much left its height is known.
+_ROUNDS, _ON_TARGET = 12, 1e-4  # The profile's own slope carries a point the rest of the way, with an error of 1e-8.
+
+
+@dataclass(frozen=True)
+class Pull:
+    """A column for each end: its sample, the quantity's row, and the link scale that puts that end near +2.
+
+    Attributes
+    ----------
+    unit
+        A typical change in each parameter.
+    top, apex
+        The objective's greatest height, and the position at which it has that.
+    """
+
+    likelihood: Likelihood
+    quantity: Quantity
+    objective: str | None
+    samples: np.ndarray
+    rows: np.ndarray
+    centre: np.ndarray
+    scale: np.ndarray
+    unit: np.ndarray
+    top: np.ndarray
+    apex: np.ndarray
+
+    @property
+    def _exact(self) -> bool:
+        return self.objective != "penalised"
+
+    def position(self, theta: np.ndarray, ends: np.ndarray, whole: bool = False) -> list[np.ndarray]:
+        box = self.likelihood.box
+        value, *rest = self.quantity.link_jet(box, theta, self.rows[ends], self.unit[:, ends], whole)
+        return [term / self.scale[ends] for term in (value - self.centre[ends], *rest)]
+
+    def onto(self, likelihood: Likelihood, ends: np.ndarray, top: Solution) -> "Pull":
+        """The same scales for other samples, whose maxima are `top`. Each stands for one of these `ends`."""
+        rows, centre, scale, samples = self.rows[ends], self.centre[ends], self.scale[ends], np.arange(len(ends))
+        apex = (self.quantity.link(top.theta)[rows, samples] - centre) / scale
+        own = {"rows": rows, "centre": centre, "scale": scale, "unit": self.unit[:, ends], "apex": apex}
+        return replace(self, likelihood=likelihood, samples=samples, top=top.value, **own)
+
+    def _sure(self, system: System, part: Likelihood, found: Solution) -> np.ndarray:
+        sure = found.topped
+        if len(slow := np.flatnonzero(found.status == Status.UNCONVERGED)):
+            transform = part.feasible.take(slow)
+            chart = transform.chart(u := transform.unconstrain(found.theta[:, slow]))
+            local = restricted(system, slow)(chart.theta, None)
+            sure[slow] = Point.of(u, chart, local, self._exact).decrement < _LITTLE_GAIN
+        return sure
+
+    def probe(self, ends: np.ndarray, target: np.ndarray, start: np.ndarray) -> Probe:
+        part = self.likelihood.take(self.samples[ends])
+        objective = OBJECTIVES[self.objective](part)
+
+        def system(theta: np.ndarray, columns: np.ndarray | None) -> Local:
+            chosen = slice(None) if columns is None else columns
+            value, gradient, curvature, _ = objective(theta, columns)
+            position, slope, bend = self.position(theta, ends[chosen])
+            stretch = position - target[chosen]
+            curvature = curvature + _STIFFNESS * (slope * slope[:, None] + self._exact * stretch * bend)
+            return Local(value - _STIFFNESS * stretch**2 / 2, gradient - _STIFFNESS * stretch * slope, curvature)
+
+        found = solve_feasible(system, part, part.box.off_ends(start, _MARGIN), exact=self._exact)
+        position = self.position(found.theta, ends)[0]
+        lag = target - position
+        root = np.sqrt(np.maximum(2 * (self.top[ends] - found.value) - _STIFFNESS * lag**2, 0))
+        return Probe(target, position, root, _STIFFNESS * lag, self._sure(system, part, found), found.theta)
+
+    def _held(self, ends: np.ndarray, position: np.ndarray, start: np.ndarray) -> Probe:
+        """A parameter needs no spring."""
+        part, rows, columns = self.likelihood.take(self.samples[ends]), self.rows[ends], np.arange(len(ends))
+        held, system = np.arange(len(start))[:, None] == rows, OBJECTIVES[self.objective](part)
+        chart = part.box.chart(np.where(held, self.centre[ends] + position * self.scale[ends], 0))
+        start = np.where(held, part.box.off_ends(chart.theta), part.box.off_ends(start, _MARGIN))
+        found = solve_held(system, part, start, held, exact=self._exact)
+        slope = -(system(found.theta, None).gradient * chart.slope)[rows, columns] * self.scale[ends]
+        root = np.sqrt(np.maximum(2 * (self.top[ends] - found.value), 0))
+        return Probe(position, position, root, slope, found.topped | (found.value == -np.inf), found.theta)
+
+    def pinned(self, ends: np.ndarray, position: np.ndarray, start: np.ndarray) -> Probe:
+        """The point of each profile at exactly this `position`, by the method of multipliers (Hestenes, 1969)."""
+        if isinstance(self.quantity, OwnParameters) and can_hold(self.likelihood):
+            return self._held(ends, position, start)
+        found = self.probe(ends, position + (position - self.apex[ends]).clip(-3, 3) / _STIFFNESS, start)
+        found = Probe(*map(np.array, found))
+        for _ in range(_ROUNDS):
+            if not len(off := np.flatnonzero((np.abs(position - found.position) > _ON_TARGET) & found.sure)):
+                break
+            target = found.target[off] + (position - found.position)[off] * (1 + 1 / _STIFFNESS)
+            for field, new in zip(found, self.probe(ends[off], target, found.theta[:, off]), strict=True):
+                field[..., off] = new
+        root = np.sqrt(np.maximum(found.root**2 + 2 * found.slope * (position - found.position), 0))
+        return found._replace(target=position, position=position, root=root)
+
+    def signed(self, ends: np.ndarray, probe: Probe) -> np.ndarray:
+        """The root of the deviance, positive beyond the apex. Where that is undefined, the profile's slope decides."""
+        side = probe.position - self.apex[ends]
+        return np.sign(np.where(np.isnan(side), probe.slope, side)) * probe.root

@@ -1,0 +1,139 @@
+"""Likelihood-ratio tests that need the restricted model as a point of the full one: r*, calibrated and penalised."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import combinations, islice
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from pmbias import _limits
+from pmbias._errors import UnsupportedModelError
+from pmbias._estimators.adjusted import penalised_likelihood
+from pmbias._estimators.bootstrap import count_failures, replicate
+from pmbias._estimators.options import entropy_of
+from pmbias._estimators.problem import Problem
+from pmbias._inference import rstar
+from pmbias._inference.calibration import CALIBRATIONS
+from pmbias._inference.fitted import Fitted
+from pmbias._inference.quantity import OwnParameters
+from pmbias._inference.testing import scores, two_sided
+from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.parameters import Layout
+from pmbias._methods import Need
+from pmbias._solver.search import can_hold, log_likelihood, solve_held, solve_holding
+from pmbias._solver.solution import Solution
+
+_MOST_TRIED = 400  # sets of parameters that might be the ones held
+# Two maxima are the same if their heights differ by less than the first, or on a ridge by less than the second.
+_SAME, _SAME_ON_RIDGE = 1e-6, 1e-3
+_NO_GAIN = 1e-6  # in the deviance
+_LARGEST_MODIFICATION = 0.9  # in the root of the deviance, past which 'accurate' calibrates
+Outcome = tuple[float, float, list[str]]  # the statistic, its p-value, and notes
+
+
+def _constrained(likelihood: Likelihood, start: np.ndarray, held: np.ndarray) -> Solution:
+    system, start = log_likelihood(likelihood), likelihood.box.off_ends(start)
+    if can_hold(likelihood):
+        return solve_held(system, likelihood, start, held, exact=True)
+    return solve_holding(system, likelihood.transform, start, held, exact=True)
+
+
+def _guesses(layout: Layout, fixed: Mapping[str, Any], kept: list[str], count: int) -> Iterator[np.ndarray]:
+    """Columns with a value in each row that may be held, and NaN in the others. The likeliest come first."""
+    stated = np.full(layout.size, np.nan)
+    for name in fixed.keys() & layout.axes.keys():
+        if np.size(fixed[name]) == len(stated[layout.slices[name]]):
+            stated[layout.slices[name]] = np.ravel(fixed[name])
+    rest = sorted(np.flatnonzero(np.isnan(stated)), key=lambda row: layout.labels[row] in kept)
+    for rows in combinations(rest, max(count - np.count_nonzero(~np.isnan(stated)), 0)):
+        for value in (0, 1) if rows else (0,):
+            yield np.where(np.isin(np.arange(layout.size), rows), value, stated)
+
+
+@dataclass(frozen=True)
+class Restriction:
+    """The restricted maximum `theta` of the `full` fit's likelihood, in which the rows of a mask are `held`."""
+
+    full: Fitted
+    theta: np.ndarray
+    held: np.ndarray
+
+    @classmethod
+    def find(cls, full: Fitted, small: Likelihood, fixed: Mapping[str, Any], loglik: float) -> "Restriction":
+        """Parameters that the restricted model lacks are tried at 0 and at 1, until the maximum is its `loglik`."""
+        big, box = full.likelihood, full.likelihood.box
+        start = np.where(
+            box.contains(full.theta), full.theta, np.asarray(big.guesses if big.guesses is not None else 1)
+        )
+        tried = islice(_guesses(big.layout, fixed, small.layout.labels, big.size - small.size), _MOST_TRIED)
+        while batch := list(islice(tried, min(big.capacity, 8))):
+            values = np.transpose(batch)
+            values = values[:, ~((values < box.lower) | (values > box.upper)).any(axis=0)]
+            if not values.size:
+                continue
+            found = _constrained(big, np.where(held := ~np.isnan(values), values, start), held)
+            gap = np.abs(big.loglik(found.theta) - loglik) - np.where(found.ok, _SAME, _SAME_ON_RIDGE)
+            if len(same := np.flatnonzero(gap < 0)):
+                return cls(full, np.where(held, values, found.theta)[:, same[:1]], held[:, same[:1]])
+        raise UnsupportedModelError(
+            "This test needs the restricted model as the full one with some parameters held, and no such values were "
+            "found. Fit the full model again with fixed=, or use kind='chi2' on fits by 'mle'."
+        )
+
+    @property
+    def _is_one_inside(self) -> bool:
+        return self.held.sum() == 1 and bool(self.full.likelihood.box.contains(self.theta)[self.held].all())
+
+    def _as_one_parameter(self, kind: str, resamples: Any, seed: Any) -> Outcome:
+        """As `Fit.test` has it, so that the two agree."""
+        likelihood, values = self.full.likelihood, np.where(self.held, self.theta, np.nan)
+        quantity = OwnParameters(likelihood.layout.labels, likelihood.box)
+        statistic, score, notes = scores(self.full, quantity, values, kind, resamples, seed)
+        return float(statistic[self.held][0] ** 2), float(two_sided(score[self.held][0])), notes
+
+    def penalised(self) -> float:
+        """The statistic, with the full model's penalty in both fits (Heinze and Schemper, 2002)."""
+        if self._is_one_inside:
+            return self._as_one_parameter("profile", None, None)[0]
+        likelihood, top = self.full.likelihood.anchored(self.full.theta), self.full.theta
+        system, held = penalised_likelihood(likelihood), np.tile(self.held, 3)
+        starts = np.where(held, self.theta, np.hstack([top, self.theta, likelihood.box.constrain(0 * top)]))
+        found = solve_holding(system, likelihood.transform, starts, held, exact=False)
+        return max(2 * float(system(top, None).value[0] - np.max(found.value, where=found.ok, initial=-np.inf)), 0.0)
+
+    def _calibrated(self, deviance: float, resamples: Any, seed: Any) -> Outcome:
+        problem = self.full.problem
+        problem.likelihood.require(Need.DRAWS, "A calibrated test")
+        count = _limits.count("resamples", CALIBRATIONS if resamples is None else resamples, _limits.RESAMPLES)
+        rng = problem.rng("calibration") if seed is None else np.random.default_rng(entropy_of(seed))
+
+        def statistic(samples: Problem) -> np.ndarray:
+            start, held = (np.tile(each, samples.likelihood.columns) for each in (self.theta, self.held))
+            return 2 * (samples.mle.value - _constrained(samples.likelihood, start, held).value)[None]
+
+        found = replicate(problem, self.theta, count, rng, statistic).ravel()
+        kept, note = found[np.isfinite(found)], count_failures(~np.isfinite(found), "Calibration")
+        return deviance, (1 + np.count_nonzero(kept >= deviance - _NO_GAIN)) / (1 + len(kept)), [note]
+
+    def test(self, kind: str, deviance: float, resamples: Any, seed: Any) -> Outcome:
+        if self._is_one_inside:
+            return self._as_one_parameter(kind, resamples, seed)
+        likelihood, mle, rows = self.full.likelihood, self.full.problem.mle, np.flatnonzero(self.held)
+        reason = rstar.objection(likelihood, mle.theta)
+        if not mle.ok[0] or likelihood.on_boundary(self.theta).any():
+            reason = "one of the maxima lies on a boundary, or is not finite"
+        modified = np.nan
+        if kind != "calibrated" and not reason:
+            modified = (
+                rstar.modified_ratio(likelihood, mle.theta, self.theta, rows, deviance) if deviance > _NO_GAIN else 0
+            )
+        if kind == "rstar" and np.isnan(modified):
+            raise UnsupportedModelError(
+                f"r* does not apply here, because {reason or 'it is undefined'}. Use kind='accurate'."
+            )
+        if kind == "rstar" or abs(np.sqrt(modified) - np.sqrt(deviance)) < _LARGEST_MODIFICATION:
+            return modified, float(chdtrc(len(rows), modified)), ["'accurate' took r*."] * (kind == "accurate")
+        statistic, pvalue, notes = self._calibrated(deviance, resamples, seed)
+        return statistic, pvalue, ["'accurate' took calibration."] * (kind == "accurate") + notes
