@@ -8,7 +8,7 @@ BIN := $(VENV)/bin
 .NOTPARALLEL:
 
 demo: $(VENV)/.installed
-	$(BIN)/pmbias compare heart --family ecr --seed 1 --plot out.png
+	$(BIN)/pmbias compare heart --family ecr --interval accurate --seed 1 --plot out.png
 
 test: $(VENV)/.installed-test
 	$(BIN)/pytest -n 2

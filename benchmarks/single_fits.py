@@ -1,4 +1,4 @@
-"""One Cox-Snell fit of a Weibull sample: the first in a process, later ones, and very large ones."""
+"""One fit of a Weibull sample: the first in a process, later ones, with r* intervals, and very large ones."""
 
 import tracemalloc
 
@@ -27,6 +27,10 @@ def corrected(x):
     return pb.fit("weibull", x, method="cox_snell")
 
 
+def with_rstar(x):
+    return pb.fit("weibull", x, interval="rstar").summary()
+
+
 def plain(x):
     return stats.weibull_min.fit(x, floc=0)
 
@@ -38,6 +42,9 @@ if __name__ == "__main__":
     samples = LAW.rvs((100, 20), random_state=1)
     ours, theirs = seconds(lambda: list(map(corrected, samples)), lambda: list(map(plain, samples)), rounds=10)
     report("later fits", ours / 100, "weibull_min.fit", theirs / 100)
+
+    ours, theirs = seconds(lambda: list(map(with_rstar, samples)), lambda: list(map(plain, samples)), rounds=3)
+    report("MLE with r* intervals", ours / 100, "weibull_min.fit", theirs / 100)
 
     for n in (10**6, 10**7):
         x = LAW.rvs(n, random_state=1)

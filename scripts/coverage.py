@@ -57,8 +57,7 @@ def meta_analysis():
 
 
 CELLS = {
-    **family("Weibull", [5, 10, 20], alpha=0.5, beta=1),
-    **family("Weibull", [10], alpha=3, beta=1),
+    **family("Weibull", [5, 10, 20], alpha=0.5, beta=1),  # Its coverage is the same at any values.
     **family("GU", [5, 10, 20], alpha=0.5, beta=1),
     **family("GU", [5, 10, 20], alpha=3, beta=1),
     **family("MPF", [10, 20], gamma=0.5, delta=2),

@@ -27,6 +27,7 @@ class Mutant(NamedTuple):
 
 
 ADJUSTED, DISTANCE, MATCHING = "_estimators/adjusted.py", "_estimators/distance.py", "_estimators/matching.py"
+CALIBRATION = "accurate/test_calibration.py"
 EXPECTED, THRESHOLD, CORRECTED = "_likelihood/expected.py", "_estimators/threshold.py", "_inference/corrected.py"
 LIKELIHOOD, OTHERS = "estimators/test_likelihood_methods.py", "estimators/test_distance_and_bootstrap.py"
 WRAPPER, CURVED, DERIVED = "_likelihood/threshold.py", "sources/test_corrections.py", "inference/test_derived.py"
@@ -99,6 +100,11 @@ MUTANTS = {
     "derived_lindley_information": Mutant(CORRECTED, '"observed", +1', '"expected", +1', DERIVED),
     "derived_posterior": Mutant(CORRECTED, "values @ weights,", "values.mean(axis=1),", DERIVED),
     "derived_link": Mutant(CORRECTED, "from_link(rule(fitted, quantity.link))", "values(theta)", DERIVED),
+    "rstar": Mutant("_inference/rstar.py", "probe) + modification", "probe) - modification", "accurate/test_rstar.py"),
+    "rstar_bend": Mutant("_inference/rstar.py", "kappa * bend - hessian", "-hessian", "accurate/test_rstar.py"),
+    "modified_ratio": Mutant("_inference/rstar.py", "(1 - log_c / w)", "(1 + log_c / w)", "accurate/test_tests.py"),
+    "calibration": Mutant("_inference/calibration.py", "np.sort(simulated[", "np.sort(-simulated[", CALIBRATION),
+    "prediction": Mutant("_inference/prediction.py", "xtol=1e-6)", "xtol=1e-6) * 0.9", "accurate/test_prediction.py"),
 }
 # fmt: on
 

@@ -13,8 +13,8 @@ def on_boundary_too(likelihood: Likelihood, found: Solution, *notes: str) -> Est
         return Estimate(found.theta, found.status, notes)
     notes += tuple(
         f"The maximum lies on a boundary: {likelihood.layout.labels[row]} is at the end of its range, "
-        f"{found.theta[row, 0]:g}. It has no standard error, the others treat it as known, and intervals are by "
-        "profile."
+        f"{found.theta[row, 0]:g}. It has no standard error, and the others' treat it as known. So intervals "
+        "follow the profile likelihood."
         for row in np.flatnonzero(likelihood.on_boundary(found.theta)[:, 0])
     )
     return Estimate(found.theta, np.where(on_boundary, Status.OK, found.status), notes)

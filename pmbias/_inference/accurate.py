@@ -16,7 +16,7 @@ from pmbias import _limits
 from pmbias._errors import DataError, NoEstimateError, UnsupportedModelError
 from pmbias._estimators.options import entropy_of
 from pmbias._inference import rstar
-from pmbias._inference.calibration import CALIBRATIONS, CalibratedRoot
+from pmbias._inference.calibration import CALIBRATIONS, CalibratedRoot, error_note
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.profile import best_point, points_at, profile
 from pmbias._inference.profile_ends import Probe, Range, follow
@@ -37,6 +37,7 @@ _NO_REPEATS = " Anything better needs repeated samples, and this model does not 
 _PROBES = 6  # about how many an end takes
 # r* is sound if it is defined at both ends of this interval, and lies no further than this from r there.
 _JUDGED, _LARGEST_MODIFICATION = ndtri(0.975), 0.9
+_UNSOUND = "r* is doubtful for {}: its correction is large, or its interval is open. Use kind='accurate'."
 
 
 def _positions(
@@ -109,6 +110,10 @@ class Accurate:
             self._modified_ends[key] = self._ends(self._modified, wanted, cut, first, _MODIFIED)
         return self._modified_ends[key]
 
+    def _sound(self, wanted: np.ndarray) -> np.ndarray:
+        ends, roots = self._by_rstar(wanted, _JUDGED)
+        return (np.isfinite(ends) & (np.abs(_JUDGED - roots) < _LARGEST_MODIFICATION)).all(axis=0)
+
     def _by_calibration(self, wanted: np.ndarray, cut: float) -> np.ndarray:
         if self._count + 1 < 1 / (1 - ndtr(cut)) - 1e-6:
             raise DataError(f"{self._count} resamples are too few to calibrate so wide an interval. Raise resamples=.")
@@ -117,6 +122,8 @@ class Accurate:
             score.expected = 2 * _PROBES * int(wanted.sum())
             ends = self._ends(score, wanted, cut, np.array(list(map(self._quantity.to_link, plain))), _CALIBRATED)[0]
         self.notes += score.doubts
+        if self._fitted.problem.single:
+            self.notes.append(error_note(self._count, cut))
         return ends
 
     def chosen(self, kind: str, wanted: np.ndarray) -> dict[str, np.ndarray]:
@@ -129,8 +136,9 @@ class Accurate:
             error = UnsupportedModelError if self._fitted.problem.mle.ok.all() else NoEstimateError
             raise error(f"r* does not apply here, because {self._objection}. Use kind='accurate'.")
         elif kind == "accurate" and not self._objection:
-            ends, roots = self._by_rstar(wanted, _JUDGED)
-            modified = (np.isfinite(ends) & (np.abs(_JUDGED - roots) < _LARGEST_MODIFICATION)).all(axis=0)
+            modified = self._sound(wanted)
+        elif kind == "rstar" and self._fitted.problem.single:
+            self.notes += self._quantity.doubt((wanted & ~self._sound(wanted))[:, 0], _UNSOUND)
         if kind == "calibrated":
             likelihood.require(Need.DRAWS, "A calibrated interval or test")
         rest, drawn = wanted & ~modified, likelihood.offers(Need.DRAWS)
@@ -181,19 +189,17 @@ class Accurate:
         for name, wanted in chosen.items():
             with self._calibration() as calibrated:
                 calibrated.expected = max(int(wanted.sum()), 1)
-                for where, pull, point in (
-                    points_at(self.summit, np.where(wanted, values, np.nan)) if wanted.any() else ()
-                ):
+                points = points_at(self.summit, np.where(wanted, values, np.nan)) if wanted.any() else ()
+                for where, pull, point in points:
                     ends = np.arange(len(pull.rows))
-                    statistic = score = pull.signed(ends, point)
-                    if name == "rstar":
-                        statistic = score = self._modified(pull, ends, point)
+                    statistics[where] = scores[where] = root = pull.signed(ends, point)
                     if name == "calibrated":
-                        score = calibrated(pull, ends, point)
-                    elif kind == "accurate" and len(
-                        lost := np.flatnonzero(np.isnan(score))
-                    ):  # far outside the interval
-                        statistic[lost] = pull.signed(ends, point)[lost]
-                    statistics[where], scores[where] = statistic, score
+                        scores[where] = calibrated(pull, ends, point)
+                    elif name == "rstar":
+                        modified = self._modified(pull, ends, point)
+                        # Far along a ridge r* can swing round, and reject from the wrong side.
+                        lost = np.isnan(modified) | (modified * np.sign(root) < -_JUDGED)
+                        plain = root if kind == "accurate" else np.nan  # Only far outside a sound interval.
+                        statistics[where] = scores[where] = np.where(lost, plain, modified)
             self.notes += calibrated.doubts
         return statistics, scores

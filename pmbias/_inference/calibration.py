@@ -6,7 +6,8 @@ from contextlib import ExitStack
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
+from scipy.stats import norm
 
 from pmbias._errors import Doubt
 from pmbias._estimators.bootstrap import replicate
@@ -33,6 +34,12 @@ def normal_score(observed: float, simulated: np.ndarray) -> float:
     within = np.clip(observed, roots[0], roots[-1])
     rank = (first + last + 1) / 2 if last - first > 2 else np.interp(within, roots, np.arange(1, len(roots) + 1))
     return float(ndtri(rank / (len(roots) + 1)) + (observed - within) * (last == first))
+
+
+def error_note(count: int, cut: float) -> str:
+    """The standard error of a sample quantile, as a share of the cut."""
+    error = np.sqrt(ndtr(cut) * ndtr(-cut) / count) / norm.pdf(cut) / cut
+    return f"Calibrated ends vary with the seed, by about {error:.1%} of a half-width. More resamples= lower that."
 
 
 def _roots(pull: Pull, ends: np.ndarray, probe: Probe, resamples: Problem) -> np.ndarray:

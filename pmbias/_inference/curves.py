@@ -47,7 +47,9 @@ def likelihood_curves(fitted: Fitted, quantity: Quantity, rows: Iterable[int]) -
             se = quantity.link_se(fitted.likelihood, mle.theta, covariance)[row, 0]
             scores = {"wald": (middle[row] - links) / se} | scores
             if not rstar.objection(fitted.likelihood, mle.theta):
-                scores["rstar"] = modified(pull, everyone, point)
+                roots = modified(pull, everyone, point)
+                if not (np.diff(roots) > 0).any():  # Towards a ridge it can turn back, and then means nothing.
+                    scores["rstar"] = roots
         found[row] = {kind: _unlinked(quantity, row, *_folded(links, each)) for kind, each in scores.items()}
     return found
 

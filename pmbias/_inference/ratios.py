@@ -47,7 +47,7 @@ def _guesses(layout: Layout, fixed: Mapping[str, Any], kept: list[str], count: i
         if np.size(fixed[name]) == len(stated[layout.slices[name]]):
             stated[layout.slices[name]] = np.ravel(fixed[name])
     rest = sorted(np.flatnonzero(np.isnan(stated)), key=lambda row: layout.labels[row] in kept)
-    for rows in combinations(rest, max(count - np.count_nonzero(~np.isnan(stated)), 0)):
+    for rows in combinations(rest, max(count - (layout.size - len(rest)), 0)):
         for value in (0, 1) if rows else (0,):
             yield np.where(np.isin(np.arange(layout.size), rows), value, stated)
 

@@ -123,6 +123,8 @@ def _confidence(fits: list[Fitted], parameters: Any) -> Figure:
             for label, values in zip(quantity.labels, quantity.values(draws), strict=True):
                 if label in panels:
                     panels[label]["posterior"] = curves.posterior_curve(values)
+    if lacking := [name for name, own in panels.items() if "profile" in own and "rstar" not in own]:
+        note = f"{note} r* does not apply to {', '.join(lacking)} here.".strip()
     return _plots.confidence(panels, fits[0].problem.options.prob, note)
 
 
@@ -138,7 +140,10 @@ def draw(fits: Mapping[str, Fitted], kind: Any, figure: Figure | None, parameter
         raise DataError("Bands are drawn on the cdf, survival, pp and qq plots. Leave out interval=.")
     if "confidence" in kinds:
         if len(kinds) > 1 or figure is not None:
-            raise DataError("Confidence curves need a figure of their own. Ask for them alone.")
+            raise DataError(
+                "Confidence curves need a figure of their own. To set a posterior's beside them, use "
+                "pmbias.compare(...).plot('confidence')."
+            )
         return _confidence(list(fits.values()), parameters)
     if callable(parameters):
         raise DataError("A function of the parameters is drawn only by kind='confidence'. Give names instead.")

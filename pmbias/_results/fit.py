@@ -312,7 +312,7 @@ class Fit(Result):
         >>> pb.fit("weibull", pb.datasets.load("appliances")).test({"alpha": 1}).round(4)
                    estimate  null  statistic  pvalue
         parameter
-        alpha        2.0823   1.0     3.0...  0.00...
+        alpha        2.0832   1.0     3.1813  0.0015
         """
         return tables.tests(self._fitted, self._parts, null, kind, resamples, seed)
 

@@ -66,7 +66,7 @@ def _some_values(variable: Tensor, reader: Reader, observed: np.ndarray, shape: 
     try:
         values = Predictors([support_point(variable)], reader.free, reader.layout)(reader.points[:, 0])[0]
     except UNREADABLE:
-        values = np.nan
+        values = np.array(np.nan)
     plain = "Custom" not in type(variable.owner.op).__name__ and np.isfinite(values).all()
     return np.broadcast_to(values if plain else observed.flat[0], shape).astype(variable.dtype)
 

@@ -13,7 +13,7 @@ from pmbias._inference import calibration
 from tests.mixed.models import build
 
 X = np.array([4.1, 5.3, 3.2, 6.0, 4.8])
-ON_A_RIDGE = pb.freeze("ecr", beta=2, lam=1).rvs(10, seed=0)
+ON_A_RIDGE = pb.freeze("ecr", beta=2, lam=1).rvs(10, seed=21)
 
 
 def test_a_normal_sample_has_its_exact_tails():
@@ -128,3 +128,11 @@ def test_a_long_calibration_shows_its_progress(monkeypatch, capsys):
 def test_too_few_resamples_are_refused():
     with pytest.raises(pb.DataError, match="too few"):
         pb.fit("exponential", X).interval(kind="calibrated", resamples=30)
+
+
+def test_the_note_gives_the_monte_carlo_error_of_an_end():
+    fit = pb.fit("normal", [0.3, -1.2, 0.8, 1.9, -0.4], fixed={"sigma": 1})
+    tables = [fit.interval(kind="calibrated", resamples=399, seed=seed) for seed in range(20)]
+    errors = np.abs(np.array(tables) - fit.params["mu"]) / (1.96 / np.sqrt(5)) - 1
+    assert "about 6.8% of a half-width" in tables[0].attrs["notes"][0]
+    assert errors.std() == pytest.approx(0.068, rel=0.3)

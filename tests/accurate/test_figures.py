@@ -32,3 +32,14 @@ def test_a_band_is_the_interval_at_each_time():
     )
     with pytest.raises(pb.DataError, match="Bands are drawn on"):
         fit.plot("density", interval="wald")
+
+
+def test_rstar_is_not_believed_towards_a_ridge():
+    fit = pb.fit("ecr", pb.datasets.load("heart")[:12])
+    figure = fit.plot("confidence")
+    assert {line.get_gid() for ax in figure.axes for line in ax.lines} == {None, "wald", "profile"}
+    assert figure.get_suptitle() == "r* does not apply to beta, lam here."
+    with pytest.warns(pb.AccuracyWarning, match=r"r\* is doubtful for beta, lam"):
+        assert fit.interval(kind="rstar").loc["beta", "upper"] == np.inf
+    with pytest.warns(pb.AccuracyWarning, match="is doubtful|is undefined"):
+        assert np.isnan(fit.test({"beta": 500}, "rstar").loc["beta", "pvalue"])

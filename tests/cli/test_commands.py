@@ -47,6 +47,13 @@ def test_lower_probability_narrows_the_interval(record):
     assert wide["lower"] < narrow["lower"] < HEART["estimates"]["mle"]["lam"] < narrow["upper"] < wide["upper"]
 
 
+def test_accurate_intervals_of_a_normal_mean_are_students(record):
+    values = pb.datasets.load("appliances")
+    student = stats.t.interval(0.95, len(values) - 1, values.mean(), stats.sem(values))
+    found = record("fit appliances --family normal --interval accurate")["interval"]["mu"]
+    assert (found["lower"], found["upper"]) == pytest.approx(student, abs=0.01 * stats.sem(values))
+
+
 def test_fit_holds_a_fixed_parameter(record):
     result = record("fit appliances --family mop --fixed beta=1167")
     expected = FITS["mop", "appliances"]["estimates"]["mle"]
