@@ -30,7 +30,7 @@ KINDS = ("rstar", "calibrated", "accurate")
 Score = Callable[[Pull, np.ndarray, Probe], np.ndarray]
 
 # How near to the cut a score must come, and how narrow a bracket may get. A calibrated score has an error of 0.05.
-_MODIFIED, _CALIBRATED = {"on_cut": 1e-4, "narrowest": 1e-4}, {"on_cut": 4e-3, "narrowest": 2e-3}
+_MODIFIED, _CALIBRATED = {"on_cut": 1e-4, "narrowest": 1e-4}, {"on_cut": 4e-3, "narrowest": 5e-4}
 _CLEAR = 0.5  # A search starts from the MLE if its score there is likely to be this far inside the cut.
 _RETREATS = 2.0 ** np.arange(7)  # Otherwise from the first of these distances behind it that is inside.
 _NO_REPEATS = " Anything better needs repeated samples, and this model does not say how to draw them."
