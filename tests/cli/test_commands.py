@@ -48,7 +48,7 @@ def test_lower_probability_narrows_the_interval(record):
 
 
 def test_accurate_intervals_of_a_normal_mean_are_students(record):
-    values = pb.datasets.load("appliances")
+    values = np.ravel(pb.datasets.load("appliances"))
     student = stats.t.interval(0.95, len(values) - 1, values.mean(), stats.sem(values))
     found = record("fit appliances --family normal --interval accurate")["interval"]["mu"]
     assert (found["lower"], found["upper"]) == pytest.approx(student, abs=0.01 * stats.sem(values))

@@ -91,7 +91,9 @@ def test_what_a_result_hands_out_is_a_copy(results, kind):
     assert names
     before = [repr(result), *(repr(getattr(result, name)) for name in names)]
     for member in (getattr(result, name) for name in names):
-        if isinstance(member, pd.DataFrame):
+        if isinstance(member, pd.DataFrame) and member.empty:
+            member["added"] = 1.0
+        elif isinstance(member, pd.DataFrame):
             member.iloc[0] = member.iloc[-1]
         elif isinstance(member, dict):
             member.clear()
