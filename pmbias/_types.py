@@ -26,11 +26,12 @@ Names: TypeAlias = str | Iterable[str]
 Bounds: TypeAlias = Sequence[float | None]
 Starts: TypeAlias = Mapping[str, float] | Callable[[np.ndarray], Mapping[str, float]]
 
-Priors: TypeAlias = Mapping[str, Sequence[float] | TensorVariable]
+Priors: TypeAlias = Mapping[str, Sequence[float] | TensorVariable] | Literal["jeffreys"]
 PriorGrid: TypeAlias = Mapping[str, Sequence[float | Iterable[float]] | TensorVariable]
 
 Roles: TypeAlias = Mapping[str, Literal["likelihood", "prior"]]
 
+LossLike: TypeAlias = tuple[Literal["linex", "entropy"], float]
 Information: TypeAlias = Literal["observed", "expected"]
 Positions: TypeAlias = Literal["weibull", "blom", "hazen"]
 Sampler: TypeAlias = Literal["pymc", "nutpie", "numpyro", "blackjax"]

@@ -2,9 +2,10 @@
 
 from pmbias import _storage  # noqa: F401 (it tells pickle how to save the results)
 from pmbias._api.choice import rank
-from pmbias._api.families import bias, family, freeze, information, model
+from pmbias._api.families import bias, exponentiated, family, freeze, information, marshall_olkin, model
 from pmbias._api.fitting import compare, fit
-from pmbias._api.studies import prior_sensitivity, simulate
+from pmbias._api.sensitivity import prior_sensitivity
+from pmbias._api.simulation import simulate
 from pmbias._api.testing import lr_test
 from pmbias._inference.frozen import Frozen
 from pmbias._results.comparison import Comparison
@@ -22,11 +23,13 @@ __all__ = [
     "Study",
     "bias",
     "compare",
+    "exponentiated",
     "family",
     "fit",
     "freeze",
     "information",
     "lr_test",
+    "marshall_olkin",
     "model",
     "prior_sensitivity",
     "rank",

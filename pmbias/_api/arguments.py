@@ -1,12 +1,12 @@
 """The keyword arguments that the public functions share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
 from functools import wraps
 from inspect import signature
 from typing import Any, ParamSpec, TypeVar
 
-from pmbias._errors import unknown
+from pmbias._errors import DataError, unknown
 from pmbias._estimators.options import Options
 from pmbias._methods import COMPARED, METHODS
 
@@ -18,6 +18,11 @@ _OPTIONS = [field.name for field in fields(Options)]
 def options_among(arguments: Mapping[str, Any]) -> Options:
     """The estimators' options among a function's arguments, checked. None stands for the default."""
     return Options.of({name: value for name, value in arguments.items() if name in _OPTIONS})
+
+
+def check_loss_is_used(options: Options, methods: Iterable[str]) -> None:
+    if options.loss is not None and not any(METHODS[name].bayesian for name in methods):
+        raise DataError("loss= is for 'lindley', 'importance' and 'mcmc'. Use one of them, or leave it out.")
 
 
 def naming_methods(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
@@ -42,7 +47,7 @@ def spellchecked(function: Callable[_Arguments, _Result]) -> Callable[_Arguments
     def run(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
         others = {name: kwargs.pop(name) for name in list(kwargs) if name not in names}
         for name in others:
-            if name not in _OPTIONS:
+            if name not in _OPTIONS or name == "loss":  # That one changes what is estimated.
                 raise unknown("argument", name, names)
         Options.of(others)
         return function(*args, **kwargs)

@@ -13,7 +13,7 @@ from pmbias._estimators.options import Options
 from pmbias._estimators.problem import Problem
 from pmbias._graphs.kernel import quiet
 from pmbias._inference.gof import STATISTICS
-from pmbias._likelihood.data import observations
+from pmbias._likelihood.records import records
 from pmbias._results.display import prefixed
 from pmbias._results.fit import fit_by
 from pmbias._sources.sample import SampleSource
@@ -29,6 +29,8 @@ def rank(
     *,
     event: ArrayLike | None = None,
     weights: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
+    removed: ArrayLike | None = None,
 ) -> pd.DataFrame:
     """Fit families by maximum likelihood, and sort them by AIC.
 
@@ -36,7 +38,7 @@ def rank(
     ----------
     families : list, dict or None
         Families, or a dict of them by label. None stands for all the built-in continuous ones.
-    data, event, weights
+    data, event, weights, entry, removed
         As in `fit`.
 
     Returns
@@ -61,11 +63,11 @@ def rank(
         labelled = [(each.name, each) for each in map(resolve, listed)]
     if not labelled:
         raise DataError("families is empty. Name at least one, or give None for all the continuous ones.")
-    ends, rows, notes, kinds = observations(data, event, weights), [], [], set()
+    sample, rows, notes, kinds = records(data, event, weights, entry, removed), [], [], set()
     for label, family in labelled:
         row: dict[str, Any] = {"k": len(family.params), "status": "ok"}
         try:
-            fit = fit_by(Problem(SampleSource(family, *ends, None, None), Options(), 0), "mle")
+            fit = fit_by(Problem(SampleSource(family, sample, None, None), Options(), 0), "mle")
             row |= {"loglik": fit.loglik, **fit.criteria}
             notes += prefixed(str(label), fit.notes)
             kinds.add(family.discrete)

@@ -12,14 +12,15 @@ from pytensor.tensor import TensorVariable
 from pmbias import _limits
 from pmbias._distributions.catalog import resolve
 from pmbias._distributions.family import Family
+from pmbias._distributions.generators import generated
 from pmbias._errors import DataError, NoEstimateError, UnsupportedModelError
 from pmbias._graphs.kernel import quiet
 from pmbias._inference.frozen import Frozen, fitted_distribution
 from pmbias._likelihood.checks import check_densities
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.data import observations
 from pmbias._likelihood.expected import Expected
 from pmbias._likelihood.from_family import at_parameters
+from pmbias._likelihood.records import records
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._sources.sample import SampleSource, posterior_space
 from pmbias._sources.user_family import user_family
@@ -66,6 +67,34 @@ def family(
     3.75
     """
     return user_family(logp, params, support, logcdf, start, name, discrete)
+
+
+def exponentiated(family: FamilyLike) -> Family:
+    """The family whose distribution function is that of `family` to a ``power``, its one new parameter.
+
+    It works wherever a built-in family does. In a PyMC model, call it as you would a distribution, or use its ``dist``.
+
+    Examples
+    --------
+    >>> import pmbias as pb
+    >>> round(pb.freeze(pb.exponentiated("logistic"), mu=0, s=1, power=3).cdf(0).item(), 6)
+    0.125
+    """
+    return generated("Exponentiated", resolve(family))
+
+
+def marshall_olkin(family: FamilyLike) -> Family:
+    """The family whose odds of exceeding any value are those of `family` times a ``tilt``, its one new parameter.
+
+    It works wherever a built-in family does. In a PyMC model, call it as you would a distribution, or use its ``dist``.
+
+    Examples
+    --------
+    >>> import pmbias as pb
+    >>> round(pb.freeze(pb.marshall_olkin("normal"), mu=0, sigma=1, tilt=3).sf(0).item(), 6)
+    0.75
+    """
+    return generated("MarshallOlkin", resolve(family))
 
 
 @quiet
@@ -146,6 +175,8 @@ def model(
     priors: Priors | None = None,
     fixed: Mapping[str, float] | None = None,
     event: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
+    removed: ArrayLike | None = None,
 ) -> pm.Model:
     """The PyMC model that ``fit(..., method="mcmc")`` samples. The arguments are those of `fit`.
 
@@ -155,7 +186,7 @@ def model(
     >>> pb.model("weibull", [1.2, 0.7, 2.9], priors={"alpha": (2, 1)}).free_RVs
     [alpha, beta]
     """
-    source = SampleSource(resolve(family), *observations(data, event), fixed, priors)
+    source = SampleSource(resolve(family), records(data, event, None, entry, removed), fixed, priors)
     likelihood, (result, initial) = source.likelihood, source.pymc_model()
     prior = source.prior(likelihood)
     check_densities(likelihood, prior.centre)

@@ -6,14 +6,14 @@ from typing import Any
 import pymc as pm
 from numpy.typing import ArrayLike
 
-from pmbias._api.arguments import naming_methods, options_among, spellchecked
+from pmbias._api.arguments import check_loss_is_used, naming_methods, options_among, spellchecked
 from pmbias._distributions.catalog import resolve
 from pmbias._errors import DataError, PmbiasError, UnsupportedModelError, warn
 from pmbias._estimators.options import Options, entropy_of
 from pmbias._estimators.problem import Problem
 from pmbias._graphs.kernel import quiet
 from pmbias._inference.intervals import chosen_kind, default_kind
-from pmbias._likelihood.data import observations
+from pmbias._likelihood.records import records
 from pmbias._methods import COMPARED, COMPARED_WITH_EFFECTS, method_name, method_names
 from pmbias._results.comparison import Comparison
 from pmbias._results.fit import Fit, fit_by
@@ -27,6 +27,7 @@ from pmbias._types import (
     FamilyLike,
     Information,
     IntervalKind,
+    LossLike,
     Model,
     Names,
     Positions,
@@ -36,17 +37,22 @@ from pmbias._types import (
     Seed,
 )
 
+_OF_A_SAMPLE = ("event", "weights", "entry", "removed")
 
-def source_of(
-    source: Any, data: Any, event: Any, fixed: Any, priors: Any, start: Any, weights: Any, potentials: Any, random: Any
-) -> Source:
+
+def source_among(arguments: Mapping[str, Any]) -> Source:
+    """The model and data that a function's arguments describe."""
+    source, data, fixed, priors, start = (arguments[name] for name in ("source", "data", "fixed", "priors", "start"))
+    potentials, random = arguments["potentials"], arguments["random"]
     if source is None and (source := pm.Model.get_context(error_if_none=False)) is None:
         raise DataError("Give a family and data, or a pm.Model, or call this inside a model's `with` block.")
     if isinstance(source, pm.Model) or is_bambi(source):
-        if data is not None or event is not None:
+        if data is not None or arguments["event"] is not None:
             raise DataError("A model holds its own data, so leave out data and event. Change them with pm.set_data.")
+        if arguments["entry"] is not None or arguments["removed"] is not None:
+            raise DataError("entry= and removed= are for a family. In a model, use pm.Truncated and pm.Censored.")
         model = pymc_model_of(source) if is_bambi(source) else source
-        given = ModelSource(model, fixed, priors, start, potentials, weights, random)
+        given = ModelSource(model, fixed, priors, start, potentials, arguments["weights"], random)
         given.bambi = source if is_bambi(source) else None
         return given
     family = resolve(source)
@@ -56,7 +62,7 @@ def source_of(
         raise DataError("potentials= is for a pm.Model that has a pm.Potential. Leave it out.")
     if random is not None:
         raise DataError("random= is for a pm.Model that has random effects. Leave it out.")
-    return SampleSource(family, *observations(data, event, weights), fixed, priors, start)
+    return SampleSource(family, records(data, *(arguments[name] for name in _OF_A_SAMPLE)), fixed, priors, start)
 
 
 @quiet
@@ -69,10 +75,13 @@ def fit(
     method: str = "mle",
     fixed: Mapping[str, ArrayLike] | None = None,
     priors: Priors | None = None,
+    loss: LossLike | None = None,
     start: Mapping[str, ArrayLike] | None = None,
     seed: Seed | None = None,
     event: ArrayLike | None = None,
     weights: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
+    removed: ArrayLike | None = None,
     potentials: Roles | None = None,
     random: Names | None = None,
     prob: float = Options.prob,
@@ -101,9 +110,11 @@ def fit(
         {methods}
     fixed : dict, optional
         Values at which to hold parameters.
-    priors : dict, optional
+    priors : dict or "jeffreys", optional
         For each parameter named, a ``(shape, rate)`` pair for a gamma prior or an unnamed PyMC distribution.
-        The others keep the model's prior, or get a weak default.
+        The others keep the model's prior, or get a weak default. "jeffreys" gives them all Jeffreys' prior.
+    loss : pair, optional
+        ``("linex", c)`` or ``("entropy", q)``, for a Bayesian method's estimate under that loss and not its mean.
     start : dict, optional
         Starting values for some or all of the parameters. They, or a model's ``initval``, are tried first, and
         decide between peaks of equal height.
@@ -113,6 +124,11 @@ def fit(
         1 where the value was observed, 0 where it is right-censored.
     weights : array_like, optional
         How many times each row was observed. The result is that of repeating the rows.
+    entry : array_like, optional
+        Each unit's age when it came under observation, or one age for all. The data are then the ages at exit.
+    removed : array_like, optional
+        For a life test, how many survivors were withdrawn at each failure. The data are the failures, in order. A test
+        of ``n`` units that stopped at failure ``r`` has ``[0, ..., 0, n - r]``.
     potentials : dict, optional
         "likelihood" or "prior" for any of a model's Potentials, by name. By default one that holds data is likelihood.
     random : list of str, optional
@@ -153,10 +169,8 @@ def fit(
     {'beta': 0.36525..., 'lam': 80.227...}
     """
     name, settings, entropy = method_name(method), options_among(locals()), entropy_of(seed)
-    result = fit_by(
-        Problem(source_of(source, data, event, fixed, priors, start, weights, potentials, random), settings, entropy),
-        name,
-    )
+    check_loss_is_used(settings, [name])
+    result = fit_by(Problem(source_among(locals()), settings, entropy), name)
     warn(result.notes)
     if interval is not None:  # Any error or warning comes now, and not when the result is displayed.
         if default_kind(result._fitted) is None:
@@ -185,10 +199,13 @@ def compare(
     methods: Names | None = None,
     fixed: Mapping[str, ArrayLike] | None = None,
     priors: Priors | None = None,
+    loss: LossLike | None = None,
     start: Mapping[str, ArrayLike] | None = None,
     seed: Seed | None = None,
     event: ArrayLike | None = None,
     weights: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
+    removed: ArrayLike | None = None,
     potentials: Roles | None = None,
     random: Names | None = None,
     prob: float = Options.prob,
@@ -215,7 +232,7 @@ def compare(
         The probability of the intervals.
     interval : str, optional
         As in `fit`, for the methods that have that kind. The others keep their default.
-    source, data, fixed, priors, start, seed, event, weights, potentials, random
+    source, data, fixed, priors, loss, start, seed, event, weights, entry, removed, potentials, random
         As in `fit`. With the same seed, each method gives the numbers that it gives there.
     information, resamples, parametric, positions, draws, tune, chains, cores, target_accept, nuts_sampler, progressbar
         As in `fit`.
@@ -232,7 +249,8 @@ def compare(
     """
     names = None if methods is None else method_names(methods)
     settings, entropy = options_among(locals()), entropy_of(seed)
-    given = source_of(source, data, event, fixed, priors, start, weights, potentials, random)
+    check_loss_is_used(settings, names or COMPARED)
+    given = source_among(locals())
     given.marginal.check()
     problem = Problem(given, settings, entropy)
     outcomes: dict[str, Fit | str] = {}

@@ -25,8 +25,10 @@ _MIXTURE = "The restriction is on a boundary, so the p-value is from an equal mi
 
 
 def _values(source: Source) -> list[Any]:
-    """The data in a form that ignores their order, and how many are censored."""
-    return [np.sort(np.concatenate([[], *(x.ravel() for x, _ in source.observed_data().values())])), censored(source)]
+    """The data in a form that ignores their order, how many are censored, and any ages at entry."""
+    values = np.concatenate([[], *(x.ravel() for x, _ in source.observed_data().values())])
+    delayed = isinstance(source, SampleSource) and source.likelihood.sole.observation.delayed
+    return [np.sort(values), censored(source), np.sort(source.records.entry) if delayed else []]  # type: ignore
 
 
 def _maximum(fit: Any, kind: str) -> tuple[Source, Likelihood, float]:
@@ -89,7 +91,7 @@ def lr_test(
         raise unknown("kind of test", kind, get_args(RatioKind))
     given, big, top = _maximum(full, kind)
     if isinstance(restricted, Frozen) and isinstance(given, SampleSource):
-        held: Source = SampleSource(restricted._law.family, *given.ends, restricted.params, None)
+        held: Source = SampleSource(restricted._law.family, given.records, restricted.params, None)
         small, lower = held.likelihood, float(held.likelihood.loglik(np.empty((0, 1)))[0])
     else:
         held, small, lower = _maximum(restricted, kind)

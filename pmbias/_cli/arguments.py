@@ -80,6 +80,8 @@ def _add_model(parser: ArgumentParser) -> None:
     add("--family", required=True, action=_Once, help="gu, mpf, mop, weibull, ecr, or PyMC's, such as gamma")
     _add_named(parser, "--fixed", "NAME=VALUE", "hold a parameter at a value", size=1)
     _add_named(parser, "--prior", "NAME=SHAPE,RATE", "a gamma prior for a parameter", size=2)
+    add("--jeffreys", action="store_true", help="use Jeffreys' prior for all the parameters")
+    add("--loss", type=_loss, metavar="KIND=C", help="linex=C or entropy=Q, for Bayes estimates under that loss")
     add("--resamples", type=_whole, metavar="N", help="number of resamples, to bootstrap or to calibrate")
     add("--seed", type=_whole, metavar="N", help="seed that makes a run repeatable")
     add("--plot", metavar="PATH", help="save the figure, as .png, .pdf or .svg")
@@ -88,11 +90,13 @@ def _add_model(parser: ArgumentParser) -> None:
 def _add_study(parser: ArgumentParser) -> None:
     add = parser.add_argument
     _add_named(parser, "--param", "NAME=V1,V2", "a parameter's true values", required=True)
-    _add_list(parser, "--n", "sample sizes", item=_whole, required=True)
+    _add_list(parser, "--n", "sample sizes", item=_whole)
     _add_list(parser, "--method", "methods, as in 'fit' (default: mle, cox_snell, firth)")
     add("--replications", type=_whole, default=1000, metavar="N", help="samples a scenario (default: 1000)")
     add("--interval", choices=INTERVALS[:-2], default="wald", help=_INTERVAL)
     add("--censoring", type=_finite, metavar="FRACTION", help="expected fraction that is right-censored")
+    _add_list(parser, "--removed", "the survivors to withdraw at each failure, which set n", item=_whole)
+    _add_list(parser, "--entry", "each unit's age at entry, or one age for all", item=_finite)
     add("--jobs", type=int, metavar="N", help="number of worker processes; -1 for all cores")
     add("--checkpoint", metavar="PATH", help="save progress here, and resume from it")
     add("--output", metavar="PATH", help="write the CSV here (default: standard output)")
@@ -104,6 +108,8 @@ def _add_data(parser: ArgumentParser) -> None:
     add("--column", metavar="NAME", help="the column of values, by name or by number from 1")
     add("--event", metavar="NAME", help="the censoring column: 1 observed, 0 right-censored")
     add("--weights", metavar="NAME", help="the column that counts how often each row was observed")
+    add("--entry", metavar="NAME", help="the column of ages at which units came under observation")
+    add("--removed", metavar="NAME", help="the column that counts the survivors withdrawn at each failure")
     add("--skip-blank", action="store_true", help="leave out rows that have a blank cell in those columns")
     add("--header", type=_whole, metavar="ROW", help="the row that names the columns; 0 if none does")
     add("--sep", type=_separator, metavar="CHAR", help="the column separator: a character, tab or space")
@@ -146,6 +152,13 @@ def _finite(text: str) -> float:
     if not math.isfinite(value):
         raise ArgumentTypeError(f"expected a finite number, not {text!r}")
     return value
+
+
+def _loss(text: str) -> tuple[str, float]:
+    kind, equals, constant = text.partition("=")
+    if not equals:
+        raise ArgumentTypeError(f"expected linex=C or entropy=Q, such as linex=0.5, not {text!r}")
+    return kind.strip(), _finite(constant)
 
 
 def _whole(text: str) -> int:

@@ -111,12 +111,12 @@ def _decimal_mark(cells: Mapping[int, str], comma_locale: bool) -> str:
     return mark
 
 
-def counts(cells: Mapping[int, str], decimal: str | None, comma_locale: bool) -> list[float]:
-    """Read a column of weights, given by row number."""
+def counts(flag: str, cells: Mapping[int, str], decimal: str | None, comma_locale: bool) -> list[float]:
+    """Read the column of counts that `flag` names, given by row number."""
     values = numbers(cells, decimal, comma_locale)
     if bad := [row for row, value in zip(cells, values, strict=True) if value < 0 or not value.is_integer()]:
         raise DataError(
-            f"The --weights column must count rows, in whole numbers from 0 up, not {cells[bad[0]][:40]!r} "
-            f"(bad cells in {name_rows(bad)}). Correct the file, or leave out --weights."
+            f"The --{flag} column must count {'rows' if flag == 'weights' else 'units'}, in whole numbers from 0 up, "
+            f"not {cells[bad[0]][:40]!r} (bad cells in {name_rows(bad)}). Correct the file, or leave out --{flag}."
         )
     return values

@@ -19,7 +19,7 @@ def fit(args: Namespace) -> None:
     _check_paths(args)
     sample = _sample(args)
     method = args.method or "mle"
-    result = pb.fit(args.family, sample.values, event=sample.event, method=method, prob=args.prob, **_model(args))
+    result = pb.fit(args.family, sample.values, **sample.scheme, method=method, prob=args.prob, **_model(args))
     if args.json:
         _print_json(sample, family=args.family, prob=args.prob, **_record(result, args.prob))
     else:
@@ -31,7 +31,7 @@ def compare(args: Namespace) -> None:
     _check_paths(args)
     sample = _sample(args)
     result = pb.compare(
-        args.family, sample.values, event=sample.event, methods=args.method, prob=args.prob, **_model(args)
+        args.family, sample.values, **sample.scheme, methods=args.method, prob=args.prob, **_model(args)
     )
     if not result.fits:
         raise _all_failed("method", result.table["status"])
@@ -54,7 +54,7 @@ def rank(args: Namespace) -> None:
     sample = _sample(args)
     with warnings.catch_warnings(record=True) as caught:  # a plain table has no notes to carry its doubts
         warnings.simplefilter("always", AccuracyWarning)
-        table = pb.rank(args.family, sample.values, event=sample.event).rename_axis("family")
+        table = pb.rank(args.family, sample.values, **sample.scheme).rename_axis("family")
     notes = list(dict.fromkeys(str(each.message) for each in caught if each.category is AccuracyWarning))
     if table["loglik"].isna().all():
         raise _all_failed("family", table["status"])
@@ -70,6 +70,8 @@ def rank(args: Namespace) -> None:
 
 def simulate(args: Namespace) -> None:
     _check_paths(args)
+    if not (args.n or args.removed or args.entry):
+        raise DataError("--n is required: give the sample sizes.")
     study = pb.simulate(
         args.family,
         {name: list(values) for name, values in args.param.items()},
@@ -77,6 +79,8 @@ def simulate(args: Namespace) -> None:
         methods=args.method or ["mle", "cox_snell", "firth"],
         replications=args.replications,
         censoring=args.censoring,
+        entry=args.entry,
+        removed=args.removed,
         checkpoint=args.checkpoint,
         **_model(args),
         **({} if args.jobs is None else {"n_jobs": args.jobs}),
@@ -110,6 +114,8 @@ def _sample(args: Namespace) -> LoadedData:
         column=args.column,
         event=args.event,
         weights=args.weights,
+        entry=args.entry,
+        removed=args.removed,
         header=args.header,
         sep=args.sep,
         decimal=args.decimal,
@@ -122,9 +128,12 @@ def _sample(args: Namespace) -> LoadedData:
 
 
 def _model(args: Namespace) -> dict[str, Any]:
+    if args.jeffreys and args.prior:
+        raise DataError("--jeffreys is a prior for all the parameters. Leave out --prior.")
     return {
         "fixed": args.fixed,
-        "priors": args.prior,
+        "priors": "jeffreys" if args.jeffreys else args.prior,
+        "loss": args.loss,
         "seed": args.seed,
         "resamples": args.resamples,
         "interval": args.interval,
@@ -147,7 +156,9 @@ def _record(fit: "pb.Fit", prob: float) -> dict[str, Any]:
 
 
 def _print_json(sample: LoadedData, **record: Any) -> None:
-    data = {"n": len(sample.values), "censored": (sample.event or []).count(0), "data_notes": sample.notes}
+    withdrawn = int(sum(sample.removed or []))
+    censored = withdrawn + (sample.event or []).count(0)
+    data = {"n": len(sample.values) + withdrawn, "censored": censored, "data_notes": sample.notes}
     output.print_text(output.to_json(record | data))
 
 

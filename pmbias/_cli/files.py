@@ -46,6 +46,8 @@ class ReadingHints:
     column: str | None = None
     event: str | None = None
     weights: str | None = None
+    entry: str | None = None
+    removed: str | None = None
     header: int | None = None
     sep: str | None = None
     decimal: str | None = None

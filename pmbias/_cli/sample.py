@@ -2,9 +2,10 @@
 
 import os
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import islice, zip_longest
+from functools import partial
+from itertools import islice, pairwise, zip_longest
+from typing import Any
 
 from pmbias import datasets
 from pmbias._cli import cells
@@ -19,16 +20,24 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _MAYBE_SUMMARY = re.compile(r"(n|count|min|max|sd|std|se|var)[.:]?", re.IGNORECASE)  # SD is also a state.
+_ROLES = ("event", "weights", "entry", "removed")  # what a column can be, other than the values
 _CENSORING = re.compile(r"status|event|cens|fail|dead|death|died|observed|susp|alive|running", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class LoadedData:
-    """The values, their censoring, and notes on whatever was left out or assumed."""
+    """The values, how they were observed, and notes on whatever was left out or assumed."""
 
     values: list[float]
     event: list[int] | None
     notes: tuple[str, ...]
+    entry: list[float] | None = None
+    removed: list[float] | None = None
+
+    @property
+    def scheme(self) -> dict[str, Any]:
+        """The library's arguments for how they were observed."""
+        return {"event": self.event, "entry": self.entry, "removed": self.removed}
 
 
 def read_sample(source: str, options: ReadingHints) -> LoadedData:
@@ -36,8 +45,8 @@ def read_sample(source: str, options: ReadingHints) -> LoadedData:
     rows, sep = _source_rows(source, options)
     names, body, notes = _table(rows, sep, options)
     prose = [i for i, name in names.items() if _is_prose(name, [row[i] for row in body.values()])]
-    column, event, weights = _choose(names, prose, options)
-    chosen = [i for i in (column, event, weights) if i is not None]
+    column, roles = _choose(names, prose, options)
+    chosen = [column, *roles.values()]
     if options.column is None and (unused := [repr(names[i]) for i in prose if i not in chosen]):
         notes.append(f"Took column {names[column]!r}, and left out the text in {', '.join(unused[:20])}.")
 
@@ -54,22 +63,38 @@ def read_sample(source: str, options: ReadingHints) -> LoadedData:
     values = cells.numbers({n: row[column] for n, row in body.items()}, options.decimal_mark, comma_locale)
     if head[0][column].endswith("%"):
         notes.append("Read the percentages as proportions.")
-    rows_used: Iterable[int] = range(len(body))
-    if weights is not None:
-        counts = cells.counts({n: row[weights] for n, row in body.items()}, options.decimal_mark, comma_locale)
-        rows_used = repeated_rows(counts, len(body), "the file")
-    values = [values[i] for i in rows_used]
-    if event is None:
+    texts = {role: {n: row[i] for n, row in body.items()} for role, i in roles.items()}
+    columns: dict[str, list[Any]] = {"values": values}
+    for role in texts.keys() - {"event"}:
+        read = cells.numbers if role == "entry" else partial(cells.counts, role)
+        columns[role] = read(texts[role], options.decimal_mark, comma_locale)
+    _check_times(list(body), columns)
+    if "event" in roles:
+        columns["event"] = cells.events(texts["event"])
+        if "cens" in (name := names[roles["event"]]).lower():
+            notes.append(f"Column {name!r} is read as 1 for observed and 0 for censored, not the reverse.")
+    elif "removed" not in roles:
         notes += [
             f"All values are taken as observed. If column {name!r} marks censoring, pass it to --event."
             for i, name in names.items()
             if i not in chosen and _CENSORING.search(name) and any(cells.event(row[i]) is not None for row in head)
         ]
-        return LoadedData(values, None, tuple(notes))
-    if "cens" in names[event].lower():
-        notes.append(f"Column {names[event]!r} is read as 1 for observed and 0 for censored, not the reverse.")
-    flags = cells.events({n: row[event] for n, row in body.items()})
-    return LoadedData(values, [flags[i] for i in rows_used], tuple(notes))
+    if "weights" in roles:
+        repeats = repeated_rows(columns.pop("weights"), len(body), "the file")
+        columns = {role: [each[i] for i in repeats] for role, each in columns.items()}
+    return LoadedData(columns.pop("values"), columns.pop("event", None), tuple(notes), **columns)
+
+
+def _check_times(rows: list[int], columns: dict[str, list[float]]) -> None:
+    """The library checks these too, but knows only positions, and not the file's rows."""
+    values = columns["values"]
+    if late := [row for row, x, age in zip(rows, values, columns.get("entry", values), strict=True) if age > x]:
+        raise DataError(f"The entry comes after the exit in {name_rows(late)}. Give both as ages, on one clock.")
+    early = [row for row, (before, x) in zip(rows[1:], pairwise(values), strict=True) if x < before]
+    if early and "removed" in columns:
+        raise DataError(
+            f"With --removed, the failures must be in order of time. Sort the file: see {name_rows(early)}."
+        )
 
 
 def _source_rows(source: str, options: ReadingHints) -> tuple[Rows, str | None]:
@@ -129,9 +154,7 @@ def _width(row: list[str]) -> int:
 def _header_row(rows: Rows, options: ReadingHints) -> int:
     """The number of the row that names the columns, or 0 if there is none."""
     head = dict(islice(rows.items(), SNIFFED_ROWS))
-    asked = {
-        name_key(name) for name in (options.column, options.event, options.weights) if name and not is_number(name)
-    }
+    asked = {name_key(name) for name in (options.column, *_roles(options).values()) if name and not is_number(name)}
     for number, row in head.items():
         if asked and asked <= set(map(name_key, row)):
             return number
@@ -194,21 +217,27 @@ def _is_prose(name: str, column: list[str]) -> bool:
     return bool(texts) and plain and not coded and not any(map(_CENSORING.search, [name, *texts]))
 
 
-def _choose(names: dict[int, str], prose: list[int], options: ReadingHints) -> tuple[int, int | None, int | None]:
-    """The positions of the column of values, of the censoring column and of the weights."""
-    asked = options.column, options.event, options.weights
-    column, event, weights = (None if name is None else _position(name, names) for name in asked)
-    others = [i for i in names if i not in (event, weights)]
-    if weights is not None and (weights in (column, event) or not others):
-        raise DataError("--weights must name a column of its own.")
-    if not others or (column is not None and column == event):
-        raise DataError("--event must name a column other than the one with the values.")
+def _roles(options: ReadingHints) -> dict[str, str]:
+    return {role: name for role in _ROLES if (name := getattr(options, role)) is not None}
+
+
+def _choose(names: dict[int, str], prose: list[int], options: ReadingHints) -> tuple[int, dict[str, int]]:
+    """The position of the column of values, and those of the other columns that were asked for."""
+    column = None if options.column is None else _position(options.column, names)
+    roles = {role: _position(name, names) for role, name in _roles(options).items()}
+    if "removed" in roles and len(roles) > 1:
+        raise DataError(f"--removed describes the whole test, so it cannot go with --{next(iter(roles))}.")
+    others, taken = [i for i in names if i not in roles.values()], [column, *roles.values()]
+    for role in reversed(roles):
+        if taken.count(roles[role]) > 1 or not others:
+            own = "other than the one with the values" if role == "event" else "of its own"
+            raise DataError(f"--{role} must name a column {own}.")
     others = [i for i in others if i not in prose] or others
     if column is None and len(others) > 1:
         listed = ", ".join(repr(names[i]) for i in others[:20]) + (", ..." if len(others) > 20 else "")
-        censoring = ", and any censoring column with --event" if event is None else ""
+        censoring = ", and any censoring column with --event" if "event" not in roles else ""
         raise DataError(f"There are several columns: {listed}. Choose one with --column{censoring}.")
-    return others[0] if column is None else column, event, weights
+    return others[0] if column is None else column, roles
 
 
 def _position(wanted: str, names: dict[int, str]) -> int:

@@ -1,5 +1,6 @@
 """The table of built-in families, and how a user's name or class finds its row."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -10,8 +11,13 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._distributions import NATIVE
 from pmbias._distributions.density import Start, from_density
+from pmbias._distributions.extremes import EXTREMES
 from pmbias._distributions.family import POSITIVE, REAL, UNIT, Family, Formula, Interval
+from pmbias._distributions.generators import GENERATORS, generated
 from pmbias._distributions.gu import gamma_moments
+from pmbias._distributions.lifetimes import LIFETIMES
+from pmbias._distributions.tails import Tails, log_failed, normal_logcdf, normal_quantile
+from pmbias._distributions.variable import FormulaRV, with_variable
 from pmbias._errors import DataError, unknown
 
 
@@ -40,10 +46,6 @@ def _negative_binomial(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return x.mean(0), x.mean(0) ** 2 / np.maximum(x.var(0) - x.mean(0), 0.1 * x.mean(0))
 
 
-def _normal(log_p: Tensor, log_q: Tensor) -> Tensor:
-    return pt.sign(log_p - log_q) * np.sqrt(2) * pt.erfcinv(2 * pt.exp(pt.minimum(log_p, log_q)))
-
-
 def _cauchy(log_p: Tensor, log_q: Tensor) -> Tensor:
     return pt.sign(log_p - log_q) / pt.tan(np.pi * pt.exp(pt.minimum(log_p, log_q)))
 
@@ -56,13 +58,27 @@ def _student_logcdf(t: Tensor, nu: Tensor) -> Tensor:
 
 # Quantiles from the log probabilities below and above them. The other families are inverted numerically.
 _QUANTILES: dict[Any, Formula] = {
-    pm.Normal: lambda log_p, log_q, mu, sigma: mu + sigma * _normal(log_p, log_q),
-    pm.LogNormal: lambda log_p, log_q, mu, sigma: pt.exp(mu + sigma * _normal(log_p, log_q)),
+    pm.Normal: lambda log_p, log_q, mu, sigma: mu + sigma * normal_quantile(log_p, log_q),
+    pm.LogNormal: lambda log_p, log_q, mu, sigma: pt.exp(mu + sigma * normal_quantile(log_p, log_q)),
     pm.Exponential: lambda log_p, log_q, lam: -log_q / lam,
     pm.Gumbel: lambda log_p, log_q, mu, beta: mu - beta * pt.log(-log_p),
     pm.Logistic: lambda log_p, log_q, mu, s: mu + s * (log_p - log_q),
     pm.Cauchy: lambda log_p, log_q, alpha, beta: alpha + beta * _cauchy(log_p, log_q),
     pm.Pareto: lambda log_p, log_q, alpha, m: pt.exp(pt.log(m) - log_q / alpha),
+}
+
+
+def _symmetric(logcdf: Formula, t: Tensor) -> Tails:
+    return logcdf(t), logcdf(-t)
+
+
+# Both log tails, for the generators. The other families' are integrated.
+_TAILS: dict[Any, Callable[..., Tails]] = {
+    pm.Normal: lambda x, mu, sigma: _symmetric(normal_logcdf, (x - mu) / sigma),
+    pm.LogNormal: lambda x, mu, sigma: _symmetric(normal_logcdf, (pt.log(x) - mu) / sigma),
+    pm.Exponential: lambda x, lam: (log_failed(pt.log(lam) + pt.log(x)), -lam * x),
+    pm.Gumbel: lambda x, mu, beta: (-pt.exp((mu - x) / beta), log_failed((mu - x) / beta)),
+    pm.Logistic: lambda x, mu, s: _symmetric(lambda t: -pt.softplus(-t), (x - mu) / s),
 }
 
 
@@ -74,6 +90,7 @@ def _row(cls: Any, support: Interval, start: Any, fields: dict[str, Any], **para
         "logccdf": lambda x, **p: pm.logccdf(cls.dist(**p), x),
     }
     more = {"quantile": _QUANTILES.get(cls), "start": named, "dist": cls.dist, "recipe": cls.__name__}
+    more |= {"tails": _TAILS.get(cls), "variable": cls}
     return from_density(cls.__name__, params=params, bounds=support, **formulas | more | fields)
 
 
@@ -118,10 +135,20 @@ _COMMON = [
 ]
 # fmt: on
 
-_OWN = [replace(cls._family, dist=cls.dist, recipe=cls._family.name) for cls in NATIVE]
-FAMILIES = {family.name: family for family in _OWN + _COMMON}
+_OWN = [replace(cls._family, dist=cls.dist, variable=cls, recipe=cls._family.name) for cls in NATIVE]
+FAMILIES = {family.name: family for family in [*_OWN, *_COMMON, *map(with_variable, LIFETIMES + EXTREMES)]}
 _LONG_NAMES = {cls.__name__: family for cls, family in zip(NATIVE, _OWN, strict=True)}
+_ALIASES = {"burr": "BurrXII", "burr12": "BurrXII", "gpd": "GeneralizedPareto", "generalizedextremevalue": "GEV"}
 _BY_NAME = {name.lower(): family for name, family in (FAMILIES | _LONG_NAMES).items()}
+_BY_NAME |= {alias: FAMILIES[name] for alias, name in _ALIASES.items()}
+
+
+def _named(key: str) -> Family | None:
+    """A generator's name may come before a family's."""
+    for generator in GENERATORS if key not in _BY_NAME else ():
+        if key.startswith(generator.lower()) and (base := _named(key[len(generator) :])):
+            return generated(generator, base)
+    return _BY_NAME.get(key)
 
 
 def resolve(source: Any) -> Family:
@@ -142,13 +169,15 @@ def resolve(source: Any) -> Family:
             f"pmbias.family) but got {type(source).__name__}. The family comes first, then the data."
         )
     key = "".join(letter for letter in source.lower() if letter not in " _-")
-    if key not in _BY_NAME:
+    if (family := _named(key.replace("\u00e9", "e").replace("generalised", "generalized"))) is None:
         raise unknown("family", source, (name.lower() for name in FAMILIES))
-    return _BY_NAME[key]
+    return family
 
 
 def of_operation(op: Any) -> Family | None:
     """The built-in family behind a random variable, where pmbias knows more of it than its density."""
+    if isinstance(op, FormulaRV):
+        return op.family
     for cls in (*NATIVE, pm.Pareto):
         if isinstance(op, cls.rv_type):
             return resolve(cls)

@@ -42,11 +42,13 @@ def from_density(
     logcdf: Formula | None = None,
     logccdf: Formula | None = None,
     quantile: Formula | None = None,
+    tails: Any = None,
     start: Start | None = None,
     **fields: Any,
 ) -> Family:
     """The family with this density on `bounds`. Other `Family` fields pass through."""
     fields.setdefault("support", lambda **_: bounds)
+    fields.setdefault("exact_tails", False)
     if logcdf is not None and logccdf is None:
 
         def logccdf(x: Any, **p: Any) -> Any:
@@ -60,9 +62,9 @@ def from_density(
             logp=lambda z, **p: logp(scale.to_data(z), **p) - scale.log_slope(z),
             logcdf=logcdf and (lambda z, **p: logcdf(scale.to_data(z), **p)),
             logccdf=logccdf and (lambda z, **p: logccdf(scale.to_data(z), **p)),
-            quantile=quantile and (lambda *tails, **p: scale.to_working(quantile(*tails, **p))),
+            quantile=quantile and (lambda *logs, **p: scale.to_working(quantile(*logs, **p))),
             start=start and (lambda z, given: start(to_data(z))),
-            exact_tails=False,
+            tails=tails and (lambda z, **p: tails(scale.to_data(z), **p)),
             **fields,
         )
 

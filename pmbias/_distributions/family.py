@@ -8,6 +8,8 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from pmbias._errors import UnsupportedModelError
+
 Formula = Callable[..., TensorVariable]
 Interval = tuple[float, float]
 
@@ -44,8 +46,12 @@ class Family:
         The open interval of each parameter that can be estimated.
     support
         The ends of the support on the data's scale.
+    ends
+        Narrower ends at given numbers for the parameters, if those move them.
     logp, logcdf, logccdf
         The log density of ``z``, and its log tail probabilities. Missing tails are integrated.
+    tails
+        Both log tails, exact and with all their derivatives, where the two above are not.
     quantile
         ``z`` from ``(log_p, log_q)``, the log probabilities below and above it. Only for a cheap
         closed form: a missing one is found by inversion.
@@ -71,8 +77,10 @@ class Family:
         The parameters in the conditions under which a user's density is zero.
     closed
         The same law on a scale that includes the ends of its support.
-    dist
-        Builds the unnamed PyMC distribution from the parameters.
+    base
+        The family that a generator made this one from.
+    dist, variable
+        Builds the unnamed PyMC distribution from the parameters; and the class that declares a named one.
     recipe
         What a saved result keeps to get the family back: its name, or the arguments that defined it.
     """
@@ -84,6 +92,8 @@ class Family:
     logp: Formula
     logcdf: Formula | None = None
     logccdf: Formula | None = None
+    tails: Callable[..., tuple[TensorVariable, TensorVariable]] | None = None
+    ends: Callable[..., Interval] | None = None
     quantile: Formula | None = None
     bulk: Callable[..., tuple[TensorVariable, TensorVariable]] | None = None
     start: Callable[[np.ndarray, Mapping[str, Any]], Mapping[str, Any]] | None = None
@@ -98,8 +108,21 @@ class Family:
     verified: bool = True
     bounded_by: tuple[str, ...] = ()
     closed: "Family | None" = None
+    base: "Family | None" = None
     dist: Formula | None = None
+    variable: Formula | None = None
     recipe: str | Mapping[str, Any] | None = None
+
+    @property
+    def may_end(self) -> bool:
+        """Whether the support may move with the parameters, as that of a law known only by its density can."""
+        return self.ends is not None or not (self.exact_tails or self.discrete)
+
+    def __call__(self, name: str, *params: Any, **kwargs: Any) -> TensorVariable:
+        """Declare a variable of the model in context, as a PyMC distribution does."""
+        if self.variable is None:
+            raise UnsupportedModelError(f"To use {self.name} in a model, give its log density to pm.CustomDist.")
+        return self.variable(name, *params, **kwargs)
 
     def __repr__(self) -> str:
         return f"<family {self.name}({', '.join(self.params)})>"

@@ -10,7 +10,7 @@ from pymc.distributions.transforms import Interval, _default_transform
 from pytensor.tensor import TensorLike
 from pytensor.tensor import TensorVariable as Tensor
 
-from pmbias._distributions import marshall_olkin as law
+from pmbias._distributions import tilted_exponential as law
 from pmbias._distributions.base import FamilyRV, as_double
 from pmbias._distributions.family import LOG, POSITIVE, Family
 

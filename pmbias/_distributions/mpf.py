@@ -9,7 +9,7 @@ from pymc.distributions.continuous import UnitContinuous
 from pytensor.tensor import TensorLike
 from pytensor.tensor import TensorVariable as Tensor
 
-from pmbias._distributions import marshall_olkin as law
+from pmbias._distributions import tilted_exponential as law
 from pmbias._distributions.base import FamilyRV, power_limit
 from pmbias._distributions.family import POSITIVE, UNIT, Family, Scale
 

@@ -11,6 +11,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._distributions.base import FamilyRV, power_limit
 from pmbias._distributions.family import LOG, POSITIVE, Family
+from pmbias._distributions.tails import log_failed, log_hazard
 
 
 def logp(z: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
@@ -19,9 +20,7 @@ def logp(z: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
 
 
 def logcdf(z: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
-    w = alpha * (z - pt.log(beta))
-    # Below -40 the cumulative hazard is the probability itself, and exp(w) would soon underflow.
-    return pt.switch(w < -40, w, pt.log1mexp(-pt.exp(pt.clip(w, -40, 7))))
+    return log_failed(alpha * (z - pt.log(beta)))
 
 
 def logccdf(z: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
@@ -29,7 +28,7 @@ def logccdf(z: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
 
 
 def quantile(log_p: Tensor, log_q: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
-    return pt.log(beta) + pt.log(-log_q) / alpha
+    return pt.log(beta) + log_hazard(pt.as_tensor(log_p), pt.as_tensor(log_q)) / alpha
 
 
 def start(z: np.ndarray, given: Mapping[str, Any]) -> dict[str, Any]:

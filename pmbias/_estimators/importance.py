@@ -149,9 +149,12 @@ def _batch(problem: Problem, density: Density, rng: np.random.Generator) -> Esti
     modes, count = density.climb(first_guess(problem.likelihood)), problem.options.draws or _BATCH[1]
     mean, covariance = density.laplace(modes.theta)
     status, (theta, lower, upper) = modes.status.copy(), np.full((3, *mean.shape), np.nan)
+    loss, unsteady = problem.options.bayes_loss, np.zeros(mean.shape, bool)
 
     def record(columns: np.ndarray, draws: Draws) -> None:
         theta[:, columns], covariance[..., columns] = weighted.mean_and_covariance(draws.points, draws.weights)
+        if loss is not None:
+            theta[:, columns], unsteady[:, columns] = loss.from_draws(draws.points, draws.weights)
         lower[:, columns], upper[:, columns] = weighted.equal_tails(draws.points, draws.weights, problem.options.prob)
         usable = (draws.k <= _USABLE_K) & np.isfinite(theta[:, columns]).all(axis=0)
         status[columns] = np.where(usable, Status.OK, Status.UNCERTIFIED)
@@ -168,7 +171,7 @@ def _batch(problem: Problem, density: Density, rng: np.random.Generator) -> Esti
     for column in np.argwhere(hard):
         if explored := _explore(density.take(column), 8 * count, rng):
             record(column, explored[1])
-    return Estimate(theta, status, covariance=covariance, interval=(lower, upper))
+    return Estimate(theta, status, covariance=covariance, interval=(lower, upper), unsteady=unsteady)
 
 
 def importance(problem: Problem) -> Estimate:

@@ -36,7 +36,7 @@ class Expansion:
             skewness[rows] = times(inverse, regular.third_derivatives(values, inverse)) / 2
         return cls(likelihood, theta, covariance, skewness)
 
-    def _pull(self, prior: Prior) -> np.ndarray:
+    def pull(self, prior: Prior) -> np.ndarray:
         """``S rho``. A threshold has no variance, so it stays at the minimum."""
         return times(self.covariance, np.where(diagonal(self.covariance) == 0, 0, prior.jet(self.theta, 1)[1]))
 
@@ -62,7 +62,7 @@ class Expansion:
         if not len(rows):
             return self.covariance
         slopes = [
-            (up._pull(prior) + up.skewness - down._pull(prior) - down.skewness) / (2 * _NUDGE)
+            (up.pull(prior) + up.skewness - down.pull(prior) - down.skewness) / (2 * _NUDGE)
             for up, down in self._neighbours
         ]
         stack = np.nan_to_num(axes[rows].transpose(2, 0, 1))
@@ -102,7 +102,7 @@ class Expansion:
                 f"The prior for {labels[allowed.argmin()]} excludes its MLE, {self.theta[allowed.argmin(), 0]:.6g}, "
                 "about which Lindley's approximation expands. Use method='importance' or 'mcmc'."
             )
-        pull = self._pull(prior)
+        pull = self.pull(prior)
         sizes = np.nan_to_num(np.abs([pull, self.skewness, pull + self.skewness]) / np.sqrt(variance))[..., 0]
         excess = (sizes / [[_LARGE_PART], [_LARGE_PART], [_LARGE_STEP]]).max(axis=0)
         doubt = (

@@ -8,7 +8,7 @@ from pmbias._errors import Doubt
 from pmbias._estimators import weighted
 from pmbias._estimators.problem import Problem
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.linalg import definite_inverse, diagonal
+from pmbias._likelihood.linalg import definite_inverse, diagonal, root
 from pmbias._likelihood.transforms import Box, Transform
 from pmbias._solver.newton import solve
 from pmbias._solver.search import solve_holding
@@ -21,6 +21,8 @@ from pmbias._sources.sample import posterior_space
 _LARGEST = 1e150
 # A normal law has 1.3% of its variance in its outermost thousandth.
 _SUSPECT_TAIL = 0.03
+_LEVEL = 0.02  # A log density that falls by less over four e-folds of a parameter is not falling.
+_NEAR = 3.5  # standard deviations, past which a Normal posterior has under a thousandth of its mass
 
 
 @dataclass(frozen=True)
@@ -141,7 +143,9 @@ class Density:
         top = self.climb(start)
         for row in np.r_[*(layout.slices[name] for name in names)]:
             heights, _ = self._profile(top.theta if top.ok[0] else start, row)
-            if (level := heights[-1] > heights[-2] - 0.02).any():
+            # Jeffreys' prior can run out of digits before the last reach.
+            known = [side[np.isfinite(side)] if self.prior.potentials else side for side in heights.T]
+            if (level := np.array([len(side) > 1 and side[-1] > side[-2] - _LEVEL for side in known])).any():
                 end = (box.lower, box.upper)[int(level.argmax())][row, 0]
                 doubt = (
                     f"The posterior is improper: its density does not fall away as {layout.labels[row]} goes to "
@@ -149,4 +153,17 @@ class Density:
                     "proper priors."
                 )
                 return (Doubt(doubt),)
-        return ()
+        return self._undefined(top.theta) if top.ok[0] else ()
+
+    def _undefined(self, top: np.ndarray) -> tuple[str, ...]:
+        """For one sample, a doubt if the prior has no value somewhere that the likelihood still allows."""
+        u, covariance = self.laplace(top)
+        steps = _NEAR * root(covariance)[..., 0]
+        theta = self.transform.constrain(np.hstack([u, *(u + share * steps for share in (-1, -0.5, 0.5, 1))]))
+        loglik = self.likelihood.derivatives(theta, 0)[0]
+        lost = np.isnan(sum(each.jet(theta, (), 0)[0] for each in self.prior.potentials.values()) + 0 * loglik)
+        doubt = (
+            "The prior has no value in part of the region that the data allow, as where the information is infinite. "
+            "It is taken as 0 there, and the posterior may be improper. Use proper priors."
+        )
+        return (Doubt(doubt),) if (lost & (loglik > loglik[0] - _NEAR**2 / 2)).any() else ()

@@ -2,13 +2,14 @@
 
 import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import astuple, dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from pmbias import _limits
 from pmbias._errors import DataError, unknown
+from pmbias._estimators.loss import Loss
 from pmbias._methods import INTERVALS
 
 # Plotting positions are (i - a) / (n + 1 - 2 a).
@@ -33,6 +34,11 @@ class Options:
     nuts_sampler: str | None = None
     progressbar: bool = False
     interval: str | None = None
+    loss: tuple[str, float] | None = None
+
+    @property
+    def bayes_loss(self) -> Loss | None:
+        return None if self.loss is None else Loss(*self.loss)
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
@@ -62,6 +68,8 @@ _CHOICES = {
 
 
 def _checked(name: str, value: Any) -> Any:
+    if name == "loss":
+        return astuple(Loss.of(value))
     if name in _COUNTS:
         return _limits.count(name, value, *_COUNTS[name])
     if name in ("prob", "target_accept"):

@@ -1,6 +1,7 @@
 """What an estimator is given, and what it returns."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -34,7 +35,10 @@ class Posterior:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A column of ``theta`` for each sample. Notes, replicates and a posterior belong to a single fit."""
+    """A column of ``theta`` for each sample. Notes, replicates and a posterior belong to a single fit.
+
+    `unsteady` marks the samples of a batch whose estimate under a loss is not to be trusted.
+    """
 
     theta: np.ndarray
     status: np.ndarray
@@ -43,6 +47,7 @@ class Estimate:
     interval: tuple[np.ndarray, np.ndarray] | None = None
     replicates: np.ndarray | None = None
     posterior: Posterior | None = None
+    unsteady: np.ndarray | None = None
 
     @property
     def ok(self) -> np.ndarray:
@@ -105,6 +110,13 @@ class Problem:
     def batched(self) -> "Problem":
         """The same sample, without the number of draws that was chosen for a single fit."""
         return Problem(None, replace(self.options, draws=None), self.entropy, self.likelihood, self._prior)
+
+    def without_loss(self) -> "Problem":
+        """The same samples, for their posterior means."""
+        other = copy(self)
+        other.options = replace(self.options, loss=None)
+        vars(other).pop("marginal", None)
+        return other
 
     def on(self, likelihood: Likelihood, entropy: int | None = None) -> "Problem":
         return Problem(None, self.options, self.entropy if entropy is None else entropy, likelihood, self._prior)

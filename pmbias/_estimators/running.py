@@ -7,6 +7,7 @@ from pkgutil import resolve_name
 import numpy as np
 
 from pmbias._errors import NoEstimateError
+from pmbias._estimators.bayes import under_loss
 from pmbias._estimators.bootstrap import count_failures, refitted, replicate
 from pmbias._estimators.failures import check_identified, check_regular_at, failure
 from pmbias._estimators.irregular import judged
@@ -31,6 +32,8 @@ def run(name: str, problem: Problem) -> Estimate:
         problem.likelihood.require(needs, f"Method {name!r}")
     if Need.EXPECTATIONS in needs and isinstance(problem.likelihood, Thresholded):
         return around_threshold(_estimator(name), problem, problem.likelihood)
+    if Need.PRIOR in needs and (loss := problem.options.bayes_loss) is not None:
+        return under_loss(loss, _estimator(name), problem)
     return _estimator(name)(problem)
 
 
@@ -67,7 +70,8 @@ def _checked_estimate(problem: Problem, name: str) -> Estimate:
     likelihood = problem.likelihood
     if not method.sampled:
         check_informative(likelihood)
-        if not likelihood.is_affine:  # A search would crawl along a curved alias for a long time.
+        # A search would crawl along a curved alias for a long time.
+        if not likelihood.is_affine or any(term.law.family.base for term in likelihood.rows):
             check_identified(likelihood)
     doubts = Density.of(problem).improper() if method.bayesian else ()
     if method.sampled:

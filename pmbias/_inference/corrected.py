@@ -70,6 +70,22 @@ _RULES = {
 
 def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """The estimate and its standard error, as columns, and the notes."""
+    if (loss := fitted.loss) is None:
+        return _by_method(fitted, quantity)
+    posterior = fitted.estimate.posterior
+    mean, se, notes = _by_method(fitted if posterior else fitted.without_loss, quantity)
+    if posterior is not None:
+        estimate, unsteady = loss.from_draws(quantity.values(posterior.points)[..., None], posterior.weights[:, None])
+    else:
+        likelihood, mle = fitted.likelihood, fitted.problem.mle.theta
+        slopes = along(quantity.values, likelihood.box, mle, root(likelihood.covariance(mle, "observed")))[0]
+        estimate, unsteady = loss.from_expansion(quantity.values(mle), mean, (slopes**2).sum(axis=1))
+    lost = np.isnan(estimate[:, 0])
+    notes += quantity.doubt(lost, f"The value for {{}} has no estimate under {loss}. Try another loss.")
+    return estimate, se, notes + quantity.doubt(unsteady[:, 0] & ~lost, loss.doubt(posterior is not None))
+
+
+def _by_method(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray, list[str]]:
     posterior, theta, covariance = fitted.estimate.posterior, fitted.theta, fitted.estimate.covariance
     if posterior is not None:
         weights = posterior.weights[posterior.weights > 0]

@@ -88,6 +88,8 @@ def inference_data(fitted: Fitted, pointwise: bool = True) -> xr.DataTree:
         groups |= _own_densities(fitted, theta, chains, pointwise and not too_large)
     elif not too_large:
         groups |= _densities_by_pymc(fitted, groups["posterior"])
+        if source.jeffreys:  # PyMC leaves out Potentials, and would give the priors that it replaced.
+            del groups["log_prior"]
     if too_large and pointwise:
         groups.pop("log_likelihood", None)
         warn([Doubt(f"idata has no log_likelihood: it would hold over {_MOST_CELLS:,} numbers. Use fewer draws.")])

@@ -1,14 +1,16 @@
 """An estimate, with the problem that it solves."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pmbias._errors import UnsupportedModelError
+from pmbias._estimators.loss import Loss
 from pmbias._estimators.mle import maximum_likelihood
 from pmbias._estimators.problem import Estimate, Problem
 from pmbias._estimators.restricted import restriction
-from pmbias._estimators.running import estimate_one
+from pmbias._estimators.running import estimate_one, run
 from pmbias._likelihood.core import Likelihood
 from pmbias._methods import METHODS, Method
 from pmbias._sources.source import Source
@@ -56,6 +58,16 @@ class Fitted:
                 "pm.sample_posterior_predictive on the fit's idata."
             )
         return self.likelihood
+
+    @property
+    def loss(self) -> Loss | None:
+        return self.problem.options.bayes_loss if self.method.bayesian else None
+
+    @cached_property
+    def without_loss(self) -> "Fitted":
+        """Lindley's posterior mean, from which his estimates under a loss and his intervals follow."""
+        problem = self.problem.without_loss()
+        return Fitted(problem, self.name, run(self.name, problem))
 
     def by_maximum_likelihood(self) -> "Fitted":
         return Fitted(self.problem, "mle", maximum_likelihood(self.problem))

@@ -74,7 +74,8 @@ class Frozen:
 
     def support(self) -> tuple[float, float]:
         """The lower and upper end of the support."""
-        start, end = self._law.run("support", self._params)
+        ends = self._law.family.ends
+        start, end = self._law.run("support", self._params) if ends is None else ends(**self._params)
         return float(start), float(end)
 
     @cached_property

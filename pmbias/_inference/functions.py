@@ -17,6 +17,7 @@ from pmbias._inference.frozen import log_tails
 from pmbias._inference.quantity import Function, Quantity
 from pmbias._likelihood.data import numbers
 from pmbias._likelihood.inversion import quantile
+from pmbias._likelihood.law import Law, Params
 from pmbias._likelihood.parameters import Layout
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._likelihood.transforms import Box
@@ -30,7 +31,12 @@ def _column(values: Any, name: str) -> np.ndarray:
     return numbers([values] if np.isscalar(values) or getattr(values, "ndim", 1) == 0 else values, name)[:, None]
 
 
-def quantiles(fitted: Fitted, p: Any) -> Quantity:
+def _log_outliving(law: Law, params: Params, age: float | None) -> np.ndarray | float:
+    return 0.0 if age is None else log_tails(law, params, law.onto_working(params, np.array([[age]])))[1]
+
+
+def quantiles(fitted: Fitted, p: Any, age: float | None = None) -> Quantity:
+    """Among all units, or among those that outlive an `age`."""
     likelihood, levels = fitted.regular_likelihood("A quantile"), _column(p, "p")
     likelihood.one_distribution("A quantile")
     if (wrong := (levels <= 0) | (levels >= 1)).any():
@@ -38,7 +44,8 @@ def quantiles(fitted: Fitted, p: Any) -> Quantity:
 
     def values(theta: np.ndarray) -> np.ndarray:
         law, params = likelihood.params(theta)
-        return law.value("to_data", params, quantile(law, params, np.log(levels), np.log1p(-levels))) + 0.0
+        log_q = np.log1p(-levels) + _log_outliving(law, params, age)
+        return law.value("to_data", params, quantile(law, params, np.log(-np.expm1(log_q)), log_q)) + 0.0
 
     law, params = likelihood.params(fitted.theta)
     start, end = (float(np.ravel(end)[0]) for end in law.run("support", params))
@@ -66,13 +73,14 @@ class Survival(Quantity):
         return np.exp(-np.exp(-u))
 
 
-def survivals(fitted: Fitted, t: Any) -> Quantity:
+def survivals(fitted: Fitted, t: Any, age: float | None = None) -> Quantity:
+    """Among all units, or among those that outlive an `age`."""
     likelihood, times = fitted.regular_likelihood("A survival probability"), _column(t, "t")
     likelihood.one_distribution("A survival probability")
 
     def log_survival(theta: np.ndarray) -> np.ndarray:
         law, params = likelihood.params(theta)
-        return log_tails(law, params, law.onto_working(params, times))[1]
+        return log_tails(law, params, law.onto_working(params, times))[1] - _log_outliving(law, params, age)
 
     box = Box.of([(0, 1)] * len(times))
     return Survival(

@@ -166,6 +166,9 @@ def interval(
     problem, prob = fitted.problem, _limits.probability("prob", prob)
     if kind in _FROM_DRAWS:
         return _from_draws(fitted, quantity, kind, prob)
+    if fitted.loss is not None:  # A loss moves the estimate, and not the interval.
+        fitted = fitted.without_loss
+        estimate = quantity.values(fitted.theta)
     likelihood, covariance = fitted.likelihood, fitted.estimate.covariance
     if not quantity.smooth and (kind != "wald" or covariance is None):
         raise UnsupportedModelError(f"A step function has no {kind} interval. Use kind='wald', or a sampled fit.")

@@ -19,7 +19,7 @@ _NULL, _INVOLVED = 1e-11, 1e-4
 
 def check_informative(likelihood: Likelihood) -> None:
     """Refuse a sample that cannot settle its family's parameters, whatever the method."""
-    if not likelihood.is_one_law or not likelihood.size:
+    if not (likelihood.is_one_law or likelihood.family) or not likelihood.size:
         return
     term = likelihood.sole
     lower, upper = term.sample.ends
@@ -104,7 +104,7 @@ def check_densities_near(likelihood: Likelihood, centre: np.ndarray) -> None:
 
 def aliased(likelihood: Likelihood, theta: np.ndarray) -> list[str]:
     """The parameters in any combination that changes no observation's law, at each column of `theta` and near it."""
-    if likelihood.family is not None:
+    if likelihood.family is not None and likelihood.family.base is None:  # A generator may add nothing new.
         return []
     names: list[str] = []
     generic = likelihood.transform.constrain(likelihood.box.unconstrain(generic_points(likelihood.box))[:, :1])

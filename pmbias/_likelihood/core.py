@@ -158,7 +158,9 @@ class Likelihood:
         return replace(self, terms=tuple(term.anchored(theta) for term in self.terms))
 
     def one_distribution(self, subject: str) -> Independent:
-        """The only term, for what needs all the observations to have one law, though they may be censored."""
+        """The only term, for what needs all the observations to have one law, however they were observed."""
+        if self.family is not None and self.sole.observation.delayed:
+            return self.sole
         if not self.is_one_law or self.sole.observation.truncation is not None:
             raise UnsupportedModelError(
                 f"{subject} needs one untruncated sample from one distribution, but in this model the law "

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import CensoredData
 
 from pmbias import _limits
 from pmbias._errors import DataError
@@ -68,47 +67,6 @@ def numbers(values: Any, name: str) -> np.ndarray:
             "had not ended, give the time at which observation stopped, with event=0."
         )
     return array
-
-
-def _check_aligned(data: Any, other: Any, name: str) -> None:
-    labelled = [each.index for each in (data, other) if isinstance(each, pd.Series | pd.DataFrame)]
-    if len(labelled) == 2 and not labelled[0].equals(labelled[1]) and labelled[0].isin(labelled[1]).all():
-        raise DataError(
-            f"data and {name} have the same index labels in different orders. Align them with "
-            f"{name}.loc[data.index], or pass {name}.to_numpy() to pair them by position."
-        )
-
-
-def observations(data: Any, event: Any = None, weights: Any = None) -> tuple[np.ndarray, np.ndarray]:
-    """Each observation's lower and upper end: equal if it is exact, infinite on a censored side."""
-    if weights is not None:
-        if isinstance(data, CensoredData):
-            raise DataError("CensoredData does not keep its rows in order, so weights= cannot be matched. Repeat them.")
-        lower, upper = observations(data, event)
-        rows = repeated_rows(weights, len(lower), "data")
-        _check_aligned(data, weights, "weights")
-        return lower[rows], upper[rows]
-    if isinstance(data, CensoredData):
-        if event is not None:
-            raise DataError("CensoredData already says what is censored. Leave out event=.")
-        _limits.count("The sample size", len(data), _limits.OBSERVATIONS)
-        # SciPy gives CensoredData no public way to read it.
-        exact, left, right, interval = data._uncensored, data._left, data._right, data._interval
-        lower = np.concatenate([exact, np.full(len(left), -np.inf), right, interval[:, 0]])
-        return lower, np.concatenate([exact, left, np.full(len(right), np.inf), interval[:, 1]])
-    x = numbers(data, "data")
-    if event is None:
-        return x, x
-    seen = numbers(event, "event")
-    if len(seen) != len(x):
-        raise DataError(f"event has {len(seen)} values and data has {len(x)}. Give one for each observation.")
-    _check_aligned(data, event, "event")
-    if (miscoded := (seen != 0) & (seen != 1)).any():
-        raise DataError(
-            f"event must be 1 (observed) or 0 (right-censored), but {describe(miscoded, seen)} are neither. "
-            "Recode it, for example as event == 2 where 2 marks a failure."
-        )
-    return x, np.where(seen == 1, x, np.inf)
 
 
 def check_support(

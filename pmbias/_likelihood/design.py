@@ -27,11 +27,11 @@ class Tangent:
 
     def pull(self, vector: np.ndarray) -> np.ndarray:
         """``sum J' vector``."""
-        return vector[:, 0]
+        return vector[:, 0] if vector.shape[1] == 1 else vector.sum(axis=1)
 
     def sandwich(self, matrix: np.ndarray, other: Self | None = None) -> np.ndarray:
         """``sum J' matrix J``, where the second ``J`` is the `other` tangent's if there is one."""
-        return matrix[:, :, 0]
+        return matrix[:, :, 0] if matrix.shape[2] == 1 else matrix.sum(axis=2)
 
     def squares(self, vector: np.ndarray) -> np.ndarray:
         """``sum (J' vector) ** 2``. The `vector` has every observation, even if they share one row of eta."""

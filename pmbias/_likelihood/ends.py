@@ -35,6 +35,8 @@ def end_power(law: Law, params: Params, z: np.ndarray) -> float:
     power = 1 + (logp[0] - logp[1]) / np.log(_DEPTHS[0] / _DEPTHS[1])
     steepest = np.abs(score).max(axis=0)
     moves = steepest[1] > 10 * steepest[0]  # The score grows as one over the distance.
+    start, end = law.run("edges", params)
+    moves &= (start < points[0]) & (points[0] < end)  # A formula may run on past a fixed end.
     return float(np.min(power, where=ended & moves & np.isfinite(power), initial=np.inf))
 
 

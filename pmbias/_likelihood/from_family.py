@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from pmbias._distributions.family import Family
-from pmbias._errors import DataError, unknown
+from pmbias._errors import DataError, UnsupportedModelError, unknown
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.data import check_support
+from pmbias._likelihood.cumulants import Limits
+from pmbias._likelihood.data import check_support, describe
 from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.law import Law, Params, law_of
-from pmbias._likelihood.observation import Observation, observation_of
+from pmbias._likelihood.observation import Observation, StoppedAtFailures, observation_of
 from pmbias._likelihood.parameters import Layout, Parameters
 from pmbias._likelihood.quadrature import has_kink
+from pmbias._likelihood.records import Records
 from pmbias._likelihood.sample import Sample
 from pmbias._likelihood.term import Trait
 from pmbias._likelihood.threshold import Thresholded
@@ -49,7 +51,8 @@ def _likelihood(family: Family, sample: Sample, fixed: Mapping[str, float], obse
     known = {name: np.array([[value]]) for name, value in {**family.known, **fixed}.items()}
     parameters = Parameters(Layout.scalars(free), Box.of(family.params[name] for name in free))
     law, name = law_of(family, free), "x" if "x" not in family.params else "observed"
-    term = Independent(name, law, sample, observation, known)
+    shared = observation.truncation is None or np.size(observation.truncation[0]) == 1
+    term = Independent(name, law, sample, observation, known, shared=shared)
     if not family.verified and has_kink(law, term.params(generic_points(parameters.transform.box))):
         term = replace(term, law=law_of(family, free, kinked=True), traits=Trait.CORNERS | Trait.KINKED)
     return (Thresholded if family.threshold in free else Likelihood)(parameters, (term,))
@@ -83,9 +86,47 @@ def generic_points(box: Box) -> np.ndarray:
     return box.constrain(np.cos(np.arange(1, len(box.lower) + 1))[:, None] * [0.37, -0.29])
 
 
-def from_family(family: Family, lower: np.ndarray, upper: np.ndarray, fixed: Any) -> Likelihood:
+def entry_limits(family: Family, fixed: Mapping[str, float], ages: np.ndarray | None) -> Limits | None:
+    """The truncation that delayed entry causes, or None if every unit was seen from the start."""
+    if ages is None:
+        return None
+    if family.threshold is not None and family.threshold not in fixed:
+        raise UnsupportedModelError(
+            f"With delayed entry, the smallest value does not estimate the threshold {family.threshold}. Hold it with "
+            "fixed=."
+        )
+    law, params = law_of(family), dict.fromkeys(family.params, 1.0) | dict(family.known) | dict(fixed)
+    start, end = law.run("support", params)
+    earliest = min(start - family.discrete, 0)
+    if (wrong := (ages < earliest) | (ages >= end)).any():
+        raise DataError(f"In entry, {describe(wrong, ages)} are impossible ages for {family.name}. Correct them.")
+    limits = law.onto_working(params, (ages if np.ptp(ages) else ages[:1])[:, None])
+    return (limits, np.full((1, 1), np.inf)) if np.isfinite(limits).any() else None
+
+
+def stopped_at_failures(family: Family, removed: np.ndarray) -> Observation:
+    if family.discrete:
+        raise UnsupportedModelError(
+            f"Counts can tie, so a test of {family.name} lives has no i-th failure. List every unit, and use event=."
+        )
+    return StoppedAtFailures(removed=removed) if removed.any() else Observation()
+
+
+def _observation(family: Family, fixed: Mapping[str, float], records: Records, sample: Sample) -> Observation:
+    if records.removed is not None:
+        return stopped_at_failures(family, records.removed)
+    truncation = entry_limits(family, fixed, records.entry)
+    if family.discrete and (unseen := records.upper == records.entry).any():
+        raise DataError(
+            f"A count's entry is a value that it is known to exceed, but {describe(unseen, records.upper)} equal "
+            "theirs. Lower those entries by 1."
+        )
+    return replace(observation_of(sample, family.discrete, truncation), delayed=truncation is not None)
+
+
+def from_family(family: Family, records: Records, fixed: Any) -> Likelihood:
     """The likelihood of the observations, which are checked against the support."""
-    fixed = check_values(family, fixed, "fixed")
+    fixed, lower, upper = check_values(family, fixed, "fixed"), records.lower, records.upper
     params = dict.fromkeys(family.params, 1.0) | dict(family.known) | fixed
     closed = family.threshold in fixed
     if family.threshold is not None and not closed:
@@ -101,7 +142,7 @@ def from_family(family: Family, lower: np.ndarray, upper: np.ndarray, fixed: Any
         lower = np.where((lower < upper) & (lower >= 0), np.maximum(lower, start), lower)
     check_support(family.name, lower, upper, (ends[0], ends[1]), closed, family.discrete)
     sample = working_sample(law_of(family), params, lower, upper)
-    observation, smallest = observation_of(sample, family.discrete), float(upper.min())
+    observation, smallest = _observation(family, fixed, records, sample), float(upper.min())
     if family.threshold in fixed and fixed[family.threshold] == smallest:
         remark = (
             f"{family.threshold} is fixed at the smallest value. Unless it is known, leave it free: this overcorrects."

@@ -149,20 +149,15 @@ class Independent(Term):
             )
         return None
 
-    @property
-    def _may_end(self) -> bool:
-        """Whether the support may move with the parameters, as only that of a law known by its density can."""
-        return not self.law.family.exact_tails and not self.law.family.discrete
-
     def caveats(self, needs: Need, theta: np.ndarray) -> tuple[str, ...]:
         notes = self.observation.caveats(needs, self.shared)
-        if self._may_end and Need.PRIOR not in needs and not np.isfinite(self.derivatives(theta, 0)[0]).all():
+        if self.law.family.may_end and Need.PRIOR not in needs and not np.isfinite(self.derivatives(theta, 0)[0]).all():
             doubt = f"At this estimate, some values of {self.name!r} lie outside its support. Prefer method='mle'."
             return (*notes, Doubt(doubt))
         return notes
 
     def obstacle(self, theta: np.ndarray, order: Order) -> str | None:
-        if not self._may_end or not self.law.free:
+        if not self.law.family.may_end or not self.law.free:
             return None
         return end_obstacle(self.name, end_power(self.law, self.params(theta), self.sample.typical), order)
 

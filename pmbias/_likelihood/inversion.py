@@ -67,6 +67,9 @@ def invert(law: Law, params: Params, uniform: np.ndarray, truncation: Limits | N
         parts = np.split(uniform, range(rows, len(uniform), rows))
         return np.concatenate([quantile(law, params, np.log(u), np.log1p(-u)) for u in parts])
     lower, upper = truncation or (-np.inf, np.inf)
+    if law.has("quantile") and np.isposinf(upper).all():  # The survival from `lower` on is uniform.
+        log_q = log_probability(law, 0, params, lower, upper)[0] + np.log1p(-uniform)
+        return np.maximum(quantile(law, params, np.log(-np.expm1(log_q)), log_q), lower)
     _, params, (lower, upper) = flatten(params, np.broadcast_to(lower, uniform.shape[1:]), upper)
     flat = uniform.reshape(len(uniform), -1)
     draws = np.empty_like(flat)

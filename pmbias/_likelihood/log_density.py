@@ -115,6 +115,10 @@ class LogDensity:
             return np.where(lost, (rows + rows.swapaxes(0, 1)) / 2, hessian)
         return hessian
 
+    def take(self, columns: np.ndarray) -> "LogDensity":
+        """It is the same for every sample."""
+        return self
+
     def jet(self, theta: np.ndarray, values: Values, order: int, weights: np.ndarray | None = None) -> Jet:
         """The sum of the rows, each counted as often as its weight, then its derivatives as far as `order`."""
         rows = self.pointwise(theta, values)

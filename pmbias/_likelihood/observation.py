@@ -29,12 +29,15 @@ class Observation:
     Attributes
     ----------
     truncation
-        Only units with values between these limits are in the sample. A lower one is a time of entry.
+        Only units with values between these limits are in the sample.
+    delayed
+        Whether those limits are the units' ages at entry. They then belong to the study, and not to the population.
     remarks
         What a method that averages over repeats must tell the user.
     """
 
     truncation: Limits | None = None
+    delayed: bool = False
     remarks: tuple[str, ...] = ()
 
     @property
@@ -42,6 +45,8 @@ class Observation:
         return True
 
     def lacks(self, needs: Need) -> str | None:
+        if self.delayed and Need.ONE_SAMPLE in needs:
+            return "cannot allow for delayed entry. Use 'mle' or a correction of it."
         censored = type(self) is not Observation
         return (
             "needs uncensored data. Use 'mle' or a correction of it." if censored and Need.ONE_SAMPLE in needs else None

@@ -32,6 +32,8 @@ def log_probability(law: Law, order: int, params: Params, lower: Any, upper: Any
             sound = np.isfinite(sum(term.reshape(-1, len(columns)).sum(axis=0) for term in part))
             if name == "between" or not law.family.exact_tails:
                 sound &= part[0] > _SMALL
+            if law.family.ends is not None:  # Beyond an end that moves, there is nothing to integrate.
+                sound |= part[0] == -np.inf
             _store(jet, columns, part)
             pending[columns[sound]] = False
     columns = np.flatnonzero(pending)

@@ -180,7 +180,7 @@ def window(law: Law, params: Params, lower: np.ndarray, upper: np.ndarray, tilt:
     outer = np.array([v[first], v[last]])
     cut = np.array([height[first], height[last]]) == -np.inf
     cut &= (outer != ends) & np.isfinite(height[len(v) // 2])
-    if law.family.exact_tails or not cut.any():
+    if (law.family.exact_tails and law.family.ends is None) or not cut.any():
         return Window(centre, width, outer[0], outer[1], False)
 
     def holds(v: np.ndarray) -> np.ndarray:

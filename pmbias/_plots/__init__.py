@@ -7,5 +7,6 @@ from pmbias._plots._effects import effects
 from pmbias._plots._fits import Band, fits
 from pmbias._plots._sensitivity import sensitivity
 from pmbias._plots._study import study
+from pmbias._plots._waterfall import waterfall
 
-__all__ = ["Band", "comparison", "confidence", "contour", "effects", "fits", "sensitivity", "study"]
+__all__ = ["Band", "comparison", "confidence", "contour", "effects", "fits", "sensitivity", "study", "waterfall"]

@@ -19,6 +19,7 @@ from pmbias._errors import DataError, unknown
 from pmbias._plots import _style
 from pmbias._plots._sample import MAX_BARS, PlottedData
 from pmbias._plots._style import GUIDE, INK, SHADE, Array, AxisScale, Style, finite
+from pmbias._plots._survivors import Survivors
 
 _DEFAULT_KINDS = ("density", "cdf", "pp", "qq")
 _GUIDE_LINE: Style = {"color": GUIDE, "linewidth": 0.8, "zorder": 1}
@@ -36,7 +37,7 @@ class Band(NamedTuple):
 
 def fits(
     curves: Mapping[str, Any],
-    sample: tuple[ArrayLike, ArrayLike],
+    sample: tuple[ArrayLike, ...],
     *,
     kind: str | Iterable[str] | None = None,
     figure: Figure | None = None,
@@ -48,8 +49,9 @@ def fits(
     ----------
     curves : mapping
         Frozen distributions by label, with SciPy's methods, ``hazard`` and the attribute ``discrete``.
-    sample : pair of arrays
-        Each observation lies in (lower, upper], and is exact where the two are equal.
+    sample : two or three arrays
+        Each observation lies in (lower, upper], and is exact where the two are equal. A third has the ages at entry,
+        and all is then drawn for the units that outlive the first of them.
     kind : str or iterable of str, optional
         Any of "density", "cdf", "pp", "qq", "survival", "hazard" and "ttt". By default the first four, or those
         that `figure` has.
@@ -62,9 +64,12 @@ def fits(
     for name in kinds or [kind]:
         if name not in _PANELS:
             raise unknown("kind of plot", name, _PANELS)
-    lower, upper = (np.asarray(end, dtype=float) for end in sample)
+    lower, upper, *entry = (np.asarray(end, dtype=float) for end in sample)
     order = np.lexsort([upper, lower])
-    data = PlottedData(lower[order], upper[order], any(dist.discrete for dist in curves.values()))
+    discrete = any(dist.discrete for dist in curves.values())
+    data = PlottedData(lower[order], upper[order], discrete, entry[0][order] if entry else None)
+    if entry:
+        curves = {label: Survivors(dist, entry[0].min()) for label, dist in curves.items()}
 
     if figure is None:
         figure = _start(data, kinds)
@@ -73,7 +78,7 @@ def fits(
         raise DataError("figure= must come from an earlier plot of a fit. Leave it out to start a new one.")
     if kind is not None and set(kinds) != set(drawing.axes):
         raise DataError(f"The figure shows {', '.join(drawing.axes)}, not {', '.join(kinds)}. Leave out kind=.")
-    if not np.array_equal([data.lower, data.upper], [drawing.data.lower, drawing.data.upper]):
+    if not all(np.array_equal(getattr(data, end), getattr(drawing.data, end)) for end in ("lower", "upper", "entry")):
         raise DataError("The figure shows other data, so this fit cannot join it. Leave out figure=.")
 
     palette = _style.palette()
@@ -141,6 +146,8 @@ def _start(data: PlottedData, kinds: tuple[str, ...]) -> Figure:
     for name, ax in axes.items():
         ax.set_label(name)
         _PANELS[name][0](ax, data)
+    if data.entry is not None and data.entry.min():
+        _style.annotate(figure, f"Among units that outlive the first entry, at {data.entry.min():g}")
     figure.drawing = _Drawing(data, axes)
     return figure
 
@@ -295,7 +302,7 @@ def _time_on_test(x: Array, cdf: Array) -> Array:
 
 
 def _ttt_data(ax: Axes, data: PlottedData) -> None:
-    x, cdf = (np.append(0, corners) for corners in data.empirical.path())
+    x, cdf = map(np.append, (data.origin, 0), data.empirical.path())
     total = _time_on_test(x, cdf)
     # One point for each cell, at the top of its jump.
     tops = np.diff(cdf, prepend=-1) > 1e-12
@@ -307,7 +314,7 @@ def _ttt_data(ax: Axes, data: PlottedData) -> None:
 
 def _ttt_fit(ax: Axes, data: PlottedData, dist: Any, style: Style) -> None:
     end = data.empirical.path()[0][-1]
-    x = np.union1d(np.linspace(0, end, 1000), np.clip(data.grid(dist), 0, end))
+    x = np.union1d(np.linspace(data.origin, end, 1000), np.clip(data.grid(dist), data.origin, end))
     cdf = _cdf(dist, x)
     total = _time_on_test(x, cdf)
     tops = np.diff(cdf, prepend=-1) > 0 if dist.discrete else slice(None)

@@ -5,9 +5,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize
 
 from pmbias._plots._style import Array, AxisScale, finite
+from pmbias._plots._survivors import product_limit
 
 MAX_BARS = 50
 
@@ -64,10 +65,16 @@ class PlottedData:
     lower: Array
     upper: Array
     discrete: bool
+    entry: Array | None = None
 
     @cached_property
     def empirical(self) -> Empirical:
-        return estimate(self.lower, self.upper)
+        return estimate(self.lower, self.upper, self.entry)
+
+    @property
+    def origin(self) -> float:
+        """The age at which time on test starts."""
+        return 0.0 if self.entry is None else max(self.entry.min(), 0.0)
 
     @cached_property
     def values(self) -> Array:
@@ -117,17 +124,18 @@ class PlottedData:
         return self.scale.spaced(low, high, 402)[1:-1]
 
 
-def estimate(lower: Array, upper: Array) -> Empirical:
+def estimate(lower: Array, upper: Array, entry: Array | None = None) -> Empirical:
     """The maximum-likelihood estimate from observations in (lower, upper], exact where the two are equal."""
     exact = lower == upper
     if not np.all(exact | np.isposinf(upper)):
         return _turnbull(lower, upper)
-    cdf = stats.ecdf(stats.CensoredData(lower[exact], right=lower[~exact])).cdf
-    left = np.append(cdf.quantiles, lower.max())
-    right = np.append(cdf.quantiles, np.inf)
-    mass = np.diff(cdf.probabilities, prepend=0, append=1)
+    name = "Data" if exact.all() else "Kaplan-Meier"
+    name = name if entry is None else "Kaplan-Meier, with delayed entry"
+    times, cdf = product_limit(np.full(len(lower), -np.inf) if entry is None else entry, lower, exact)
+    left, right = np.append(times, lower.max()), np.append(times, np.inf)
+    mass = np.diff(cdf, prepend=0, append=1)
     kept = mass > 1e-12
-    return Empirical("Data" if exact.all() else "Kaplan-Meier", left[kept], right[kept], mass[kept])
+    return Empirical(name, left[kept], right[kept], mass[kept])
 
 
 def _turnbull(lower: Array, upper: Array) -> Empirical:

@@ -80,12 +80,16 @@ def _columns(
     axes = figure.subplots(rows, columns, sharex=True, squeeze=False)
     sizes = results["n"].unique()
     scale = _style.log_if_wide(sizes, 4)
+    # With one sample size the marks would hide each other, so they stand side by side.
+    offsets = {
+        name: (len(sizes) == 1) * (place - (len(styles) - 1) / 2) / len(styles) for place, name in enumerate(styles)
+    }
 
     cells = product(names, _MEASURES, range(count))
     for ax, (name, measure, scenario) in zip(axes.flat, cells, strict=True):
         _style.tidy(ax).set_label(f"{name} {measure} {scenario}")
         part = results[(results["parameter"] == name) & (results["scenario"] == scenario)]
-        _series(ax, part.assign(x=part["n"]), measure, styles, size=4.5)
+        _series(ax, part.assign(x=part["n"] + part["method"].map(offsets).astype(float)), measure, styles, size=4.5)
         if scenario == 0:
             ax.set_ylabel(_label(relative, measure, name), **LITERAL)
     for scenario, ax in enumerate(axes[0]):
@@ -101,6 +105,8 @@ def _columns(
         if scale.forward(size) - scale.forward(ticks[-1]) >= gap:
             ticks.append(size)
     axes[-1, 0].set_xticks(ticks)
+    if len(sizes) == 1:
+        axes[-1, 0].set_xlim(sizes[0] - 1, sizes[0] + 1)
     axes[-1, 0].xaxis.set_minor_locator(NullLocator())
     return figure
 

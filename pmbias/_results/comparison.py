@@ -9,8 +9,12 @@ from xarray import DataTree
 
 from pmbias._errors import DataError, Doubt, NoEstimateError
 from pmbias._graphs.kernel import quiet
+from pmbias._inference.fitted import Fitted
+from pmbias._inference.gap import explain
 from pmbias._results.display import MOST_ROWS, Result, Sheet, prefixed, rounded
+from pmbias._results.explanation import Explanation
 from pmbias._results.fit import Fit, fixed_text
+from pmbias._results.tabular import plain_columns
 from pmbias._types import Names, PlotKind
 
 if TYPE_CHECKING:
@@ -73,6 +77,32 @@ class Comparison(Result):
     @property
     def _doubted(self) -> list[str]:
         return [method for method, fit in self.fits.items() if any(isinstance(note, Doubt) for note in fit.notes)]
+
+    @quiet
+    def explain(self) -> Explanation:
+        """Split the gap between each posterior mean and its Cox-Snell estimate into parts that add up to it.
+
+        The posterior is that of "importance" or "mcmc". If neither was compared, "importance" is run.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, with ``gap``; the MLE's ``bias``, the pull of the ``prior`` and the ``skew`` of
+            the likelihood, each to first order; and the ``remainder``. It displays a sentence on which dominates, and
+            its ``plot()`` draws a waterfall.
+
+        Examples
+        --------
+        >>> import pmbias as pb
+        >>> result = pb.compare("exponential", [1, 2, 3, 4], methods=["importance"], priors={"lam": (1, 1)}, seed=1)
+        >>> result.explain().loc["lam"].round(2).to_dict()
+        {'gap': 0.15, 'bias': 0.1, 'prior': -0.04, 'skew': 0.1, 'remainder': -0.01}
+        """
+        if not (fits := self.fits):
+            raise NoEstimateError("Every method failed, so there is nothing to explain. The table has the reasons.")
+        sampled = next((fits[name]._fitted for name in ("importance", "mcmc") if name in fits), None)
+        table, notes = explain(sampled or Fitted.by("importance", next(iter(fits.values()))._fitted.problem))
+        return Explanation.of(plain_columns(table.reset_index()), notes)
 
     def plot(
         self, kind: PlotKind | Iterable[PlotKind] | None = None, *, parameters: Names | Callable[..., Any] | None = None

@@ -51,9 +51,11 @@ def _contour(fits: Mapping[str, Fitted], figure: Figure | None, parameters: Any)
     return _plots.contour(names, grids, heights, points, log=log, figure=figure, peak=peak[rows], title=title)
 
 
-def _sample(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
+def _sample(fitted: Fitted) -> tuple[np.ndarray, ...]:
     if isinstance(fitted.source, SampleSource):
-        return fitted.source.ends
+        records = fitted.source.records
+        entry = [records.entry] if records.entry is not None and fitted.likelihood.sole.observation.delayed else []
+        return records.lower, records.upper, *entry
     term, (law, params) = fitted.likelihood.sole, fitted.likelihood.params(fitted.theta)
     lower, upper = (np.where(np.isinf(z), z, law.value("to_data", params, z))[:, 0] for z in term.sample.ends)
     return lower, upper
@@ -87,9 +89,10 @@ def _caterpillar(fitted: Fitted, parameters: Any) -> Figure:
 def _band(fitted: Fitted, kind: Any) -> _plots.Band:
     fitted.likelihood.one_distribution("A band")
     kind, prob = chosen_kind(fitted, kind), fitted.problem.options.prob
+    ages = [entry.min() for entry in _sample(fitted)[2:]]
 
-    def ends(make: Callable[[Fitted, Any], Quantity], at: np.ndarray) -> np.ndarray:
-        quantity = make(fitted, at)
+    def ends(make: Callable[..., Quantity], at: np.ndarray) -> np.ndarray:
+        quantity = make(fitted, at, *ages)
         lower, upper, notes = intervals.interval(fitted, quantity, quantity.values(fitted.theta), prob, kind)
         warn(notes)
         return np.array([lower[:, 0], upper[:, 0]])

@@ -60,6 +60,8 @@ def parameters(fitted: Fitted) -> Rows:
     if not source.ties.of:
         return Rows(OwnParameters(source.layout.labels, source.box), fitted.theta, se, [])
     quantity = Quantity(source.layout.labels, source.ties.whole, source.box)
+    if fitted.loss is not None:  # Each element has its own loss, so the estimates need not keep their constraint.
+        return Rows(quantity, derived(fitted, quantity)[0], se, [])
     if posterior is None:
         return Rows(quantity, quantity.values(fitted.theta), se, [])
     return Rows(quantity, np.nan_to_num(quantity.values(posterior.points)) @ posterior.weights[:, None], se, [])

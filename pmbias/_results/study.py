@@ -23,6 +23,9 @@ class Study(Tabular):
         with their Monte Carlo errors ``bias_mcse`` and ``rmse_mcse``; ``relative_bias`` and ``relative_rmse``;
         ``coverage`` and ``coverage_mcse``; and two counts. ``failed`` samples have no estimate and are left
         out. ``outside`` ones have a correction outside the parameter space, which is kept, and covers nothing.
+
+        With several kinds of interval, ``coverage`` is the first one's, and each has a column such as
+        ``coverage_profile``. With a loss there are ``risk`` and ``risk_mcse``.
         """
         return pd.DataFrame(self._columns)
 
@@ -50,7 +53,9 @@ class Study(Tabular):
     def _sheet(self) -> Sheet:
         table, about = self.table, self._about
         keys = [name for name in about["scenario"] if table[name].nunique() > 1] + ["n", "method", "parameter"]
-        shown = rounded(table[[*keys, "true", "bias", "bias_mcse", "rmse", "coverage", "failed", "outside"]], digits=3)
+        kinds = {f"coverage_{kind}": kind for kind in about.get("kinds", [])}
+        measures = ["bias", "bias_mcse", "rmse", *(["risk"] if "risk_mcse" in table else []), *(kinds or ["coverage"])]
+        shown = rounded(table[[*keys, "true", *measures, "failed", "outside"]], digits=3).rename(columns=kinds)
         for name in [*keys[:-3], "true"]:
             shown[name] = table[name].map("{:g}".format)
         title = f"{about['name']}, {about['replications']:,} replications, coverage of {about['interval']} intervals"

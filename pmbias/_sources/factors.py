@@ -139,7 +139,7 @@ def given_factors(priors: Any, layout: Layout, fixed: Collection[str]) -> dict[s
     """Check the priors that a user gives, by parameter name."""
     if priors is not None and not isinstance(priors, Mapping):
         example = f"{{{next(iter(layout.axes), 'alpha')!r}: (2, 0.5)}}"
-        raise DataError(f"priors must map parameter names to priors, such as {example}.")
+        raise DataError(f"priors must map parameter names to priors, such as {example}, or be 'jeffreys'.")
     factors = {}
     for name, prior in (priors or {}).items():
         if name in fixed:

@@ -66,10 +66,13 @@ class Unlinked:
         def linked(formula: Any) -> Any:
             return formula and (lambda *args, **p: formula(*args, **{k: f(**p) for k, f in links.items()}))
 
-        formulas = ("support", "logp", "logcdf", "logccdf", "quantile", "bulk")
+        formulas = ("support", "logp", "logcdf", "logccdf", "tails", "quantile", "bulk")
         changes = {name: linked(getattr(base, name)) for name in formulas} | self._fields()
+        changes["ends"] = base.ends and (lambda **_: REAL)  # They still move, but the predictors do not say where.
         changes["scale"] = Scale(*map(linked, vars(base.scale).values()))
-        return remembered(self._key, lambda: replace(base, start=None, dist=None, recipe=None, **changes))
+        return remembered(
+            self._key, lambda: replace(base, start=None, dist=None, variable=None, recipe=None, **changes)
+        )
 
     def generic(self, bounds: Interval, discrete: bool, verified: bool) -> Family:
         """The family with this density. Each observation's own support comes as two more known parameters."""

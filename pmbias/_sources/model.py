@@ -26,6 +26,7 @@ from pmbias._sources.effects.finding import given_effects, random_effects
 from pmbias._sources.effects.standard import given_standard, is_normal
 from pmbias._sources.factors import describe, given_factors, graph_factor, typical
 from pmbias._sources.from_bambi import centring_doubts, frame_changes
+from pmbias._sources.jeffreys import JEFFREYS, is_jeffreys
 from pmbias._sources.potentials import LIKELIHOOD, Potential, classified, given_roles
 from pmbias._sources.prior import Factor, Prior
 from pmbias._sources.reading import Reading, points_near, read
@@ -55,6 +56,8 @@ class ModelSource(Source):
         weights: Any = None,
         random: Any = None,
     ) -> None:
+        self.jeffreys = is_jeffreys(priors)
+        priors = None if self.jeffreys else priors
         with GRAPH_LOCK:
             if not model.observed_RVs and not model.potentials:
                 raise DataError("The model has no observed variable. Give one its data with observed=.")
@@ -97,7 +100,7 @@ class ModelSource(Source):
         random = [each.name for each in model.free_RVs if each.name in self.random]
         other = ModelSource(model, None, priors, potentials=roles, random=random)
         other.fixed, other._given, other._remarks = self.fixed, self._given | other._given, self._remarks
-        other.bambi = self.bambi
+        other.bambi, other.jeffreys = self.bambi, self.jeffreys
         initial = {name: value for name, value in self._initial.items() if name in other.layout.axes}
         other._initial = other._still_valid(initial, priors or {})
         return other
@@ -230,20 +233,23 @@ class ModelSource(Source):
         potentials = {each.name: wholes.function(each.graph)[0] for each in self._potentials if each.role != LIKELIHOOD}
         return Prior(self.ties, factors, potentials)
 
-    def prior(self, likelihood: Likelihood) -> Prior:
+    def _stated_prior(self, likelihood: Likelihood) -> Prior:
         return self._own_prior
 
-    def prior_texts(self) -> dict[str, str]:
+    def _stated_texts(self) -> dict[str, str]:
         with GRAPH_LOCK:
             texts = {variable.name: describe(variable) for variable in self._model.free_RVs}
         moved = {name: self._model[key].tag.text for name in texts if (key := PRIOR_OF.format(name)) in self._model}
         return texts | moved | {name: factor.text for name, factor in self._given.items()}
 
     def with_priors(self, priors: Any) -> "ModelSource":
-        given_factors(priors, self.layout, self.fixed)
-        return self._of(self._model, priors)
+        stated = None if is_jeffreys(priors) else priors
+        given_factors(stated, self.layout, self.fixed)
+        other = self._of(self._model, stated)
+        other.jeffreys = is_jeffreys(priors)
+        return other
 
-    def pymc_model(self) -> tuple[pm.Model, dict[str, Any]]:
+    def _stated_model(self) -> tuple[pm.Model, dict[str, Any]]:
         transforms, initial = {}, dict(self._initial)
         if self.regular and isinstance(likelihood := self.likelihood, Thresholded):
             name, box = likelihood.label, likelihood.feasible.rows([likelihood.row])
@@ -297,7 +303,7 @@ class ModelSource(Source):
     def state(self) -> dict[str, Any]:
         pairs = {name: factor.pair for name, factor in self._given.items() if factor.pair is not None}
         own = {"initial": self._initial, "roles": self._roles, "n": self.n, "random": self.random}
-        return {"model": self._model, "fixed": self.fixed, "priors": pairs, **own}
+        return {"model": self._model, "fixed": self.fixed, "priors": JEFFREYS if self.jeffreys else pairs, **own}
 
     @classmethod
     def from_state(

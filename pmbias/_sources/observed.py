@@ -27,6 +27,7 @@ from pmbias._likelihood.law import Law, law_of
 from pmbias._likelihood.observation import FixedLimits, Observation, observation_of
 from pmbias._likelihood.parameters import Layout, Parameters
 from pmbias._likelihood.quadrature import has_kink
+from pmbias._likelihood.records import Records
 from pmbias._likelihood.term import Trait
 from pmbias._likelihood.transforms import Box
 from pmbias._sources.censoring import censored
@@ -135,7 +136,7 @@ class Reader:
         x = numbers(values.ravel(), f"The observed variable {variable.name!r}")[:, None]
         limits = [self.column(variable.name, graph, values.shape) for graph in censoring]
         lower, upper = (end[:, 0] for end in censored(variable.name, x, limits, family.discrete)[:2])
-        found = from_family(family, lower, upper, {name: value.item() for name, value in known.items()})
+        found = from_family(family, Records(lower, upper), {name: value.item() for name, value in known.items()})
         term = replace(found.sole, name=variable.name, law=law_of(found.sole.law.family, free))
         return replace(
             found, terms=(term,), parameters=Parameters(self.layout, Box.of(map(family.params.__getitem__, free)))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 import pymc as pm
@@ -15,7 +16,6 @@ from pmbias._graphs.kernel import building
 from pmbias._graphs.stacked import Stacked
 from pmbias._likelihood.law import Jet, Law, Params, law_of, select
 from pmbias._likelihood.linalg import diagonal
-from pmbias._likelihood.log_density import LogDensity
 from pmbias._likelihood.transforms import Box
 from pmbias._sources.copying import PRIOR_OF, in_double
 from pmbias._sources.ties import Ties
@@ -88,13 +88,21 @@ class Factor:
     pair: tuple[float, float] | None = None  # a gamma prior's shape and rate
 
 
+class Potential(Protocol):
+    """A log density of the whole of ``theta``."""
+
+    def jet(self, theta: np.ndarray, data: tuple[()], order: int, /) -> Jet: ...
+
+    def take(self, columns: np.ndarray) -> "Potential": ...
+
+
 @dataclass(frozen=True)
 class Prior:
     """A factor for each declared name, and the model's `potentials` that count as prior, as functions of ``theta``."""
 
     ties: Ties
     factors: Mapping[str, Factor]
-    potentials: Mapping[str, LogDensity] = field(default_factory=dict)
+    potentials: Mapping[str, Potential] = field(default_factory=dict)
 
     @cached_property
     def support(self) -> Box:
@@ -117,7 +125,8 @@ class Prior:
     def take(self, columns: np.ndarray | None) -> "Prior":
         if columns is None:
             return self
-        return replace(self, factors={k: replace(t, density=t.density.take(columns)) for k, t in self.factors.items()})
+        factors = {name: replace(each, density=each.density.take(columns)) for name, each in self.factors.items()}
+        return Prior(self.ties, factors, {name: each.take(columns) for name, each in self.potentials.items()})
 
     def with_factors(self, factors: Mapping[str, Factor]) -> "Prior":
         replaced = set(map(PRIOR_OF.format, factors))

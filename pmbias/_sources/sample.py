@@ -14,12 +14,15 @@ from pmbias._graphs.kernel import GRAPH_LOCK
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.from_family import check_values, from_family
 from pmbias._likelihood.independent import Independent
+from pmbias._likelihood.observation import Observation
+from pmbias._likelihood.records import Records
 from pmbias._likelihood.sample import Sample
 from pmbias._likelihood.transforms import Transform
 from pmbias._solver.starts import first_guess
 from pmbias._sources.copying import copy_graph
 from pmbias._sources.domains import transform_into
 from pmbias._sources.factors import default_factors, given_factors
+from pmbias._sources.jeffreys import JEFFREYS, is_jeffreys
 from pmbias._sources.prior import Factor, Prior
 from pmbias._sources.source import Source, check_not_fixed
 from pmbias._sources.ties import Ties
@@ -46,18 +49,18 @@ def posterior_space(likelihood: Likelihood, prior: Prior) -> Transform:
 
 
 class SampleSource(Source):
-    def __init__(
-        self, family: Family, lower: np.ndarray, upper: np.ndarray, fixed: Any, priors: Any, start: Any = None
-    ) -> None:
+    def __init__(self, family: Family, records: Records, fixed: Any, priors: Any, start: Any = None) -> None:
         self.fixed, self._start = check_values(family, fixed, "fixed"), check_values(family, start, "start")
         check_not_fixed(self._start, {*self.fixed, *family.known})
-        self._likelihood = likelihood = from_family(family, lower, upper, self.fixed)
+        self._likelihood = likelihood = from_family(family, records, self.fixed)
         if self._start:
             given = np.array([[self._start.get(name, np.nan)] for name in likelihood.layout.axes])
             self._likelihood = replace(likelihood, parameters=replace(likelihood.parameters, start=given))
-        self.family, self.ends, self.name, self.n = family, (lower, upper), family.name, len(lower)
+        self.family, self.records, self.name, self.n = family, records, family.name, len(records.lower)
         self.layout, self.box = likelihood.layout, likelihood.box
         self.ties = Ties(self.layout, {})
+        self.jeffreys = is_jeffreys(priors)
+        priors = None if self.jeffreys else priors
         self._given = given_factors(priors, self.layout, {*self.fixed, *family.known})
         self._priors = dict(priors or {})
 
@@ -69,7 +72,7 @@ class SampleSource(Source):
     def _own_prior(self) -> Prior:
         return complete_prior(self._given, self._likelihood)
 
-    def prior(self, likelihood: Likelihood) -> Prior:
+    def _stated_prior(self, likelihood: Likelihood) -> Prior:
         return self._own_prior if likelihood is self._likelihood else complete_prior(self._given, likelihood)
 
     def prior_factor(self, name: str) -> Factor:
@@ -79,14 +82,16 @@ class SampleSource(Source):
     def constants(self) -> Mapping[str, Any]:
         return {**self.family.known, **self.fixed}
 
-    def prior_texts(self) -> dict[str, str]:
+    def _stated_texts(self) -> dict[str, str]:
         return self._own_prior.texts
 
     def with_priors(self, priors: Any) -> "SampleSource":
-        given_factors(priors, self.layout, self.fixed)
-        return SampleSource(self.family, *self.ends, self.fixed, self._priors | dict(priors or {}), self._start)
+        if not is_jeffreys(priors):
+            given_factors(priors, self.layout, self.fixed)
+            priors = self._priors | dict(priors or {})
+        return SampleSource(self.family, self.records, self.fixed, priors, self._start)
 
-    def pymc_model(self) -> tuple[pm.Model, dict[str, Any]]:
+    def _stated_model(self) -> tuple[pm.Model, dict[str, Any]]:
         prior, likelihood = self._own_prior, self._likelihood
         box = posterior_space(likelihood, prior).box
         guess = box.moved_inside(first_guess(likelihood))
@@ -96,7 +101,7 @@ class SampleSource(Source):
                 transform = transform_into(box.lower[row, 0], box.upper[row, 0])
                 variable = copy_graph(prior.factors[name].dist(), {})
                 params[name] = model.register_rv(variable, name, default_transform=transform)
-            observe(self._observed_name, likelihood, guess, params, *self.ends)
+            observe(self._observed_name, likelihood, guess, params, self.records)
         # A sampler starts from the prior's mean, which may be impossible or absurdly far from the data.
         return model, dict(zip(self.layout.axes, guess[:, 0], strict=True))
 
@@ -105,27 +110,31 @@ class SampleSource(Source):
         return self._likelihood.sole.name
 
     def observed_data(self) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:
-        lower, upper = self.ends
-        return {self._observed_name: (Sample(lower, upper).typical, {"observation": np.arange(self.n)})}
+        values = Sample(self.records.lower, self.records.upper).typical
+        return {self._observed_name: (values, {"observation": np.arange(self.n)})}
 
     def cases(self, data: Any, theta: np.ndarray) -> Mapping[str, Independent]:
         if data is not None:
             raise DataError("A sample has no predictors, so all its new cases are alike. Leave out data.")
         term = self._likelihood.sole
-        return {term.name: replace(term, sample=Sample(term.sample.typical[:1]))}
+        return {
+            term.name: replace(term, sample=Sample(term.sample.typical[:1]), observation=Observation(), shared=True)
+        }
 
     def state(self) -> dict[str, Any]:
         priors = {name: factor.pair or self._priors[name] for name, factor in self._given.items()}
         return {
             "family": self.family,
-            "ends": self.ends,
+            "ends": (self.records.lower, self.records.upper),
+            "entry": self.records.entry,
+            "removed": self.records.removed,
             "fixed": dict(self.fixed),
-            "priors": priors,
+            "priors": JEFFREYS if self.jeffreys else priors,
             "start": self._start,
         }
 
     @classmethod
     def from_state(
-        cls, family: Family, ends: Any, fixed: Any, priors: Mapping[str, Any], start: Any = None
+        cls, family: Family, ends: Any, fixed: Any, priors: Any, start: Any = None, **scheme: Any
     ) -> "SampleSource":
-        return cls(family, ends[0], ends[1], fixed, priors, start)
+        return cls(family, Records(*ends, **scheme), fixed, priors, start)

@@ -13,6 +13,7 @@ from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.parameters import Layout
 from pmbias._likelihood.transforms import Box
+from pmbias._sources.jeffreys import TEXT, exchange_priors, jeffreys_prior
 from pmbias._sources.prior import Factor, Prior
 from pmbias._sources.ties import Ties
 
@@ -53,6 +54,7 @@ class Source(ABC):
     ties: Ties
     fixed: Mapping[str, Any]
     extras: Extras | None = None
+    jeffreys: bool = False  # whether Jeffreys' prior stands in for the stated one
     random: tuple[str, ...] = ()  # the random effects among the parameters, which `marginal` integrates out
 
     @property
@@ -105,24 +107,39 @@ class Source(ABC):
         """This source, or one whose free elements better suit a search that ended at `theta`."""
         return self
 
-    @abstractmethod
     def prior(self, likelihood: Likelihood) -> Prior:
         """The prior, for this source's own likelihood or for a batch of resamples of it."""
+        stated = self._stated_prior(likelihood)
+        return jeffreys_prior(stated, likelihood) if self.jeffreys else stated
+
+    def prior_texts(self) -> dict[str, str]:
+        return self._stated_texts() | (dict.fromkeys(self.marginal.layout.axes, TEXT) if self.jeffreys else {})
+
+    def pymc_model(self) -> tuple[pm.Model, dict[str, Any]]:
+        """A model of pmbias's own to sample, without initial values, and the ones that it needs."""
+        model, initial = self._stated_model()
+        if self.jeffreys:
+            likelihood = self.marginal.likelihood
+            stated = self.marginal._stated_prior(likelihood)
+            exchange_priors(model, jeffreys_prior(stated, likelihood), stated)
+        return model, initial
+
+    @abstractmethod
+    def _stated_prior(self, likelihood: Likelihood) -> Prior: ...
+
+    @abstractmethod
+    def _stated_texts(self) -> dict[str, str]: ...
+
+    @abstractmethod
+    def _stated_model(self) -> tuple[pm.Model, dict[str, Any]]: ...
 
     @abstractmethod
     def prior_factor(self, name: str) -> Factor | None:
         """One parameter's prior, or None if it is discrete or depends on other parameters."""
 
     @abstractmethod
-    def prior_texts(self) -> dict[str, str]: ...
-
-    @abstractmethod
     def with_priors(self, priors: Any) -> "Source":
         """The same source with these priors in place of the ones that it has for those names."""
-
-    @abstractmethod
-    def pymc_model(self) -> tuple[pm.Model, dict[str, Any]]:
-        """A model of pmbias's own to sample, without initial values, and the ones that it needs."""
 
     @abstractmethod
     def observed_data(self) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:

@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
+from pytensor.graph.replace import vectorize_graph
 from pytensor.tensor import TensorVariable as Tensor
 from scipy.special import roots_sh_legendre
 
@@ -17,8 +18,9 @@ from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.inversion import invert
 from pmbias._likelihood.law import Law, Params, flatten
 from pmbias._likelihood.quadrature import locate
+from pmbias._likelihood.records import Records
 from pmbias._likelihood.sample import Sample
-from pmbias._sources.elementwise import VALUE, ScalarGraph
+from pmbias._sources.elementwise import VALUE
 
 SAMPLE_CLASS = "FamilySample"
 
@@ -28,9 +30,16 @@ _NODES, _WEIGHTS = roots_sh_legendre(8)
 
 
 def _stable(family: Family, name: str) -> Callable[..., Tensor]:
-    """A formula after the rewrites that keep its digits, and without its guards, which hold here."""
+    """A formula after the rewrites that keep its digits, and without its guards on the parameters."""
     scalars = {key: pt.dscalar(key) for key in (*family.params, *family.known)}
-    return ScalarGraph(finite_part(Simplifier()(getattr(family, name)(VALUE, **scalars)))[0], scalars)
+    graph = Simplifier()(getattr(family, name)(VALUE, **scalars))
+    graph = finite_part(graph)[0] if family.ends is None else graph
+
+    def formula(z: Any, **params: Any) -> Tensor:
+        given = {VALUE: z} | {scalar: params[key] for key, scalar in scalars.items()}
+        return vectorize_graph(graph, {old: pt.as_tensor(new).astype("float64") for old, new in given.items()})
+
+    return formula
 
 
 def _by_formula(family: Family, lower: np.ndarray, upper: np.ndarray, params: Params) -> Tensor:
@@ -93,22 +102,27 @@ def observe(
     likelihood: Likelihood,
     guess: np.ndarray,
     params: Mapping[str, Any],
-    lower: np.ndarray,
-    upper: np.ndarray,
+    records: Records,
 ) -> None:
     """Add the sample to the model in context. `guess` is a rough estimate, and `params` are the model's own."""
     law, rough = likelihood.params(guess)
+    lower, upper, entered = records.lower, records.upper, likelihood.sole.observation.truncation
     family, sample, exact = law.family, likelihood.sole.sample, lower == upper
     x = Sample(lower, upper).typical
     params = {key: pt.as_tensor(np.float64(v) if isinstance(v, float) else v) for key, v in params.items()}
     model = pm.modelcontext(None)
     model.add_coord("observation", np.arange(len(x)))
-    if family.dist is not None and exact.all():
+    if family.dist is not None and not entered and exact.all():
         model.register_rv(family.dist(**params, size=len(x)), name, observed=x, dims=("observation",))
         return
-    if family.dist is not None and family.exact_tails and (exact | np.isinf(upper)).all():
+    if family.dist is not None and not entered and family.exact_tails and (exact | np.isinf(upper)).all():
         pm.Censored(name, family.dist(**params), None, np.where(exact, np.inf, x), observed=x, dims=("observation",))
         return
+
+    def between(low: np.ndarray, high: np.ndarray, these: Params) -> Tensor:
+        if family.exact_tails or family.threshold:
+            return _by_formula(family, low, high, these)
+        return _by_panels(law, rough, low, high, these)
 
     def logp(value: Tensor, *values: Tensor) -> Tensor:
         these = {
@@ -116,19 +130,17 @@ def observe(
         }
         z = family.scale.to_working(value[np.flatnonzero(exact)].astype("float64"), **these)
         density = _stable(family, "logp")(z, **these) + family.scale.log_slope(z, **these)
-        if exact.all():
-            return density
-        ends = [end[~exact, 0] for end in sample.ends]
-        if family.exact_tails or family.threshold:
-            tails = _by_formula(family, ends[0], ends[1], these)
-        else:
-            tails = _by_panels(law, rough, ends[0], ends[1], these)
-        return pt.zeros(len(x))[np.flatnonzero(exact)].set(density)[np.flatnonzero(~exact)].set(tails)
+        if not exact.all():
+            tails = between(sample.lower[~exact, 0], sample.ends[1][~exact, 0], these)
+            density = pt.zeros(len(x))[np.flatnonzero(exact)].set(density)[np.flatnonzero(~exact)].set(tails)
+        return density - between(entered[0][:, 0], np.full(len(entered[0]), np.inf), these) if entered else density
+
+    ages = len(entered[0]) if entered else 1
 
     @quiet
     def random(*values: Any, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
         these = {key: np.ravel(each)[:1] for key, each in zip(params, values, strict=True)}
-        z = invert(law, these, rng.random((int(np.prod(size)), 1)))
+        z = invert(law, these, rng.random((int(np.prod(size)) // ages, ages, 1)), entered)
         return law.value("to_data", these, z).reshape(size)
 
     dtype = "int64" if family.discrete and exact.all() else "float64"

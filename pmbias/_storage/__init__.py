@@ -13,14 +13,16 @@ from typing import Any
 
 from pmbias._distributions.catalog import resolve
 from pmbias._distributions.family import Family
+from pmbias._distributions.generators import generated
 from pmbias._errors import DataError, Doubt
 from pmbias._inference.frozen import Frozen
 from pmbias._results.comparison import Comparison
+from pmbias._results.explanation import Explanation
 from pmbias._results.fit import Fit
 from pmbias._results.ratio import LikelihoodRatio
 from pmbias._results.sensitivity import Sensitivity
 from pmbias._results.study import Study
-from pmbias._results.tabular import Tabular
+from pmbias._results.tabular import Tabular, plain_columns
 from pmbias._sources.user_family import user_family
 from pmbias._storage.packing import pack, unpack
 from pmbias._storage.pickling import dumps, loads
@@ -54,6 +56,8 @@ def _unflagged(notes: Iterable[tuple[str, bool]]) -> tuple[str, ...]:
 def _reduce_family(family: Family) -> tuple[Any, ...]:
     if isinstance(family.recipe, str):
         return _reduced("family", name=family.recipe)
+    if family.recipe is not None and family.base is not None:
+        return _reduced("generated family", **family.recipe)
     if family.recipe is not None:
         return _reduced("family", definition=dumps(dict(family.recipe)), python=sys.version_info[:2])
     return partial(Family, **vars(family)), ()
@@ -91,6 +95,8 @@ def _restore_table(cls: type[Tabular], columns: Any, about: Any, notes: Any) -> 
 
 _RESTORERS: dict[str, Callable[..., Any]] = {
     "family": _restore_family,
+    "generated family": lambda generator, base: generated(generator, base),
+    "explanation": lambda columns, notes: Explanation.of(columns, notes),
     "distribution": Frozen,
     "fit": _restore_fit,
     "comparison": Comparison,
@@ -103,6 +109,9 @@ copyreg.pickle(Family, _reduce_family)
 copyreg.pickle(
     Frozen,
     lambda frozen: _reduced("distribution", family=frozen._law.family, params=frozen._params, shown=frozen._shown),
+)
+copyreg.pickle(
+    Explanation, lambda table: _reduced("explanation", columns=plain_columns(table.reset_index()), notes=table.notes)
 )
 copyreg.pickle(Fit, _reduce_fit)
 copyreg.pickle(Comparison, lambda result: _reduced("comparison", outcomes=result._outcomes, about=result._about))

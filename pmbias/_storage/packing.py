@@ -43,7 +43,8 @@ def _releases() -> dict[str, str]:
 def _holds_code(state: dict[str, Any]) -> bool:
     """Whether a source's state has a model, a user's density or a PyMC prior in it."""
     built_in = "family" in state and isinstance(state["family"].recipe, str)
-    return not built_in or any(isinstance(prior, bytes) for prior in state["priors"].values())
+    priors = {} if isinstance(state["priors"], str) else state["priors"]
+    return not built_in or any(isinstance(prior, bytes) for prior in priors.values())
 
 
 def _converted(state: dict[str, Any], kind: Any, convert: Callable[[Any], Any]) -> dict[str, Any]:
@@ -52,7 +53,7 @@ def _converted(state: dict[str, Any], kind: Any, convert: Callable[[Any], Any]) 
     def each(values: dict[str, Any]) -> dict[str, Any]:
         return {name: convert(value) if isinstance(value, kind) else value for name, value in values.items()}
 
-    return each(state) | {"priors": each(state["priors"])}
+    return each(state) | ({} if isinstance(state["priors"], str) else {"priors": each(state["priors"])})
 
 
 def pack(fitted: Fitted) -> bytes:

@@ -12,6 +12,7 @@ import numpy as np
 from pmbias import _limits
 from pmbias._errors import DataError
 from pmbias._sources.factors import given_factors
+from pmbias._sources.jeffreys import is_jeffreys
 from pmbias._sources.prior import Factor
 from pmbias._sources.source import Source
 
@@ -21,9 +22,14 @@ class Candidate:
     """One set of priors, as given and as terms, and where it lies on the grid."""
 
     label: Any
-    priors: Mapping[str, Any]
+    priors: Any
     factors: Mapping[str, Factor]
     point: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def is_jeffreys(self) -> bool:
+        """That prior has no factors, so it is neither reached by reweighting nor used for it."""
+        return is_jeffreys(self.priors)
 
 
 def _grid(priors: Mapping[str, Any]) -> list[tuple[str, dict[str, Any], dict[str, float]]]:
@@ -72,8 +78,11 @@ def candidates(source: Source, priors: Any) -> list[Candidate]:
     if not isinstance(priors, Mapping):
         priors = {}
     _limits.count("The number of priors", len(priors), _limits.PRIORS, 0)
-    labelled = priors and all(each is None or isinstance(each, Mapping) for each in priors.values())
-    sets = [(label, dict(each or {}), {}) for label, each in priors.items()] if labelled else _grid(priors)
+    labelled = priors and all(each is None or isinstance(each, Mapping | str) for each in priors.values())
+    sets = [(label, each or {}, {}) for label, each in priors.items()] if labelled else _grid(priors)
+    if named := [label for label, given, _ in sets if is_jeffreys(given) and label in source.layout.axes]:
+        raise DataError(f"Jeffreys' prior is for all the parameters at once. Give it a label other than {named[0]!r}.")
     return [
-        Candidate(label, given, given_factors(given, source.layout, source.constants), at) for label, given, at in sets
+        Candidate(label, given, {} if is_jeffreys(given) else given_factors(given, source.layout, source.constants), at)
+        for label, given, at in sets
     ]

@@ -116,7 +116,8 @@ def _sample(original: Problem, candidate: Candidate, method: str) -> Sampled:
 def outcomes(problem: Problem, sets: list[Candidate], method: str, bases: list[Sampled]) -> Iterator[Outcome]:
     """`bases` ends up with the first posterior that sampled cleanly, and the latest."""
     for index, candidate in enumerate(sets):
-        if outcome := next(filter(None, (base.reweighted(problem, candidate) for base in bases)), None):
+        usable = [] if candidate.is_jeffreys else bases
+        if outcome := next(filter(None, (base.reweighted(problem, candidate) for base in usable)), None):
             yield outcome
             continue
         try:
@@ -126,7 +127,7 @@ def outcomes(problem: Problem, sets: list[Candidate], method: str, bases: list[S
             continue
         posterior = sampled.posterior
         doubts = tuple(note for note in sampled.fitted.estimate.notes if isinstance(note, Doubt))
-        if not doubts:
+        if not doubts and not candidate.is_jeffreys:
             bases[1:] = [sampled]
         effective = float(weighted.effective_size(posterior.weights) * posterior.efficiency)
         k = weighted.smoothed(posterior.log_ratio[:, None])[1][0] if posterior.trace is None else np.nan

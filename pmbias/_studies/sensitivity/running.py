@@ -27,6 +27,7 @@ from pmbias._results.display import prefixed
 from pmbias._results.fit import fit_by
 from pmbias._results.sensitivity import Sensitivity
 from pmbias._results.tabular import plain_columns
+from pmbias._sources.jeffreys import TEXT, jeffreys_prior
 from pmbias._sources.source import Source
 from pmbias._studies.sensitivity.candidates import Candidate, candidates
 from pmbias._studies.sensitivity.reweighting import Outcome, Sampled, outcomes
@@ -46,6 +47,7 @@ def _by_lindley(problem: Problem, sets: list[Candidate]) -> Iterator[Outcome]:
     expansion = Expansion.at(likelihood, mle.theta)
     for candidate in sets:
         prior = problem.prior.with_factors(candidate.factors)
+        prior = jeffreys_prior(prior, likelihood) if candidate.is_jeffreys else prior
         try:
             theta, notes = expansion.mean(prior, single=True)
             if not likelihood.transform.contains(theta).all():
@@ -153,7 +155,13 @@ def run_sensitivity(given: Source, priors: Any, method: str | None, settings: Op
     references, doubtful, notes = _references(problem, methods)
     if method == "lindley":
         notes += held_notes(problem.likelihood)
-    unnamed = [name for name in given.layout.axes if any(name not in each.factors for each in sets)]
+    texts = {
+        each.label: dict.fromkeys(given.marginal.layout.axes, TEXT)
+        if each.is_jeffreys
+        else {name: factor.text for name, factor in each.factors.items()}
+        for each in sets
+    }
+    unnamed = [name for name in given.layout.axes if any(name not in texts[each.label] for each in sets)]
     about = {
         "name": given.name,
         "n": report.description(given)["n"],
@@ -161,7 +169,7 @@ def run_sensitivity(given: Source, priors: Any, method: str | None, settings: Op
         "grid": list(sets[0].point),
         "references": references,
         "doubtful": doubtful,
-        "priors": {each.label: {name: factor.text for name, factor in each.factors.items()} for each in sets},
+        "priors": texts,
         "otherwise": {name: text for name, text in (given.prior_texts() if unnamed else {}).items() if name in unnamed},
         "diagnosed": bases[0].candidate.label if bases else None,
         "diagnosis": _power_scaling(bases[0]) if bases else {},

@@ -1,6 +1,5 @@
 """Simulate one block of replications, and reduce it to sums."""
 
-import pickle
 from dataclasses import replace
 from functools import lru_cache
 
@@ -15,49 +14,32 @@ from pmbias._inference.fitted import Fitted
 from pmbias._inference.intervals import interval
 from pmbias._inference.quantity import OwnParameters
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.inversion import invert
-from pmbias._likelihood.observation import RandomCensoring
-from pmbias._likelihood.sample import Sample
 from pmbias._methods import METHODS
 from pmbias._solver.maximum import maximum
 from pmbias._solver.solution import Status
 from pmbias._sources.prior import Prior
-from pmbias._sources.sample import complete_prior
-from pmbias._studies.simulation.plan import Plan, Scenario
+from pmbias._storage.pickling import loads
+from pmbias._studies.simulation.plan import Plan
+from pmbias._studies.simulation.scenarios import Scenario
 
 _CALIBRATIONS = 199  # More would make each interval steadier, but change the coverage little.
-# Errors are in units of the true value, or of 1 where that is 0, so that their fourth powers stay finite.
-SUMS = ("kept", "error", "square", "fourth", "covered", "measured", "failed", "outside")
 
 
-def _samples(plan: Plan, setting: Likelihood, theta: np.ndarray, count: int, rng: np.random.Generator) -> Likelihood:
-    samples = setting.draw(theta, count, rng)
-    if not plan.censoring and plan.censor_at is None:
-        return samples
-    (law, params), z = setting.params(theta), samples.sole.sample.lower
-    limit = np.inf if plan.censor_at is None else law.onto_working(params, np.asarray(plan.censor_at, float))
-    if hasattr(plan.censoring, "ppf"):
-        limit = np.minimum(limit, law.onto_working(params, plan.censoring.ppf(rng.random(z.shape))))
-    elif plan.censoring:
-        # Koziol and Green's model: the censoring hazard is a multiple of the failure hazard.
-        below = -np.expm1(np.log(rng.random((z.size, 1, 1))) * (1 - plan.censoring) / plan.censoring)
-        limit = np.minimum(limit, invert(law, params, np.minimum(below, 1 - 1e-16)).reshape(z.shape))
-    return samples.of_sample(Sample.censored(z, -np.inf, limit), RandomCensoring())
-
-
-def _covered(plan: Plan, problem: Problem, name: str, estimate: Estimate, truth: np.ndarray) -> np.ndarray | None:
+def _covered(kind: str, problem: Problem, name: str, estimate: Estimate, truth: np.ndarray) -> np.ndarray | None:
     """Whether each sample's interval covers the truth, if the method has one."""
-    ends, likelihood, options = estimate.interval, problem.likelihood, plan.options
-    if not (METHODS[name].sampled or (plan.interval == "wald" and not METHODS[name].likelihood_based)):
+    ends, likelihood, options = estimate.interval, problem.likelihood, problem.options
+    if not (METHODS[name].sampled or (kind == "wald" and not METHODS[name].likelihood_based)):
         assert likelihood.guesses is not None
+        if options.loss is not None and METHODS[name].bayesian:  # The interval is the same under any loss.
+            return _covered(kind, plain := problem.without_loss(), name, run(name, plain), truth)
         estimate = replace(estimate, theta=np.where(estimate.ok, estimate.theta, likelihood.guesses))
         fitted = Fitted(problem, name, with_covariance(problem, name, estimate))
         parameters = OwnParameters(likelihood.layout.labels, likelihood.box)
-        if plan.interval in accurate.KINDS:  # It does if its test accepts the truth, which spares a search.
+        if kind in accurate.KINDS:  # It does if its test accepts the truth, which spares a search.
             values = np.where(estimate.ok, truth, np.nan)
-            score = testing.scores(fitted, parameters, values, plan.interval, options.resamples or _CALIBRATIONS)[1]
+            score = testing.scores(fitted, parameters, values, kind, options.resamples or _CALIBRATIONS)[1]
             return testing.two_sided(score) >= 1 - options.prob
-        ends = interval(fitted, parameters, fitted.theta, options.prob, plan.interval, options.resamples)[:2]
+        ends = interval(fitted, parameters, fitted.theta, options.prob, kind, options.resamples)[:2]
     return None if ends is None else (ends[0] <= truth) & (truth <= ends[1])
 
 
@@ -67,29 +49,36 @@ def _sums(plan: Plan, problem: Problem, name: str, truth: np.ndarray) -> np.ndar
     # A correction that leaves the parameter space counts, since dropping it would select. It covers nothing.
     kept = estimate.status <= Status.OUTSIDE
     error = np.where(kept, estimate.theta - truth, 0) / np.where(truth == 0, 1, np.abs(truth))
-    covers = _covered(plan, problem, name, estimate, truth)
-    covered = covers is not None and estimate.ok & covers
-    terms = (kept, error, error**2, (error**2) ** 2, covered, kept & (covers is not None), ~kept, kept & ~estimate.ok)
-    return np.stack(np.broadcast_arrays(*terms), axis=1)
+    terms = {"kept": kept, "error": error, "square": error**2, "fourth": (error**2) ** 2}
+    terms |= {"failed": ~kept, "outside": kept & ~estimate.ok}
+    for kind, suffix in plan.suffixes.items():
+        covers = _covered(kind, problem, name, estimate, truth)
+        terms[f"covered{suffix}"] = estimate.ok & (covers is not None and covers)
+        terms[f"measured{suffix}"] = kept & (covers is not None)
+    if (loss := plan.options.bayes_loss) is not None:
+        incurred = np.where(kept, loss.incurred(estimate.theta, truth), 0)
+        unsteady = kept & (estimate.unsteady is not None and estimate.unsteady)
+        terms |= {"loss": incurred, "loss_square": incurred**2, "unsteady": unsteady}
+    return np.stack(np.broadcast_arrays(*(terms[key] for key in plan.sums)), axis=1)
 
 
 def _problem(plan: Plan, entropy: int, scenario: Scenario, index: int, count: int) -> tuple[Problem, np.ndarray]:
     """A block's samples, and the true parameters."""
-    setting, truth = plan.setting(scenario)
+    setting, truth = plan.subject.setting(scenario)
     rng = np.random.default_rng([entropy, scenario.n, index, *truth[:, 0].copy().view(np.uint64).tolist()])
-    samples = _samples(plan, setting, truth, max(count, 2), rng)  # One sample alone would be treated as a user's.
+    samples = plan.subject.samples(setting, truth, max(count, 2), rng)  # One sample alone would be treated as a user's.
 
     def prior(likelihood: Likelihood) -> Prior:
         # A default prior may be centred on a starting point, which must not be the truth.
         mle = problem.mle if likelihood is samples else maximum(likelihood)
-        return complete_prior(plan.factors, replace(likelihood, guesses=mle.theta))
+        return plan.subject.prior(replace(likelihood, guesses=mle.theta))
 
     problem = Problem(None, plan.options, int(rng.integers(2**63)), samples, prior)
     return problem, truth
 
 
 def simulate_block(plan: Plan, entropy: int, scenario: Scenario, index: int) -> np.ndarray:
-    """The `SUMS` of each method and parameter. All the methods see the same samples."""
+    """The plan's sums for each method and parameter. All the methods see the same samples."""
     count = min(scenario.block, plan.replications - index * scenario.block)
     problem, truth = _problem(plan, entropy, scenario, index, count)
     return np.array([_sums(plan, problem, name, truth)[..., :count].sum(axis=-1) for name in plan.methods])
@@ -97,15 +86,13 @@ def simulate_block(plan: Plan, entropy: int, scenario: Scenario, index: int) -> 
 
 def prior_doubts(plan: Plan, entropy: int, scenario: Scenario) -> tuple[str, ...]:
     """Whether improper priors leave the posterior improper, judged on a few samples."""
-    if not any(METHODS[name].bayesian for name in plan.methods) or all(
-        factor.proper for factor in plan.factors.values()
-    ):
+    if not plan.is_bayesian:
         return ()
     density = Density.of(_problem(plan, entropy, scenario, 0, 3)[0])
     return next(filter(None, (density.take(column).improper() for column in np.arange(3)[:, None])), ())
 
 
-_unpickled = lru_cache(maxsize=4)(pickle.loads)
+_unpickled = lru_cache(maxsize=4)(loads)
 
 
 @quiet

@@ -13,7 +13,7 @@ import numpy as np
 from pmbias import _limits
 from pmbias._errors import DataError
 
-_FORMAT, _VERSION = "pmbias study checkpoint", 1
+_FORMAT, _VERSION = "pmbias study checkpoint", 2  # Version 1 lacks entries that are None in all its studies.
 
 
 def _digest(record: dict[str, Any]) -> str:
@@ -53,7 +53,7 @@ class Checkpoint:
             if saved.pop("sha256") != _digest(saved):
                 raise KeyError("sha256")
             study = json.loads(json.dumps(self.study))
-            differences = [key for key, value in study.items() if saved["study"][key] != value]
+            differences = [key for key in study | saved["study"] if saved["study"].get(key) != study.get(key)]
             if seeded and saved["seed"] != fresh.entropy:
                 differences.append("seed")
             if differences:
@@ -61,7 +61,7 @@ class Checkpoint:
             return Tally(saved["seed"], saved["done"], np.array(saved["sums"], float).reshape(fresh.sums.shape))
         except DataError:
             raise
-        except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
+        except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
             raise self._refusal("is damaged, or is not a pmbias checkpoint") from error
 
     def save(self, tally: Tally) -> None:

@@ -8,7 +8,6 @@ from itertools import islice, tee
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
 import joblib
 import numpy as np
 
@@ -16,9 +15,11 @@ from pmbias._errors import DataError
 from pmbias._estimators.options import entropy_of
 from pmbias._progress import progress
 from pmbias._results.study import Study
-from pmbias._studies.simulation.blocks import SUMS, prior_doubts, simulate_block, simulate_chunk
+from pmbias._storage.pickling import dumps
+from pmbias._studies.simulation.blocks import prior_doubts, simulate_block, simulate_chunk
 from pmbias._studies.simulation.checkpoint import Checkpoint, Tally
-from pmbias._studies.simulation.plan import Plan, Scenario
+from pmbias._studies.simulation.plan import Plan
+from pmbias._studies.simulation.scenarios import Scenario
 from pmbias._studies.simulation.table import study_of
 
 # Seconds: workers take several to import PyMC, so they start only when more work than this remains.
@@ -57,7 +58,7 @@ def _results(
     blocks, ahead = tee(blocks)
     if next(ahead, None) is not None:
         del ahead
-        packed = cloudpickle.dumps(Plan(**{name: getattr(plan, name) for name in Plan.__dataclass_fields__}))
+        packed = dumps(plan)
         tasks = (joblib.delayed(simulate_chunk)(packed, tally.entropy, chunk) for chunk in _chunks(blocks, chunk_size))
         for sums in joblib.Parallel(n_jobs, return_as="generator", batch_size=1)(tasks):
             yield from sums
@@ -88,7 +89,7 @@ def run_study(
     checkpoint: str | os.PathLike[str] | None,
     progressbar: bool | None,
 ) -> Study:
-    shape = len(grid), len(plan.methods), plan.setting(grid[0])[0].size, len(SUMS)
+    shape = len(grid), len(plan.methods), plan.subject.setting(grid[0])[0].size, len(plan.sums)
     tally, file = Tally(entropy_of(seed), 0, np.zeros(shape)), None
     if checkpoint is not None:
         if not isinstance(checkpoint, str | os.PathLike):

@@ -1,0 +1,198 @@
+"""`simulate`: check what the user asks of a simulation study, and run it."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from numpy.typing import ArrayLike
+
+from pmbias import _limits
+from pmbias._api.arguments import options_among, spellchecked
+from pmbias._api.fitting import source_among
+from pmbias._distributions.catalog import resolve
+from pmbias._errors import DataError, warn
+from pmbias._estimators.options import Options
+from pmbias._graphs.kernel import quiet
+from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.from_family import check_values
+from pmbias._likelihood.term import Trait
+from pmbias._methods import METHODS, Need, method_names
+from pmbias._results.fit import Fit
+from pmbias._results.study import Study
+from pmbias._sources.from_bambi import is_bambi
+from pmbias._sources.sample import SampleSource
+from pmbias._sources.source import Source
+from pmbias._studies.simulation import scenarios
+from pmbias._studies.simulation.plan import Plan
+from pmbias._studies.simulation.running import run_study
+from pmbias._studies.simulation.scenarios import Scenario
+from pmbias._studies.simulation.schemes import Scheme
+from pmbias._studies.simulation.subjects import FamilySubject, SourceSubject, Subject
+from pmbias._types import (
+    CensoringTimes,
+    FamilyLike,
+    Information,
+    LossLike,
+    Model,
+    Names,
+    Positions,
+    Priors,
+    Seed,
+    StudyInterval,
+)
+
+_USUAL_METHODS, _USUAL_INTERVALS = ("mle", "reml", "cox_snell", "firth"), ("wald", "profile", "accurate")
+_NOT_IN_A_STUDY = dict.fromkeys(("data", "event", "weights", "entry", "removed", "start", "potentials"))
+
+Design = tuple[Subject, list[Scenario]]
+
+
+def _of_family(family: Any, params: Any, n: Any, fixed: Any, priors: Any, scheme: Scheme) -> Design:
+    family = resolve(family)
+    if n is None and (n := scheme.units) is None:
+        raise DataError("A study of a family needs n, the sample size.")
+    grid = scenarios.of_family(params, n)
+    return FamilySubject(family, check_values(family, fixed, "fixed"), priors, scheme), grid
+
+
+def _of_source(source: Source, params: Any, n: Any, scheme: Scheme) -> Design:
+    if not scheme.is_complete or not (n is None or np.array_equal(n, source.n)):
+        raise DataError("This study keeps its own design. Leave out n, censoring, censor_at, entry and removed.")
+    source.check()
+    return SourceSubject(source), scenarios.of_model(params, source.layout, source.n, source.likelihood.capacity)
+
+
+def _of_fit(fit: Fit, params: Any, n: Any, priors: Any, scheme: Scheme) -> Design:
+    source = fit._fitted.source.marginal
+    source = source if priors is None else source.with_priors(priors)
+    scenarios.check_mapping(params := {} if params is None else params)
+    own = np.concatenate([np.ravel(fit.params[name]) for name in source.layout.axes])[:, None]
+    params = source.layout.split(source.ties.whole(own[source.ties.kept])[:, 0]) | dict(params)
+    if isinstance(source, SampleSource) and source.likelihood.offers(Need.ONE_SAMPLE):
+        params = {name: np.asarray(value).tolist() for name, value in params.items()}
+        n = scheme.units or source.n if n is None else n
+        return _of_family(source.family, params, n, source.fixed, source.state()["priors"], scheme)
+    return _of_source(source, params, n, scheme)
+
+
+def _usual_methods(likelihood: Likelihood, own: list[str]) -> list[str]:
+    """Those that apply, and are quick enough to repeat."""
+
+    def applies(needs: Need) -> bool:
+        slow = Need.EXPECTATIONS in needs and Trait.SIMULATED in likelihood.traits
+        return not slow and likelihood.offers(needs) and (Need.EFFECTS not in needs or likelihood.mixed is not None)
+
+    names = dict.fromkeys([*_USUAL_METHODS, *("importance" if name == "mcmc" else name for name in own)])
+    return [name for name in names if applies(METHODS[name].needs)]
+
+
+@quiet
+@spellchecked
+def simulate(
+    family: FamilyLike | Model | Fit,
+    params: Mapping[str, ArrayLike | Iterable[float]] | None = None,
+    *,
+    n: int | Iterable[int] | None = None,
+    methods: Names | None = None,
+    replications: int = 1000,
+    fixed: Mapping[str, ArrayLike] | None = None,
+    priors: Priors | None = None,
+    loss: LossLike | None = None,
+    random: Names | None = None,
+    censoring: float | CensoringTimes | None = None,
+    censor_at: float | None = None,
+    entry: ArrayLike | None = None,
+    removed: ArrayLike | None = None,
+    interval: StudyInterval | Iterable[StudyInterval] | None = None,
+    seed: Seed | None = None,
+    n_jobs: int | None = None,
+    chunk_size: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progressbar: bool | None = None,
+    prob: float = Options.prob,
+    information: Information | None = None,
+    resamples: int | None = None,
+    parametric: bool = Options.parametric,
+    positions: Positions = "weibull",
+    draws: int | None = None,
+) -> Study:
+    """Measure the bias, RMSE and coverage of estimators, on the same simulated samples.
+
+    Parameters
+    ----------
+    family : family, model or Fit
+        A family; a PyMC or Bambi model, whose predictors, groups and censoring are kept; or a fit, to repeat its own
+        study at its own estimate. The notes then say which method and interval did best.
+    params : dict
+        The true value of each parameter. Lists here and in `n` span a grid of scenarios. A fit supplies any that are
+        left out.
+    n : int or list of int
+        The sample size, for a family or a fit to a complete sample. `removed` or `entry` can imply it.
+    methods : list of str, optional
+        Any of `fit`'s but "mcmc", for which "importance" stands. By default those of "mle", "reml", "cox_snell" and
+        "firth" that apply, and a fit's own.
+    replications : int
+        The number of samples in each scenario.
+    fixed, priors, random, prob, information, resamples, parametric, positions, draws
+        As in `fit`. A fixed value is also the true one.
+    loss : pair, optional
+        As in `fit`. The table then has every method's risk, which is its mean loss.
+    censoring : float or frozen distribution, optional
+        Right-censor this fraction at random, with a hazard proportional to the family's; or censor after times
+        from this distribution, which needs a ``ppf`` method. Both count from a unit's entry.
+    censor_at : float, optional
+        Right-censor every value above this one.
+    entry : array_like, optional
+        The age at which each unit comes under observation, or one age for all.
+    removed : array_like, optional
+        How many survivors to withdraw at each failure.
+    interval : str or list of str, optional
+        The kinds whose coverage is measured, of "wald", "profile", "bootstrap", "rstar", "calibrated" and "accurate".
+        By default "wald", and for a fit "profile" and "accurate" too. "importance" always uses its equal-tailed
+        interval. The last three calibrate on 199 resamples, unless `resamples` says otherwise.
+    seed : int or numpy.random.Generator, optional
+        Fixes the table, whatever `n_jobs` and `chunk_size` are.
+    n_jobs : int, optional
+        The number of joblib workers. By default all cores, once the study proves long enough to repay them.
+    chunk_size : int, optional
+        About how many replications a worker gets at a time.
+    checkpoint : path, optional
+        A file to save progress in. The same call resumes from it.
+    progressbar : bool, optional
+        By default, shown in a terminal or a notebook.
+
+    Examples
+    --------
+    >>> import pmbias as pb
+    >>> study = pb.simulate("exponential", {"lam": 1}, n=5, methods=["mle", "firth"], replications=40_000, seed=1)
+    >>> study.table.set_index("method")["bias"].abs().round(1).to_dict()
+    {'mle': 0.2, 'firth': 0.0}
+    """
+    count = _limits.count("replications", replications, _limits.REPLICATIONS)
+    scheme, own, kinds = Scheme.of(censoring, censor_at, entry, removed), [], ["wald"]
+    if isinstance(family, Fit):
+        if fixed is not None or random is not None:
+            raise DataError("A study of a fit keeps what that holds and integrates out. Leave out fixed and random.")
+        subject, grid = _of_fit(family, params, n, priors, scheme)
+        own, kinds, loss = [family.method], list(_USUAL_INTERVALS), loss or family._fitted.problem.options.loss  # type: ignore[assignment]
+    elif isinstance(family, pm.Model) or is_bambi(family):
+        source = source_among(_NOT_IN_A_STUDY | {"source": family, "fixed": fixed, "priors": priors, "random": random})
+        subject, grid = _of_source(source.marginal, params, n, scheme)
+    elif random is not None:
+        raise DataError("random= is for a pm.Model that has random effects. Leave it out.")
+    else:
+        subject, grid = _of_family(family, params, n, fixed, priors, scheme)
+    if interval is not None:
+        kinds = list(dict.fromkeys(interval)) if isinstance(interval, list | tuple) else [interval]  # type: ignore[list-item]
+    settings = options_among(locals() | {"progressbar": None, "interval": None})  # Both are the study's own.
+    names = _usual_methods(subject.setting(grid[0])[0], own) if methods is None else method_names(methods)
+    plan = Plan(subject, names, count, kinds, settings)
+    plan.check(grid)
+    if n_jobs is not None and not _limits.count("n_jobs", n_jobs, _limits.WORKERS, -_limits.WORKERS):
+        raise DataError("n_jobs cannot be 0. Give 1 to stay in this process, or -1 for all cores.")
+    chunk_size = _limits.count("chunk_size", 1 if chunk_size is None else chunk_size, _limits.REPLICATIONS)
+    study = run_study(plan, grid, seed, n_jobs, chunk_size, checkpoint, progressbar)
+    warn(study.notes)
+    return study
