@@ -25,7 +25,7 @@ def under_loss(loss: Loss, estimator: Estimator, problem: Problem) -> Estimate:
     loss.check(declared.layout.labels, declared.box.lower)
     estimate = estimator(problem)
     if (posterior := estimate.posterior) is not None:
-        theta, unsteady = loss.from_draws(posterior.points[..., None], posterior.weights[:, None])
+        theta, unsteady = loss.from_draws(posterior.points[..., None], posterior.log_ratio[:, None])
         estimate = replace(estimate, theta=theta, unsteady=unsteady)
     elif estimate.unsteady is None and estimate.covariance is not None:  # A batch that sampled has applied the loss.
         estimate = _expanded(loss, problem, estimate)

@@ -154,7 +154,7 @@ def _batch(problem: Problem, density: Density, rng: np.random.Generator) -> Esti
     def record(columns: np.ndarray, draws: Draws) -> None:
         theta[:, columns], covariance[..., columns] = weighted.mean_and_covariance(draws.points, draws.weights)
         if loss is not None:
-            theta[:, columns], unsteady[:, columns] = loss.from_draws(draws.points, draws.weights)
+            theta[:, columns], unsteady[:, columns] = loss.from_draws(draws.points, draws.log_ratio)
         lower[:, columns], upper[:, columns] = weighted.equal_tails(draws.points, draws.weights, problem.options.prob)
         usable = (draws.k <= _USABLE_K) & np.isfinite(theta[:, columns]).all(axis=0)
         status[columns] = np.where(usable, Status.OK, Status.UNCERTIFIED)

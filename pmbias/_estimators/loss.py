@@ -9,6 +9,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy.special import log_softmax, logsumexp
 
 from pmbias._errors import DataError, unknown
 
@@ -63,15 +64,15 @@ class Loss:
         tilt = self.c * (self._scaled(estimate) - self._scaled(truth))
         return np.where(np.isfinite(tilt), np.expm1(tilt) - tilt, np.inf)
 
-    def from_draws(self, values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The estimates from ``values[row, draw, ...]``, and which of them a few draws decide."""
-        exponent = np.where(weights > 0, -self.c * self._scaled(values), -np.inf)
-        top = exponent.max(axis=1, keepdims=True)
-        excess = (weights * np.expm1(exponent - top)).sum(axis=1)  # keeps its digits when c is tiny
-        terms = weights * np.exp(exponent - top)
-        mean = terms.sum(axis=1)
-        log_mean = top[:, 0] + np.where(mean > 0.5, np.log1p(excess), np.log(mean))
-        share = mean**2 / (terms**2).sum(axis=1) * (weights**2).sum(axis=0)
+    def from_draws(self, values: np.ndarray, log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The estimates from ``values[row, draw, sample]``, and which of them a few draws decide.
+
+        The weights must not be smoothed or floored, as the loss can magnify the least of them past all the others.
+        """
+        log_weights = log_softmax(log_weights, axis=0)
+        exponent = np.where(log_weights > -np.inf, log_weights - self.c * self._scaled(values), -np.inf)
+        log_mean = logsumexp(exponent, axis=1)
+        share = np.exp(logsumexp(2 * log_weights, axis=0) + 2 * log_mean - logsumexp(2 * exponent, axis=1))
         return self._unscaled(-log_mean / self.c), share < _LEAST_SHARE
 
     def from_expansion(self, mle: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -75,7 +75,7 @@ def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray,
     posterior = fitted.estimate.posterior
     mean, se, notes = _by_method(fitted if posterior else fitted.without_loss, quantity)
     if posterior is not None:
-        estimate, unsteady = loss.from_draws(quantity.values(posterior.points)[..., None], posterior.weights[:, None])
+        estimate, unsteady = loss.from_draws(quantity.values(posterior.points)[..., None], posterior.log_ratio[:, None])
     else:
         likelihood, mle = fitted.likelihood, fitted.problem.mle.theta
         slopes = along(quantity.values, likelihood.box, mle, root(likelihood.covariance(mle, "observed")))[0]

@@ -67,6 +67,8 @@ class Law:
         """The named formula of the values `a` and `b`, or None if the family lacks it."""
         family, scale = self.family, self.family.scale
         match name:
+            case "logcdf" | "logccdf" if family.tails:
+                return [family.tails(a, **p)[name == "logccdf"]]
             case "logp" | "logcdf" | "logccdf":
                 formula = getattr(family, name)
                 return formula and [formula(a, **p)]

@@ -20,6 +20,7 @@ CELLS = 200_000  # the most numbers in one working array
 # The censoring times are pooled to keep to this many integrals, but into no fewer groups than this.
 _INTEGRALS, _FEWEST_TIMES = 20_000, 32
 _SHARED_COST = 20  # A shared law counts as this many rows, which pools its times into 1,000.
+_TIE = 1e-12  # of the greatest age. Times since entry that differ by less are equal but for rounding.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,7 +130,9 @@ class RandomCensoring(Observation):
     def _follow_up(self, law: Law, params: Params, sample: Sample, most: int) -> tuple[np.ndarray, np.ndarray]:
         """The times for which a unit may be followed, and their probabilities."""
         if self.staggered:
-            followed = law.value("to_data", params, sample.lower) - self._entry(law, params)
+            exits = law.value("to_data", params, sample.lower)
+            unit = _TIE * 10 ** np.ceil(np.log10(np.abs(exits).max(axis=0)))
+            followed = np.round((exits - self._entry(law, params)) / unit) * unit
             sample = Sample(followed, np.where(sample.exact, followed, np.inf))
         return sample.censoring_times(most)
 

@@ -30,7 +30,7 @@ def log_probability(law: Law, order: int, params: Params, lower: Any, upper: Any
         if len(columns) and law.has(name, order):
             part = law.jet(name, order, select(params, columns), a[columns], b[columns])
             sound = np.isfinite(sum(term.reshape(-1, len(columns)).sum(axis=0) for term in part))
-            if name == "between" or not law.family.exact_tails:
+            if name == "between" or not (law.family.exact_tails or law.family.tails):
                 sound &= part[0] > _SMALL
             if law.family.ends is not None:  # Beyond an end that moves, there is nothing to integrate.
                 sound |= part[0] == -np.inf

@@ -66,5 +66,5 @@ def test_failures_are_shown():
     rows.loc[rows.method == "mle", "failed"] = 3
     rows.loc[rows.method == "firth", ["bias", "rmse"]] = np.nan
     figure = study(rows, [])
-    assert_allclose(lines(panel(figure, "var bias 0"), "failed"), [[[10, -0.1]]])
+    assert_allclose(lines(panel(figure, "var bias 0"), "failed"), [[[9.75, -0.1]]])  # to the left of firth
     assert "failed" in legend(figure)[-1]

@@ -94,7 +94,7 @@ def test_another_density_of_the_same_name_is_refused(tmp_path):
         (lambda text: text.replace('"done": 3', '"done": 2'), "damaged"),
         (lambda text: "x,y\n1,2\n", "not a pmbias checkpoint"),
         (lambda text: "[1, 2]", "not a pmbias checkpoint"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "newer pmbias"),
+        (lambda text: text.replace('"version": 2', '"version": 3'), "newer pmbias"),
     ],
 )
 def test_a_damaged_file_is_refused(path, damage, message):

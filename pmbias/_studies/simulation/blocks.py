@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,16 @@ def _covered(kind: str, problem: Problem, name: str, estimate: Estimate, truth: 
     return None if ends is None else (ends[0] <= truth) & (truth <= ends[1])
 
 
+def _shared_coverage(kind: str, problem: Problem, name: str, estimate: Estimate, truth: np.ndarray) -> Any:
+    """Intervals that follow a likelihood are costly, and the same for all the methods that share that likelihood."""
+    if kind in ("wald", "bootstrap") or METHODS[name].bayesian:
+        return _covered(kind, problem, name, estimate, truth)
+    key = "covered", kind, METHODS[name].objective, estimate.ok.tobytes()
+    if key not in problem.shared:
+        problem.shared[key] = _covered(kind, problem, name, estimate, truth)
+    return problem.shared[key]
+
+
 def _sums(plan: Plan, problem: Problem, name: str, truth: np.ndarray) -> np.ndarray:
     """Indexed by parameter, sum and sample."""
     estimate = run(name, problem)
@@ -52,7 +63,7 @@ def _sums(plan: Plan, problem: Problem, name: str, truth: np.ndarray) -> np.ndar
     terms = {"kept": kept, "error": error, "square": error**2, "fourth": (error**2) ** 2}
     terms |= {"failed": ~kept, "outside": kept & ~estimate.ok}
     for kind, suffix in plan.suffixes.items():
-        covers = _covered(kind, problem, name, estimate, truth)
+        covers = _shared_coverage(kind, problem, name, estimate, truth)
         terms[f"covered{suffix}"] = estimate.ok & (covers is not None and covers)
         terms[f"measured{suffix}"] = kept & (covers is not None)
     if (loss := plan.options.bayes_loss) is not None:

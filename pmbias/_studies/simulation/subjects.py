@@ -11,6 +11,7 @@ from pmbias._errors import DataError
 from pmbias._likelihood.checks import check_densities
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.from_family import at_parameters
+from pmbias._likelihood.linalg import diagonal
 from pmbias._likelihood.parameters import Layout
 from pmbias._methods import Need
 from pmbias._sources.factors import given_factors
@@ -161,9 +162,9 @@ class SourceSubject(Subject):
         """A design is known by what is drawn from it."""
         likelihood, theta = self.setting(scenario)
         samples = likelihood.draw(theta, 2, np.random.default_rng(0))
-        loglik = samples.loglik(likelihood.box.off_ends(theta).repeat(2, axis=1))
+        loglik, _, hessian = samples.derivatives(likelihood.box.off_ends(theta).repeat(2, axis=1))
         return {
-            "model": [self.name, *(f"{value:.6g}" for value in loglik)],
+            "model": [self.name, *(f"{value:.6g}" for value in (*loglik, *diagonal(hessian)[:, 0]))],
             "fixed": {name: sketch(value) for name, value in self._source.fixed.items()},
             "priors": self.prior_texts(),
         }
