@@ -1,6 +1,6 @@
-"""Measure how often each kind of 95% interval covers the truth, and each estimator's bias and RMSE.
+"""Measure how often bootstrap and posterior intervals cover the truth, and each estimator's bias and RMSE.
 
-It prints the tables of docs/choosing.md as Markdown, in about 15 minutes of one core by default.
+It prints those tables of docs/choosing.md as Markdown, in about 10 minutes of one core by default.
 """
 
 import argparse
@@ -18,7 +18,7 @@ FAMILIES = {
     "Weibull": {"alpha": 2, "beta": 1},
     "ECR": {"beta": 0.5, "lam": 1},
 }
-SIZES = [10, 20, 50]
+SIZE = 10  # for the intervals
 METHODS = ["mle", "cox_snell", "firth", "firth_penalized", "median", "bootstrap", "mps", "importance"]
 RESAMPLES = 199  # With (199 + 1) * 0.025 a whole number, an exact pivot covers exactly 95%.
 SEED = 1
@@ -57,32 +57,11 @@ def posterior_coverage(family, n, replications):
 def coverage(replications):
     fewer, parts = max(replications // 5, 2), {}
     for family in FAMILIES:
-        studies = {
-            kind: simulated(family, SIZES, "mle", replications, interval=kind, resamples=RESAMPLES)
-            for kind in ("wald", "profile", "bootstrap")
-        }
-        studies = {kind: table.set_index(["parameter", "n"]) for kind, table in studies.items()}
-        table = pd.DataFrame({kind: study["coverage"] for kind, study in studies.items()})
-        table[["eti", "hdi"]] = pd.concat({n: posterior_coverage(family, n, fewer) for n in SIZES}).swaplevel()
-        table["no MLE"] = studies["wald"]["failed"] / replications
-        parts[family] = table.loc[list(FAMILIES[family])]
+        study = simulated(family, SIZE, "mle", replications, interval="bootstrap", resamples=RESAMPLES)
+        table = study.set_index("parameter")["coverage"].to_frame("bootstrap")
+        parts[family] = table.join(posterior_coverage(family, SIZE, fewer))
     title = f"Coverage in %. Monte Carlo error: {error(replications)}, or {error(fewer)} for eti and hdi."
     show(title, (100 * pd.concat(parts, names=["family"])).round(1))
-
-
-def weibull(replications):
-    """The shape and the 10% quantile at n = 10, where the bootstrap should cover 94% to 96%."""
-    law, rng = pb.freeze("weibull", **FAMILIES["Weibull"]), np.random.default_rng(SEED)
-    truth, covered = pd.Series({"shape": law.params["alpha"], "10% quantile": law.ppf(0.1)}), []
-    for sample in law.rvs((replications, 10), seed=rng):
-        fit = pb.fit("weibull", sample, seed=rng)
-        ends = fit.derive(
-            lambda alpha, beta: {"shape": alpha, "10% quantile": beta * (-np.log(0.9)) ** (1 / alpha)},
-            resamples=RESAMPLES,
-        )
-        covered.append(covers(ends, truth))
-    table = (100 * pd.DataFrame(covered).mean()).round(1).to_frame("bootstrap")
-    show(f"Weibull at n = 10: coverage in %. Monte Carlo error: {error(replications)}.", table)
 
 
 def estimators(replications):
@@ -110,10 +89,10 @@ def estimators(replications):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (coverage, weibull, estimators)}
+    parts = {part.__name__: part for part in (coverage, estimators)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=4000, help="the slowest kinds use a half or a fifth")
-    parser.add_argument("--only", choices=parts, help="one part, and not all three")
+    parser.add_argument("--only", choices=parts, help="one part, and not both")
     arguments = parser.parse_args()
     # Doubtful samples are expected here, and count like any other.
     warnings.simplefilter("ignore", pb.AccuracyWarning)

@@ -32,6 +32,7 @@ EXPECTED, THRESHOLD, CORRECTED = "_likelihood/expected.py", "_estimators/thresho
 LIKELIHOOD, OTHERS = "estimators/test_likelihood_methods.py", "estimators/test_distance_and_bootstrap.py"
 WRAPPER, CURVED, DERIVED = "_likelihood/threshold.py", "sources/test_corrections.py", "inference/test_derived.py"
 VECTORS, TIED, LINEAR = "wider/test_vectors.py", "wider/test_constraints.py", "_likelihood/mixed/linear.py"
+LIFE, BAYES, FAMILIES = (f"lifetimes/test_{name}.py" for name in ("life_tests", "objective_bayes", "families"))
 
 # fmt: off
 MUTANTS = {
@@ -105,6 +106,21 @@ MUTANTS = {
     "modified_ratio": Mutant("_inference/rstar.py", "(1 - log_c / w)", "(1 + log_c / w)", "accurate/test_tests.py"),
     "calibration": Mutant("_inference/calibration.py", "np.sort(simulated[", "np.sort(-simulated[", CALIBRATION),
     "prediction": Mutant("_inference/prediction.py", "xtol=1e-6)", "xtol=1e-6) * 0.9", "accurate/test_prediction.py"),
+    "entry": Mutant("_likelihood/design.py", "else vector.sum(axis=1)", "else vector[:, 0]", LIFE),
+    "entry_draws": Mutant("_likelihood/inversion.py", "[0] + np.log1p(-uniform)", "[0] / 2 + np.log1p(-uniform)", LIFE),
+    "removed": Mutant("_likelihood/from_family.py", "(removed=removed)", "(removed=removed[::-1])", LIFE),
+    "product_limit": Mutant("_plots/_survivors.py", "np.sort(entry), times)", 'np.sort(entry), times, "right")', LIFE),
+    "jeffreys": Mutant("_sources/jeffreys.py", "[expected.penalty(),", "[2 * expected.penalty(),", BAYES),
+    "jeffreys_exchange": Mutant("_sources/jeffreys.py", "new[0].sum() - old[0].sum()", "new[0].sum()", BAYES),
+    "patches": Mutant("_likelihood/patches.py", "_TOLERANCE = 1e-5", "_TOLERANCE = 1e5", BAYES),
+    "loss": Mutant("_estimators/loss.py", "log_weights - self.c *", "log_weights + self.c *", BAYES),
+    "loss_lindley": Mutant("_estimators/loss.py", "step / mle - variance / 2", "step / mle + variance", BAYES),
+    "risk": Mutant("_estimators/loss.py", "np.expm1(tilt) - tilt", "np.expm1(-tilt) + tilt", BAYES),
+    "gap": Mutant("_inference/gap.py", "slopes @ expansion.skewness", "slopes @ expansion.skewness / 2", BAYES),
+    "generator": Mutant("_distributions/generators.py", "(power - 1) * log_p", "power * log_p", FAMILIES),
+    "integrated_tails": Mutant("_distributions/tails.py", "np.pi / 32", "np.pi / 31", FAMILIES),
+    "extremes": Mutant("_distributions/extremes.py", "(_ORDERS + 1), xi * y", "(_ORDERS + 1) ** 1.1, xi * y", FAMILIES),
+    "verdict": Mutant("_studies/simulation/verdict.py", "min(miss,", "max(miss,", "study/test_own_designs.py"),
 }
 # fmt: on
 

@@ -54,6 +54,15 @@ def test_a_version_1_file_resumes(tmp_path):
     assert_near(resumed, "bias", 2 / 9)
 
 
+def test_a_version_2_file_resumes(tmp_path):
+    """The file holds the first of two blocks, with all that version 1 lacks. Never write it again."""
+    path = Path(shutil.copy(Path(__file__).with_name("checkpoint_v2.json"), tmp_path))
+    design = {"removed": [2, 0, 0, 0, 0, 5], "loss": ("entropy", 1), "interval": ["wald", "profile"], "methods": "mle"}
+    resumed = simulate("exponential", {"lam": 2}, replications=4000, checkpoint=path, **design)
+    assert_near(rows(resumed, "lam").loc["mle"], "bias", 2 / 5)
+    assert_frame_equal(resumed.table, simulate("exponential", {"lam": 2}, replications=4000, **design).table)
+
+
 def test_a_finished_study_is_read_back(path):
     assert_frame_equal(simulate(**DESIGN, checkpoint=path).table, simulate(**DESIGN).table, check_exact=True)
 
