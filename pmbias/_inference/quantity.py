@@ -58,7 +58,7 @@ class Quantity:
     def named(self, rows: np.ndarray) -> str:
         """The first few labels of the rows that a mask selects, for a note."""
         labels = [self.labels[row] for row in np.flatnonzero(rows)]
-        names = [f"{label:g}" if isinstance(label, float) else label for label in labels[:5]]
+        names = [f"{label:g}" if isinstance(label, float) else str(label) for label in labels[:5]]
         return self.noun.format(", ".join(names) + (", ..." if len(labels) > 5 else ""))
 
     def doubt(self, rows: np.ndarray, text: str) -> list[str]:

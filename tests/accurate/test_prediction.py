@@ -43,6 +43,11 @@ def test_a_normal_regression_has_students_intervals(method):
     assert_near(table.iloc[:, 1:3], STUDENT.iloc[:, 1:3], 0.02)
 
 
+def test_a_note_names_the_cases_that_it_concerns():
+    table = pb.fit(line(), interval="accurate", seed=1).predict({"x": NEW}, resamples=200)
+    assert "'accurate' took r* for the mean of case 0, 1." in table.attrs["notes"]
+
+
 def test_so_has_its_posterior_predictive():
     fit = pb.fit(line(), method="importance", priors={"sigma": (0, 0)}, seed=1)
     assert_near(fit.predict({"x": NEW}), STUDENT, 0.04)
