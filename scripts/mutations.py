@@ -113,7 +113,7 @@ MUTANTS = {
     "jeffreys": Mutant("_sources/jeffreys.py", "[expected.penalty(),", "[2 * expected.penalty(),", BAYES),
     "jeffreys_exchange": Mutant("_sources/jeffreys.py", "new[0].sum() - old[0].sum()", "new[0].sum()", BAYES),
     "patches": Mutant("_likelihood/patches.py", "_TOLERANCE = 1e-5", "_TOLERANCE = 1e5", BAYES),
-    "loss": Mutant("_estimators/loss.py", "log_weights - self.c *", "log_weights + self.c *", BAYES),
+    "loss": Mutant("_estimators/loss.py", ", -self.c * self._scaled", ", self.c * self._scaled", BAYES),
     "loss_lindley": Mutant("_estimators/loss.py", "step / mle - variance / 2", "step / mle + variance", BAYES),
     "risk": Mutant("_estimators/loss.py", "np.expm1(tilt) - tilt", "np.expm1(-tilt) + tilt", BAYES),
     "gap": Mutant("_inference/gap.py", "slopes @ expansion.skewness", "slopes @ expansion.skewness / 2", BAYES),

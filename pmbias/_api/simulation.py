@@ -13,7 +13,6 @@ from pmbias._api.arguments import options_among, spellchecked
 from pmbias._api.fitting import source_among
 from pmbias._distributions.catalog import resolve
 from pmbias._errors import DataError, warn
-from pmbias._estimators.options import Options
 from pmbias._graphs.kernel import quiet
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.from_family import check_values
@@ -44,6 +43,7 @@ from pmbias._types import (
 )
 
 _USUAL_METHODS, _USUAL_INTERVALS = ("mle", "reml", "cox_snell", "firth"), ("wald", "profile", "accurate")
+_INHERITED = ("prob", "information", "parametric", "positions", "loss")  # from a fit
 _NOT_IN_A_STUDY = dict.fromkeys(("data", "event", "weights", "entry", "removed", "start", "potentials"))
 
 Design = tuple[Subject, list[Scenario]]
@@ -111,11 +111,11 @@ def simulate(
     chunk_size: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progressbar: bool | None = None,
-    prob: float = Options.prob,
+    prob: float | None = None,
     information: Information | None = None,
     resamples: int | None = None,
-    parametric: bool = Options.parametric,
-    positions: Positions = "weibull",
+    parametric: bool | None = None,
+    positions: Positions | None = None,
     draws: int | None = None,
 ) -> Study:
     """Measure the bias, RMSE and coverage of estimators, on the same simulated samples.
@@ -136,7 +136,8 @@ def simulate(
     replications : int
         The number of samples in each scenario.
     fixed, priors, random, prob, information, resamples, parametric, positions, draws
-        As in `fit`. A fixed value is also the true one.
+        As in `fit`. A fixed value is also the true one. A study of a fit keeps that fit's priors, level, loss and
+        options, but for the numbers of resamples and draws.
     loss : pair, optional
         As in `fit`. The table then has every method's risk, which is its mean loss.
     censoring : float or frozen distribution, optional
@@ -172,11 +173,13 @@ def simulate(
     """
     count = _limits.count("replications", replications, _limits.REPLICATIONS)
     scheme, own, kinds = Scheme.of(censoring, censor_at, entry, removed), [], ["wald"]
+    inherited = {}
     if isinstance(family, Fit):
         if fixed is not None or random is not None:
             raise DataError("A study of a fit keeps what that holds and integrates out. Leave out fixed and random.")
         subject, grid = _of_fit(family, params, n, priors, scheme)
-        own, kinds, loss = [family.method], list(_USUAL_INTERVALS), loss or family._fitted.problem.options.loss  # type: ignore[assignment]
+        own, kinds = [family.method], list(_USUAL_INTERVALS)
+        inherited = {name: getattr(family._fitted.problem.options, name) for name in _INHERITED}
     elif isinstance(family, pm.Model) or is_bambi(family):
         source = source_among(_NOT_IN_A_STUDY | {"source": family, "fixed": fixed, "priors": priors, "random": random})
         subject, grid = _of_source(source.marginal, params, n, scheme)
@@ -186,9 +189,10 @@ def simulate(
         subject, grid = _of_family(family, params, n, fixed, priors, scheme)
     if interval is not None:
         kinds = list(dict.fromkeys(interval)) if isinstance(interval, list | tuple) else [interval]  # type: ignore[list-item]
-    settings = options_among(locals() | {"progressbar": None, "interval": None})  # Both are the study's own.
+    given = locals() | {"progressbar": None, "interval": None}  # Both are the study's own.
+    settings = options_among(inherited | {name: value for name, value in given.items() if value is not None})
     names = _usual_methods(subject.setting(grid[0])[0], own) if methods is None else method_names(methods)
-    plan = Plan(subject, names, count, kinds, settings)
+    plan = Plan(subject, names, count, kinds, settings, isinstance(family, Fit))
     plan.check(grid)
     if n_jobs is not None and not _limits.count("n_jobs", n_jobs, _limits.WORKERS, -_limits.WORKERS):
         raise DataError("n_jobs cannot be 0. Give 1 to stay in this process, or -1 for all cores.")

@@ -17,6 +17,7 @@ _NAMES = {"linex": "LINEX loss with c", "entropy": "general entropy loss with q"
 # A mean is unsteady if the terms that decide it are worth under 2% of the effective draws. For a Normal posterior that
 # is from two standard deviations of tilt, where its Monte Carlo error starts to grow faster than exponentially.
 _LEAST_SHARE = 0.02
+_NEGLIGIBLE = -40.0  # a log weight that adds nothing to a total of 1
 _AGREEMENT = 0.1  # in standard errors, between two expansions that are equal to first order
 
 
@@ -69,11 +70,15 @@ class Loss:
 
         The weights must not be smoothed or floored, as the loss can magnify the least of them past all the others.
         """
-        log_weights = log_softmax(log_weights, axis=0)
-        exponent = np.where(log_weights > -np.inf, log_weights - self.c * self._scaled(values), -np.inf)
+        log_weights, tilt = log_softmax(log_weights, axis=0), -self.c * self._scaled(values)
+        # Far out a value can underflow or overflow. If those draws mattered, their neighbours decide the mean.
+        tilt = np.where(np.isfinite(tilt) | (log_weights > _NEGLIGIBLE), tilt, -np.inf)
+        exponent, weights = log_weights + tilt, np.exp(log_weights)
         log_mean = logsumexp(exponent, axis=1)
+        excess = np.where(tilt < 1, weights * np.expm1(tilt), np.exp(exponent) - weights).sum(axis=1)
+        log_mean = np.where(np.abs(log_mean) < 1, np.log1p(excess), log_mean)  # A slight tilt keeps its digits.
         share = np.exp(logsumexp(2 * log_weights, axis=0) + 2 * log_mean - logsumexp(2 * exponent, axis=1))
-        return self._unscaled(-log_mean / self.c), share < _LEAST_SHARE
+        return self._unscaled(-log_mean / self.c), ~(share >= _LEAST_SHARE)
 
     def from_expansion(self, mle: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Lindley's formula for ``exp(-c t)``, from his `mean` and the MLE's `variance`; and where it is unreliable."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtri
 
 from pmbias._errors import Doubt
 from pmbias._estimators import weighted
@@ -22,7 +23,9 @@ _LARGEST = 1e150
 # A normal law has 1.3% of its variance in its outermost thousandth.
 _SUSPECT_TAIL = 0.03
 _LEVEL = 0.02  # A log density that falls by less over four e-folds of a parameter is not falling.
-_NEAR = 3.5  # standard deviations, past which a Normal posterior has under a thousandth of its mass
+# The prior is tried at this many points, of up to this many times the posterior's spread, inside the likelihood region
+# that leaves out this much.
+_CLOUD, _WIDEST, _LEAST_MASS = 400, 3.0, 1e-3
 
 
 @dataclass(frozen=True)
@@ -153,17 +156,20 @@ class Density:
                     "proper priors."
                 )
                 return (Doubt(doubt),)
-        return self._undefined(top.theta) if top.ok[0] else ()
+        return self._undefined(top.theta if np.isfinite(top.value[0]) else start) if self.prior.potentials else ()
 
     def _undefined(self, top: np.ndarray) -> tuple[str, ...]:
         """For one sample, a doubt if the prior has no value somewhere that the likelihood still allows."""
         u, covariance = self.laplace(top)
-        steps = _NEAR * root(covariance)[..., 0]
-        theta = self.transform.constrain(np.hstack([u, *(u + share * steps for share in (-1, -0.5, 0.5, 1))]))
+        cloud = np.random.default_rng(0).normal(size=(len(u), _CLOUD)) * np.linspace(0, _WIDEST, _CLOUD)
+        theta = self.transform.constrain(u + root(covariance)[..., 0] @ cloud)
         loglik = self.likelihood.derivatives(theta, 0)[0]
-        lost = np.isnan(sum(each.jet(theta, (), 0)[0] for each in self.prior.potentials.values()) + 0 * loglik)
-        doubt = (
-            "The prior has no value in part of the region that the data allow, as where the information is infinite. "
-            "It is taken as 0 there, and the posterior may be improper. Use proper priors."
+        allowed = theta[:, loglik > loglik[0] - chdtri(len(u), _LEAST_MASS) / 2]
+        lost = allowed.size and any(
+            np.isnan(each.jet(allowed, (), 0)[0]).any() for each in self.prior.potentials.values()
         )
-        return (Doubt(doubt),) if (lost & (loglik > loglik[0] - _NEAR**2 / 2)).any() else ()
+        doubt = (
+            "The prior cannot be computed in part of the region that the data allow, as where the information is "
+            "infinite or nearly so. That part is left out, so these numbers may be wrong. Give priors of your own."
+        )
+        return (Doubt(doubt),) if lost else ()

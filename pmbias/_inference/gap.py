@@ -29,8 +29,10 @@ def _sentence(label: str, row: pd.Series, sd: float, error: float) -> str:
         return f"{text} The remainder is large, so the expansion is not to be trusted here."
     if sizes.sum() < _NEGLIGIBLE * sd:
         return f"{text} That is within Monte Carlo error."
-    largest = [PARTS[name] for name in PARTS if np.isclose(sizes[name], sizes.max(), rtol=_NEGLIGIBLE, atol=0)]
-    return f"{text} The largest {'part is' if len(largest) == 1 else 'parts are'} {' and '.join(largest)}."
+    largest = [name for name in PARTS if np.isclose(sizes[name], sizes.max(), rtol=_NEGLIGIBLE, atol=0)]
+    names = " and ".join(PARTS[name] for name in largest)
+    text += f" The largest {'part is' if len(largest) == 1 else 'parts are'} {names}"
+    return f"{text}, but the others outweigh that." if (row[largest] * row["gap"] < 0).all() else f"{text}."
 
 
 def explain(sampled: Fitted) -> tuple[pd.DataFrame, list[str]]:

@@ -77,6 +77,14 @@ def test_an_improper_posterior_under_jeffreys_prior_is_a_warning():
     assert any("improper" in str(each.message) for each in caught)
 
 
+def test_a_region_where_jeffreys_prior_cannot_be_computed_is_a_warning():
+    """The information is infinite from a shape of -1/2, and these data allow that."""
+    x = stats.genpareto.ppf((np.arange(30) + 0.5) / 30, -0.1)
+    with pytest.warns(pb.AccuracyWarning) as caught:
+        pb.fit("gpd", x, method="lindley", priors="jeffreys")
+    assert any("cannot be computed" in str(each.message) for each in caught)
+
+
 def test_jeffreys_prior_needs_an_information():
     with pytest.raises(pb.UnsupportedModelError, match="threshold beta"):
         pb.fit("mop", LIVES, method="importance", priors="jeffreys")
@@ -129,6 +137,17 @@ def test_a_loss_does_not_magnify_weights_that_were_rounded_up():
     """The furthest draws have weights under exp(-700), which this loss multiplies by more than exp(700)."""
     fit = pb.fit("exponential", LIVES, method="importance", priors=GAMMA, loss=("linex", -RATE / 2), seed=1)
     assert fit.params["lam"] == pytest.approx(2 * SHAPE * np.log(2) / RATE, rel=2e-3)
+
+
+def test_a_value_that_underflows_in_the_far_draws_does_not_decide_the_estimate():
+    fit = pb.fit("exponential", np.arange(1, 11), method="importance", priors="jeffreys", loss=("entropy", 1), seed=3)
+    t = np.array([2, 5, 10, 15])
+    assert fit.survival(t)["estimate"].tolist() == pytest.approx((1 - t / 55) ** 10, rel=2e-3)
+
+
+def test_a_slight_loss_gives_the_mean():
+    fit = pb.fit("exponential", LIVES * 1e16, method="importance", priors="jeffreys", loss=("linex", 1), seed=1)
+    assert fit.params["lam"] == pytest.approx(N / TOTAL / 1e16, rel=1e-3, abs=0)
 
 
 def test_lindleys_formula_under_linex_loss_is_the_papers():

@@ -89,6 +89,36 @@ def test_a_study_of_a_model_resumes_and_is_the_same_on_workers(tmp_path, monkeyp
     assert pb.simulate(line(), TRUTH, n_jobs=2, checkpoint=path, **options).table.equals(whole)
 
 
+def test_a_study_of_a_fit_keeps_its_options():
+    own = {"positions": "hazen", "prob": 0.8}
+    fit, options = pb.fit("weibull", X + 1, method="ls", **own), {"interval": "wald", "replications": 100, "seed": 1}
+    study = pb.simulate(fit, **options)
+    plain = pb.simulate("weibull", fit.params, n=8, methods=["mle", "cox_snell", "firth", "ls"], **own, **options)
+    assert study.table.equals(plain.table)
+    assert "furthest from 80%" in study.notes[1]
+
+
+def test_a_checkpoint_knows_a_penalty_and_a_tiny_censoring_time(tmp_path):
+    def penalised(strength):
+        with line() as model:
+            pm.Potential("penalty", -strength * (model["b"] ** 2).sum())
+        return {"family": model, "params": TRUTH}
+
+    def censored(longest):
+        return {
+            "family": "exponential",
+            "params": {"lam": 1e10},
+            "n": 9,
+            "censoring": stats.uniform(0, longest * 1e-10),
+        }
+
+    for design in (penalised, censored):
+        options = {"methods": "mle", "replications": 10, "seed": 1, "checkpoint": tmp_path / design.__name__}
+        pb.simulate(**design(2), **options)
+        with pytest.raises(pb.DataError, match="different study"):
+            pb.simulate(**design(4), **options)
+
+
 def test_a_checkpoint_knows_its_scheme(tmp_path):
     options = {"methods": "mle", "replications": 10, "seed": 1, "checkpoint": tmp_path / "study.json"}
     pb.simulate("exponential", {"lam": 1}, removed=[0, 0, 2], **options)

@@ -13,7 +13,7 @@ import numpy as np
 from pmbias import _limits
 from pmbias._errors import DataError
 
-_FORMAT, _VERSION = "pmbias study checkpoint", 2  # Version 1 lacks entries that are None in all its studies.
+_FORMAT, _VERSION = "pmbias study checkpoint", 2
 
 
 def _digest(record: dict[str, Any]) -> str:
@@ -53,6 +53,8 @@ class Checkpoint:
             if saved.pop("sha256") != _digest(saved):
                 raise KeyError("sha256")
             study = json.loads(json.dumps(self.study))
+            if saved["version"] == 1:
+                study.pop("censoring times", None)
             differences = [key for key in study | saved["study"] if saved["study"].get(key) != study.get(key)]
             if seeded and saved["seed"] != fresh.entropy:
                 differences.append("seed")

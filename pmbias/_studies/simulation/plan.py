@@ -25,6 +25,7 @@ class Plan:
     replications: int
     intervals: list[str]
     options: Options
+    advises: bool = False  # whether its notes should say which method and interval did best
 
     @property
     def is_bayesian(self) -> bool:

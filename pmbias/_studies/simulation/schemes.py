@@ -109,6 +109,7 @@ class Scheme:
         timed = hasattr(self.censoring, "ppf")
         return {
             "censoring": sketch(self.censoring.ppf([0.1, 0.5, 0.9])) if timed else float(self.censoring or 0),
+            "censoring times": f"{self.censoring.ppf(0.5):.7g}" if timed else None,  # A sketch loses tiny ones.
             "censor_at": self.censor_at,
             "entry": None if self.entry is None else self.entry.tolist(),
             "removed": None if self.removed is None else self.removed.tolist(),

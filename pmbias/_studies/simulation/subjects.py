@@ -50,6 +50,10 @@ class Subject(ABC):
     def identity(self, scenario: Scenario) -> dict[str, Any]:
         """What tells this subject from another, for a checkpoint."""
 
+    @property
+    def notes(self) -> list[str]:
+        return []
+
     def shown(self, grid: list[Scenario]) -> list[str]:
         """The true values that get a column of the table."""
         return list(grid[0].params)
@@ -163,11 +167,18 @@ class SourceSubject(Subject):
         likelihood, theta = self.setting(scenario)
         samples = likelihood.draw(theta, 2, np.random.default_rng(0))
         loglik, _, hessian = samples.derivatives(likelihood.box.off_ends(theta).repeat(2, axis=1))
+        nearby = likelihood.transform.constrain(likelihood.transform.unconstrain(likelihood.box.off_ends(theta)) + 0.1)
         return {
             "model": [self.name, *(f"{value:.6g}" for value in (*loglik, *diagonal(hessian)[:, 0]))],
             "fixed": {name: sketch(value) for name, value in self._source.fixed.items()},
-            "priors": self.prior_texts(),
+            "priors": [self.prior_texts(), f"{self._source.prior(likelihood).logp(nearby)[0]:.6g}"],
         }
+
+    @property
+    def notes(self) -> list[str]:
+        ties = self._source.ties
+        others = [label for label in ties.declared.labels if label not in ties.layout.labels]
+        return [f"Left out, as they follow from the other elements: {', '.join(others)}."] if others else []
 
     def shown(self, grid: list[Scenario]) -> list[str]:
         return [label for label in grid[0].params if len({scenario.params[label] for scenario in grid}) > 1]

@@ -39,7 +39,8 @@ def verdict(table: pd.DataFrame, plan: Plan, at_an_end: list[str]) -> list[str]:
 def _advice(table: pd.DataFrame, kinds: list[str], prob: float, replications: int) -> list[str]:
     text, best = _methods(table, replications)
     rows, slack = table[table["method"] == best], max(_SLACK, _NOISE * np.sqrt(prob * (1 - prob) / replications))
-    coverage = {kind: rows[f"coverage_{kind}"] for kind in kinds if rows[f"coverage_{kind}"].notna().all()}
+    columns = {kind: rows.get(f"coverage_{kind}", rows["coverage"]) for kind in kinds}
+    coverage = {kind: shares for kind, shares in columns.items() if shares.notna().all()}
     coverage = {"eti": rows["coverage"]} if METHODS[best].sampled else coverage
     if not coverage:
         return [text]
