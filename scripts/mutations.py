@@ -153,7 +153,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder)
         shutil.copy(ROOT / "pyproject.toml", copy)
-        for part in ("pmbias", "tests"):
+        for part in ("pmbias", "tests", "models"):
             shutil.copytree(ROOT / part, copy / part, ignore=shutil.ignore_patterns("__pycache__"))
         if failure := first_failure(copy, sorted({file for name in names for file in MUTANTS[name].tests.split()})):
             sys.exit(f"{failure} fails with nothing broken. Mend it first.")

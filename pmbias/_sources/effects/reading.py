@@ -137,7 +137,7 @@ class WithEffects:
             "box": box,
             "scales": np.flatnonzero(scales),
             "fixed_effects": np.flatnonzero(self._in_the_mean(box) & ~scales),
-            "orthogonal": np.zeros((len(scales), len(scales)), bool),
+            "orthogonal": np.zeros((scales.size, scales.size), bool),
         }
         return fields, moved
 
