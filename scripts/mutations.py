@@ -111,7 +111,7 @@ MUTANTS = {
     "removed": Mutant("_likelihood/from_family.py", "(removed=removed)", "(removed=removed[::-1])", LIFE),
     "product_limit": Mutant("_plots/_survivors.py", "np.sort(entry), times)", 'np.sort(entry), times, "right")', LIFE),
     "jeffreys": Mutant("_sources/jeffreys.py", "[expected.penalty(),", "[2 * expected.penalty(),", BAYES),
-    "jeffreys_exchange": Mutant("_sources/jeffreys.py", "new[0].sum() - old[0].sum()", "new[0].sum()", BAYES),
+    "jeffreys_sampled": Mutant("_sources/source.py", "if self.jeffreys:\n", "if not self.jeffreys:\n", BAYES),
     "patches": Mutant("_likelihood/patches.py", "_TOLERANCE = 1e-5", "_TOLERANCE = 1e5", BAYES),
     "loss": Mutant("_estimators/loss.py", ", -self.c * self._scaled", ", self.c * self._scaled", BAYES),
     "loss_lindley": Mutant("_estimators/loss.py", "step / mle - variance / 2", "step / mle + variance", BAYES),
