@@ -49,6 +49,13 @@ _NOT_IN_A_STUDY = dict.fromkeys(("data", "event", "weights", "entry", "removed",
 Design = tuple[Subject, list[Scenario]]
 
 
+class _Unset(float):
+    """A default that shows its value, and can still be told from the same number given by the user."""
+
+
+_USUAL_PROB = _Unset(Options.prob)
+
+
 def _of_family(family: Any, params: Any, n: Any, fixed: Any, priors: Any, scheme: Scheme) -> Design:
     family = resolve(family)
     if n is None and (n := scheme.units) is None:
@@ -111,7 +118,7 @@ def simulate(
     chunk_size: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progressbar: bool | None = None,
-    prob: float | None = None,
+    prob: float = _USUAL_PROB,
     information: Information | None = None,
     resamples: int | None = None,
     parametric: bool | None = None,
@@ -190,6 +197,7 @@ def simulate(
     if interval is not None:
         kinds = list(dict.fromkeys(interval)) if isinstance(interval, list | tuple) else [interval]  # type: ignore[list-item]
     given = locals() | {"progressbar": None, "interval": None}  # Both are the study's own.
+    given["prob"] = None if prob is _USUAL_PROB else prob
     settings = options_among(inherited | {name: value for name, value in given.items() if value is not None})
     names = _usual_methods(subject.setting(grid[0])[0], own) if methods is None else method_names(methods)
     plan = Plan(subject, names, count, kinds, settings, isinstance(family, Fit))
