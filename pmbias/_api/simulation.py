@@ -13,6 +13,7 @@ from pmbias._api.arguments import options_among, spellchecked
 from pmbias._api.fitting import source_among
 from pmbias._distributions.catalog import resolve
 from pmbias._errors import DataError, warn
+from pmbias._estimators.options import Options
 from pmbias._graphs.kernel import quiet
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.from_family import check_values
