@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from pmbias import _limits
 from pmbias._errors import DataError, NoEstimateError, UnsupportedModelError
 from pmbias._estimators.options import entropy_of
 from pmbias._inference import rstar
@@ -22,6 +21,7 @@ from pmbias._inference.profile import best_point, points_at, profile
 from pmbias._inference.profile_ends import Probe, Range, follow
 from pmbias._inference.pulling import Pull
 from pmbias._inference.quantity import Ends, Quantity
+from pmbias._inference.resampling import resample_count
 from pmbias._inference.summit import Summit
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._methods import Need
@@ -75,7 +75,7 @@ class Accurate:
 
     def __init__(self, fitted: Fitted, quantity: Quantity, resamples: Any, seed: Any) -> None:
         self._fitted, self._quantity = replace(fitted, name="mle"), quantity
-        self._count = _limits.count("resamples", CALIBRATIONS if resamples is None else resamples, _limits.RESAMPLES)
+        self._count = resample_count(resamples, CALIBRATIONS)
         self._entropy = int(fitted.problem.rng("calibration").integers(2**63)) if seed is None else entropy_of(seed)
         self.summit = Summit.of(self._fitted, quantity)
         self._modified = rstar.ModifiedRoot(self.summit)

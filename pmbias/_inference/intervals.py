@@ -8,12 +8,13 @@ from scipy.special import ndtri
 
 from pmbias import _limits
 from pmbias._errors import UnsupportedModelError, unknown
-from pmbias._estimators.options import RESAMPLES, entropy_of
+from pmbias._estimators.options import RESAMPLES
 from pmbias._estimators.problem import Estimate
 from pmbias._inference import accurate
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.profile import profile
 from pmbias._inference.quantity import Ends, OwnParameters, Quantity, along
+from pmbias._inference.resampling import generator, resample_count
 from pmbias._inference.studentised import studentised
 from pmbias._inference.thresholds import dominated, early_peak, threshold_ends
 from pmbias._likelihood.term import Order, Trait
@@ -189,8 +190,8 @@ def interval(
         lower, upper = (np.where(np.reshape(quantity.constant, (-1, 1)), estimate, end) for end in (lower, upper))
         notes += [*remarks, _SKIPPED] if skipped.any() else remarks
     else:
-        count = _limits.count("resamples", RESAMPLES if resamples is None else resamples, _limits.RESAMPLES)
-        rng = problem.rng("interval") if seed is None else np.random.default_rng(entropy_of(seed))
+        count = resample_count(resamples, RESAMPLES)
+        rng = generator(problem, "interval", seed)
         lower, upper, notes = studentised(fitted, quantity, ~irregular, prob, count, rng)
     on_boundary = likelihood.on_boundary(fitted.theta).any(axis=0)
     if kind in ("wald", "bootstrap") and len(

@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from pmbias import _limits
 from pmbias._errors import UnsupportedModelError
 from pmbias._estimators.adjusted import penalised_likelihood
 from pmbias._estimators.bootstrap import count_failures, replicate
-from pmbias._estimators.options import entropy_of
 from pmbias._estimators.problem import Problem
 from pmbias._inference import rstar
 from pmbias._inference.calibration import CALIBRATIONS
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.quantity import OwnParameters
+from pmbias._inference.resampling import generator, resample_count
 from pmbias._inference.testing import scores, two_sided
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.parameters import Layout
@@ -106,8 +105,8 @@ class Restriction:
     def _calibrated(self, deviance: float, resamples: Any, seed: Any) -> Outcome:
         problem = self.full.problem
         problem.likelihood.require(Need.DRAWS, "A calibrated test")
-        count = _limits.count("resamples", CALIBRATIONS if resamples is None else resamples, _limits.RESAMPLES)
-        rng = problem.rng("calibration") if seed is None else np.random.default_rng(entropy_of(seed))
+        count = resample_count(resamples, CALIBRATIONS)
+        rng = generator(problem, "calibration", seed)
 
         def statistic(samples: Problem) -> np.ndarray:
             start, held = (np.tile(each, samples.likelihood.columns) for each in (self.theta, self.held))

@@ -13,7 +13,7 @@ from xarray import DataTree
 
 from pmbias import _limits
 from pmbias._errors import warn
-from pmbias._estimators.options import RESAMPLES, entropy_of
+from pmbias._estimators.options import RESAMPLES
 from pmbias._estimators.problem import Problem
 from pmbias._graphs.kernel import quiet
 from pmbias._inference import functions, gof
@@ -24,6 +24,7 @@ from pmbias._inference.fitted import Fitted
 from pmbias._inference.frozen import Frozen, fitted_distribution
 from pmbias._inference.intervals import chosen_kind, default_kind
 from pmbias._inference.quantity import Quantity
+from pmbias._inference.resampling import generator
 from pmbias._results import report, tables
 from pmbias._results.display import Result, Sheet, number, rounded
 from pmbias._results.tabular import plain_columns
@@ -346,7 +347,7 @@ class Fit(Result):
         table = pd.DataFrame({"statistic": observed[:, 0], "pvalue": np.nan}, list(gof.STATISTICS))
         table.attrs["notes"] = ()
         if count:
-            rng = fitted.problem.rng("gof") if seed is None else np.random.default_rng(entropy_of(seed))
+            rng = generator(fitted.problem, "gof", seed)
             table["pvalue"], note = gof.pvalues(fitted, observed, count, rng)
             table.attrs["notes"] = (str(note),)
             warn([note])

@@ -7,11 +7,11 @@ import pandas as pd
 
 from pmbias import _limits
 from pmbias._errors import warn
-from pmbias._estimators.options import entropy_of
 from pmbias._inference import prediction, testing
 from pmbias._inference.corrected import derived
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.intervals import chosen_kind, interval
+from pmbias._inference.resampling import generator, resample_count
 from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.parameters import Layout
 from pmbias._results.report import Rows
@@ -68,7 +68,7 @@ def _means(fitted: Fitted, term: Independent, notes: list[str], prob: float, kin
 def predictions(fitted: Fitted, data: Any, prob: Any, kind: Any, resamples: Any, seed: Any) -> pd.DataFrame:
     prob, notes = _limits.probability("prob", prob), []
     terms = fitted.source.cases(data, fitted.theta)
-    rng = fitted.problem.rng("prediction") if seed is None else np.random.default_rng(entropy_of(seed))
+    rng = generator(fitted.problem, "prediction", seed)
     if fitted.method.bayesian:
         if not fitted.method.sampled:
             fitted = Fitted.by("importance", fitted.problem)
@@ -77,7 +77,7 @@ def predictions(fitted: Fitted, data: Any, prob: Any, kind: Any, resamples: Any,
             notes.append("A prediction's intervals are equal-tailed.")
         arrays = {name: _by_posterior(fitted, term, prob, rng) for name, term in terms.items()}
     else:
-        count = _limits.count("resamples", prediction.RESAMPLES if resamples is None else resamples, _limits.RESAMPLES)
+        count = resample_count(resamples, prediction.RESAMPLES)
         kind, refits = chosen_kind(fitted, kind), prediction.Refits(fitted, count, rng)
         means = {name: _means(fitted, term, notes, prob, kind, resamples, seed) for name, term in terms.items()}
         arrays = {name: np.hstack([means[name], refits.ends(term, prob)]) for name, term in terms.items()}

@@ -1,0 +1,18 @@
+"""What ``resamples=`` and ``seed=`` mean to an interval, a test or a prediction."""
+
+from typing import Any
+
+import numpy as np
+
+from pmbias import _limits
+from pmbias._estimators.options import entropy_of
+from pmbias._estimators.problem import Problem
+
+
+def resample_count(resamples: Any, default: int) -> int:
+    return _limits.count("resamples", default if resamples is None else resamples, _limits.RESAMPLES)
+
+
+def generator(problem: Problem, purpose: str, seed: Any) -> np.random.Generator:
+    """From the `seed`, or else the fit's own stream for this `purpose`."""
+    return problem.rng(purpose) if seed is None else np.random.default_rng(entropy_of(seed))
