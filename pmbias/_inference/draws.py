@@ -68,9 +68,8 @@ def _densities_by_pymc(fitted: Fitted, posterior: xr.Dataset) -> dict[str, xr.Da
 
 def inference_data(fitted: Fitted, pointwise: bool = True) -> xr.DataTree:
     """Without `pointwise`, the log-likelihood may be one sum, which is all that power-scaling needs."""
-    source, posterior = fitted.source, fitted.estimate.posterior
-    assert posterior is not None
-    chains, theta = posterior.draws.shape[1], posterior.draws.reshape(len(posterior.draws), -1)
+    source, posterior = fitted.source, fitted.posterior
+    chains, theta = posterior.draws.shape[1], fitted.draws
     if posterior.trace is not None:
         groups = {name: group.to_dataset().copy(deep=True) for name, group in posterior.trace.children.items()}
     else:

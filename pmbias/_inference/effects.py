@@ -34,9 +34,8 @@ def _conditional(fitted: Fitted) -> tuple[Layout, np.ndarray, np.ndarray]:
 
 def _sampled(fitted: Fitted) -> tuple[Layout, np.ndarray, np.ndarray]:
     """The posterior means and standard deviations, in the same rows as any other method's."""
-    effects, posterior = fitted.source.marginal.effects, fitted.estimate.posterior
+    effects, posterior = fitted.source.marginal.effects, fitted.posterior
     assert effects is not None
-    assert posterior is not None
     arrays = [posterior.trace["posterior"][name].values for name in effects.layout.axes]
     draws = np.hstack([each.reshape(len(posterior.weights), -1) for each in arrays])
     return effects.layout, draws.mean(axis=0), draws.std(axis=0)

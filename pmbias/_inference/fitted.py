@@ -8,7 +8,7 @@ import numpy as np
 from pmbias._errors import UnsupportedModelError
 from pmbias._estimators.loss import Loss
 from pmbias._estimators.mle import maximum_likelihood
-from pmbias._estimators.problem import Estimate, Problem
+from pmbias._estimators.problem import Estimate, Posterior, Problem
 from pmbias._estimators.restricted import restriction
 from pmbias._estimators.running import estimate_one, run
 from pmbias._likelihood.core import Likelihood
@@ -43,6 +43,22 @@ class Fitted:
     def source(self) -> Source:
         assert self.problem.source is not None
         return self.problem.source
+
+    @property
+    def posterior(self) -> Posterior:
+        """Only for a fit that sampled."""
+        assert self.estimate.posterior is not None
+        return self.estimate.posterior
+
+    @property
+    def draws(self) -> np.ndarray:
+        """The posterior's equally weighted draws, as columns of ``theta``, chain after chain."""
+        return self.posterior.draws.reshape(len(self.theta), -1)
+
+    def with_extras(self, theta: np.ndarray) -> np.ndarray:
+        """At each column of `theta`, the declared parameters above any deterministics."""
+        ties, extras = self.source.ties, self.source.extras
+        return np.vstack([ties.whole(theta), *([extras.values(theta)] if extras else [])])
 
     @property
     def loglik(self) -> float:

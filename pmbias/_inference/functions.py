@@ -135,7 +135,7 @@ def user_function(fitted: Fitted, func: Callable[..., Any]) -> Quantity:
         predictors = Predictors(list(graphs.values()), [free[key] for key in layout.axes], layout)
 
     def arguments(theta: np.ndarray) -> np.ndarray:
-        return np.vstack([source.ties.whole(theta), extras.values(theta)]) if extras else source.ties.whole(theta)
+        return fitted.with_extras(theta) if extras else source.ties.whole(theta)
 
     shapes = map(np.shape, predictors(arguments(fitted.theta)[:, 0]))
     named_rows = Layout({key: tuple(map(tuple, map(range, shape))) for key, shape in zip(graphs, shapes, strict=True)})

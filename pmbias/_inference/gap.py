@@ -37,8 +37,7 @@ def _sentence(label: str, row: pd.Series, sd: float, error: float) -> str:
 
 def explain(sampled: Fitted) -> tuple[pd.DataFrame, list[str]]:
     """A row for each parameter, and a sentence for each before any other notes."""
-    corrected, posterior = Fitted.by("cox_snell", sampled.problem), sampled.estimate.posterior
-    assert posterior is not None
+    corrected, posterior = Fitted.by("cox_snell", sampled.problem), sampled.posterior
     problem, source = corrected.problem, corrected.source
     mle, ties, labels = problem.mle.theta, source.ties, source.layout.labels
     expansion = Expansion.at(problem.likelihood, mle)

@@ -71,9 +71,7 @@ def chosen_kind(fitted: Fitted, kind: Any) -> str:
 def _from_draws(fitted: Fitted, quantity: Quantity, kind: str, prob: float) -> Ends:
     from arviz_stats.base import array_stats  # late, because the likelihood methods do not need ArviZ
 
-    assert fitted.estimate.posterior is not None
-    draws = fitted.estimate.posterior.draws
-    ends = getattr(array_stats, kind)(quantity.values(draws.reshape(len(draws), -1)), prob, axis=-1)
+    ends = getattr(array_stats, kind)(quantity.values(fitted.draws), prob, axis=-1)
     return ends[:, :1], ends[:, 1:], []
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from xarray import DataTree
 
-from pmbias._errors import DataError, Doubt, NoEstimateError
+from pmbias._errors import Doubt, NoEstimateError
 from pmbias._graphs.kernel import quiet
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.gap import explain
@@ -72,7 +72,11 @@ class Comparison(Result):
     @property
     def idata(self) -> DataTree | None:
         """The posterior from "mcmc", or else from "importance". None if neither ran."""
-        return next((self.fits[method].idata for method in ("mcmc", "importance") if method in self.fits), None)
+        return None if self._sampled is None else self._sampled.idata
+
+    @property
+    def _sampled(self) -> Fit | None:
+        return next((self.fits[method] for method in ("mcmc", "importance") if method in self.fits), None)
 
     @property
     def _doubted(self) -> list[str]:
@@ -119,29 +123,18 @@ class Comparison(Result):
         parameters : str or list of str, optional
             The parameters to show. By default those of the displayed table, up to twelve.
         """
-        from pmbias import _plots  # late, because Matplotlib is slow to import
-        from pmbias._results.figures import draw
+        from pmbias._results import figures  # late, because Matplotlib is slow to import
 
         fits = {method: fit._fitted for method, fit in self.fits.items()}
         if not fits:
             raise NoEstimateError("Every method failed, so there is nothing to plot. The table has the reasons.")
         if kind is not None:
-            return draw(fits, kind, None, parameters)
-        if callable(parameters):
-            raise DataError("A function of the parameters is drawn only by kind='confidence'. Give names instead.")
-        draws = {}
-        for fitted in (fits[method] for method in ("importance", "mcmc") if method in fits):
-            assert fitted.estimate.posterior is not None
-            own, source = fitted.estimate.posterior.draws, fitted.source
-            whole = source.ties.whole(own.reshape(len(own), -1)).reshape(-1, *own.shape[1:])
-            draws = dict(zip(source.layout.labels, whole, strict=True))
-            if source.extras is not None:
-                values = quiet(source.extras.values)(own.reshape(len(own), -1)).reshape(-1, *own.shape[1:])
-                draws |= dict(zip(source.extras.layout.labels, values, strict=True))
+            return figures.draw(fits, kind, None, parameters)
         table = self.table
         if parameters is None:
             table = table[table["parameter"].isin(self._about["shown"])]
-        return _plots.comparison(table, draws, prob=self._about["prob"], parameters=parameters, doubted=self._doubted)
+        sampled = None if self._sampled is None else self._sampled._fitted
+        return figures.estimates(table, sampled, self._about["prob"], parameters, self._doubted)
 
     def _lines(self) -> list[str]:
         about = self._about

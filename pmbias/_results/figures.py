@@ -121,14 +121,33 @@ def _confidence(fits: list[Fitted], parameters: Any) -> Figure:
         for row, own in curves.likelihood_curves(plain, quantity, rows).items() if rows and plain else ():
             panels[quantity.labels[row]] |= own
     for sampled in [each for each in fits if each.estimate.posterior is not None][-1:]:
-        draws = sampled.estimate.posterior.draws.reshape(len(sampled.theta), -1)  # type: ignore[union-attr]
         for quantity in _quantities(sampled, parameters):
-            for label, values in zip(quantity.labels, quantity.values(draws), strict=True):
+            for label, values in zip(quantity.labels, quantity.values(sampled.draws), strict=True):
                 if label in panels:
                     panels[label]["posterior"] = curves.posterior_curve(values)
     if lacking := [name for name, own in panels.items() if "profile" in own and "rstar" not in own]:
         note = f"{note} r* does not apply to {', '.join(lacking)} here.".strip()
     return _plots.confidence(panels, fits[0].problem.options.prob, note)
+
+
+def _check_named(parameters: Any) -> None:
+    if callable(parameters):
+        raise DataError("A function of the parameters is drawn only by kind='confidence'. Give names instead.")
+
+
+@quiet
+def _labelled_draws(sampled: Fitted) -> dict[str, np.ndarray]:
+    """Of each parameter and deterministic, indexed ``[chain, draw]``."""
+    source, values = sampled.source, sampled.with_extras(sampled.draws)
+    labels = source.layout.labels + (source.extras.layout.labels if source.extras else [])
+    return dict(zip(labels, values.reshape(-1, *sampled.posterior.draws.shape[1:]), strict=True))
+
+
+def estimates(table: pd.DataFrame, sampled: Fitted | None, prob: float, parameters: Any, doubted: list[str]) -> Figure:
+    """A comparison's `table`, under the posterior of the fit that `sampled`, if one did."""
+    _check_named(parameters)
+    draws = {} if sampled is None else _labelled_draws(sampled)
+    return _plots.comparison(table, draws, prob=prob, parameters=parameters, doubted=doubted)
 
 
 @quiet
@@ -148,8 +167,7 @@ def draw(fits: Mapping[str, Fitted], kind: Any, figure: Figure | None, parameter
                 "pmbias.compare(...).plot('confidence')."
             )
         return _confidence(list(fits.values()), parameters)
-    if callable(parameters):
-        raise DataError("A function of the parameters is drawn only by kind='confidence'. Give names instead.")
+    _check_named(parameters)
     if "effects" in kinds or (not kinds and first.source.marginal.effects is not None):
         if others or len(kinds) > 1 or figure is not None:
             raise DataError("Random effects need a figure of their own. Use one fit's plot('effects').")

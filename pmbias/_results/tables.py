@@ -42,8 +42,7 @@ def tests(fitted: Fitted, parts: list[tuple[Layout, Rows]], null: Any, kind: Any
 
 
 def _by_posterior(fitted: Fitted, term: Independent, prob: float, rng: np.random.Generator) -> np.ndarray:
-    assert fitted.estimate.posterior is not None
-    draws = fitted.estimate.posterior.draws.reshape(len(fitted.theta), -1)
+    draws = fitted.draws
     draws = draws[:, :: -(-draws.shape[1] // _POSTERIOR_DRAWS)]
     means = prediction.mean_of(term, slice(None), draws[:, :1]).values(draws)
     ends = np.quantile(means, [(1 - prob) / 2, (1 + prob) / 2], axis=1, method="inverted_cdf").T

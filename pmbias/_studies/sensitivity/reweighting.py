@@ -45,13 +45,11 @@ class Sampled:
 
     @property
     def posterior(self) -> Posterior:
-        assert self.fitted.estimate.posterior is not None
-        return self.fitted.estimate.posterior
+        return self.fitted.posterior
 
     @cached_property
     def _values(self) -> np.ndarray:
-        points, source = self.posterior.points, self.fitted.source
-        return np.vstack([source.ties.whole(points), *([source.extras.values(points)] if source.extras else [])])
+        return self.fitted.with_extras(self.posterior.points)
 
     @cached_property
     def _order(self) -> np.ndarray:
