@@ -35,8 +35,7 @@ _CLEAR = 0.5  # A search starts from the MLE if its score there is likely to be 
 _RETREATS = 2.0 ** np.arange(7)  # Otherwise from the first of these distances behind it that is inside.
 _NO_REPEATS = " Anything better needs repeated samples, and this model does not say how to draw them."
 _PROBES = 6  # about how many an end takes
-# r* is sound if it is defined at both ends of this interval, and lies no further than this from r there.
-_JUDGED, _LARGEST_MODIFICATION = ndtri(0.975), 0.9
+_JUDGED = ndtri(0.975)  # r* is sound if it is defined, and near r, at both ends of the interval with this cut.
 _UNSOUND = "r* is doubtful for {}: its correction is large, or its interval is open. Use kind='accurate'."
 
 
@@ -112,7 +111,7 @@ class Accurate:
 
     def _sound(self, wanted: np.ndarray) -> np.ndarray:
         ends, roots = self._by_rstar(wanted, _JUDGED)
-        return (np.isfinite(ends) & (np.abs(_JUDGED - roots) < _LARGEST_MODIFICATION)).all(axis=0)
+        return (np.isfinite(ends) & (np.abs(_JUDGED - roots) < rstar.LARGEST_MODIFICATION)).all(axis=0)
 
     def _by_calibration(self, wanted: np.ndarray, cut: float) -> np.ndarray:
         if self._count + 1 < 1 / (1 - ndtr(cut)) - 1e-6:

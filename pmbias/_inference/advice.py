@@ -7,10 +7,8 @@ from pmbias._inference.intervals import chosen_kind
 from pmbias._likelihood.linalg import diagonal
 
 _ADVICE = "Wald intervals are visibly off in this sample. interval='accurate' gives ones that hold."
-_CUT, _VISIBLE = (
-    1.96,
-    0.2,
-)  # The root of the deviance at an end should be the first. An error of the second moves a tail by half.
+_CUT = 1.96  # what the root of the deviance should be at an end
+_VISIBLE = 0.2  # An error this large in that root moves a tail by half.
 _ROWS_EACH = 10  # With fewer observations for each parameter, a symmetric interval is too short as well.
 
 

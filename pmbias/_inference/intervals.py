@@ -21,7 +21,7 @@ from pmbias._likelihood.term import Order, Trait
 from pmbias._methods import INTERVALS
 
 _FROM_DRAWS = ("eti", "hdi")
-PENALISED = "'accurate' took the penalised likelihood ratio, as logistf does."
+_PENALISED = "'accurate' took the penalised likelihood ratio, as logistf does."
 _MOST_PROFILED = 100
 _SKIPPED = "Deterministics with a value for each row are too many to profile, and are NaN. Use derive for a few."
 
@@ -66,6 +66,13 @@ def chosen_kind(fitted: Fitted, kind: Any) -> str:
             f"This fit by {fitted.name!r} has no standard errors. Fit it with resamples=, or use kind='bootstrap'."
         )
     return kind
+
+
+def kind_taken(fitted: Fitted, kind: str) -> tuple[str, list[str]]:
+    """The kind that this fit's intervals and tests take for the one asked for, and a note if that is another."""
+    if kind == "accurate" and fitted.method.objective == "penalised":
+        return "profile", [_PENALISED]
+    return kind, []
 
 
 def _from_draws(fitted: Fitted, quantity: Quantity, kind: str, prob: float) -> Ends:
@@ -171,9 +178,8 @@ def interval(
     likelihood, covariance = fitted.likelihood, fitted.estimate.covariance
     if not quantity.smooth and (kind != "wald" or covariance is None):
         raise UnsupportedModelError(f"A step function has no {kind} interval. Use kind='wald', or a sampled fit.")
-    irregular, remarks = dominated(fitted, quantity), []
-    if kind == "accurate" and fitted.method.objective == "penalised":
-        kind, remarks = "profile", [PENALISED]
+    irregular = dominated(fitted, quantity)
+    kind, remarks = kind_taken(fitted, kind)
     if kind in accurate.KINDS and irregular.any():  # They allow for a threshold, but not for a survival of 1.
         irregular &= ~np.isfinite(quantity.link(problem.mle.theta)[:, 0])
     if kind == "wald":

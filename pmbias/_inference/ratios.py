@@ -28,7 +28,6 @@ _MOST_TRIED = 400  # sets of parameters that might be the ones held
 # Two maxima are the same if their heights differ by less than the first, or on a ridge by less than the second.
 _SAME, _SAME_ON_RIDGE = 1e-6, 1e-3
 _NO_GAIN = 1e-6  # in the deviance
-_LARGEST_MODIFICATION = 0.9  # in the root of the deviance, past which 'accurate' calibrates
 Outcome = tuple[float, float, list[str]]  # the statistic, its p-value, and notes
 
 
@@ -132,7 +131,7 @@ class Restriction:
             raise UnsupportedModelError(
                 f"r* does not apply here, because {reason or 'it is undefined'}. Use kind='accurate'."
             )
-        if kind == "rstar" or abs(np.sqrt(modified) - np.sqrt(deviance)) < _LARGEST_MODIFICATION:
+        if kind == "rstar" or abs(np.sqrt(modified) - np.sqrt(deviance)) < rstar.LARGEST_MODIFICATION:
             return modified, float(chdtrc(len(rows), modified)), ["'accurate' took r*."] * (kind == "accurate")
         statistic, pvalue, notes = self._calibrated(deviance, resamples, seed)
         return statistic, pvalue, ["'accurate' took calibration."] * (kind == "accurate") + notes

@@ -16,6 +16,7 @@ from pmbias._likelihood.term import Order, Trait
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._methods import Need
 
+LARGEST_MODIFICATION = 0.9  # in the root of the deviance, past which 'accurate' calibrates
 _NEAR = 0.1  # Within so many standard errors of the MLE the formula is 0 / 0, and is interpolated.
 
 

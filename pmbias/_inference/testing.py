@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from pmbias._errors import DataError, UnsupportedModelError, unknown
 from pmbias._inference import accurate
 from pmbias._inference.fitted import Fitted
-from pmbias._inference.intervals import PENALISED, chosen_kind
+from pmbias._inference.intervals import chosen_kind, kind_taken
 from pmbias._inference.profile import points_at
 from pmbias._inference.quantity import Quantity
 from pmbias._inference.summit import Summit
@@ -54,9 +54,8 @@ def scores(
     fitted: Fitted, quantity: Quantity, values: np.ndarray, kind: str, resamples: Any = None, seed: Any = None
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """The statistic and its Normal score at each of the `values` that is not NaN, and notes."""
-    values, notes = np.where(np.isnan(values), np.nan, quantity.to_link(values)), []
-    if kind == "accurate" and fitted.method.objective == "penalised":
-        kind, notes = "profile", [PENALISED]
+    values = np.where(np.isnan(values), np.nan, quantity.to_link(values))
+    kind, notes = kind_taken(fitted, kind)
     if kind in accurate.KINDS:
         tests = accurate.Accurate(fitted, quantity, resamples, seed)
         return *tests.scores(kind, values), tests.notes
