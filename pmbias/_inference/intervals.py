@@ -46,15 +46,11 @@ def chosen_kind(fitted: Fitted, kind: Any) -> str:
     kind = default_kind(fitted) if kind is None else kind
     if kind is not None and (not isinstance(kind, str) or kind not in INTERVALS):
         raise unknown("kind of interval", kind, INTERVALS)
-    if (
-        has_se
-        and not sampled
-        and kind in (None, "wald", "bootstrap")
-        and fitted.likelihood.on_boundary(fitted.theta).any()
-    ):
-        return "profile"  # Those rest on a normal approximation, which fails on a boundary.
-    if kind is None and has_se and not sampled and _lacks_errors(fitted):
-        return "profile"
+    if has_se and not sampled:
+        if kind in (None, "wald", "bootstrap") and fitted.likelihood.on_boundary(fitted.theta).any():
+            return "profile"  # Those rest on a normal approximation, which fails on a boundary.
+        if kind is None and _lacks_errors(fitted):
+            return "profile"
     if kind is None:
         return "eti" if sampled else "wald" if has_se else "bootstrap"
     if sampled != (kind in _FROM_DRAWS):
@@ -150,6 +146,45 @@ def _accurate(
     return deepcopy(known[key])
 
 
+def _profile_on_boundaries(
+    fitted: Fitted, quantity: Quantity, prob: float, lower: np.ndarray, upper: np.ndarray
+) -> None:
+    """In a study, give each sample whose estimate is on a boundary the ends that a fit of it would have."""
+    if len(columns := np.flatnonzero(fitted.likelihood.on_boundary(fitted.theta).any(axis=0))):
+        estimate = Estimate(fitted.theta[:, columns], fitted.estimate.status[columns])
+        part = Fitted(fitted.problem.on(fitted.likelihood.take(columns)), fitted.name, estimate)
+        lower[:, columns], upper[:, columns], _ = profile(part, quantity, np.full(len(lower), ndtri((1 + prob) / 2)))
+
+
+def _replace_level_ends(
+    fitted: Fitted, quantity: Quantity, rows: np.ndarray, prob: float, lower: np.ndarray, upper: np.ndarray
+) -> list[str]:
+    """Set the ends of any of these `rows` that have no slope, and return the notes."""
+    likelihood, covariance = fitted.likelihood, fitted.estimate.covariance
+    if isinstance(quantity, OwnParameters) or likelihood.on_boundary(fitted.theta).any():
+        return []
+    if covariance is None or not np.isfinite(covariance).all():
+        return []
+    level = rows & (~(quantity.link_se(likelihood, fitted.theta, covariance)[:, 0] > 0) | (not quantity.smooth))
+    if not level.any():
+        return []
+    lower[level], upper[level] = _without_slope(fitted, quantity, level, prob, covariance)
+    varies = quantity.shown(level & (lower < upper)[:, 0])
+    note = (
+        f"The estimate for {quantity.named(varies)} has no slope, so its interval comes from passing the "
+        "parameters' normal approximation through the function."
+    )
+    return [note] if varies.any() else []
+
+
+def _left_outside(
+    quantity: Quantity, rows: np.ndarray, estimate: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> list[str]:
+    beyond = (estimate < lower - 1e-9 * np.abs(lower)) | (estimate > upper + 1e-9 * np.abs(upper))
+    text = "The corrected estimate for {} lies outside its interval, so do not trust it. Use method='mle'."
+    return quantity.doubt(rows & beyond[:, 0], text)
+
+
 def _open_ends(quantity: Quantity, estimate: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> list[str]:
     sides = {"below": lower <= quantity.box.lower, "above": upper >= quantity.box.upper}
     return [
@@ -175,8 +210,7 @@ def interval(
     if fitted.loss is not None:  # A loss moves the estimate, and not the interval.
         fitted = fitted.without_loss
         estimate = quantity.values(fitted.theta)
-    likelihood, covariance = fitted.likelihood, fitted.estimate.covariance
-    if not quantity.smooth and (kind != "wald" or covariance is None):
+    if not quantity.smooth and (kind != "wald" or fitted.estimate.covariance is None):
         raise UnsupportedModelError(f"A step function has no {kind} interval. Use kind='wald', or a sampled fit.")
     irregular = dominated(fitted, quantity)
     kind, remarks = kind_taken(fitted, kind)
@@ -197,38 +231,15 @@ def interval(
         count = resample_count(resamples, RESAMPLES)
         rng = generator(problem, "interval", seed)
         lower, upper, notes = studentised(fitted, quantity, ~irregular, prob, count, rng)
-    on_boundary = likelihood.on_boundary(fitted.theta).any(axis=0)
-    if kind in ("wald", "bootstrap") and len(
-        columns := np.flatnonzero(on_boundary)
-    ):  # In a study, as it would be in a fit
-        part = Fitted(
-            problem.on(likelihood.take(columns)),
-            fitted.name,
-            Estimate(fitted.theta[:, columns], fitted.estimate.status[columns]),
-        )
-        lower[:, columns], upper[:, columns], _ = profile(part, quantity, np.full(len(lower), ndtri((1 + prob) / 2)))
-    if (
-        not isinstance(quantity, OwnParameters)
-        and not on_boundary.any()
-        and covariance is not None
-        and np.isfinite(covariance).all()
-    ):
-        level = ~(quantity.link_se(likelihood, fitted.theta, covariance)[:, 0] > 0) | (not quantity.smooth)
-        if (level := level & ~irregular).any():
-            lower[level], upper[level] = _without_slope(fitted, quantity, level, prob, covariance)
-            if (varies := quantity.shown(level & (lower < upper)[:, 0])).any():
-                notes.append(
-                    f"The estimate for {quantity.named(varies)} has no slope, so its interval comes from passing the "
-                    "parameters' normal approximation through the function."
-                )
+    if kind in ("wald", "bootstrap"):
+        _profile_on_boundaries(fitted, quantity, prob, lower, upper)
+    notes += _replace_level_ends(fitted, quantity, ~irregular, prob, lower, upper)
     if irregular.any():
         *ends, more = threshold_ends(fitted, quantity, irregular, prob)
         lower, upper = (np.where(irregular[:, None], *pair) for pair in zip(ends, (lower, upper), strict=True))
         notes += more
         if problem.single and fitted.method.likelihood_based:
-            beyond = (estimate < lower - 1e-9 * np.abs(lower)) | (estimate > upper + 1e-9 * np.abs(upper))
-            text = "The corrected estimate for {} lies outside its interval, so do not trust it. Use method='mle'."
-            notes += quantity.doubt(irregular & beyond[:, 0], text)
+            notes += _left_outside(quantity, irregular, estimate, lower, upper)
     if problem.single and quantity.smooth:
         notes += _open_ends(quantity, estimate, lower, upper)
     return lower, upper, notes
