@@ -11,9 +11,17 @@ from pmbias._errors import Doubt, NoEstimateError
 from pmbias._graphs.kernel import quiet
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.gap import explain
-from pmbias._results.display import MOST_ROWS, Result, Sheet, prefixed, rounded
+from pmbias._results.display import (
+    MOST_ROWS,
+    Result,
+    Sheet,
+    by_methods,
+    fixed_lines,
+    rounded,
+    sample_and_level,
+)
 from pmbias._results.explanation import Explanation
-from pmbias._results.fit import Fit, fixed_text
+from pmbias._results.fit import Fit
 from pmbias._results.tabular import plain_columns
 from pmbias._types import Names, PlotKind
 
@@ -21,15 +29,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _KINDS = {"wald": "Wald", "eti": "equal-tailed posterior"}
-
-
-def _shared(texts: Mapping[str, tuple[str, ...]]) -> list[str]:
-    """Each text once, after the names of the methods that have it."""
-    methods: dict[str, list[str]] = {}
-    for method, own in texts.items():
-        for text in dict.fromkeys(own):
-            methods.setdefault(text, []).append(method)
-    return [line for text, names in methods.items() for line in prefixed(", ".join(names), [text])]
 
 
 class Comparison(Result):
@@ -67,7 +66,7 @@ class Comparison(Result):
     def notes(self) -> tuple[str, ...]:
         """The notes of all the fits and their intervals, each after the methods that it concerns."""
         notes = {method: (*fit.notes, *fit.summary().attrs["notes"]) for method, fit in self.fits.items()}
-        return tuple(_shared(notes))
+        return tuple(by_methods(notes))
 
     @property
     def idata(self) -> DataTree | None:
@@ -139,15 +138,14 @@ class Comparison(Result):
     def _lines(self) -> list[str]:
         about = self._about
         failures = {method: (reason,) for method, reason in self._outcomes.items() if isinstance(reason, str)}
-        lines = [f"Failed: {line}" for line in _shared(failures)]
+        lines = [f"Failed: {line}" for line in by_methods(failures)]
         if self._doubted:
             lines.append("* Has a warning, below.")
         if kinds := about["kinds"]:
             methods = {kind: [name for name in kinds if kinds[name] == kind] for kind in kinds.values()}
             texts = [f"{_KINDS.get(kind, kind)} for {', '.join(names)}" for kind, names in methods.items()]
             lines.append(f"Intervals: {'; '.join(texts)}")
-        if about["fixed"]:
-            lines.append(f"Fixed: {fixed_text(about['fixed'])}")
+        lines += fixed_lines(about["fixed"])
         if hidden := len(about["labels"]) - len(about["shown"]):
             lines.append(f"Not shown: {hidden:,} elements of deterministics, which are in .table.")
         return lines
@@ -162,6 +160,5 @@ class Comparison(Result):
         shown["estimate"] = shown["estimate"].where(table["status"] == "ok", "failed")
         shown["method"] = shown["method"].replace({method: f"{method}*" for method in self._doubted})
         advice = dict.fromkeys(text for fit in self.fits.values() for text in fit._advice)
-        count = f" ({about['censored']:,} censored)" if about["censored"] else ""
-        title = f"{about['name']}, n = {about['n']:,}{count}, with {100 * about['prob']:g}% intervals"
+        title = f"{about['name']}, {sample_and_level(about)}"
         return Sheet(title, shown, 2, self._lines(), self.priors, (*self.notes, *advice))

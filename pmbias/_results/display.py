@@ -120,3 +120,24 @@ class Result:
 
 def prefixed(prefix: str, notes: Iterable[str]) -> list[str]:
     return [type(note)(f"{prefix}: {note}") for note in notes]
+
+
+def by_methods(texts: Mapping[str, tuple[str, ...]]) -> list[str]:
+    """Each text once, after the names of the methods that have it."""
+    methods: dict[str, list[str]] = {}
+    for method, own in texts.items():
+        for text in dict.fromkeys(own):
+            methods.setdefault(text, []).append(method)
+    return [line for text, names in methods.items() for line in prefixed(", ".join(names), [text])]
+
+
+def fixed_lines(fixed: Mapping[str, Any]) -> list[str]:
+    """The line that lists the parameters that were held, if any were."""
+    values = (f"{k} = {v:.10g}" if np.ndim(v) == 0 else f"{k} = {np.ravel(v)}" for k, v in fixed.items())
+    return [f"Fixed: {', '.join(values)}"] if fixed else []
+
+
+def sample_and_level(about: Mapping[str, Any]) -> str:
+    """How the title of a fit or of a comparison ends."""
+    censored = f" ({about['censored']:,} censored)" if about["censored"] else ""
+    return f"n = {about['n']:,}{censored}, with {100 * about['prob']:g}% intervals"

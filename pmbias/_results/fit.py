@@ -26,7 +26,7 @@ from pmbias._inference.intervals import chosen_kind, default_kind
 from pmbias._inference.quantity import Quantity
 from pmbias._inference.resampling import generator
 from pmbias._results import report, tables
-from pmbias._results.display import Result, Sheet, number, rounded
+from pmbias._results.display import Result, Sheet, fixed_lines, number, rounded, sample_and_level
 from pmbias._results.tabular import plain_columns
 from pmbias._types import IntervalKind, Names, PlotKind, Seed, TestKind
 
@@ -388,12 +388,11 @@ class Fit(Result):
 
     def _sheet(self) -> Sheet:
         about = self._about
-        lines = [f"Fixed: {fixed_text(about['fixed'])}"] if about["fixed"] else []
+        lines = fixed_lines(about["fixed"])
         if not np.isnan(self.loglik):
             kind = "Restricted log-likelihood" if self.method == "reml" else "Log-likelihood"
             lines.append(f"{kind} {number(self.loglik, 0.1)}, AIC {number(self.criteria['aic'], 0.1)}")
-        censored = f" ({about['censored']:,} censored)" if about["censored"] else ""
-        title = f"{about['name']} by {self.method}, n = {self.n:,}{censored}, with {100 * about['prob']:g}% intervals"
+        title = f"{about['name']} by {self.method}, {sample_and_level(about)}"
         notes = (*self._notes, *self._summary_notes, *self._advice)
         if about.get("interval"):
             lines.append(f"Intervals: {about['interval']}")
@@ -405,7 +404,3 @@ class Fit(Result):
 
 def fit_by(problem: Problem, method: str) -> Fit:
     return Fit(Fitted.by(method, problem))
-
-
-def fixed_text(fixed: dict[str, Any]) -> str:
-    return ", ".join(f"{k} = {v:.10g}" if np.ndim(v) == 0 else f"{k} = {np.ravel(v)}" for k, v in fixed.items())

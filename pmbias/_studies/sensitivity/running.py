@@ -2,7 +2,6 @@
 
 import logging
 import warnings
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -23,7 +22,7 @@ from pmbias._inference.intervals import interval
 from pmbias._likelihood.checks import check_informative
 from pmbias._methods import METHODS
 from pmbias._results import report
-from pmbias._results.display import prefixed
+from pmbias._results.display import by_methods, prefixed
 from pmbias._results.fit import fit_by
 from pmbias._results.sensitivity import Sensitivity
 from pmbias._results.tabular import plain_columns
@@ -66,19 +65,18 @@ def _by_lindley(problem: Problem, sets: list[Candidate]) -> Iterator[Outcome]:
 def _references(problem: Problem, methods: tuple[str, ...]) -> tuple[dict[str, dict[str, float]], list[str], list[str]]:
     """Each method's estimates, the methods whose estimates are doubtful, and the notes."""
     estimates, doubtful = {}, []
-    methods_by_note = defaultdict(list)
+    notes: dict[str, tuple[str, ...]] = {}
     for method in methods:
         try:
             fit = fit_by(problem, method)
         except PmbiasError as error:
-            methods_by_note[f"No reference. {error}"].append(method)
+            notes[method] = (f"No reference. {error}",)
             continue
         estimates[method] = fit.summary()["estimate"].to_dict()
         if doubts := [note for note in fit.notes if isinstance(note, Doubt)]:
             doubtful.append(method)
-            methods_by_note[Doubt(" ".join(doubts))].append(method)
-    notes = [each for note, names in methods_by_note.items() for each in prefixed(", ".join(names), [note])]
-    return estimates, doubtful, notes
+            notes[method] = (Doubt(" ".join(doubts)),)
+    return estimates, doubtful, by_methods(notes)
 
 
 def _power_scaling(base: Sampled) -> dict[str, Any]:
