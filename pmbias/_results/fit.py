@@ -12,11 +12,10 @@ from pytensor.tensor import TensorVariable
 from xarray import DataTree
 
 from pmbias import _limits
-from pmbias._errors import warn
 from pmbias._estimators.options import RESAMPLES
 from pmbias._estimators.problem import Problem
 from pmbias._graphs.kernel import quiet
-from pmbias._inference import functions, gof
+from pmbias._inference import functions
 from pmbias._inference.advice import advice
 from pmbias._inference.draws import inference_data
 from pmbias._inference.effects import effects_of
@@ -24,7 +23,6 @@ from pmbias._inference.fitted import Fitted
 from pmbias._inference.frozen import Frozen, fitted_distribution
 from pmbias._inference.intervals import chosen_kind, default_kind
 from pmbias._inference.quantity import Quantity
-from pmbias._inference.resampling import generator
 from pmbias._results import report, tables
 from pmbias._results.display import Result, Sheet, fixed_lines, number, rounded, sample_and_level
 from pmbias._results.tabular import plain_columns
@@ -342,16 +340,7 @@ class Fit(Result):
         The p-values come from refitting `resamples` samples from the fitted model, so they allow for the
         estimation. With ``resamples=0`` they are NaN. The starred statistics are NaN under censoring.
         """
-        fitted, count = self._fitted, _limits.count("resamples", resamples, _limits.RESAMPLES, 0)
-        observed = gof.statistics(fitted.regular_likelihood("Goodness of fit"), fitted.theta)
-        table = pd.DataFrame({"statistic": observed[:, 0], "pvalue": np.nan}, list(gof.STATISTICS))
-        table.attrs["notes"] = ()
-        if count:
-            rng = generator(fitted.problem, "gof", seed)
-            table["pvalue"], note = gof.pvalues(fitted, observed, count, rng)
-            table.attrs["notes"] = (str(note),)
-            warn([note])
-        return table
+        return tables.goodness(self._fitted, resamples, seed)
 
     def plot(
         self,

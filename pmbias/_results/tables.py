@@ -1,4 +1,4 @@
-"""A fit's tables of tests and of predictions."""
+"""A fit's tables of tests, of goodness of fit and of predictions."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import pandas as pd
 
 from pmbias import _limits
 from pmbias._errors import warn
-from pmbias._inference import prediction, testing
+from pmbias._inference import gof, prediction, testing
 from pmbias._inference.corrected import derived
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.intervals import chosen_kind, interval
@@ -39,6 +39,16 @@ def tests(fitted: Fitted, parts: list[tuple[Layout, Rows]], null: Any, kind: Any
             )
             notes += more + rows.quantity.doubt(tested & np.isnan(score[:, 0]), "The test of {} is undefined here.")
     return with_notes(pd.concat(frames).rename_axis("parameter"), notes)
+
+
+def goodness(fitted: Fitted, resamples: Any, seed: Any) -> pd.DataFrame:
+    count, notes = _limits.count("resamples", resamples, _limits.RESAMPLES, 0), []
+    observed = gof.statistics(fitted.regular_likelihood("Goodness of fit"), fitted.theta)
+    table = pd.DataFrame({"statistic": observed[:, 0], "pvalue": np.nan}, list(gof.STATISTICS))
+    if count:
+        table["pvalue"], note = gof.pvalues(fitted, observed, count, generator(fitted.problem, "gof", seed))
+        notes.append(note)
+    return with_notes(table, notes)
 
 
 def _by_posterior(fitted: Fitted, term: Independent, prob: float, rng: np.random.Generator) -> np.ndarray:
