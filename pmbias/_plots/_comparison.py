@@ -13,7 +13,8 @@ from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
 from pmbias._plots import _style
-from pmbias._plots._style import INK, LITERAL, SHADE, Array, AxisScale, Entry, finite
+from pmbias._plots._scales import Array, AxisScale, finite
+from pmbias._plots._style import INK, LITERAL, SHADE, Entry
 
 _DOUBTED = {"linestyle": "--", "markerfacecolor": "white"}
 

@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pmbias._plots import _style
-from pmbias._plots._style import GUIDE, INK, LITERAL, Array, AxisScale, Style
+from pmbias._plots._scales import Array, AxisScale, finite, log_if_wide
+from pmbias._plots._style import GUIDE, INK, LITERAL, Style
 
 _LINES: dict[str, Style] = {
     "wald": {"color": "#E69F00", "linestyle": ":", "label": "Wald"},
@@ -22,8 +23,8 @@ def confidence(panels: Mapping[str, Mapping[str, tuple[Array, Array]]], prob: fl
     rows, columns = _style.wrap(len(panels))
     figure = _style.new_figure(max(3.6 * columns, 5), 2.7 * rows + 0.8)
     for ax, (name, curves) in zip(_style.panels(figure, len(panels)), panels.items(), strict=True):
-        values = _style.finite(np.nan, *(x for x, _ in curves.values()))
-        scale = _style.log_if_wide(values, 10) if values.size else AxisScale()
+        values = finite(np.nan, *(x for x, _ in curves.values()))
+        scale = log_if_wide(values, 10) if values.size else AxisScale()
         scale.apply(ax.xaxis)
         ax.axhline(prob, color=GUIDE, linewidth=0.8)
         for kind, (x, levels) in curves.items():

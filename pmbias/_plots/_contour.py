@@ -11,7 +11,8 @@ from scipy import stats
 
 from pmbias._errors import DataError
 from pmbias._plots import _style
-from pmbias._plots._style import GUIDE, INK, LITERAL, Array, AxisScale, Entry
+from pmbias._plots._scales import Array, AxisScale
+from pmbias._plots._style import GUIDE, INK, LITERAL, Entry
 
 _PROBABILITIES = (0.99, 0.95, 0.8, 0.5)
 

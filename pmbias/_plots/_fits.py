@@ -18,7 +18,8 @@ from scipy.special import ndtr, ndtri
 from pmbias._errors import DataError, unknown
 from pmbias._plots import _style
 from pmbias._plots._sample import MAX_BARS, PlottedData
-from pmbias._plots._style import GUIDE, INK, SHADE, Array, AxisScale, Style, finite
+from pmbias._plots._scales import Array, AxisScale, finite
+from pmbias._plots._style import GUIDE, INK, SHADE, Style
 from pmbias._plots._survivors import Survivors
 
 _DEFAULT_KINDS = ("density", "cdf", "pp", "qq")

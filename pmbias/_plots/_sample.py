@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from pmbias._plots._style import Array, AxisScale, finite
+from pmbias._plots._scales import Array, AxisScale, finite
 from pmbias._plots._survivors import product_limit
 
 MAX_BARS = 50

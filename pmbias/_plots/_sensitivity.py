@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 
 from pmbias._errors import DataError, unknown
 from pmbias._plots import _style
-from pmbias._plots._style import INK, LITERAL, SHADE, AxisScale, Entry, Style, finite
+from pmbias._plots._scales import AxisScale, finite, log_if_wide
+from pmbias._plots._style import INK, LITERAL, SHADE, Entry, Style
 
 # Each kind, with the numbers of varying hyperparameters that it can show.
 _KINDS = {"forest": None, "curves": (1, 2), "heatmap": (2,)}
@@ -115,8 +116,8 @@ def _mark_warned(ax: Axes, rows: pd.DataFrame, x: ArrayLike, y: ArrayLike, size:
 
 def _scale(part: pd.DataFrame, values: np.ndarray) -> AxisScale:
     """Logarithmic if the means differ widely, but not merely because an interval comes close to 0."""
-    wide = _style.log_if_wide(finite(part[["mean", "upper"]]), 20).name == "log"
-    return _style.log_if_wide(values, 50) if wide else AxisScale()
+    wide = log_if_wide(finite(part[["mean", "upper"]]), 20).name == "log"
+    return log_if_wide(values, 50) if wide else AxisScale()
 
 
 def _forest(ax: Axes, part: pd.DataFrame, marks: References, prob: float) -> list[Entry]:
@@ -140,7 +141,7 @@ def _forest(ax: Axes, part: pd.DataFrame, marks: References, prob: float) -> lis
 
 def _curves(ax: Axes, part: pd.DataFrame, marks: References, grid: Sequence[str], prob: float) -> list[Entry]:
     part = part.sort_values(grid[0])
-    _style.log_if_wide(part[grid[0]], 15).apply(ax.xaxis)
+    log_if_wide(part[grid[0]], 15).apply(ax.xaxis)
     ax.set_xlabel(grid[0], **LITERAL)
     shown = part[["mean", "lower", "upper"] if len(grid) == 1 else ["mean"]]
     _scale(part, finite(shown, [value for value, _ in marks])).apply(ax.yaxis)
@@ -180,7 +181,7 @@ def _heatmap(ax: Axes, part: pd.DataFrame, marks: References, grid: Sequence[str
 
     low, high = surface.min(), surface.max()
     span = finite(low, high, [value for value, _ in marks])
-    scale = _style.log_if_wide(span, 50)
+    scale = log_if_wide(span, 50)
     norm = (LogNorm if scale.name == "log" else Normalize)(*scale.padded(span.min(), span.max()))
     x, y = np.arange(means.shape[1]), np.arange(means.shape[0])
     mesh = ax.pcolormesh(

@@ -11,7 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from pmbias._plots import _style
-from pmbias._plots._style import GUIDE, INK, LITERAL, AxisScale, Entry, Style, finite
+from pmbias._plots._scales import AxisScale, finite, log_if_wide
+from pmbias._plots._style import GUIDE, INK, LITERAL, Entry, Style
 
 _MEASURES = {"bias": ("Bias", "Relative bias"), "rmse": ("RMSE", "Relative RMSE")}
 _MAX_COLUMNS = 5
@@ -79,7 +80,7 @@ def _columns(
     figure = _style.new_figure(width * columns + 0.3, height * rows + 1)
     axes = figure.subplots(rows, columns, sharex=True, squeeze=False)
     sizes = results["n"].unique()
-    scale = _style.log_if_wide(sizes, 4)
+    scale = log_if_wide(sizes, 4)
     # With one sample size the marks would hide each other, so they stand side by side.
     offsets = {
         name: (len(sizes) == 1) * (place - (len(styles) - 1) / 2) / len(styles) for place, name in enumerate(styles)
@@ -176,7 +177,7 @@ def _series(ax: Axes, part: pd.DataFrame, measure: str, styles: dict[str, Style]
 def _error_scale(values: pd.Series, measure: str) -> AxisScale:
     """A stretched scale when a few large errors would flatten the rest."""
     if measure == "rmse":
-        return _style.log_if_wide(values, 20)
+        return log_if_wide(values, 20)
     sizes = np.abs(finite(values))
     typical = np.quantile(sizes, 0.6) if sizes.size else 0
     return AxisScale("asinh", typical) if typical > 0 and sizes.max() > 50 * typical else AxisScale()

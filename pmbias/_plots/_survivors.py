@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pmbias._plots._style import Array
+from pmbias._plots._scales import Array
 
 
 @dataclass(frozen=True)
