@@ -109,7 +109,7 @@ MUTANTS = {
     "entry": Mutant("_likelihood/design.py", "else vector.sum(axis=1)", "else vector[:, 0]", LIFE),
     "entry_draws": Mutant("_likelihood/inversion.py", "[0] + np.log1p(-uniform)", "[0] / 2 + np.log1p(-uniform)", LIFE),
     "removed": Mutant("_likelihood/from_family.py", "(removed=removed)", "(removed=removed[::-1])", LIFE),
-    "product_limit": Mutant("_plots/_survivors.py", "np.sort(entry), times)", 'np.sort(entry), times, "right")', LIFE),
+    "product_limit": Mutant("_plots/_empirical.py", "np.sort(entry), times)", 'np.sort(entry), times, "right")', LIFE),
     "jeffreys": Mutant("_sources/jeffreys.py", "[expected.penalty(),", "[2 * expected.penalty(),", BAYES),
     "jeffreys_sampled": Mutant("_sources/source.py", "if self.jeffreys:\n", "if not self.jeffreys:\n", BAYES),
     "patches": Mutant("_likelihood/patches.py", "_TOLERANCE = 1e-5", "_TOLERANCE = 1e5", BAYES),

@@ -37,14 +37,3 @@ class Survivors:
 
     def hazard(self, x: Array) -> Array:
         return self.dist.hazard(x)
-
-
-def product_limit(entry: Array, exits: Array, failed: np.ndarray) -> tuple[Array, Array]:
-    """The failure times, and the distribution function at each (Tsai, Jewell and Wang, 1987).
-
-    A unit is at risk after its entry, and up to its exit. One that fails as it enters was at risk just then.
-    """
-    times, failures = np.unique(exits[failed], return_counts=True)
-    entry = np.where(failed & (entry == exits), np.nextafter(entry, -np.inf), entry)
-    at_risk = np.searchsorted(np.sort(entry), times) - np.searchsorted(np.sort(exits), times)
-    return times, 1 - np.cumprod(1 - failures / at_risk)

@@ -11,7 +11,7 @@ from scipy import optimize, stats
 
 from pmbias import DataError
 from pmbias._plots import fits
-from pmbias._plots._sample import estimate
+from pmbias._plots._empirical import estimate
 from tests.plots.drawn import legend, lines, panel
 
 KINDS = ["density", "cdf", "pp", "qq", "hazard", "ttt"]
