@@ -42,7 +42,7 @@ def comparison(
     doubted : collection of str
         The methods whose results carry a warning.
     """
-    names, note = _style.choose(table, parameters)
+    names, note = _style.choose(table["parameter"], parameters)
     answered = table["estimate"].notna().groupby(table["method"], sort=False).any()
     styles = _style.styles(answered.index[answered] if answered.any() else answered.index)
     for method in styles.keys() & set(doubted):

@@ -17,7 +17,7 @@ def effects(
     panels: Mapping[str, pd.DataFrame], method: str, *, prob: float, parameters: str | Iterable[str] | None = None
 ) -> Figure:
     """Draw one panel for each table, which has an ``estimate`` and an ``se`` for each group in its index."""
-    names, note = _style.choose(pd.DataFrame({"parameter": list(panels)}), parameters)
+    names, note = _style.choose(panels, parameters)
     rows, columns = _style.wrap(len(names))
     longest = min(max(len(panels[name]) for name in names), _MOST_NAMED)
     figure = _style.new_figure(3.4 * columns + 0.6, rows * (0.16 * longest + 1.1) + 0.4)

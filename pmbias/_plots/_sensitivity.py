@@ -65,7 +65,7 @@ def sensitivity(
             f"kind={kind!r} needs a grid over {' or '.join(map(str, needed))} hyperparameters, "
             f"but this study varies {len(grid)}. Use kind='forest'."
         )
-    names, note = _style.choose(table, parameters)
+    names, note = _style.choose(table["parameter"], parameters)
     priors = list(table["prior"].unique())
     # The corrected estimate comes first: it has the solid line, and the contour in a heat map.
     methods = sorted(references, key=lambda name: name == "mle")

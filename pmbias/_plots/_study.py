@@ -42,7 +42,7 @@ def study(
     relative : bool
         Whether to show errors as fractions of the true value.
     """
-    names, note = _style.choose(table, parameters)
+    names, note = _style.choose(table["parameter"], parameters)
     styles = _style.styles(table["method"].unique())
     columns = list(scenario_columns)
     scenarios = table[columns].drop_duplicates() if columns else pd.DataFrame(index=[0])

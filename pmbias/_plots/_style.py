@@ -6,7 +6,6 @@ from typing import Any, Literal
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -71,9 +70,9 @@ def panels(figure: Figure, count: int) -> list[Axes]:
     return [tidy(ax) for ax in axes[:count]]
 
 
-def choose(table: pd.DataFrame, parameters: str | Iterable[str] | None) -> tuple[list[str], str]:
+def choose(labels: Iterable[str], parameters: str | Iterable[str] | None) -> tuple[list[str], str]:
     """The parameters to draw, and a note if some were left out. A vector's name selects its elements."""
-    labels = list(table["parameter"].unique())
+    labels = list(dict.fromkeys(labels))
     chosen, note = labels[:MAX_PANELS], ""
     if parameters is not None:
         chosen = []

@@ -16,7 +16,7 @@ _COLOURS = _STEPS | {"remainder": GUIDE, "gap": INK}
 
 def waterfall(table: pd.DataFrame, *, parameters: str | Iterable[str] | None = None) -> Figure:
     """Draw a panel for each row. Each part starts where the last one ended, and the gap is their sum."""
-    names, note = _style.choose(table, parameters)
+    names, note = _style.choose(table["parameter"], parameters)
     rows, columns = _style.wrap(len(names))
     figure, places = _style.new_figure(max(3.6 * columns, 5), 1.9 * rows + 0.5), np.arange(len(_COLOURS))
     for ax, name in zip(_style.panels(figure, len(names)), names, strict=True):

@@ -114,7 +114,7 @@ def _confidence(fits: list[Fitted], parameters: Any) -> Figure:
         plain = Fitted(problem, "mle", Estimate(first_guess(problem.likelihood), np.zeros(1, np.int8)))
     quantities = _quantities(plain or fits[0], parameters)
     labels = [label for each in quantities for label in each.labels if parameters or label not in each.hidden]
-    names, note = choose(pd.DataFrame({"parameter": labels}), None if callable(parameters) else parameters)
+    names, note = choose(labels, None if callable(parameters) else parameters)
     panels: dict[str, curves.Curves] = {name: {} for name in names}
     for quantity in quantities if plain is not None else ():
         rows = [row for row, label in enumerate(quantity.labels) if label in panels]
