@@ -22,6 +22,7 @@ from pmbias._errors import DataError, unknown
 Rows = dict[int, list[str]]  # by the row number that an editor or a spreadsheet shows
 
 SNIFFED_ROWS = 1000
+_ROLES = ("event", "weights", "entry", "removed")
 _ONE_COLUMN = "\0"  # a separator that no text contains
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -55,6 +56,11 @@ class ReadingHints:
     encoding: str | None = None
     sheet: str | None = None
     skip_blank: bool = False
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """The column that was named for each role other than the values."""
+        return {role: name for role in _ROLES if (name := getattr(self, role)) is not None}
 
     @property
     def decimal_mark(self) -> str | None:
