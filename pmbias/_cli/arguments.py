@@ -119,14 +119,12 @@ def _add_data(parser: ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
 
 
-def _add_list(
-    parser: ArgumentParser, flag: str, purpose: str, item: Callable[[str], Any] = str, required: bool = False
-) -> None:
+def _add_list(parser: ArgumentParser, flag: str, purpose: str, item: Callable[[str], Any] = str) -> None:
     def items(text: str) -> list[Any]:
         return [item(part.strip()) for part in text.split(",")]
 
     purpose += "; repeat the flag or use commas"
-    parser.add_argument(flag, type=items, action="extend", required=required, help=purpose)
+    parser.add_argument(flag, type=items, action="extend", help=purpose)
 
 
 def _add_named(

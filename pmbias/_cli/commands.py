@@ -2,6 +2,7 @@
 
 import warnings
 from argparse import Namespace
+from dataclasses import fields
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -54,7 +55,7 @@ def rank(args: Namespace) -> None:
     sample = _sample(args)
     with warnings.catch_warnings(record=True) as caught:  # a plain table has no notes to carry its doubts
         warnings.simplefilter("always", AccuracyWarning)
-        table = pb.rank(args.family, sample.values, **sample.scheme).rename_axis("family")
+        table = pb.rank(args.family, sample.values, **sample.scheme)
     notes = list(dict.fromkeys(str(each.message) for each in caught if each.category is AccuracyWarning))
     if table["loglik"].isna().all():
         raise _all_failed("family", table["status"])
@@ -63,7 +64,7 @@ def rank(args: Namespace) -> None:
     else:
         # Reasons are sentences, which would make every row of the table too wide.
         numbers = table.drop(columns="status").to_string(float_format="{:.3f}".format, na_rep="-")
-        reasons = [f"{name}: {status}" for name, status in table["status"].items() if status not in ("", "ok")]
+        reasons = [f"{name}: {status}" for name, status in table["status"].items() if status != "ok"]
         output.print_text("\n".join([numbers, *reasons, *notes]))
     output.print_notes(sample.notes)
 
@@ -82,8 +83,8 @@ def simulate(args: Namespace) -> None:
         entry=args.entry,
         removed=args.removed,
         checkpoint=args.checkpoint,
+        n_jobs=args.jobs,
         **_model(args),
-        **({} if args.jobs is None else {"n_jobs": args.jobs}),
     )
     text = output.to_csv(study.table)
     if args.output in (None, "-"):
@@ -110,20 +111,7 @@ def _check_paths(args: Namespace) -> None:
 def _sample(args: Namespace) -> LoadedData:
     if args.decimal and args.decimal == args.thousands:
         raise DataError("--decimal and --thousands must differ.")
-    options = ReadingHints(
-        column=args.column,
-        event=args.event,
-        weights=args.weights,
-        entry=args.entry,
-        removed=args.removed,
-        header=args.header,
-        sep=args.sep,
-        decimal=args.decimal,
-        thousands=args.thousands,
-        encoding=args.encoding,
-        sheet=args.sheet,
-        skip_blank=args.skip_blank,
-    )
+    options = ReadingHints(**{field.name: getattr(args, field.name) for field in fields(ReadingHints)})
     return read_sample(args.source, options)
 
 
