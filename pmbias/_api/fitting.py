@@ -3,24 +3,19 @@
 from collections.abc import Mapping
 from typing import Any
 
-import pymc as pm
 from numpy.typing import ArrayLike
 
 from pmbias._api.arguments import check_loss_is_used, naming_methods, options_among, spellchecked
-from pmbias._distributions.catalog import resolve
-from pmbias._errors import DataError, PmbiasError, UnsupportedModelError, warn
+from pmbias._api.sources import source_among
+from pmbias._errors import PmbiasError, UnsupportedModelError, warn
 from pmbias._estimators.options import Options, entropy_of
 from pmbias._estimators.problem import Problem
 from pmbias._graphs.kernel import quiet
 from pmbias._inference.intervals import chosen_kind, default_kind
-from pmbias._likelihood.records import records
 from pmbias._methods import COMPARED, COMPARED_WITH_EFFECTS, method_name, method_names
 from pmbias._results.comparison import Comparison
 from pmbias._results.fit import Fit, fit_by
 from pmbias._results.report import description
-from pmbias._sources.from_bambi import is_bambi, pymc_model_of
-from pmbias._sources.model import ModelSource
-from pmbias._sources.sample import SampleSource
 from pmbias._sources.source import FEW_ROWS, Source
 from pmbias._types import (
     Data,
@@ -36,33 +31,6 @@ from pmbias._types import (
     Sampler,
     Seed,
 )
-
-_OF_A_SAMPLE = ("event", "weights", "entry", "removed")
-
-
-def source_among(arguments: Mapping[str, Any]) -> Source:
-    """The model and data that a function's arguments describe."""
-    source, data, fixed, priors, start = (arguments[name] for name in ("source", "data", "fixed", "priors", "start"))
-    potentials, random = arguments["potentials"], arguments["random"]
-    if source is None and (source := pm.Model.get_context(error_if_none=False)) is None:
-        raise DataError("Give a family and data, or a pm.Model, or call this inside a model's `with` block.")
-    if isinstance(source, pm.Model) or is_bambi(source):
-        if data is not None or arguments["event"] is not None:
-            raise DataError("A model holds its own data, so leave out data and event. Change them with pm.set_data.")
-        if arguments["entry"] is not None or arguments["removed"] is not None:
-            raise DataError("entry= and removed= are for a family. In a model, use pm.Truncated and pm.Censored.")
-        model = pymc_model_of(source) if is_bambi(source) else source
-        given = ModelSource(model, fixed, priors, start, potentials, arguments["weights"], random)
-        given.bambi = source if is_bambi(source) else None
-        return given
-    family = resolve(source)
-    if data is None:
-        raise DataError(f"{family.name} needs data: give them after the family.")
-    if potentials is not None:
-        raise DataError("potentials= is for a pm.Model that has a pm.Potential. Leave it out.")
-    if random is not None:
-        raise DataError("random= is for a pm.Model that has random effects. Leave it out.")
-    return SampleSource(family, records(data, *(arguments[name] for name in _OF_A_SAMPLE)), fixed, priors, start)
 
 
 @quiet

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from numpy.typing import ArrayLike
 
 from pmbias._api.arguments import options_among, spellchecked
-from pmbias._api.fitting import source_among
+from pmbias._api.sources import source_among
 from pmbias._errors import unknown, warn
 from pmbias._estimators.options import Options
 from pmbias._graphs.kernel import quiet

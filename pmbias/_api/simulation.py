@@ -5,12 +5,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import pymc as pm
 from numpy.typing import ArrayLike
 
 from pmbias import _limits
 from pmbias._api.arguments import options_among, spellchecked
-from pmbias._api.fitting import source_among
+from pmbias._api.sources import check_no_random, is_model, source_among
 from pmbias._distributions.catalog import resolve
 from pmbias._errors import DataError, warn
 from pmbias._estimators.options import Options
@@ -21,7 +20,6 @@ from pmbias._likelihood.term import Trait
 from pmbias._methods import METHODS, Need, method_names
 from pmbias._results.fit import Fit
 from pmbias._results.study import Study
-from pmbias._sources.from_bambi import is_bambi
 from pmbias._sources.sample import SampleSource
 from pmbias._sources.source import Source
 from pmbias._studies.simulation import scenarios
@@ -188,12 +186,11 @@ def simulate(
         subject, grid = _of_fit(family, params, n, priors, scheme)
         own, kinds = [family.method], list(_USUAL_INTERVALS)
         inherited = {name: getattr(family._fitted.problem.options, name) for name in _INHERITED}
-    elif isinstance(family, pm.Model) or is_bambi(family):
+    elif is_model(family):
         source = source_among(_NOT_IN_A_STUDY | {"source": family, "fixed": fixed, "priors": priors, "random": random})
         subject, grid = _of_source(source.marginal, params, n, scheme)
-    elif random is not None:
-        raise DataError("random= is for a pm.Model that has random effects. Leave it out.")
     else:
+        check_no_random(random)
         subject, grid = _of_family(family, params, n, fixed, priors, scheme)
     if interval is not None:
         kinds = list(dict.fromkeys(interval)) if isinstance(interval, list | tuple) else [interval]  # type: ignore[list-item]

@@ -1,0 +1,50 @@
+"""From the arguments of a public function to the model and data that they describe."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pymc as pm
+
+from pmbias._distributions.catalog import resolve
+from pmbias._errors import DataError
+from pmbias._likelihood.records import records
+from pmbias._sources.from_bambi import is_bambi, pymc_model_of
+from pmbias._sources.model import ModelSource
+from pmbias._sources.sample import SampleSource
+from pmbias._sources.source import Source
+
+_OF_A_SAMPLE = ("event", "weights", "entry", "removed")
+
+
+def is_model(source: Any) -> bool:
+    return isinstance(source, pm.Model) or is_bambi(source)
+
+
+def check_no_random(random: Any) -> None:
+    """For a family, which has no effects to integrate out."""
+    if random is not None:
+        raise DataError("random= is for a pm.Model that has random effects. Leave it out.")
+
+
+def source_among(arguments: Mapping[str, Any]) -> Source:
+    """The model and data that a function's arguments describe."""
+    source, data, fixed, priors, start = (arguments[name] for name in ("source", "data", "fixed", "priors", "start"))
+    potentials, random = arguments["potentials"], arguments["random"]
+    if source is None and (source := pm.Model.get_context(error_if_none=False)) is None:
+        raise DataError("Give a family and data, or a pm.Model, or call this inside a model's `with` block.")
+    if is_model(source):
+        if data is not None or arguments["event"] is not None:
+            raise DataError("A model holds its own data, so leave out data and event. Change them with pm.set_data.")
+        if arguments["entry"] is not None or arguments["removed"] is not None:
+            raise DataError("entry= and removed= are for a family. In a model, use pm.Truncated and pm.Censored.")
+        model = pymc_model_of(source) if is_bambi(source) else source
+        given = ModelSource(model, fixed, priors, start, potentials, arguments["weights"], random)
+        given.bambi = source if is_bambi(source) else None
+        return given
+    family = resolve(source)
+    if data is None:
+        raise DataError(f"{family.name} needs data: give them after the family.")
+    if potentials is not None:
+        raise DataError("potentials= is for a pm.Model that has a pm.Potential. Leave it out.")
+    check_no_random(random)
+    return SampleSource(family, records(data, *(arguments[name] for name in _OF_A_SAMPLE)), fixed, priors, start)
