@@ -20,7 +20,7 @@ def _log_radius(z: Tensor, lam: Tensor) -> Tensor:
 
 def logcdf(z: Tensor, beta: Tensor, lam: Tensor) -> Tensor:
     # 1 - lam / r cancels for small x. As (x / r)**2 / (1 + lam / r) it cancels nowhere.
-    return -beta * (pt.softplus(-2 * (z - pt.log(lam))) + pt.softplus(-_log_radius(z, lam)))
+    return -beta * (pt.softplus(-(2 * (z - pt.log(lam)))) + pt.softplus(-_log_radius(z, lam)))
 
 
 def logp(z: Tensor, beta: Tensor, lam: Tensor) -> Tensor:

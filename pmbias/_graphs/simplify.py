@@ -94,6 +94,7 @@ class Simplifier:
         self._smooth_in = set(smooth_in)
         self._seen: dict[Variable, Variable] = {}
         self._made: dict[Any, Variable] = {}
+        self._chain_rule = False
 
     def __call__(self, output: Any) -> Variable:
         output = pt.as_tensor(output)
@@ -102,6 +103,18 @@ class Simplifier:
                 if operation(node.outputs[0]) and node.outputs[0].ndim == 0:
                     self._visit(node.outputs[0])
         return self._visit(output)
+
+    def derivative(self, output: Variable) -> Variable:
+        """The same for a derivative of a graph that was simplified before.
+
+        Where the chain rule adds ``1`` and ``-exp(w)``, as for a Weibull, they are two parts of a score, and no
+        small probability. An ``expm1`` there would gain no digit that counts, and take a third of the time.
+        """
+        self._chain_rule = True
+        try:
+            return self(output)
+        finally:
+            self._chain_rule = False
 
     def _constant(self, value: Any) -> Variable:
         value = np.asarray(value)
@@ -229,6 +242,8 @@ class Simplifier:
         for first, second in ((a, b), (b, a)):
             if _value(first) == 0:
                 return second
+            if _value(first) == 1 and self._chain_rule and _argument(second, "Neg", "Exp") is not None:
+                return None
             if (negated := _argument(second, "Neg")) is not None:
                 return self._make(pt.sub, first, negated)
         return None

@@ -3,8 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property, lru_cache
 from itertools import combinations_with_replacement, product
-from math import comb
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor
@@ -17,7 +16,9 @@ from pytensor.graph.utils import MethodNotDefined
 from pmbias._distributions.family import Family
 from pmbias._errors import UnsupportedModelError
 from pmbias._graphs.kernel import BLOCK, broadcasting, building, operation
+from pmbias._graphs.logistic import with_shared_exponentials
 from pmbias._graphs.simplify import Simplifier, finite_part, may_have_corners
+from pmbias._graphs.sums import Summed
 
 Params = Mapping[str, Any]
 # A value and its derivatives up to some order: shapes (...), (r, ...), (r, r, ...) and (r, r, r, ...).
@@ -48,6 +49,14 @@ def _operand(value: Any) -> Any:
     return np.float64(value)
 
 
+class _Formula(NamedTuple):
+    """Graphs of two values and then the parameters, and their kernel."""
+
+    inputs: list[Variable]
+    outputs: list[Variable]
+    kernel: Callable[..., list[Any]]
+
+
 class Law:
     """A family, with the parameters in which it is differentiated.
 
@@ -61,7 +70,8 @@ class Law:
         self.free = free
         self.kinked = kinked
         self.names = (*family.params, *family.known)
-        self._kernels: dict[Any, Callable[..., list[Any]] | None] = {}
+        self._formulas: dict[tuple[str, int], _Formula | None] = {}
+        self._sums: dict[int, Summed] = {}
 
     def _graphs(self, name: str, a: Variable, b: Variable, p: Mapping[str, Variable]) -> Sequence[Any] | None:
         """The named formula of the values `a` and `b`, or None if the family lacks it."""
@@ -91,7 +101,7 @@ class Law:
                 return [pt.log(pt.abs(scale.to_data(a, **p)))]
         return None
 
-    def _build(self, name: str, order: int) -> Callable[..., list[Any]] | None:
+    def _build(self, name: str, order: int) -> _Formula | None:
         a, b = pt.dscalar("a"), pt.dscalar("b")
         params = {key: pt.dscalar(key) for key in self.names}
         with np.errstate(all="ignore"):
@@ -117,14 +127,16 @@ class Law:
                         outputs += [-a * b for a, b in combinations_with_replacement(outputs[1:], 2)]
                         break
                     level = [
-                        (j, simplify(derivative))
+                        (j, simplify.derivative(derivative))
                         for i, graph in level
                         for j, derivative in enumerate(pytensor.grad(graph, free[i:], disconnected_inputs="ignore"), i)
                     ]
                     outputs += [graph for _, graph in level]
             except NO_DERIVATIVE:
                 return None
-        return broadcasting([a, b, *params.values()], outputs)
+        inputs = [a, b, *params.values()]
+        outputs = with_shared_exponentials(outputs) if name == "logp" else outputs
+        return _Formula(inputs, outputs, broadcasting(inputs, outputs))
 
     @cached_property
     def has_corners(self) -> bool:
@@ -136,20 +148,26 @@ class Law:
 
     def has(self, name: str, order: int = 0) -> bool:
         """Whether the family has this formula, and PyTensor its derivatives up to `order`."""
-        if (name, order) not in self._kernels:
+        if (name, order) not in self._formulas:
             with building():
-                self._kernels[name, order] = self._build(name, order)
-        return self._kernels[name, order] is not None
+                self._formulas[name, order] = self._build(name, order)
+        return self._formulas[name, order] is not None
 
-    def run(self, name: str, params: Params, a: Any = 0.0, b: Any = 0.0, order: int = 0) -> list[Any]:
-        """The formula's outputs and distinct derivatives, each only as large as it needs to be."""
-        kernel = self._kernels[name, order] if self.has(name, order) else None
-        if kernel is None:
+    def _formula(self, name: str, order: int) -> _Formula:
+        formula = self._formulas[name, order] if self.has(name, order) else None
+        if formula is None:
             raise UnsupportedModelError(
                 f"PyTensor cannot differentiate the log density of {self.family.name} {order} times in "
                 f"{', '.join(self.free)}. Hold the parameter at fault with fixed=, or use method='mcmc'."
             )
-        return kernel(*map(_operand, (a, b, *[params[key] for key in self.names])))
+        return formula
+
+    def _operands(self, params: Params) -> list[Any]:
+        return [_operand(params[key]) for key in self.names]
+
+    def run(self, name: str, params: Params, a: Any = 0.0, b: Any = 0.0, order: int = 0) -> list[Any]:
+        """The formula's outputs and distinct derivatives, each only as large as it needs to be."""
+        return self._formula(name, order).kernel(_operand(a), _operand(b), *self._operands(params))
 
     def value(self, name: str, params: Params, a: Any, b: Any = 0.0) -> np.ndarray:
         """A formula's value, in the full shape of its arguments."""
@@ -175,20 +193,28 @@ class Law:
             jet.append(term.reshape(positions.shape + shape))
         return jet
 
+    def _summed(self, order: int) -> Summed:
+        if order not in self._sums:
+            (value, _, *params), outputs, _ = self._formula("logp", order)
+            with building():
+                self._sums[order] = Summed(value, params, outputs)
+        return self._sums[order]
+
     def total(self, order: int, params: Params, z: np.ndarray) -> Jet:
         """The jet of the log density, summed down the columns of `z`. Each parameter is one row."""
+        summed, operands = self._summed(order), self._operands(params)
         columns = max(z.shape[1], *[value.shape[1] for value in params.values()])
-        totals = np.zeros((comb(len(self.free) + order, order), columns))
+        sums = np.zeros((summed.size, columns))
         width = max(BLOCK // max(len(z), 1), 1)
         for left in range(0, columns, width):
             part = slice(left, left + width)
-            these, samples = (params, z) if columns <= width else (select(params, part), columns_of(z, part))
+            these = operands if columns <= width else self._operands(select(params, part))
             for top in range(0, len(z), BLOCK):
-                values = samples[top : top + BLOCK]
-                outputs = self.run("logp", these, values, order=order)
-                for total, terms in zip(totals[:, part], outputs, strict=True):
-                    full = terms.ndim and len(terms) == len(values)
-                    total += np.add.reduce(terms) if full else len(values) * terms.ravel()
+                summed.add(sums[:, part], columns_of(z[top : top + BLOCK], part), these)
+        outputs = summed.combine(sums, len(z), operands)
+        totals = np.empty((len(outputs), columns))
+        for index, output in enumerate(outputs):
+            totals[index] = output
         return [totals[p] for p in _positions(len(self.free), order)]
 
 

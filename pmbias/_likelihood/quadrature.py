@@ -97,6 +97,23 @@ def _legendre(size: int) -> tuple[np.ndarray, np.ndarray]:
     return (nodes[:, None] + 1) / 2, weights[:, None] / 2
 
 
+def _side(reach: np.ndarray, size: int, cut: np.ndarray | None) -> list[np.ndarray]:
+    """``sinh(v)`` and its log weight, at nodes from ``v = 0`` to each law's `reach`."""
+    nodes, weights = _legendre(size)
+    if cut is not None:
+        power = np.where(cut, _GRADING, 1)
+        nodes, weights = 1 - (1 - nodes) ** power, power * (1 - nodes) ** (power - 1) * weights
+
+    def up_to(reach: np.ndarray) -> list[np.ndarray]:
+        v = reach * nodes
+        return [np.sinh(v), np.log(reach * weights * np.cosh(v))]
+
+    if cut is not None or len(reach) <= len(_PROBES):
+        return up_to(reach)
+    distinct, laws = np.unique(reach, return_inverse=True)  # Most windows end at one of the few probes.
+    return [each.take(laws, axis=1) for each in up_to(distinct)]
+
+
 @dataclass(frozen=True)
 class Window:
     """The range that holds each law's mass: ``first`` to ``last`` in ``v``, or in ``z`` if discrete.
@@ -123,14 +140,10 @@ class Window:
             stride = np.maximum(np.ceil(count / size), 1)
             z = self.first + stride * np.arange(int(np.fmin(np.fmax.reduce(count, initial=1), size)))[:, None]
             return np.fmin(z, self.last), np.where(z <= self.last, np.log(stride), -np.inf)
-        nodes, weights = _legendre(size // 2)
-        down, up = (nodes, weights), (nodes, weights)
-        if self.cut is not None:
-            powers = np.where(self.cut, _GRADING, 1)
-            down, up = ((1 - (1 - nodes) ** k, k * (1 - nodes) ** (k - 1) * weights) for k in powers)
-        v = np.concatenate([self.first * down[0][::-1], self.last * up[0]])
-        weight = np.concatenate([-self.first * down[1][::-1], self.last * up[1]])
-        return self.centre + self.width * np.sinh(v), np.log(weight * self.width * np.cosh(v))
+        cuts = (None, None) if self.cut is None else self.cut
+        down, up = (_side(reach, size // 2, cut) for reach, cut in zip((-self.first, self.last), cuts, strict=True))
+        offset, log_weight = np.concatenate([-down[0][::-1], up[0]]), np.concatenate([down[1][::-1], up[1]])
+        return self.centre + self.width * offset, log_weight + np.log(self.width)
 
     def blended_nodes(self, size: int) -> tuple[np.ndarray, np.ndarray]:
         """For counts: the terms near both ends, fading into an integral of the smooth mass function between."""
@@ -163,9 +176,10 @@ def window(law: Law, params: Params, lower: np.ndarray, upper: np.ndarray, tilt:
         # Out in a tail, the density falls on a shorter scale than in the bulk.
         near, far = log_density(law, params, centre + np.sign(centre - mode) * width * [[0], [1e-3]])
         width = width / np.fmax(1e3 * np.minimum(near - far, 1e12), 1)
-    ends = np.arcsinh((lower - centre) / width), np.arcsinh((upper - centre) / width)
+    offsets = (lower - centre) / width, (upper - centre) / width
+    ends = np.arcsinh(offsets)
     v = np.minimum(np.maximum(_PROBES, ends[0]), ends[1])
-    z = centre + width * np.sinh(v)
+    z = centre + width * np.minimum(np.maximum(np.sinh(_PROBES), offsets[0]), offsets[1])
     z = np.round(z) if discrete else z
     height = log_density(law, params, z) + np.abs(v)
     if tilt is not None:
