@@ -10,6 +10,7 @@ from pmbias._estimators.options import RESAMPLES
 from pmbias._estimators.problem import Estimate, Estimator, Problem, inside
 from pmbias._likelihood.linalg import diagonal
 from pmbias._solver.solution import Status
+from pmbias._threads import in_threads
 
 
 def replicate(
@@ -22,12 +23,13 @@ def replicate(
 ) -> np.ndarray:
     """`statistic` of `count` resamples for each column of `theta`, indexed ``[value, resample, column]``."""
     likelihood, columns = problem.likelihood, theta.shape[1]
-    step, parts = max(likelihood.capacity // columns, 1), []
-    for done in range(0, count, step):
-        resamples = likelihood.draw(theta, min(step, count - done), rng, parametric)
-        values = statistic(problem.on(resamples, int(rng.integers(2**63))))
-        parts.append(values.reshape(len(values), -1, columns))
-    return np.concatenate(parts, axis=1)
+    step = max(likelihood.capacity // columns, 1)
+    # The batches are drawn in order, so a seed gives the same resamples on any number of cores.
+    drawn = (likelihood.draw(theta, min(step, count - done), rng, parametric) for done in range(0, count, step))
+    batches = (problem.on(resamples, int(rng.integers(2**63))) for resamples in drawn)
+    # Other likelihoods spend their time in Python, or in matrix products that have threads of their own.
+    parts = in_threads(statistic, batches) if count > step and likelihood.is_one_law else map(statistic, batches)
+    return np.concatenate([values.reshape(len(values), -1, columns) for values in parts], axis=1)
 
 
 def refitted(estimator: Estimator) -> Callable[[Problem], np.ndarray]:

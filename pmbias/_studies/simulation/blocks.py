@@ -22,6 +22,7 @@ from pmbias._sources.prior import Prior
 from pmbias._storage.pickling import loads
 from pmbias._studies.simulation.plan import Plan
 from pmbias._studies.simulation.scenarios import Scenario
+from pmbias._threads import one_thread
 
 _CALIBRATIONS = 199  # More would make each interval steadier, but change the coverage little.
 
@@ -92,7 +93,8 @@ def simulate_block(plan: Plan, entropy: int, scenario: Scenario, index: int) -> 
     """The plan's sums for each method and parameter. All the methods see the same samples."""
     count = min(scenario.block, plan.replications - index * scenario.block)
     problem, truth = _problem(plan, entropy, scenario, index, count)
-    return np.array([_sums(plan, problem, name, truth)[..., :count].sum(axis=-1) for name in plan.methods])
+    with one_thread():  # A study's cores are set by n_jobs.
+        return np.array([_sums(plan, problem, name, truth)[..., :count].sum(axis=-1) for name in plan.methods])
 
 
 def prior_doubts(plan: Plan, entropy: int, scenario: Scenario) -> tuple[str, ...]:
