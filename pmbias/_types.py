@@ -7,7 +7,6 @@ import numpy as np
 import pymc as pm
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
-from scipy.stats import CensoredData
 
 from pmbias._distributions.family import Family
 
@@ -16,6 +15,12 @@ class BambiModel(Protocol):
     """A ``bambi.Model``. Bambi is optional, so it is not imported."""
 
     def build(self) -> None: ...
+
+
+class CensoredData(Protocol):
+    """A ``scipy.stats.CensoredData``, whose module takes longer to import than a first fit does."""
+
+    def num_censored(self) -> int: ...
 
 
 Model: TypeAlias = pm.Model | BambiModel

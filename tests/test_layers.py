@@ -1,5 +1,7 @@
-"""The one way round the check on layers that neither import-linter nor ruff sees."""
+"""What is imported: the one way round the check on layers that no linter sees, and what a first fit waits for."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import pmbias as pb
@@ -8,3 +10,16 @@ import pmbias as pb
 def test_no_module_calls_the_built_in_import_function():
     modules = Path(pb.__file__).parent.rglob("*.py")
     assert not [path.name for path in modules if b"__import__" in path.read_bytes()]
+
+
+def test_a_first_fit_imports_nothing_slow_that_it_does_not_need():
+    code = """
+import sys, pymc
+before = set(sys.modules)
+import pmbias
+pmbias.fit("weibull", [1, 2, 4, 7], method="cox_snell").summary()
+print(*set(sys.modules) - before)
+"""
+    added = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "pmbias" in added
+    assert not {"scipy.stats", "scipy.optimize", "scipy.integrate", "matplotlib", "arviz_stats"} & set(added)

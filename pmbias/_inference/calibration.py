@@ -6,8 +6,8 @@ from contextlib import ExitStack
 from functools import partial
 
 import numpy as np
+import scipy
 from scipy.special import ndtr, ndtri
-from scipy.stats import norm
 
 from pmbias._errors import Doubt
 from pmbias._estimators.bootstrap import replicate
@@ -38,7 +38,7 @@ def normal_score(observed: float, simulated: np.ndarray) -> float:
 
 def error_note(count: int, cut: float) -> str:
     """The standard error of a sample quantile, as a share of the cut."""
-    error = np.sqrt(ndtr(cut) * ndtr(-cut) / count) / norm.pdf(cut) / cut
+    error = np.sqrt(ndtr(cut) * ndtr(-cut) / count) / scipy.stats.norm.pdf(cut) / cut
     return f"Calibrated ends vary with the seed, by about {error:.1%} of a half-width. More resamples= lower that."
 
 

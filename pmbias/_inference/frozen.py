@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from scipy.optimize import brentq
+import scipy
 from scipy.special import betaln, log_expit
 
 from pmbias import _limits
@@ -202,7 +202,7 @@ class Frozen:
             return self._log_density(z + 1e-3 * (right - left) * np.array([-2, -1, 1, 2])) @ [1, -8, 8, -1]
 
         if slope(left) > 0 > slope(right):
-            peak = brentq(slope, left, right, xtol=1e-12 * (right - left))
+            peak = scipy.optimize.brentq(slope, left, right, xtol=1e-12 * (right - left))
         return float(self._law.value("to_data", self._params, peak))
 
     def _settled(self, value: Any, what: str) -> float:

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from pmbias._errors import Doubt
@@ -99,7 +99,7 @@ def _calibrated_ends(term: Independent, case: int, theta: np.ndarray, refits: np
     def end(level: float) -> float:
         if excess(-_FARTHEST, level) > 0 or excess(_FARTHEST, level) < 0:
             return -np.inf if level < 0.5 else np.inf
-        score = brentq(excess, -_FARTHEST, _FARTHEST, (level,), xtol=1e-6)
+        score = scipy.optimize.brentq(excess, -_FARTHEST, _FARTHEST, (level,), xtol=1e-6)
         if term.observation.truncation:
             return _drawn(term, case, theta, ndtr([[score]])).item()
         return quantile(term.law, _of_cases(term, rows, theta)[0], log_ndtr(score), log_ndtr(-score)).item()

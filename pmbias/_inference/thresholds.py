@@ -5,7 +5,6 @@ of interval gives way to the profile likelihood, with the cut that this variable
 """
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
 
 from pmbias._errors import Doubt
 from pmbias._inference.fitted import Fitted
@@ -46,6 +45,7 @@ def lower_limit(likelihood: Thresholded, mle: Solution, prob: float) -> np.ndarr
 
     limit, samples = np.full(len(cut), likelihood.box.lower[row, 0]), np.flatnonzero(closed)
     if len(samples):
+        from scipy.optimize.elementwise import find_root  # late, because it is slow to import
 
         def excess(shift: np.ndarray, index: np.ndarray) -> np.ndarray:
             return np.where(shift > 0, fall(shift, index.astype(int)), 0) - cut[index.astype(int)]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.ndimage import percentile_filter
+import scipy
 
 from pmbias._likelihood.law import Jet
 from pmbias._likelihood.linalg import diagonal, root
@@ -31,7 +31,7 @@ def near_corner(derivatives: Derivatives, box: Box, theta: np.ndarray, covarianc
         chart = box.chart(box.unconstrain(theta) + axis[:, None] * _LINE)
         slopes = axis @ chart.gradient(derivatives(chart.theta, 1)[1])
         bumps = np.abs(np.diff(slopes, 4))
-        usual = percentile_filter(np.nan_to_num(bumps, nan=np.inf, posinf=np.inf), 20, _WINDOW)
+        usual = scipy.ndimage.percentile_filter(np.nan_to_num(bumps, nan=np.inf, posinf=np.inf), 20, _WINDOW)
         if ((bumps > _JUMP) & (bumps > _STANDS_OUT * usual) & (bumps < np.inf)).any():
             return True
     return False

@@ -3,8 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.integrate import cumulative_simpson
-from scipy.interpolate import CubicHermiteSpline
+import scipy
 
 from pmbias._errors import UnsupportedModelError
 from pmbias._graphs.kernel import BLOCK
@@ -87,7 +86,7 @@ def _continuous_draws(law: Law, params: Params, where: Window, uniform: np.ndarr
     v = np.linspace(where.first, where.last, steps + 1)
     log_height = log_density(law, params, where.centre + where.width * np.sinh(v)) + np.log(np.cosh(v))
     height = np.exp(log_height - log_height.max(axis=0))
-    mass = np.maximum.accumulate(cumulative_simpson(height, axis=0, initial=0), axis=0)
+    mass = np.maximum.accumulate(scipy.integrate.cumulative_simpson(height, axis=0, initial=0), axis=0)
     draws = np.empty_like(uniform)
     for j, total in enumerate(mass[-1]):
         rising = np.r_[True, np.diff(mass[:, j]) > 1e-15 * total] & (height[:, j] > 1e-17)
@@ -96,7 +95,7 @@ def _continuous_draws(law: Law, params: Params, where: Window, uniform: np.ndarr
         # A slope of more than three times the neighbouring chord could make the cubic turn back.
         chords = np.diff(v[rising, j]) / np.diff(knots)
         slope = np.minimum(slope, 3 * np.minimum(np.r_[chords, np.inf], np.r_[np.inf, chords]))
-        inverse = CubicHermiteSpline(knots, v[rising, j], slope)
+        inverse = scipy.interpolate.CubicHermiteSpline(knots, v[rising, j], slope)
         draws[:, j] = inverse(np.clip(uniform[:, j] * total, knots[0], knots[-1]))
     return where.centre + where.width * np.sinh(draws)
 

@@ -13,9 +13,8 @@ If another law has the hazard ``h`` and the gradient ``b`` on this scale, the sa
 """
 
 import numpy as np
-from scipy.integrate import solve_ivp
+import scipy
 from scipy.special import roots_sh_legendre
-from scipy.stats import binom
 
 from pmbias._graphs.kernel import BLOCK
 from pmbias._likelihood.cumulants import each_law
@@ -45,8 +44,8 @@ def _panels(at_risk: np.ndarray) -> np.ndarray:
 def _type_two(units: float, failures: int, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """``y`` and ``y'``. A unit is at risk if it lives, and fewer than `failures` of the others have failed."""
     failed, alive = -np.expm1(-t), units * np.exp(-t)
-    y = alive * binom.cdf(failures - 1, units - 1, failed)
-    return y, -y - alive * (units - failures) * binom.pmf(failures - 1, units - 1, failed)
+    y = alive * scipy.stats.binom.cdf(failures - 1, units - 1, failed)
+    return y, -y - alive * (units - failures) * scipy.stats.binom.pmf(failures - 1, units - 1, failed)
 
 
 def _progressive(at_risk: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -56,7 +55,7 @@ def _progressive(at_risk: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.nda
         return -np.diff(at_risk * chances, prepend=0)
 
     first = np.eye(1, len(at_risk))[0]
-    chances = solve_ivp(change, (0, t[-1]), first, "LSODA", t, lband=1, uband=0, **_ODE_TOLERANCES).y
+    chances = scipy.integrate.solve_ivp(change, (0, t[-1]), first, "LSODA", t, lband=1, uband=0, **_ODE_TOLERANCES).y
     return at_risk @ chances, (at_risk * np.diff(at_risk, append=0)) @ chances
 
 

@@ -1,11 +1,12 @@
 """A sample as it was recorded: each unit's value or limits, and how units entered and left the study."""
 
+import sys
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import CensoredData
+import scipy
 
 from pmbias import _limits
 from pmbias._errors import DataError
@@ -48,7 +49,7 @@ def _beside(data: Any, column: Any, name: str) -> np.ndarray:
     return values
 
 
-def _from_scipy(data: CensoredData, others: dict[str, Any]) -> Records:
+def _from_scipy(data: "scipy.stats.CensoredData", others: dict[str, Any]) -> Records:
     if others["event"] is not None:
         raise DataError("CensoredData already says what is censored. Leave out event=.")
     if name := next((name for name, value in others.items() if value is not None), None):
@@ -111,7 +112,7 @@ def _entries(data: Any, x: np.ndarray, entry: Any) -> np.ndarray:
 def records(data: Any, event: Any = None, weights: Any = None, entry: Any = None, removed: Any = None) -> Records:
     """Check what a user gives, and put it in one form."""
     others = {"event": event, "weights": weights, "entry": entry}
-    if isinstance(data, CensoredData):
+    if "scipy.stats" in sys.modules and isinstance(data, scipy.stats.CensoredData):  # It is slow to import.
         return _from_scipy(data, others | {"removed": removed})
     x = numbers(data, "data")
     if removed is not None:

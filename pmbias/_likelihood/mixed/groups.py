@@ -10,8 +10,8 @@ from math import prod
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import connected_components
 
 from pmbias._graphs.matrices import cholesky, substitute
 
@@ -31,7 +31,7 @@ class Summation:
 def blocks_of(index: np.ndarray, count: int) -> np.ndarray:
     """A label for the block of each of `count` effects. ``index[slot, row]`` is an effect."""
     links = coo_array((np.ones(index.size), (np.tile(index[0], len(index)), index.ravel())), (count, count))
-    return connected_components(links, directed=False)[1]
+    return scipy.sparse.csgraph.connected_components(links, directed=False)[1]
 
 
 def in_order_of_appearance(labels: np.ndarray) -> np.ndarray:
