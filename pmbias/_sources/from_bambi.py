@@ -27,6 +27,7 @@ from pmbias._sources.statement import Statement
 
 _ROWS = "__obs__"  # Bambi's name for the dimension of the observations
 _PREDICTOR = "{}_predictor__"  # names the linear predictor of one of the response's parameters
+NOT_SAVED = object()  # stands for the Bambi model of a fit that was saved and opened again
 
 
 def is_bambi(source: Any) -> bool:
@@ -101,6 +102,10 @@ def _linear_predictor(component: Any, frame: pd.DataFrame, statement: Statement,
 
 def frame_changes(source: Any, statement: Statement, frame: Any) -> Changes:
     """For a DataFrame of new rows of a Bambi model."""
+    if source is NOT_SAVED:
+        raise UnsupportedModelError(
+            "A saved fit does not keep its Bambi model, which codes new rows. Fit that model again to predict them."
+        )
     if not isinstance(frame, pd.DataFrame):
         raise DataError(f"A Bambi model takes its new rows as a DataFrame, not {type(frame).__name__}.")
 

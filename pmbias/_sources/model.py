@@ -25,7 +25,7 @@ from pmbias._sources.domains import parents, shape_of, transform_into
 from pmbias._sources.effects.finding import given_effects, random_effects
 from pmbias._sources.effects.standard import given_standard, is_normal
 from pmbias._sources.factors import describe, given_factors, graph_factor, typical
-from pmbias._sources.from_bambi import centring_doubts, frame_changes
+from pmbias._sources.from_bambi import NOT_SAVED, centring_doubts, frame_changes
 from pmbias._sources.jeffreys import JEFFREYS, is_jeffreys
 from pmbias._sources.potentials import LIKELIHOOD, Potential, classified, given_roles
 from pmbias._sources.prior import Factor, Prior
@@ -141,6 +141,7 @@ class ModelSource(Source):
         }
         other = self._of(self._model) if starts else self
         other._initial |= starts
+        other._unweighted = self._unweighted
         return other
 
     def _column(self, initial: Mapping[str, Any]) -> np.ndarray:
@@ -303,6 +304,8 @@ class ModelSource(Source):
     def state(self) -> dict[str, Any]:
         pairs = {name: factor.pair for name, factor in self._given.items() if factor.pair is not None}
         own = {"initial": self._initial, "roles": self._roles, "n": self.n, "random": self.random}
+        own |= {"unweighted": None if self._unweighted is self._model else self._unweighted}
+        own |= {"from_bambi": self.bambi is not None}
         return {"model": self._model, "fixed": self.fixed, "priors": JEFFREYS if self.jeffreys else pairs, **own}
 
     @classmethod
@@ -315,7 +318,11 @@ class ModelSource(Source):
         roles: Any = None,
         n: int | None = None,
         random: Any = None,
+        unweighted: pm.Model | None = None,
+        from_bambi: bool = False,
     ) -> "ModelSource":
         source = cls(model, None, priors, potentials=roles, random=random)
         source.fixed, source._initial, source.n = fixed, initial, n or source.n
+        source._unweighted = source._model if unweighted is None else unweighted
+        source.bambi = NOT_SAVED if from_bambi else None
         return source

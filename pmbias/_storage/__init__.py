@@ -6,7 +6,7 @@ This package's name, that function's signature, the kinds and their keywords are
 
 import copyreg
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import asdict
 from functools import lru_cache, partial
 from typing import Any
@@ -14,7 +14,7 @@ from typing import Any
 from pmbias._distributions.catalog import resolve
 from pmbias._distributions.family import Family
 from pmbias._distributions.generators import generated
-from pmbias._errors import DataError, Doubt
+from pmbias._errors import DataError
 from pmbias._inference.frozen import Frozen
 from pmbias._results.comparison import Comparison
 from pmbias._results.explanation import Explanation
@@ -24,7 +24,7 @@ from pmbias._results.sensitivity import Sensitivity
 from pmbias._results.study import Study
 from pmbias._results.tabular import Tabular, plain_columns
 from pmbias._sources.user_family import user_family
-from pmbias._storage.packing import pack, unpack
+from pmbias._storage.packing import flagged, pack, unflagged, unpack
 from pmbias._storage.pickling import dumps, loads
 
 VERSION = 2  # What format 1 lacks has a default where it is restored.
@@ -43,14 +43,6 @@ def restore(kind: str, version: int, state: dict[str, Any]) -> Any:
 
 def _reduced(kind: str, **state: Any) -> tuple[Any, ...]:
     return restore, (kind, VERSION, state)
-
-
-def _flagged(notes: Iterable[str]) -> list[tuple[str, bool]]:
-    return [(str(note), isinstance(note, Doubt)) for note in notes]
-
-
-def _unflagged(notes: Iterable[tuple[str, bool]]) -> tuple[str, ...]:
-    return tuple(Doubt(text) if doubt else text for text, doubt in notes)
 
 
 def _reduce_family(family: Family) -> tuple[Any, ...]:
@@ -75,22 +67,22 @@ def _restore_family(name: str | None = None, definition: bytes = b"", python: tu
 
 def _reduce_fit(fit: Fit) -> tuple[Any, ...]:
     facts = {name: getattr(fit, f"_{name}") for name in _FACTS}
-    return _reduced("fit", packed=vars(fit).get("_packed") or pack(fit._fitted), notes=_flagged(fit.notes), **facts)
+    return _reduced("fit", packed=vars(fit).get("_packed") or pack(fit._fitted), notes=flagged(fit.notes), **facts)
 
 
 def _restore_fit(packed: bytes, notes: Any, **facts: Any) -> Fit:
     fit = Fit.__new__(Fit)
     vars(fit).update({f"_{name}": value for name, value in ({"advice": ()} | facts).items()})
-    vars(fit).update(_notes=_unflagged(notes), _packed=packed, _reopen=partial(unpack, packed))
+    vars(fit).update(_notes=unflagged(notes), _packed=packed, _reopen=partial(unpack, packed))
     return fit
 
 
 def _reduce_table(kind: str, result: Tabular) -> tuple[Any, ...]:
-    return _reduced(kind, columns=result._columns, about=result._about, notes=_flagged(result._notes))
+    return _reduced(kind, columns=result._columns, about=result._about, notes=flagged(result._notes))
 
 
 def _restore_table(cls: type[Tabular], columns: Any, about: Any, notes: Any) -> Tabular:
-    return cls(columns, about, _unflagged(notes))
+    return cls(columns, about, unflagged(notes))
 
 
 _RESTORERS: dict[str, Callable[..., Any]] = {

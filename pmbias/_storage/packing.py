@@ -1,7 +1,7 @@
 """All that a fit needs to compute more, as bytes that are opened only when it is asked to."""
 
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from typing import Any
 
@@ -11,7 +11,7 @@ import pytensor
 import xarray as xr
 from pytensor.graph.basic import Variable
 
-from pmbias._errors import DataError
+from pmbias._errors import DataError, Doubt
 from pmbias._estimators.options import Options
 from pmbias._estimators.problem import Estimate, Posterior, Problem
 from pmbias._graphs.kernel import quiet
@@ -21,6 +21,15 @@ from pmbias._sources.sample import SampleSource
 from pmbias._storage.pickling import dumps, loads
 
 _SOURCES: dict[str, Any] = {"sample": SampleSource, "model": ModelSource}
+
+
+def flagged(notes: Iterable[str]) -> list[tuple[str, bool]]:
+    """Each note as plain text, and whether it is a doubt."""
+    return [(str(note), isinstance(note, Doubt)) for note in notes]
+
+
+def unflagged(notes: Iterable[tuple[str, bool]]) -> tuple[str, ...]:
+    return tuple(Doubt(text) if doubt else text for text, doubt in notes)
 
 
 def _plain_tree(tree: xr.DataTree) -> dict[str, Any]:
@@ -65,6 +74,7 @@ def pack(fitted: Fitted) -> bytes:
         "entropy": fitted.problem.entropy,
         "method": fitted.name,
         "theta": estimate.theta,
+        "notes": flagged(estimate.notes),
         "covariance": estimate.covariance,
         "replicates": estimate.replicates,
         "posterior": posterior and vars(posterior) | {"trace": posterior.trace and _plain_tree(posterior.trace)},
@@ -102,7 +112,8 @@ def unpack(packed: bytes) -> Fitted:
         groups = {name: xr.Dataset(**group) for name, group in (posterior.pop("trace") or {}).items()}
         posterior = Posterior(**posterior, trace=xr.DataTree.from_dict(groups) if groups else None)
     arrays = {name: state[name] for name in ("covariance", "replicates")}
-    estimate = Estimate(state["theta"], np.zeros(1, np.int8), posterior=posterior, **arrays)
+    notes = unflagged(state.get("notes", ()))
+    estimate = Estimate(state["theta"], np.zeros(1, np.int8), notes, posterior=posterior, **arrays)
     return Fitted(
         Problem(source.confirmed_at(estimate.theta), Options(**state["options"]), state["entropy"]),
         state["method"],

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 from pandas.testing import assert_frame_equal
@@ -13,6 +14,7 @@ from pytensor.tensor import log
 
 import pmbias as pb
 from pmbias import _storage
+from pmbias._errors import Doubt
 from pmbias._storage import packing
 
 DATA = [1.0, 2.0, 3.0, 6.0]
@@ -101,3 +103,26 @@ def test_a_newer_format_is_refused(results, monkeypatch):
             saved = pickle.dumps(result)
         with pytest.raises(pb.DataError, match="Upgrade pmbias"):
             pickle.loads(saved)
+
+
+def test_a_reopened_weighted_fit_predicts_its_rows_once_and_new_ones_too():
+    x, y, weights = np.arange(5.0), [0.2, 1.1, 1.7, 3.4, 3.9], [1, 3, 1, 2, 2]
+    with pm.Model() as model:
+        pm.Normal("y", pm.Normal("slope") * pm.Data("x", x), 1, observed=y, shape=model["x"].shape)
+    fit, slope = copied(pb.fit(model, weights=weights)), (weights * x) @ y / ((weights * x) @ x)
+    np.testing.assert_allclose(fit.predict(resamples=50)["mean"], slope * x, atol=1e-9)
+    np.testing.assert_allclose(fit.predict({"x": [7.0]}, resamples=50)["mean"], 7 * slope)
+
+
+def test_a_reopened_bambi_fit_says_why_it_cannot_code_new_rows():
+    frame = pd.DataFrame({"x": np.arange(5.0), "y": [0.2, 1.1, 1.7, 3.4, 3.9]})
+    fit = copied(copied(pb.fit(pytest.importorskip("bambi").Model("y ~ x", frame))))
+    with pytest.raises(pb.UnsupportedModelError, match="does not keep its Bambi model"):
+        fit.predict(frame)
+
+
+@pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning")
+def test_a_reopened_comparison_keeps_the_doubts_of_its_explanation():
+    result = pb.compare("weibull", DATA, methods=["mle", "cox_snell", "importance"], draws=20, seed=1)
+    (doubt,) = [note for note in result.fits["importance"].notes if isinstance(note, Doubt)][:1]
+    assert any(doubt in note for note in copied(result).explain().notes)
