@@ -89,8 +89,7 @@ class Fit(Result):
 
     @cached_property
     def _default_table(self) -> pd.DataFrame:
-        chosen = self._about["interval"] is not None
-        return self._table(self._about["prob"], None, self._fitted.problem.options.resamples if chosen else None, None)
+        return self._table(self._about["prob"], None, None, None)
 
     @cached_property
     def _summary(self) -> dict[str, Any]:
@@ -187,9 +186,18 @@ class Fit(Result):
         """The posterior with its log-likelihood and log-prior, for ArviZ. None unless the method samples."""
         return inference_data(self._fitted) if self._fitted.method.sampled else None
 
+    def _resamples(self, kind: Any, resamples: int | None) -> int | None:
+        """The number that the fit was given goes with the kind of interval that it was given."""
+        own = default_kind(self._fitted)
+        inherited = resamples is None and own is not None and kind in (None, own)
+        return self._fitted.problem.options.resamples if inherited else resamples
+
     @quiet
-    def _table(self, *how: Any, parts: list[report.Rows] | None = None) -> pd.DataFrame:
-        table = report.table(self._fitted, parts or [rows for _, rows in self._parts], *how)
+    def _table(
+        self, prob: float, kind: Any, resamples: Any, seed: Any, parts: list[report.Rows] | None = None
+    ) -> pd.DataFrame:
+        rows = parts or [rows for _, rows in self._parts]
+        table = report.table(self._fitted, rows, prob, kind, self._resamples(kind, resamples), seed)
         return tables.with_notes(table, (*(parts[0].notes if parts else ()), *table.attrs["notes"]))
 
     def summary(
@@ -202,7 +210,7 @@ class Fit(Result):
     ) -> pd.DataFrame:
         """A row for each parameter, with ``estimate``, ``se``, ``lower`` and ``upper``."""
         prob = self._about["prob"] if prob is None else _limits.probability("prob", prob)
-        if prob == self._about["prob"] and kind is None and resamples is None:
+        if prob == self._about["prob"] and kind is None and resamples is None and seed is None:
             table = pd.DataFrame(self._summary).set_index("parameter")
             table.attrs["notes"] = self._summary_notes
             return table
@@ -313,7 +321,7 @@ class Fit(Result):
         parameter
         alpha        2.0832   1.0     3.1813  0.0015
         """
-        return tables.tests(self._fitted, self._parts, null, kind, resamples, seed)
+        return tables.tests(self._fitted, self._parts, null, kind, self._resamples(kind, resamples), seed)
 
     @quiet
     def predict(
