@@ -159,3 +159,14 @@ def test_the_caterpillar_has_each_effect_in_order():
     assert (intercepts.get_xlabel(), slopes.get_xlabel()) == ("Subject[:, 0]", "Subject[:, 1]")
     (marks,) = (line for line in slopes.lines if line.get_gid() == "estimate")
     np.testing.assert_allclose(marks.get_xdata(), np.sort(fit.effects["estimate"].iloc[1::2]))
+
+
+def test_a_model_with_effects_says_how_its_censoring_times_were_estimated():
+    rng, group = np.random.default_rng(1), np.arange(40) // 5
+    life, stop = rng.exponential(np.exp(rng.normal(size=8))[group]), rng.exponential(3, 40)
+    with pm.Model() as model:
+        effects = pm.Normal("u", pm.Normal("mu"), pm.HalfNormal("sd"), shape=8)
+        law, limits = pm.Exponential.dist(pm.math.exp(effects[group])), np.where(life > stop, stop, np.inf)
+        pm.Censored("y", law, lower=None, upper=limits, observed=np.minimum(life, stop))
+    assert any("Kaplan-Meier" in note for note in pb.fit(model, method="bootstrap", resamples=20, seed=1).notes)
+    assert not any("Kaplan-Meier" in note for note in pb.fit(model).notes)

@@ -19,7 +19,7 @@ from pmbias._likelihood.law import Jet
 from pmbias._likelihood.mixed.groups import Groups
 from pmbias._likelihood.term import Term, Trait
 from pmbias._likelihood.transforms import Box
-from pmbias._methods import Need
+from pmbias._methods import REPEATS, Need
 
 _STEP = 1e-4  # in standard errors: a central difference then errs by about 1e-9, and rounding adds far less
 
@@ -78,6 +78,11 @@ class Mixed(Term):
 
     def take(self, columns: np.ndarray | slice) -> Self:
         return self if self.columns == 1 else replace(self, parts=tuple(part.take(columns) for part in self.parts))
+
+    def caveats(self, needs: Need, theta: np.ndarray) -> tuple[str, ...]:
+        """Any censoring is repeated in the draws, so only what each scheme says of itself applies."""
+        remarks = (remark for part in self.parts for remark in part.observation.remarks)
+        return tuple(dict.fromkeys(remarks)) if needs & REPEATS else ()
 
     def split(self, tangent: Tangent) -> tuple[np.ndarray, np.ndarray]:
         """The offsets ``[leaf, sample, row]``, and the loadings ``[carried leaf, sample, slot, row]``."""
