@@ -149,7 +149,7 @@ def _guess_encoding(content: bytes, options: ReadingHints) -> str:
         # Digits are the same in every code page, so only names tell them apart; a few letters are
         # too little for the detector alone, and the names that the user typed are better evidence.
         detected = [match.encoding for match in charset_normalizer.from_bytes(content)]
-        names = [name_key(name) for name in (options.column, options.event) if name]
+        names = [name_key(name) for name in (options.column, *options.roles.values()) if name]
         for encoding in ["cp1252", *detected, *(f"cp{page}" for page in range(1250, 1259))]:
             text = content.decode(encoding, errors="replace")
             if "\ufffd" not in text and all(name in name_key(text[:100_000]) for name in names):
@@ -181,7 +181,7 @@ def _separator(text: str, options: ReadingHints) -> str:
     lines = [line.strip() for line in lines]
     above = [line for line in lines[: lines.index(whole[0])] if is_label(line)]
     header = above[-1] if above else None
-    if options.event:
+    if options.roles:
         return sep
     if sep == "," and header and "," in header and len(split) == len(whole):
         return ","

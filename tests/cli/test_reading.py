@@ -248,3 +248,13 @@ def test_text_that_may_be_censoring_or_values_is_not_passed_over(read, other):
     lines = map(",".join, zip(["x", "1.5", "2.5", "4"], other.split(","), strict=True))
     with pytest.raises(pb.DataError, match="several columns"):
         read("\n".join(lines))
+
+
+def test_the_name_of_any_column_that_was_asked_for_tells_the_code_page(read):
+    sample = read("t,вес\n450,2\n1150.5,1\n".encode("cp1251"), weights="вес")
+    assert sample.values == [450, 450, 1150.5]
+
+
+def test_a_column_of_weights_shows_that_a_comma_separates_columns(read):
+    sample = read("450,1\n1150,3\n", weights="2")
+    assert sample.values == [450, 1150, 1150, 1150]
