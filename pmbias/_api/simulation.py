@@ -193,7 +193,8 @@ def simulate(
         check_no_random(random)
         subject, grid = _of_family(family, params, n, fixed, priors, scheme)
     if interval is not None:
-        kinds = list(dict.fromkeys(interval)) if isinstance(interval, list | tuple) else [interval]  # type: ignore[list-item]
+        several = isinstance(interval, Iterable) and not isinstance(interval, str)
+        kinds = list(dict.fromkeys(map(str, interval if several else [interval])))
     given = locals() | {"progressbar": None, "interval": None}  # Both are the study's own.
     given["prob"] = None if prob is _USUAL_PROB else prob
     settings = options_among(inherited | {name: value for name, value in given.items() if value is not None})

@@ -130,3 +130,11 @@ def test_importance_follows_a_curved_ridge_instead_of_dropping_its_samples():
     # Under weak priors, a free threshold can fall far while alpha grows to make up for it.
     study = simulate("mop", {"alpha": 2, "theta": 2, "beta": 1}, n=20, methods="importance", replications=50)
     assert study.table["failed"].max() <= 1
+
+
+@pytest.mark.parametrize("container", [np.array, iter])
+def test_kinds_of_interval_come_in_any_iterable(container):
+    def table(kinds):
+        return pb.simulate("exponential", {"lam": 1}, n=5, replications=20, interval=kinds, seed=1).table
+
+    assert table(container(["wald", "profile"])).equals(table(["wald", "profile"]))
