@@ -29,6 +29,7 @@ class Mutant(NamedTuple):
 ADJUSTED, DISTANCE, MATCHING = "_estimators/adjusted.py", "_estimators/distance.py", "_estimators/matching.py"
 CALIBRATION = "accurate/test_calibration.py"
 EXPECTED, THRESHOLD, CORRECTED = "_likelihood/expected.py", "_estimators/threshold.py", "_inference/corrected.py"
+SHORTCUTS = "graphs/test_shortcuts.py"
 LIKELIHOOD, OTHERS = "estimators/test_likelihood_methods.py", "estimators/test_distance_and_bootstrap.py"
 WRAPPER, CURVED, DERIVED = "_likelihood/threshold.py", "sources/test_corrections.py", "inference/test_derived.py"
 VECTORS, TIED, LINEAR = "wider/test_vectors.py", "wider/test_constraints.py", "_likelihood/mixed/linear.py"
@@ -36,7 +37,7 @@ LIFE, BAYES, FAMILIES = (f"lifetimes/test_{name}.py" for name in ("life_tests", 
 
 # fmt: off
 MUTANTS = {
-    "mle": Mutant("_solver/search.py", "Local(value, score, -hessian)", "Local(value, score + 1e-3, -hessian)",
+    "mle": Mutant("_solver/feasible.py", "Local(value, score, -hessian)", "Local(value, score + 1e-3, -hessian)",
                   LIKELIHOOD),
     "cox_snell": Mutant(ADJUSTED, "theta - bias,", "theta - bias / 2,", LIKELIHOOD),
     "firth": Mutant(ADJUSTED, "_score, Expected.mean_adjustment)", "_score, lambda e: e.mean_adjustment() / 2)",
@@ -70,7 +71,7 @@ MUTANTS = {
     "ties": Mutant("_sources/ties.py", "self.linear.T @ gradient", "abs(self.linear.T) @ gradient", TIED),
     "potential_role": Mutant("_sources/potentials.py", 'PRIOR, "it holds no', 'LIKELIHOOD, "it holds no',
                              "wider/test_potentials.py"),
-    "kink": Mutant("_solver/search.py", "peaks.ok & (", "~peaks.ok & (", "wider/test_irregular.py"),
+    "kink": Mutant("_solver/feasible.py", "peaks.ok & (", "~peaks.ok & (", "wider/test_irregular.py"),
     "weights": Mutant("_likelihood/data.py", "counts.astype(int))", "counts.astype(int) + 1)", "wider/test_rows.py"),
     "bambi_intercept": Mutant("_sources/from_bambi.py", "[name] + pt", "[name] - pt", "wider/test_bambi.py"),
     "reml": Mutant("_estimators/restricted.py", "score + slope,", "score + slope / 2,", "mixed/test_references.py"),
@@ -121,6 +122,13 @@ MUTANTS = {
     "integrated_tails": Mutant("_distributions/tails.py", "np.pi / 32", "np.pi / 31", FAMILIES),
     "extremes": Mutant("_distributions/extremes.py", "(_ORDERS + 1), xi * y", "(_ORDERS + 1) ** 1.1, xi * y", FAMILIES),
     "verdict": Mutant("_studies/simulation/verdict.py", "min(miss,", "max(miss,", "study/test_own_designs.py"),
+    "sums": Mutant("_graphs/sums.py", "else count * variable", "else variable", SHORTCUTS),
+    "sums_of_products": Mutant("_graphs/sums.py", "in inputs) == 1", "in inputs) >= 1", SHORTCUTS),
+    "sums_too_early": Mutant("_graphs/sums.py", "set(ancestors([each", "set(([each", SHORTCUTS),
+    "shared_exponential": Mutant("_graphs/logistic.py", "pt.minimum(rising, falling)", "falling", SHORTCUTS),
+    "shared_nodes": Mutant("_likelihood/quadrature.py", "take(laws,", "take(laws[::-1],", SHORTCUTS),
+    "threads": Mutant("_threads.py", "running.popleft()", "running.pop()", "test_threads.py"),
+    "threads_context": Mutant("_threads.py", "copy_context().run, ", "", "test_threads.py"),
 }
 # fmt: on
 

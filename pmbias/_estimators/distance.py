@@ -12,7 +12,8 @@ from pmbias._likelihood.law import Jet, Law, Params
 from pmbias._likelihood.observation import UnknownLimits
 from pmbias._likelihood.probability import log_probability
 from pmbias._likelihood.sample import Sample
-from pmbias._solver.search import Search, log_likelihood
+from pmbias._solver.feasible import log_likelihood
+from pmbias._solver.search import Search
 from pmbias._solver.solution import Local, System
 from pmbias._solver.starts import first_guess
 

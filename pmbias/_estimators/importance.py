@@ -71,7 +71,7 @@ class Proposal:
         return Proposal(mean, 2 * covariance + self.covariance / 10)
 
 
-class Draws(NamedTuple):
+class Weighted(NamedTuple):
     """Points in ``u`` and in ``theta``, their log ratios, their smoothed weights and each sample's Pareto k."""
 
     u: np.ndarray
@@ -102,12 +102,12 @@ def _adapt(density: Density, mixture: list[Proposal], count: int, rng: np.random
     return [proposal.adapted(u, log_ratio + share) for proposal, share in zip(mixture, shares, strict=True)]
 
 
-def _draw(density: Density, mixture: list[Proposal], count: int, rng: np.random.Generator) -> Draws:
+def _draw(density: Density, mixture: list[Proposal], count: int, rng: np.random.Generator) -> Weighted:
     u, theta, log_ratio, _ = _round(density, mixture, count, rng)
-    return Draws(u, theta, log_ratio, *weighted.smoothed(log_ratio))
+    return Weighted(u, theta, log_ratio, *weighted.smoothed(log_ratio))
 
 
-def _explore(density: Density, count: int, rng: np.random.Generator) -> tuple[list[Proposal], Draws] | None:
+def _explore(density: Density, count: int, rng: np.random.Generator) -> tuple[list[Proposal], Weighted] | None:
     """For one sample, adapt a proposal at each mode, and add more wherever a tail outreaches them."""
     if not (modes := density.modes()).shape[1]:
         return None
@@ -151,7 +151,7 @@ def _batch(problem: Problem, density: Density, rng: np.random.Generator) -> Esti
     status, (theta, lower, upper) = modes.status.copy(), np.full((3, *mean.shape), np.nan)
     loss, unsteady = problem.options.bayes_loss, np.zeros(mean.shape, bool)
 
-    def record(columns: np.ndarray, draws: Draws) -> None:
+    def record(columns: np.ndarray, draws: Weighted) -> None:
         theta[:, columns], covariance[..., columns] = weighted.mean_and_covariance(draws.points, draws.weights)
         if loss is not None:
             theta[:, columns], unsteady[:, columns] = loss.from_draws(draws.points, draws.log_ratio)

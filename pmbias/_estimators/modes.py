@@ -11,8 +11,8 @@ from pmbias._estimators.problem import Problem
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.linalg import definite_inverse, diagonal, root
 from pmbias._likelihood.transforms import Box, Transform
+from pmbias._solver.feasible import solve_holding
 from pmbias._solver.newton import solve
-from pmbias._solver.search import solve_holding
 from pmbias._solver.solution import Local, Solution
 from pmbias._solver.starts import first_guess, likeliest
 from pmbias._sources.prior import Prior

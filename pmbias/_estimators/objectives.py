@@ -8,7 +8,7 @@ from pmbias._estimators.adjusted import penalised_likelihood
 from pmbias._estimators.restricted import restricted_information, restricted_likelihood
 from pmbias._likelihood.core import Likelihood
 from pmbias._methods import Method
-from pmbias._solver.search import log_likelihood
+from pmbias._solver.feasible import log_likelihood
 
 OBJECTIVES = {None: log_likelihood, "penalised": penalised_likelihood, "restricted": restricted_likelihood}
 

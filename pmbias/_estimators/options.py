@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -42,16 +42,9 @@ class Options:
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
-        options = {}
-        for name, value in given.items():
-            if name not in _NAMES:
-                raise unknown("argument", name, [*_NAMES, "method", "fixed", "priors", "seed", "event"])
-            if value is not None:
-                options[name] = _checked(name, value)
-        return cls(**options)
+        return cls(**{name: _checked(name, value) for name, value in given.items() if value is not None})
 
 
-_NAMES = [field.name for field in fields(Options)]
 _COUNTS = {
     "resamples": (_limits.RESAMPLES, 2),
     "draws": (_limits.DRAWS, 10),

@@ -20,7 +20,7 @@ from pmbias._graphs.kernel import implementation, operation
 
 ALIASES = {"ViewOp", "TypeCastingOp"}  # These only give their input another name, as a Deterministic does.
 _RESHAPING = {"Alloc", "DimShuffle", "ScalarFromTensor", "SpecifyShape", "TensorFromScalar", *ALIASES}
-_CHECKS = {"CheckParameterValue", "CheckAndRaise", "Assert"}
+CHECKS = {"CheckParameterValue", "CheckAndRaise", "Assert"}
 # Below this, log(1 - exp(a)) is -exp(a) to the last digit. PyTensor's derivatives of the former end in inf / inf.
 _FAR_TAIL = -40
 _CORNERED = {"Abs", "Sign", "Maximum", "Minimum", "Clip", "Switch", "Max", "Min", "GT", "GE", "LT", "LE"}
@@ -42,7 +42,7 @@ def passes_elements(variable: Variable) -> bool:
     kind = type(node.op).__name__
     if kind == "DimShuffle":
         return node.op.is_left_expand_dims or all(node.inputs[0].type.broadcastable)
-    return bool(operation(variable)) or kind in _CHECKS | _RESHAPING
+    return bool(operation(variable)) or kind in CHECKS | _RESHAPING
 
 
 def _value(variable: Variable) -> Any:
@@ -165,7 +165,7 @@ class Simplifier:
             return self._visit(node.inputs[1])
         if flat and operation(variable) and len(node.outputs) == 1:
             return self._elementwise(variable)
-        if flat and kind in _CHECKS:
+        if flat and kind in CHECKS:
             checked = self._visit(node.inputs[0])
             if kind != "CheckParameterValue":
                 return checked
@@ -383,6 +383,6 @@ def may_have_corners(outputs: Sequence[Variable], inputs: Sequence[Variable]) ->
         name = str(operation(node.outputs[0]) or type(node.op).__name__).removeprefix("Scalar")
         if name in _CORNERED and not moving.isdisjoint(node.inputs[:1] if name == "Switch" else node.inputs):
             return True
-        if not name.startswith("Shape") and not moving.isdisjoint(node.inputs[: 1 if name in _CHECKS else None]):
+        if not name.startswith("Shape") and not moving.isdisjoint(node.inputs[: 1 if name in CHECKS else None]):
             moving.update(node.outputs)
     return False

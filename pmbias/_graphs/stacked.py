@@ -15,10 +15,10 @@ from pytensor.graph.basic import Apply, Variable
 
 from pmbias._graphs.kernel import Kernel, as_ufunc, implementation
 from pmbias._graphs.matrices import on_stacks
+from pmbias._graphs.simplify import CHECKS
 
 Rule = Callable[..., Any]
 
-_CHECKS = {"CheckParameterValue", "CheckAndRaise", "Assert"}
 _UNCHANGED = {"ScalarFromTensor", "TensorFromScalar", "SpecifyShape", "ViewOp", "TypeCastingOp", "DisconnectedGrad"}
 _REDUCTIONS: dict[str, Rule] = {
     "Sum": np.sum,
@@ -198,7 +198,7 @@ def _implement(node: Apply) -> Rule:
         return broadcast
     if name in _UNCHANGED:
         return lambda value, *_: value
-    if name in _CHECKS and node.outputs[0].dtype.startswith("float"):
+    if name in CHECKS and node.outputs[0].dtype.startswith("float"):
         return _check(node)
     if name == "Shape":
         return lambda x: np.array(x.shape[: first.ndim], "int64")  # type: ignore[union-attr]

@@ -12,7 +12,7 @@ from pmbias._estimators.objectives import OBJECTIVES
 from pmbias._inference.profile_ends import Probe
 from pmbias._inference.quantity import OwnParameters, Quantity
 from pmbias._likelihood.core import Likelihood
-from pmbias._solver.search import can_hold, solve_feasible, solve_held
+from pmbias._solver.feasible import can_hold, solve_feasible, solve_held
 from pmbias._solver.solution import Local, Solution, Status, System, restricted
 from pmbias._solver.steps import Point
 

@@ -21,7 +21,7 @@ from pmbias._inference.testing import scores, two_sided
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.parameters import Layout
 from pmbias._methods import Need
-from pmbias._solver.search import can_hold, log_likelihood, solve_held, solve_holding
+from pmbias._solver.feasible import can_hold, log_likelihood, solve_held, solve_holding
 from pmbias._solver.solution import Solution
 
 _MOST_TRIED = 400  # sets of parameters that might be the ones held

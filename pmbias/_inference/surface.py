@@ -9,7 +9,7 @@ from pmbias._estimators.problem import Estimate, Problem
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.profile import profile
 from pmbias._inference.quantity import OwnParameters
-from pmbias._solver.search import log_likelihood, solve_holding
+from pmbias._solver.feasible import log_likelihood, solve_holding
 
 _POINTS = 81
 _REACH = 3.4  # This root of the deviance is a little past the 99% region of two parameters.

@@ -12,7 +12,7 @@ from pmbias._inference.functions import Survival
 from pmbias._inference.profile import profile
 from pmbias._inference.quantity import Ends, OwnParameters, Quantity, along
 from pmbias._likelihood.threshold import Thresholded
-from pmbias._solver.search import log_likelihood, solve_holding
+from pmbias._solver.feasible import log_likelihood, solve_holding
 from pmbias._solver.solution import Solution
 
 

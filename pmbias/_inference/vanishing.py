@@ -7,7 +7,7 @@ import numpy as np
 
 from pmbias._estimators.objectives import OBJECTIVES
 from pmbias._inference.summit import Summit
-from pmbias._solver.search import solve_holding
+from pmbias._solver.feasible import solve_holding
 
 _AT_END = 1e-12  # of a correlation, from 1 or -1
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from pmbias._likelihood.cumulants import Covariances
 from pmbias._likelihood.expected import FullExpectations
+from pmbias._likelihood.linalg import finite_or_zero
 
 BATCHES = 10
 _MOST_DRIFT = 6.0  # The mean score must be within so many of its Monte Carlo errors of zero.
@@ -45,7 +46,7 @@ class Draws(ABC):
         batch = np.arange(len(near.value)) * BATCHES // len(near.value)
         weights = np.exp(near.value - self.logp) * (batch != left_out[:, None])
         weights /= weights.sum(axis=1, keepdims=True)
-        unit = np.nan_to_num(near.score / near.score.std(axis=1, keepdims=True), posinf=0, neginf=0)
+        unit = finite_or_zero(near.score / near.score.std(axis=1, keepdims=True))
         for row in weights if np.isfinite(weights.sum()) else ():
             centred = unit - (mean := unit @ row)[:, None]
             row *= 1 - np.linalg.lstsq(centred * row @ centred.T, mean)[0] @ centred

@@ -13,7 +13,7 @@ import numpy as np
 
 from pmbias._likelihood.cumulants import Cumulants
 from pmbias._likelihood.design import Tangent
-from pmbias._likelihood.linalg import covariance, times
+from pmbias._likelihood.linalg import covariance, finite_or_zero, times
 
 
 class Expectations(Protocol):
@@ -50,7 +50,7 @@ class RowExpectations:
     def structure(self) -> np.ndarray:
         """The information, with every observation given the same weight."""
         k = self.cumulants.k
-        return self.tangent.sandwich(np.nan_to_num(k / np.einsum("aans->ns", k), posinf=0, neginf=0))
+        return self.tangent.sandwich(finite_or_zero(k / np.einsum("aans->ns", k)))
 
     def mean_adjustment(self, v: np.ndarray) -> np.ndarray:
         tangent, (k, p, q) = self.tangent, self.cumulants

@@ -15,6 +15,7 @@ from pmbias._graphs.matrices import cholesky, substitute
 from pmbias._likelihood.cumulants import Covariances
 from pmbias._likelihood.expected import FullExpectations
 from pmbias._likelihood.general import Repeats
+from pmbias._likelihood.linalg import finite_or_zero
 from pmbias._methods import REPEATS, Need
 
 # From theta, and any directions to differentiate along, to the means [c, n, a, s] and covariances [c, a, b, s].
@@ -98,7 +99,7 @@ class Gaussian(Repeats):
         return self._values[..., 0].size > 1
 
     def structure(self, theta: np.ndarray) -> np.ndarray | None:
-        return np.nan_to_num(_Whitened(self._moments, theta, None).information(), posinf=0, neginf=0)
+        return finite_or_zero(_Whitened(self._moments, theta, None).information())
 
     def expectations(self, theta: np.ndarray, weights: np.ndarray | None) -> FullExpectations:
         whitened = _Whitened(self._moments, theta, weights)

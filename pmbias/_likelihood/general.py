@@ -9,7 +9,7 @@ from pmbias._errors import UnsupportedModelError
 from pmbias._likelihood.cumulants import Covariances
 from pmbias._likelihood.expected import Expectations
 from pmbias._likelihood.law import Jet, columns_of
-from pmbias._likelihood.linalg import diagonal
+from pmbias._likelihood.linalg import diagonal, finite_or_zero
 from pmbias._likelihood.log_density import LogDensity
 from pmbias._likelihood.spikes import FEW, SPIKE_WIDTH, on_a_spike
 from pmbias._likelihood.term import Term, Trait
@@ -95,7 +95,7 @@ class General(Term):
         return self.density.pointwise(theta, self.values)
 
     def _row_scores(self, theta: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(self.density.row_scores(theta, self.values), posinf=0, neginf=0)
+        return finite_or_zero(self.density.row_scores(theta, self.values))
 
     def sensitivity(self, theta: np.ndarray) -> np.ndarray:
         if self.rows > len(theta):

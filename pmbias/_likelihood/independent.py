@@ -14,6 +14,7 @@ from pmbias._likelihood.ends import end_obstacle, end_power
 from pmbias._likelihood.expected import RowExpectations
 from pmbias._likelihood.inversion import invert
 from pmbias._likelihood.law import Jet, Law, Params, select
+from pmbias._likelihood.linalg import finite_or_zero
 from pmbias._likelihood.observation import CELLS, Observation
 from pmbias._likelihood.probability import log_probability
 from pmbias._likelihood.sample import Sample
@@ -124,7 +125,7 @@ class Independent(Term):
     def sensitivity(self, theta: np.ndarray) -> np.ndarray:
         tangent = self.design(theta)
         score = self.observation.pointwise(self.law, 1, self._params(tangent.eta), self.sample)[1]
-        return tangent.squares(np.nan_to_num(score, posinf=0, neginf=0))
+        return tangent.squares(finite_or_zero(score))
 
     def typical_values(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         z = self.sample.typical[:, :1]

@@ -20,6 +20,7 @@ from pmbias._graphs.kernel import BLOCK
 from pmbias._likelihood.cumulants import each_law
 from pmbias._likelihood.inversion import quantile
 from pmbias._likelihood.law import Law, Params, select
+from pmbias._likelihood.linalg import finite_or_zero
 from pmbias._likelihood.probability import log_probability
 from pmbias._likelihood.quadrature import LAST_RESORT
 
@@ -104,4 +105,4 @@ def _hazard(law: Law, params: Params, z: np.ndarray) -> list[np.ndarray]:
     """
     density, survival = law.jet("logp", 2, params, z), log_probability(law, 2, params, z, np.inf)
     terms = [*(a - b for a, b in zip(density, survival, strict=True)), -survival[1]]
-    return [np.nan_to_num(term, posinf=0, neginf=0) for term in terms]
+    return [finite_or_zero(term) for term in terms]

@@ -8,6 +8,10 @@ import numpy as np
 _MOST_INFLATION = 1e11
 
 
+def finite_or_zero(array: np.ndarray) -> np.ndarray:
+    return np.where(np.isfinite(array), array, 0)
+
+
 def diagonal(matrix: np.ndarray) -> np.ndarray:
     """A writable view of the diagonals."""
     return np.einsum("iis->is", matrix)
@@ -65,7 +69,7 @@ def scaled_eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     """Row scales, then the eigenvalues and eigenvectors after scaling to a unit diagonal."""
     scale = np.sqrt(np.abs(diagonal(matrix)))
     scale = np.where((scale > 0) & (scale < np.inf), scale, 1)
-    scaled = np.nan_to_num(matrix / scale / scale[:, None], posinf=0, neginf=0)
+    scaled = finite_or_zero(matrix / scale / scale[:, None])
     values, vectors = np.linalg.eigh(scaled.transpose(2, 0, 1))
     return scale, values.T, vectors.transpose(1, 2, 0)
 

@@ -10,7 +10,7 @@ from pmbias._likelihood.law import Law, Params, flatten
 from pmbias._likelihood.probability import log_probability
 from pmbias._likelihood.quadrature import LAST_RESORT, log_density, refine
 
-Factor = Callable[[Params, np.ndarray], np.ndarray]
+Integrand = Callable[[Params, np.ndarray], np.ndarray]
 
 # The centre travels with the parameters, under a key that no family can have.
 _CENTRE = ""
@@ -22,8 +22,8 @@ def moment(
     power: float,
     *,
     centre: Any = 0.0,
-    factor: Factor | None = None,
-    log_factor: Factor | None = None,
+    factor: Integrand | None = None,
+    log_factor: Integrand | None = None,
     lower: Any = -np.inf,
     upper: Any = np.inf,
 ) -> np.ndarray:

@@ -14,6 +14,7 @@ from pmbias._likelihood.cumulants import Covariances
 from pmbias._likelihood.draws import BATCHES, Draws, Near
 from pmbias._likelihood.expected import FullExpectations
 from pmbias._likelihood.general import Repeats
+from pmbias._likelihood.linalg import finite_or_zero
 from pmbias._likelihood.log_density import LogDensity
 from pmbias._likelihood.transforms import Box
 from pmbias._methods import REPEATS, Need
@@ -35,9 +36,7 @@ class _Draws(Draws):
         self._density, self._values, self._split = density, values, split
         self.point, self.logp = point, self._rows(point)
         self.copies = len(self.logp) / values[0].shape[-1]
-        squares = (
-            np.nan_to_num(density.row_scores(point, [each[..., :100] for each in values]), posinf=0, neginf=0) ** 2
-        )
+        squares = finite_or_zero(density.row_scores(point, [each[..., :100] for each in values])) ** 2
         unit = 1 / np.sqrt((squares if split else squares.sum(axis=1)).reshape(len(point), -1).mean(axis=1))
         room = np.minimum(point - box.lower, box.upper - point)[:, 0]
         self._steps = _STEP * np.fmin(np.where(np.isinf(unit), 1, unit), 10 * room)
@@ -137,7 +136,7 @@ class Simulated(Repeats):
     def structure(self, theta: np.ndarray) -> np.ndarray | None:
         if self._trial is None:
             return None
-        score = np.nan_to_num(self._draws(theta, _FEW_ROWS).near(theta).score, posinf=0, neginf=0)
+        score = finite_or_zero(self._draws(theta, _FEW_ROWS).near(theta).score)
         score = np.nan_to_num(score / np.hypot.reduce(score, axis=0))
         return (score @ score.T)[..., None]
 

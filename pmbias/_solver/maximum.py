@@ -6,8 +6,9 @@ from pmbias._errors import NoEstimateError, UnsupportedModelError
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.term import Trait
 from pmbias._likelihood.threshold import Thresholded
+from pmbias._solver.feasible import log_likelihood, solve_holding
 from pmbias._solver.newton import solve
-from pmbias._solver.search import PATIENT, Search, log_likelihood, solve_holding
+from pmbias._solver.search import PATIENT, Search
 from pmbias._solver.solution import Local, Solution, System
 from pmbias._solver.starts import first_guess
 

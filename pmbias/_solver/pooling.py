@@ -8,8 +8,8 @@ from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.design import Affine
 from pmbias._likelihood.mixed.linear import Linear
 from pmbias._likelihood.mixed.term import Mixed
+from pmbias._solver.feasible import log_likelihood
 from pmbias._solver.newton import solve
-from pmbias._solver.search import log_likelihood
 from pmbias._solver.starts import likeliest
 
 _STARTS, _ITERATIONS = 6, 60

@@ -5,121 +5,21 @@ every start in a single sample. In a batch that would cost tens of times as much
 from a start that is already higher.
 """
 
-from dataclasses import replace
-from typing import Any, cast
-
 import numpy as np
 
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.linalg import covariance, root
-from pmbias._likelihood.mixed.folded import Folded
 from pmbias._likelihood.term import Trait
-from pmbias._likelihood.threshold import Thresholded
-from pmbias._likelihood.transforms import Box, Transform
-from pmbias._solver.dilation import dilate
+from pmbias._solver.feasible import log_likelihood, solve_feasible, solve_holding
 from pmbias._solver.newton import ITERATIONS, solve
-from pmbias._solver.solution import SAME_HEIGHT, Local, Solution, Status, System, restricted
+from pmbias._solver.solution import SAME_HEIGHT, Solution, Status, System, restricted
 from pmbias._solver.starts import first_guess, landmarks, likeliest, rival
 
 _STARTS, _MIXTURE_STARTS = 6, 24  # of the likeliest candidates
 _KNOTS = 150  # the places at which to try a knot
-_TO_A_KINK = 15  # Newton steps bring a search near its peak, which they cannot reach.
-_FOLDED = 40  # iterations, after which a search has met a boundary that folding does not smooth
 _FAR = 4.0  # on a log or logit scale: a factor of 50, which is past the dip before a ridge
 _MOST_FOLLOWED = 5  # With more parameters, following each one far out costs more than the rest of the search.
 # Iterations for a start that challenges a peak, and for the one search that is highest and still climbing.
 _BRIEF, PATIENT = 50, 1000
-
-
-def log_likelihood(likelihood: Likelihood) -> System:
-    def system(theta: np.ndarray, columns: np.ndarray | None) -> Local:
-        value, score, hessian = likelihood.take(columns).derivatives(theta)
-        return Local(value, score, -hessian)
-
-    return system
-
-
-def solve_holding(system: System, transform: Transform, start: np.ndarray, rows: Any, *, exact: bool) -> Solution:
-    """`solve`, with some rows of theta held where `start` has them."""
-    return solve(system, transform.box.holding(rows, start), start, exact=exact)
-
-
-def _onto_corners(system: System, likelihood: Likelihood, found: Solution) -> None:
-    """Go on with the searches that may have stalled beside a corner."""
-    stalled = (found.status == Status.UNCONVERGED) | (found.ok & (Trait.KINKED in likelihood.traits))
-    if not len(samples := np.flatnonzero(stalled & np.isfinite(found.value))):
-        return
-    system, transform, start = restricted(system, samples), likelihood.transform, found.theta[:, samples]
-    chart = transform.chart(transform.unconstrain(start))
-    spread = covariance(chart.curvature(system(start, None).curvature))
-    rough = np.eye(len(start))[..., None] * likelihood.take(samples).rough_se(start) / chart.slope
-    peaks = dilate(system, transform, start, np.where(np.isnan(spread), rough, root(spread)))
-    found.update(samples, peaks, peaks.ok & (peaks.value > found.value[samples] - SAME_HEIGHT))
-
-
-def _without_spikes(likelihood: Likelihood, found: Solution) -> None:
-    collapsed = likelihood.collapsed(found.theta)
-    found.status[collapsed], found.value[collapsed] = Status.COLLAPSED, -np.inf
-
-
-def _solve_folded(system: System, folded: Folded, start: np.ndarray, exact: bool, iterations: int) -> Solution:
-    """A search that fails there goes on in the ordinary coordinates."""
-    found = solve(system, cast(Transform, folded), folded.lifted(start), exact=exact, iterations=_FOLDED)
-    if len(again := np.flatnonzero(~found.ok)):
-        more = solve(
-            restricted(system, again),
-            folded.outer.take(again),
-            found.theta[:, again],
-            exact=exact,
-            iterations=iterations,
-        )
-        found.update(again, more, more.status != Status.UNDEFINED)
-    return found
-
-
-def _solve_at_threshold(
-    system: System, likelihood: Thresholded, start: np.ndarray, held: np.ndarray, exact: bool
-) -> Solution:
-    """A threshold is sought both below the minimum and at it, unless it is among the `held` elements."""
-    box, row, at_edge = likelihood.feasible, likelihood.row, np.array(start)
-    at_edge[row] = np.where(held[row], start[row], box.upper[row])
-    below = np.where(box.contains(start) | held, start, likelihood.below_minimum(start))
-    best = solve(system, box.holding(held, start), below, exact=exact)
-    pinned = solve_holding(system, likelihood.box, at_edge, held | (np.arange(len(start)) == row)[:, None], exact=exact)
-    best.update(np.arange(start.shape[1]), pinned, pinned.value >= best.value - SAME_HEIGHT)
-    return best
-
-
-def can_hold(likelihood: Likelihood) -> bool:
-    """Whether `solve_held` keeps to all that `solve_feasible` does."""
-    return isinstance(likelihood.transform, Box) and not likelihood.traits & (Trait.CORNERS | Trait.MIXTURE)
-
-
-def solve_held(system: System, likelihood: Likelihood, start: np.ndarray, held: np.ndarray, *, exact: bool) -> Solution:
-    """`solve_feasible`, with the elements of a mask `held` where `start` has them."""
-    if isinstance(likelihood, Thresholded):
-        return _solve_at_threshold(system, likelihood, start, held, exact)
-    box = likelihood.box.holding(held, start)
-    if likelihood.folded is not None:
-        return _solve_folded(system, replace(likelihood.folded, outer=box), start, exact, ITERATIONS)
-    return solve(system, box, start, exact=exact)
-
-
-def solve_feasible(
-    system: System, likelihood: Likelihood, start: np.ndarray, *, exact: bool, iterations: int = ITERATIONS
-) -> Solution:
-    """`solve`, over all that the data allow."""
-    if likelihood.folded is not None:
-        return _solve_folded(system, likelihood.folded, start, exact, iterations)
-    if isinstance(likelihood, Thresholded):
-        return _solve_at_threshold(system, likelihood, start, np.zeros(start.shape, bool), exact)
-    iterations = _TO_A_KINK if Trait.KINKED in likelihood.traits else iterations
-    found = solve(system, likelihood.transform, start, exact=exact, iterations=iterations)
-    if Trait.CORNERS in likelihood.traits:
-        _onto_corners(system, likelihood, found)
-    if Trait.MIXTURE in likelihood.traits:
-        _without_spikes(likelihood, found)
-    return found
 
 
 class Search:

@@ -24,7 +24,7 @@ PRIOR_OF = "{}_prior__"  # names a Potential that is one variable's prior, and g
 STANDARD = "_standard__"  # ends the name of the standard Normal variables behind a random effect, held as data
 
 
-class Observed(NamedTuple):
+class NewRows(NamedTuple):
     variable: Tensor
     values: np.ndarray
 
@@ -139,7 +139,7 @@ def copy_model(
     priors: Mapping[str, Tensor] = {},
     fixed: Mapping[str, np.ndarray] = {},
     transforms: Mapping[str, Any] = {},
-    observed: Mapping[str, Observed] = {},
+    observed: Mapping[str, NewRows] = {},
     dropped: Collection[Variable] = (),
     restated: Mapping[str, Callable[[Tensor, pm.Model], Tensor]] = {},
 ) -> pm.Model:

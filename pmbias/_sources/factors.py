@@ -67,14 +67,14 @@ def gamma_factor(shape: float, rate: float, size: int) -> Factor:
     )
 
 
-def describe(variable: Variable) -> str:
+def prior_text(variable: Variable) -> str:
     """A distribution with its parameters as PyMC's users write them."""
     node, op = variable.owner, variable.owner.op
 
     def show(value: Variable, inverse: bool = False) -> str:
         parents = [each for each in ancestors([value]) if is_random(each)]
         if parents and value is parents[0] and value.name is None:
-            return describe(value)
+            return prior_text(value)
         if parents:
             return f"f({', '.join(dict.fromkeys(each.name for each in parents if each.name))})"
         if not hasattr(value, "dtype"):
@@ -83,7 +83,7 @@ def describe(variable: Variable) -> str:
         return f"{values[0]:.6g}" if len(values) == 1 else f"{values[0]:.3g} to {values[-1]:.3g}"
 
     if isinstance(op, TruncatedRV):
-        return f"Truncated({describe(untruncated(variable))}, {show(node.inputs[-2])}, {show(node.inputs[-1])})"
+        return f"Truncated({prior_text(untruncated(variable))}, {show(node.inputs[-2])}, {show(node.inputs[-1])})"
     name = op._print_name[0]
     params = op.dist_params(node) if getattr(op, "extended_signature", True) else []
     shown = [show(param) for param in params]
@@ -125,14 +125,14 @@ def graph_factor(variable: Tensor, shape: tuple[int, ...], transform: Any = None
     box, proper = domain(variable, shape, transform), "Flat" not in type(variable.owner.op).__name__
     centre, density = typical(variable, shape, box), Joint(variable, shape)
     if joint_step(variable, transform) is not None and variable.owner.op.ndim_supp:
-        return Factor(density, describe(variable), box, centre, lambda: variable, proper)
+        return Factor(density, prior_text(variable), box, centre, lambda: variable, proper)
     points = box.constrain(box.unconstrain(centre) + np.hstack([pattern(len(centre), j) for j in range(3)]))
     try:
         quick = _separable(variable, shape)
         agrees = _same_density(quick, density, points)
     except UNREADABLE:
         agrees = False
-    return Factor(quick if agrees else density, describe(variable), box, centre, lambda: variable, proper)
+    return Factor(quick if agrees else density, prior_text(variable), box, centre, lambda: variable, proper)
 
 
 def given_factors(priors: Any, layout: Layout, fixed: Collection[str]) -> dict[str, Factor]:

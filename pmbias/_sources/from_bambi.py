@@ -22,7 +22,7 @@ from pmbias._graphs.kernel import GRAPH_LOCK
 from pmbias._sources.cases import Changes
 from pmbias._sources.copying import PRIOR_OF, copy_graph, copy_variables
 from pmbias._sources.domains import shape_of
-from pmbias._sources.factors import describe
+from pmbias._sources.factors import prior_text
 from pmbias._sources.statement import Statement
 
 _ROWS = "__obs__"  # Bambi's name for the dimension of the observations
@@ -67,7 +67,7 @@ def pymc_model_of(source: Any) -> pm.Model:
             coefficients = pt.concatenate([result[each].reshape((-1, *shape)) for each in slopes])
             copies[own] = result[name] + pt.specify_shape(pt.dot(means, coefficients), shape)
             prior = pm.Potential(PRIOR_OF.format(name), pm.logp(own, copies[own], warn_rvs=False), model=result)
-            prior.tag.text = f"{describe(own)}, at the predictors' means"
+            prior.tag.text = f"{prior_text(own)}, at the predictors' means"
         for name, part in built.backend.distributional_components.items():
             copies[part.output] = copy_graph(part.output, copies).copy(_PREDICTOR.format(name))
         by_row = [each for each in inner.deterministics if _ROWS in inner.named_vars_to_dims.get(each.name, ())]

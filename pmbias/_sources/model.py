@@ -24,7 +24,7 @@ from pmbias._sources.deterministics import Deterministics
 from pmbias._sources.domains import parents, shape_of, transform_into
 from pmbias._sources.effects.finding import given_effects, random_effects
 from pmbias._sources.effects.standard import given_standard, is_normal
-from pmbias._sources.factors import describe, given_factors, graph_factor, typical
+from pmbias._sources.factors import given_factors, graph_factor, prior_text, typical
 from pmbias._sources.from_bambi import NOT_SAVED, centring_doubts, frame_changes
 from pmbias._sources.jeffreys import JEFFREYS, is_jeffreys
 from pmbias._sources.potentials import LIKELIHOOD, Potential, classified, given_roles
@@ -239,7 +239,7 @@ class ModelSource(Source):
 
     def _stated_texts(self) -> dict[str, str]:
         with GRAPH_LOCK:
-            texts = {variable.name: describe(variable) for variable in self._model.free_RVs}
+            texts = {variable.name: prior_text(variable) for variable in self._model.free_RVs}
         moved = {name: self._model[key].tag.text for name in texts if (key := PRIOR_OF.format(name)) in self._model}
         return texts | moved | {name: factor.text for name, factor in self._given.items()}
 

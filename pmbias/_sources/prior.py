@@ -88,12 +88,12 @@ class Factor:
     pair: tuple[float, float] | None = None  # a gamma prior's shape and rate
 
 
-class Potential(Protocol):
+class JointTerm(Protocol):
     """A log density of the whole of ``theta``."""
 
     def jet(self, theta: np.ndarray, data: tuple[()], order: int, /) -> Jet: ...
 
-    def take(self, columns: np.ndarray) -> "Potential": ...
+    def take(self, columns: np.ndarray) -> "JointTerm": ...
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class Prior:
 
     ties: Ties
     factors: Mapping[str, Factor]
-    potentials: Mapping[str, Potential] = field(default_factory=dict)
+    potentials: Mapping[str, JointTerm] = field(default_factory=dict)
 
     @cached_property
     def support(self) -> Box:

@@ -16,7 +16,7 @@ from pytensor.tensor.random.op import RandomVariable
 from pmbias._errors import UnsupportedModelError
 from pmbias._graphs.kernel import Kernel, building, evaluate
 from pmbias._likelihood.data import repeated_rows
-from pmbias._sources.copying import PRIOR_OF, Observed, copy_graph, copy_model
+from pmbias._sources.copying import PRIOR_OF, NewRows, copy_graph, copy_model
 from pmbias._sources.domains import is_random, parents, shape_of, untruncated
 from pmbias._sources.elementwise import UNREADABLE
 from pmbias._sources.statement import value_ancestors
@@ -81,7 +81,7 @@ def _some_point(model: pm.Model) -> dict[Tensor, np.ndarray]:
     return point
 
 
-def _selected(model: pm.Model, variable: Tensor, values: np.ndarray, rows: np.ndarray) -> Observed | None:
+def _selected(model: pm.Model, variable: Tensor, values: np.ndarray, rows: np.ndarray) -> NewRows | None:
     """Those rows of a variable, if PyMC gives them the log densities that they had."""
     with building():
         try:
@@ -90,9 +90,7 @@ def _selected(model: pm.Model, variable: Tensor, values: np.ndarray, rows: np.nd
         except UNREADABLE:
             return None
     return (
-        Observed(new, values[rows])
-        if ours.shape == theirs.shape and np.allclose(ours, theirs, equal_nan=True)
-        else None
+        NewRows(new, values[rows]) if ours.shape == theirs.shape and np.allclose(ours, theirs, equal_nan=True) else None
     )
 
 
@@ -125,7 +123,7 @@ def gaps(model: pm.Model) -> dict[Tensor, Tensor]:
     return {each: missing for each, missing in found.items() if missing is not None and missing in model.free_RVs}
 
 
-def _around_gaps(model: pm.Model, variable: Tensor) -> Observed | None:
+def _around_gaps(model: pm.Model, variable: Tensor) -> NewRows | None:
     """The law of the values that are there, for a variable that PyMC could not split in two."""
     whole, mask = variable.owner.inputs[0], evaluate(variable.owner.inputs[1])[0]
     (seen,) = evaluate(model.rvs_to_values[variable])
@@ -136,7 +134,7 @@ def _around_gaps(model: pm.Model, variable: Tensor) -> Observed | None:
         there = 1.0 * ~mask
         filler = _UNIT_DENSITY * mask[..., None] * np.eye(mask.shape[-1])
         covariance = covariance * (there[..., None] * there[..., None, :]) + filler
-        return Observed(pm.MvNormal.dist(mean * there, covariance), values)
+        return NewRows(pm.MvNormal.dist(mean * there, covariance), values)
     if mask.ndim > 1 or whole.owner.op.ndim_supp:
         return None
     values[mask] = seen[0]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pmbias._likelihood.linalg import finite_or_zero
 from pmbias._likelihood.mixed.term import Mixed
 
 _ITERATIONS, _HALVINGS = 100, 40
@@ -80,7 +81,7 @@ class Approximated(Mixed):
         tangent = self.design(theta)
         offsets, loadings = self.split(tangent)
         u = self.mode(offsets, loadings).u
-        score = np.nan_to_num(self.jets(1, self.eta(offsets, loadings, u))[1], posinf=0, neginf=0)
+        score = finite_or_zero(self.jets(1, self.eta(offsets, loadings, u))[1])
         return tangent.squares(self.in_outputs(score, score[self.carried, :, None] * np.hypot(self.groups.at(u), 1)))
 
     def in_outputs(self, offsets: np.ndarray, loadings: np.ndarray) -> np.ndarray:
