@@ -10,8 +10,6 @@ from measuring import in_r, report, seconds, show
 from scipy.special import expit
 
 import pmbias as pb
-from pmbias._graphs.kernel import quiet
-from pmbias._sources.model import ModelSource
 
 
 def problem(rows):
@@ -20,10 +18,10 @@ def problem(rows):
     y = (rng.random(rows) < expit(x @ rng.normal(0, 0.2, 51))).astype(int)
     with pm.Model() as model:
         pm.Bernoulli("y", logit_p=x @ pm.Normal("b", 0, 5, shape=51), observed=y)
-    return x, y, lambda: pb.fit(model, method="firth").params["b"], quiet(lambda: ModelSource(model).likelihood)
+    return x, y, lambda: pb.fit(model, method="firth").params["b"]
 
 
-def against_firthmodels(x, y, ours, read):
+def against_firthmodels(x, y, ours):
     from firthmodels import FirthLogisticRegression
 
     for backend in ("numpy", "numba"):
@@ -33,8 +31,7 @@ def against_firthmodels(x, y, ours, read):
 
         np.testing.assert_allclose(ours(), theirs(), atol=1e-4)
         # Not in turns, because each library's idle BLAS threads would spin through the other's.
-        (mine, reading), (other,) = seconds(ours, read, rounds=20), seconds(theirs, rounds=20)
-        report("10,000 rows, less reading the graph", mine - reading, f"firthmodels ({backend})", other)
+        (mine,), (other,) = seconds(ours, rounds=20), seconds(theirs, rounds=20)
         report("10,000 rows", mine, f"firthmodels ({backend})", other)
 
 
@@ -51,13 +48,12 @@ def against_brglm2(x, y, ours):
 
 
 if __name__ == "__main__":
-    x, y, ours, read = problem(10_000)
-    (first,), (later, reading) = seconds(ours, rounds=0), seconds(ours, read)
+    x, y, ours = problem(10_000)
+    (first,), (later,) = seconds(ours, rounds=0), seconds(ours)
     print(f"first fit, with imports and differentiation: {show(first)}; later fits: {show(later)}")
-    print(f"of which reading the model's graph, which stands for compilation: {show(reading)}")
     print(f"peak memory of the process: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:,.0f} MB")
     (larger,) = seconds(problem(100_000)[2], rounds=3)
     print(f"100,000 rows: {show(larger)}, {larger / later:.1f} times as long")
     if find_spec("firthmodels"):
-        against_firthmodels(x, y, ours, read)
+        against_firthmodels(x, y, ours)
     against_brglm2(x, y, ours)

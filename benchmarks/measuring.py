@@ -43,4 +43,4 @@ def show(duration):
 
 
 def report(job, ours, peer, theirs):
-    print(f"{job}: {show(ours)}; {peer} {show(theirs)}; {theirs / ours:,.2f} times as fast", flush=True)
+    print(f"{job}: {show(ours)}; {peer} {show(theirs)}; {ours / theirs:.3g} of its time", flush=True)
