@@ -38,6 +38,13 @@ def substitute(a: np.ndarray, b: np.ndarray, lower: bool = True) -> np.ndarray:
     return x
 
 
+def _matmul(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """One matrix times a stack of columns, as in ``X @ b`` at many points, is a single product of matrices."""
+    if b.shape[-1] == 1 and 2 < b.ndim >= a.ndim and a.shape[:-2] == (1,) * (a.ndim - 2):
+        return (b[..., 0] @ a.reshape(a.shape[-2:]).T)[..., None]
+    return np.matmul(a, b)
+
+
 def _solve_triangular(op: Any, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return substitute(a, b, op.lower) if op.b_ndim == 2 else substitute(a, b[..., None], op.lower)[..., 0]
 
@@ -47,7 +54,7 @@ def on_stacks(node: Apply) -> Callable[..., np.ndarray] | None:
     op = getattr(node.op, "core_op", node.op)
     match type(op).__name__:
         case "Dot" if all(each.ndim >= 2 for each in node.inputs):
-            return np.matmul
+            return _matmul
         case "Cholesky":
             return partial(cholesky, lower=op.lower)
         case "SolveTriangular" if not op.unit_diagonal:

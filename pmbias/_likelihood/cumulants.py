@@ -73,7 +73,7 @@ def _checked(weight: np.ndarray, value: np.ndarray, score: np.ndarray, hessian: 
         p = np.einsum("abnl,cnl->abcl", score * score[:, None], weighted)
         terms = [k, p, np.einsum("abnl,cnl->abcl", hessian, weighted)]
     # The floor is for a law that has almost no information left, as a separated Bernoulli has.
-    floor = 1e-5 * np.einsum("nl,aanl->al", weight, np.abs(hessian))
+    floor = 1e-5 * np.einsum("nl,anl->al", weight, np.abs(np.einsum("aanl->anl", hessian)))
     spread = np.sqrt(np.einsum("aal->al", k) + floor) + 1e-40
     gap = np.abs(k + np.einsum("nl,abnl->abl", weight, hessian)) / spread
     drift = (np.abs(weighted.sum(axis=1)) + gap.sum(axis=1)) / spread

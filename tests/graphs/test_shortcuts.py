@@ -14,6 +14,7 @@ from scipy import special, stats
 import pmbias as pb
 from pmbias._graphs.kernel import BLOCK, Kernel, building, quiet
 from pmbias._graphs.logistic import with_shared_exponentials
+from pmbias._graphs.matrices import on_stacks
 from pmbias._graphs.simplify import Simplifier
 from pmbias._graphs.sums import Summed
 from pmbias._likelihood.law import law_of
@@ -107,3 +108,10 @@ def test_windows_that_share_their_nodes_each_integrate_their_own_range():
     z, log_weight = Window(centre, width, -down, up, False).nodes(64)
     exact = stats.norm.cdf(centre + width * np.sinh(up)) - stats.norm.cdf(centre - width * np.sinh(down))
     np.testing.assert_allclose((np.exp(log_weight) * stats.norm.pdf(z)).sum(axis=0), exact, rtol=1e-12)
+
+
+@pytest.mark.parametrize("left", [(4, 3), (1, 4, 3), (5, 4, 3), (1, 1, 4, 3)])
+@pytest.mark.parametrize("right", [(3, 1), (5, 3, 1), (5, 3, 2), (2, 5, 3, 1)])
+def test_a_stack_of_products_is_numpys(left, right):
+    a, b = (np.random.default_rng(1).normal(size=shape) for shape in (left, right))
+    np.testing.assert_allclose(on_stacks(pt.dot(pt.dmatrix(), pt.dmatrix()).owner)(a, b), a @ b, strict=True)
