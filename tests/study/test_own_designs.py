@@ -64,7 +64,15 @@ def test_methods_that_share_an_interval_have_the_coverage_that_each_has_alone():
     assert together["coverage"].tolist() == [share for table in alone for share in table["coverage"]]
 
 
-def test_a_fit_to_a_complete_sample_is_a_study_of_its_family():
+@pytest.fixture
+def short_estimates(monkeypatch):
+    """Only an estimate's leading digits seed its study, so with no others it draws what the same truth would."""
+    exact = pb.Fit.params.fget
+    short = property(lambda fit: {name: float(np.float32(value)) for name, value in exact(fit).items()})
+    monkeypatch.setattr(pb.Fit, "params", short)
+
+
+def test_a_fit_to_a_complete_sample_is_a_study_of_its_family(short_estimates):
     fit = pb.fit("weibull", X + 1, fixed={"beta": 5})
     options = {"n": [8, 30], "methods": "mle", "replications": 200, "interval": "wald", "seed": 1}
     assert pb.simulate(fit, **options).table.equals(
@@ -89,7 +97,7 @@ def test_a_study_of_a_model_resumes_and_is_the_same_on_workers(tmp_path, monkeyp
     assert pb.simulate(line(), TRUTH, n_jobs=2, checkpoint=path, **options).table.equals(whole)
 
 
-def test_a_study_of_a_fit_keeps_its_options():
+def test_a_study_of_a_fit_keeps_its_options(short_estimates):
     own = {"positions": "hazen", "prob": 0.8}
     fit, options = pb.fit("weibull", X + 1, method="ls", **own), {"interval": "wald", "replications": 100, "seed": 1}
     study = pb.simulate(fit, **options)
@@ -140,3 +148,9 @@ def test_a_checkpoint_knows_its_scheme(tmp_path):
 def test_what_does_not_suit_the_model_is_refused(params, options, message):
     with pytest.raises(pb.DataError, match=message):
         pb.simulate(line(), params, **options)
+
+
+def test_rounding_error_in_a_fit_does_not_change_the_samples_of_its_study():
+    fits = [pb.fit("exponential", np.array([1.0, 2, 3, 7]) * unit) for unit in (1, 1 + 1e-13)]
+    first, second = (pb.simulate(fit, replications=50, interval="wald", seed=1).table["bias"] for fit in fits)
+    np.testing.assert_allclose(first, second, rtol=1e-8)
