@@ -45,7 +45,7 @@ class Fit(Result):
         is given or there are no standard errors.
         An end at the edge of the range, such as 0 or infinity, is open.
     resamples : int
-        For "bootstrap" and for calibration. By default 2000 and 1999.
+        For "bootstrap" and for calibration. By default the fit's own for its ``interval=``, or else 2000 and 1999.
     seed : int or numpy.random.Generator
         For the same. By default the fit's own.
     """
