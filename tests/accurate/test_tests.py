@@ -9,6 +9,7 @@ from scipy import optimize, special, stats
 
 import pmbias as pb
 from tests.mixed.models import CASES, build
+from tests.references import reference
 
 RNG = np.random.default_rng(4)
 X = np.c_[np.ones(14), RNG.normal(size=(14, 3))]
@@ -74,6 +75,22 @@ def test_penalised_pvalues_are_firthmodels():
     assert_allclose(fit.test()["pvalue"], np.roll(theirs.lrt_pvalues_, 1), rtol=1e-5)
     assert pb.lr_test(fit, logistic(terms[1:])).pvalue == pytest.approx(theirs.lrt_pvalues_[0], rel=1e-5)
     assert_allclose(fit.interval(kind="accurate"), fit.interval(kind="profile"))
+
+
+def test_penalised_intervals_and_tests_are_logistfs():
+    fit, theirs = logistic(["NV", "PI", "EH"]), reference("penalised_logistic")
+    table = fit.summary(kind="profile")[["estimate", "lower", "upper"]]
+    assert_allclose(table.T, [theirs["coef"], theirs["lower"], theirs["upper"]], rtol=1e-6)
+    assert_allclose(fit.test()["pvalue"], theirs["pvalue"], rtol=1e-6)
+    assert pb.lr_test(fit, logistic(["EH"])).pvalue == pytest.approx(theirs["pvalue_of_NV_and_PI"], rel=1e-6)
+
+
+def test_logistfs_standard_errors_differ_by_weighting_each_row_by_its_leverage():
+    fit, x = logistic(["NV", "PI", "EH"]), np.c_[np.ones(79), CANCER[["NV", "PI", "EH"]]]
+    p = special.expit(x @ fit.summary()["estimate"].to_numpy())
+    leverage = p * (1 - p) * np.diag(x @ np.asarray(fit.cov) @ x.T)
+    cov = np.linalg.inv(x.T * (p * (1 - p) * (1 + leverage)) @ x)
+    assert_allclose(np.sqrt(np.diag(cov)), reference("penalised_logistic")["se"], rtol=1e-6)
 
 
 def test_a_penalised_test_of_two_keeps_the_full_penalty():
