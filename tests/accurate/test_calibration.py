@@ -102,7 +102,7 @@ def test_interval_sets_the_default_of_each_method_that_can_take_it():
         assert_allclose(fit.quantile(0.1).iloc[:, 1:], plain.quantile(0.1, kind="rstar").iloc[:, 1:], rtol=1e-4)
     assert "accurate for mle, firth, mps; equal-tailed posterior for importance" in str(result)
     with pytest.raises(pb.UnsupportedModelError, match="has no 'accurate' interval"):
-        pb.fit("weibull", X, method="importance", interval="accurate")
+        pb.fit("weibull", X, method="importance", interval="accurate", seed=1)
 
 
 def test_a_poor_wald_interval_gets_one_plain_note():

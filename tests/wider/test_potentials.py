@@ -40,7 +40,8 @@ def test_censoring_by_a_potential_is_censoring():
 
 def test_its_posterior_counts_it_once_and_its_rows_are_in_idata():
     ours = pb.fit(fans(), method="importance", seed=1)
-    theirs = pb.fit("weibull", HOURS, event=FAILED, method="importance", priors={"alpha": (2, 1), "beta": (2, 1e-4)})
+    priors = {"alpha": (2, 1), "beta": (2, 1e-4)}
+    theirs = pb.fit("weibull", HOURS, event=FAILED, method="importance", priors=priors, seed=2)
     assert ours.params == pytest.approx(theirs.params, rel=5e-3)
     assert ours.idata["log_likelihood"]["survivors"].shape[-1] == 58
 
