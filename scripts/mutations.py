@@ -127,6 +127,7 @@ MUTANTS = {
     "sums_too_early": Mutant("_graphs/sums.py", "set(ancestors([each", "set(([each", SHORTCUTS),
     "shared_exponential": Mutant("_graphs/logistic.py", "pt.minimum(rising, falling)", "falling", SHORTCUTS),
     "shared_nodes": Mutant("_likelihood/quadrature.py", "take(laws,", "take(laws[::-1],", SHORTCUTS),
+    "same_stride": Mutant("_likelihood/quadrature.py", "SUMS = (64,", "SUMS = (80,", "likelihood/test_tails.py"),
     "one_product": Mutant("_graphs/matrices.py", "2 < b.ndim >= a.ndim", "2 < b.ndim", SHORTCUTS),
     "threads": Mutant("_threads.py", "running.popleft()", "running.pop()", "test_threads.py"),
     "threads_context": Mutant("_threads.py", "copy_context().run, ", "", "test_threads.py"),

@@ -22,7 +22,9 @@ LogWeight = Callable[[Params, np.ndarray], np.ndarray]
 TOLERANCE, LAST_RESORT = 1e-10, 1e-7
 
 # The numbers of nodes to try. The first suffices for a tail as long as a gamma's of shape 1/3, on a log scale.
-_SIZES, _SIZES_OF_SUMS = (80, 128, 256, 512, 2048), (2**14, 2**17, 2**20)
+_SIZES = (80, 128, 256, 512, 2048)
+# For counts, each must be at least twice the last. Or two rules could take the same stride, and agree on a wrong sum.
+_SIZES_OF_SUMS = (64, 128, 256, 512, 2048, 2**14, 2**17, 2**20)
 _EXACTLY, _HALVINGS = 1e-13, 60  # a fall of the log density, and a count, that leave only rounding error
 _NEGLIGIBLE = 42.0  # in log units below the peak of the integrand
 _PROBES = np.array([1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 9, 12, 16, 24, 32, 48, 64, 96, 128, 200, 340])
@@ -229,7 +231,7 @@ def refine(
     for offset in range(0, count, BLOCK // 4):
         active = np.arange(offset, min(offset + BLOCK // 4, count))
         where = window(law, select(params, active), lower[active], upper[active], tilt)
-        sizes = [*_SIZES, *(_SIZES_OF_SUMS if where.discrete else [])]
+        sizes = _SIZES_OF_SUMS if where.discrete else _SIZES
         for size in sizes[count <= 8 :]:  # For a few laws, a second pass costs more than twice the nodes.
             used = np.fmin(np.max(where.last - where.first) + 1, size) if where.discrete else size
             # A tilted sum that never falls away diverges, which only equal weights reveal.
