@@ -161,3 +161,12 @@ def test_a_mixture_is_where_em_ends_and_not_on_a_spike():
 def test_a_mixture_that_has_only_spikes_is_refused():
     with pytest.raises(pb.NoEstimateError, match="shrank onto a few observations"):
         pb.fit(mixture(np.array([1.0, 1, 1, 1, 5, 5, 5])), fixed={"w": [0.5, 0.5], "mu": [1, 5]})
+
+
+def test_a_triangles_mode_is_the_best_of_the_values():
+    y = stats.triang(0.45, -2, 5).rvs(40, random_state=3)
+    with pm.Model() as model:
+        pm.Triangular("y", -2, 3, pm.Uniform("c", -2, 3), observed=y)
+    fit, best = pb.fit(model), max(y, key=lambda c: stats.triang((c + 2) / 5, -2, 5).logpdf(y).sum())
+    assert fit.params["c"] == pytest.approx(best, rel=1e-6)
+    assert fit.se["c"] == pytest.approx(np.sqrt((best + 2) * (3 - best) / len(y)), rel=1e-6)
