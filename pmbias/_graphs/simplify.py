@@ -4,7 +4,7 @@ PyTensor's own rewrites take longer than a whole fit, differ between releases, a
 were written to keep their digits. This one pass keeps what matters for differentiating a density.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from itertools import permutations
 from typing import Any
@@ -374,6 +374,15 @@ def finite_part(logp: Variable) -> tuple[Variable, list[tuple[Variable, bool]]]:
         second, more = finite_part(inputs[1]) if name == "Add" else (inputs[1], [])
         return (logp.owner.op(first, second), guards + more) if guards or more else (logp, [])
     return logp, []
+
+
+def dependents(outputs: Iterable[Variable], inputs: Iterable[Variable]) -> set[Variable]:
+    """The variables on the way to `outputs` that are computed from `inputs`, and those too."""
+    found = set(inputs)
+    for node in toposort(list(outputs), blockers=list(found)):
+        if not found.isdisjoint(node.inputs):
+            found.update(node.outputs)
+    return found
 
 
 def may_have_corners(outputs: Sequence[Variable], inputs: Sequence[Variable]) -> bool:

@@ -9,6 +9,7 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors, toposort
 
 from pmbias._graphs.kernel import broadcasting, operation
+from pmbias._graphs.simplify import dependents
 
 
 def _is_linear(variable: Variable, varying: set[Variable]) -> bool:
@@ -24,14 +25,6 @@ def _is_linear(variable: Variable, varying: set[Variable]) -> bool:
     return name != "TrueDiv" or inputs[1] not in varying
 
 
-def _dependents(row: Variable, outputs: Sequence[Variable]) -> set[Variable]:
-    varying = {row}
-    for node in toposort(outputs):
-        if not varying.isdisjoint(node.inputs):
-            varying.update(node.outputs)
-    return varying
-
-
 class Summed:
     """The sums of `outputs` over the values of `row`: ``combine(add(values))``.
 
@@ -41,7 +34,7 @@ class Summed:
     """
 
     def __init__(self, row: Variable, params: Sequence[Variable], outputs: Sequence[Variable]) -> None:
-        varying = _dependents(row, outputs)
+        varying = dependents(outputs, [row])
         needed = varying & set(ancestors([each for each in varying if not _is_linear(each, varying)]))
         linear, count = varying - needed, pt.dscalar("count")
         terms: dict[Variable, Variable] = {}  # from what is computed in each row to the input that stands for its sum

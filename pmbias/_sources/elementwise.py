@@ -15,7 +15,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.basic import CategoricalRV
 from pytensor.tensor.random.op import RandomVariable
 
-from pmbias._graphs.simplify import ALIASES, NotElementwiseError, Simplifier, finite_part, passes_elements
+from pmbias._graphs.simplify import ALIASES, NotElementwiseError, Simplifier, dependents, finite_part, passes_elements
 from pmbias._likelihood.law import NO_DERIVATIVE
 from pmbias._sources.components import components
 from pmbias._sources.copying import copy_graph
@@ -24,15 +24,6 @@ from pmbias._sources.domains import untruncated
 VALUE = pt.dscalar("value")
 # Reading a density element by element calls it on stand-ins that it was not written for, so it can fail in many ways.
 UNREADABLE = (NotElementwiseError, TypeError, AttributeError, LookupError, ValueError, AssertionError, *NO_DERIVATIVE)
-
-
-def dependents(outputs: Iterable[Variable], inputs: Iterable[Variable]) -> set[Variable]:
-    """The variables on the way to `outputs` that are computed from `inputs`, and those too."""
-    found = set(inputs)
-    for node in toposort(list(outputs), blockers=list(found)):
-        if not found.isdisjoint(node.inputs):
-            found.update(node.outputs)
-    return found
 
 
 def is_literal(variable: Variable) -> bool:

@@ -12,9 +12,9 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._errors import DataError, Doubt, unknown
 from pmbias._graphs.kernel import Kernel, evaluate, operation
+from pmbias._graphs.simplify import dependents
 from pmbias._likelihood.parameters import Layout
 from pmbias._sources.copying import PRIOR_OF, copy_graph
-from pmbias._sources.elementwise import dependents
 from pmbias._sources.statement import value_ancestors
 
 LIKELIHOOD, PRIOR, CONSTRAINT = "likelihood", "prior", "constraint"

@@ -8,8 +8,8 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._graphs.kernel import Kernel
-from pmbias._graphs.simplify import finite_part
-from pmbias._sources.elementwise import VALUE, dependents
+from pmbias._graphs.simplify import dependents, finite_part
+from pmbias._sources.elementwise import VALUE
 
 _DEPTHS, _LEVEL = (1e-6, 1e-9), 1e-3  # A log density that changes so little between these depths ends in a jump.
 _SIGN = np.int64(-(2**63))

@@ -14,12 +14,11 @@ from pymc.distributions.multivariate import ZeroSumNormalRV
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.basic import MvNormalRV, NormalRV
 
-from pmbias._graphs.simplify import ALIASES
+from pmbias._graphs.simplify import ALIASES, dependents
 from pmbias._likelihood.parameters import Layout
 from pmbias._sources.checking import pattern
 from pmbias._sources.copying import STANDARD, copy_model
 from pmbias._sources.domains import shape_of
-from pmbias._sources.elementwise import dependents
 
 # These keep a covariance definite at a correlation of 1 and at a variance of 0, and change no digit that is reported.
 _JITTER, _LEAST_VARIANCE = 1e-14, 1e-200
