@@ -78,7 +78,7 @@ def _problem(plan: Plan, entropy: int, scenario: Scenario, index: int, count: in
     """A block's samples, and the true parameters."""
     setting, truth = plan.subject.setting(scenario)
     # A study of a fit has an estimate as its truth. Its last digits differ between machines, so they seed nothing.
-    key = truth[:, 0].astype(np.float32 if plan.advises else float).astype(float)
+    key = truth[:, 0].astype(np.float32 if plan.of_a_fit else float).astype(float)
     rng = np.random.default_rng([entropy, scenario.n, index, *key.view(np.uint64).tolist()])
     samples = plan.subject.samples(setting, truth, max(count, 2), rng)  # One sample alone would be treated as a user's.
 

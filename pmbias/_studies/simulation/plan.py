@@ -25,7 +25,7 @@ class Plan:
     replications: int
     intervals: list[str]
     options: Options
-    advises: bool = False  # whether its notes should say which method and interval did best
+    of_a_fit: bool = False  # Its truth is then an estimate, and its notes say which method and interval did best.
 
     @property
     def is_bayesian(self) -> bool:

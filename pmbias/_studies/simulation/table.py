@@ -105,7 +105,7 @@ def study_of(plan: Plan, grid: list[Scenario], sums: np.ndarray, entropy: int, d
         "seed": entropy,
     }
     at_an_end = np.array(labels)[likelihood.on_boundary(truth)[:, 0]].tolist()
-    advice = verdict(table, plan, at_an_end) if (several or plan.advises) and len(grid) == 1 else []
+    advice = verdict(table, plan, at_an_end) if (several or plan.of_a_fit) and len(grid) == 1 else []
     if several and (sampled := [name for name in plan.methods if METHODS[name].sampled]):
         advice.append(f"For {sampled[0]}, every coverage is that of its equal-tailed posterior interval.")
     notes = [*_notes(table, plan.replications), *_loss_notes(plan, table, totals)]
