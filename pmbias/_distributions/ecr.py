@@ -20,6 +20,7 @@ def _log_radius(z: Tensor, lam: Tensor) -> Tensor:
 
 def logcdf(z: Tensor, beta: Tensor, lam: Tensor) -> Tensor:
     # 1 - lam / r cancels for small x. As (x / r)**2 / (1 + lam / r) it cancels nowhere.
+    # The first argument is spelt as the negative of the radius's, so that the two share one exponential.
     return -beta * (pt.softplus(-(2 * (z - pt.log(lam)))) + pt.softplus(-_log_radius(z, lam)))
 
 
