@@ -25,6 +25,7 @@ from pmbias._inference.intervals import chosen_kind, default_kind
 from pmbias._inference.quantity import Quantity
 from pmbias._results import report, tables
 from pmbias._results.display import Result, Sheet, fixed_lines, number, rounded, sample_and_level
+from pmbias._results.predictions import predictions
 from pmbias._results.tabular import plain_columns
 from pmbias._types import IntervalKind, Names, PlotKind, Seed, TestKind
 
@@ -339,7 +340,7 @@ class Fit(Result):
         are the fit's own. `kind` is that of the mean's interval. The prediction interval is calibrated on `resamples`
         refits, by default 4000, or comes from the posterior predictive of a Bayesian fit.
         """
-        return tables.predictions(self._fitted, data, prob, kind, resamples, seed)
+        return predictions(self._fitted, data, prob, kind, resamples, seed)
 
     @quiet
     def gof(self, resamples: int = RESAMPLES, *, seed: Seed | None = None) -> pd.DataFrame:
