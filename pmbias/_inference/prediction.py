@@ -22,7 +22,7 @@ from pmbias._methods import Need
 
 RESAMPLES = 4000  # which leave an error of under 1% in the width of an interval
 _SCORES = np.linspace(-5.5, 5.5, 45)[:, None]  # where a law is tabulated, as Normal scores
-_FARTHEST = 37.0  # the Normal score of the least probability that float64 holds
+_FARTHEST = 1e100  # a Normal score. Tails are kept as logs, since a far extrapolation needs ones that underflow.
 _MIXED_DRAWS = 16_000  # new observations drawn for each case, from a mixture of laws
 
 
@@ -79,6 +79,17 @@ def _log_tails(term: Independent, params: Params, low: Any, z: np.ndarray, high:
     return [log_probability(law, 0, params, *ends)[0] for ends in ((low, z), (z, high))]
 
 
+def _at_score(term: Independent, rows: slice, theta: np.ndarray, score: float) -> float:
+    """One case's quantile at a Normal score, on the working scale. It is found from its own side's tail."""
+    params, (low, high) = _of_cases(term, rows, theta)
+    log_p, log_q = log_ndtr(score), log_ndtr(-score)
+    if term.observation.truncation:
+        spans = ((-np.inf, low), (low, high), (high, np.inf))
+        below, inside, above = (log_probability(term.law, 0, params, *span)[0] for span in spans)
+        log_p, log_q = np.logaddexp(below, inside + log_p), np.logaddexp(above, inside + log_q)
+    return np.clip(quantile(term.law, params, log_p, log_q), low, high).item()
+
+
 def _calibrated_ends(term: Independent, case: int, theta: np.ndarray, refits: np.ndarray, prob: float) -> list[float]:
     """The quantiles at `theta` whose levels would have covered rightly in the `refits` (Lawless and Fredette, 2005).
 
@@ -99,10 +110,9 @@ def _calibrated_ends(term: Independent, case: int, theta: np.ndarray, refits: np
     def end(level: float) -> float:
         if excess(-_FARTHEST, level) > 0 or excess(_FARTHEST, level) < 0:
             return -np.inf if level < 0.5 else np.inf
-        score = scipy.optimize.brentq(excess, -_FARTHEST, _FARTHEST, (level,), xtol=1e-6)
-        if term.observation.truncation:
-            return _drawn(term, case, theta, ndtr([[score]])).item()
-        return quantile(term.law, _of_cases(term, rows, theta)[0], log_ndtr(score), log_ndtr(-score)).item()
+        reach = np.arcsinh(_FARTHEST)
+        score = np.sinh(scipy.optimize.brentq(lambda v: excess(np.sinh(v), level), -reach, reach, xtol=1e-7))
+        return _at_score(term, rows, theta, score)
 
     return [end((1 - prob) / 2), end((1 + prob) / 2)]
 

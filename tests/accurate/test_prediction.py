@@ -135,3 +135,12 @@ def test_a_predictor_that_was_not_changed_is_noticed():
 def test_integrated_effects_are_refused():
     with pytest.raises(pb.UnsupportedModelError, match="Use method='mcmc'"):
         pb.fit(build("Dyestuff")).predict()
+
+
+@pytest.mark.parametrize(("n", "new", "prob", "share"), [(9, 30.0, 0.95, 0.02), (3, 0.1, 0.99, 0.1)])
+def test_students_interval_holds_where_the_plug_in_tail_underflows(n, new, prob, share):
+    with pm.Model() as model:
+        pm.Normal("y", pm.Flat("a") + pm.Flat("b") * pm.Data("x", X[:n]), pm.HalfFlat("sigma"), observed=Y[:n])
+    table = pb.fit(model).predict({"x": [new]}, prob, resamples=20_000, seed=1)
+    student = sm.OLS(Y[:n], sm.add_constant(X[:n])).fit().get_prediction([[1, new]]).conf_int(obs=True, alpha=1 - prob)
+    assert_near(table.iloc[:, 3:], student, share)
