@@ -67,7 +67,7 @@ class ModelSource(Source):
             whole = layout_of(model, {v.name: shape_of(v) for v in model.free_RVs})
             self.layout = Layout({name: axes for name, axes in whole.axes.items() if name not in values})
             # Found before any scale is fixed, which would hide the effects that it is aliased with.
-            effects = random_effects(model, whole) if random is None else given_effects(random, model)
+            effects, guesses = random_effects(model, whole) if random is None else (given_effects(random, model), ())
             self.random = tuple(name for name in effects if name not in values)
             self._roles = given_roles(potentials, [each.name for each in model.potentials])
             self._given = given_factors(priors, self.layout, values)
@@ -78,7 +78,7 @@ class ModelSource(Source):
             self._unweighted, self.bambi = self._model, None
             self._model = self._model if weights is None else with_weights(self._model, weights)
             self._ranges = transform_of(self._model, self.layout)
-            self.box, self._remarks = self._ranges.box, centring_doubts(model)
+            self.box, self._remarks = self._ranges.box, centring_doubts(model) + guesses
             initial = {
                 variable.name: evaluate(value)[0] if isinstance(value, Variable) else value
                 for variable, value in model.rvs_to_initial_values.items()

@@ -26,8 +26,8 @@ from pmbias._likelihood.sample import Sample
 from pmbias._likelihood.term import Term
 from pmbias._likelihood.transforms import Box
 from pmbias._sources.copying import STANDARD
-from pmbias._sources.domains import arguments
 from pmbias._sources.effects import sparsity
+from pmbias._sources.effects.coefficients import in_the_mean
 from pmbias._sources.effects.leaves import linear_leaves
 from pmbias._sources.effects.loadings import Loadings
 from pmbias._sources.elementwise import UNREADABLE
@@ -136,7 +136,7 @@ class WithEffects:
             "declared": loadings.count,
             "box": box,
             "scales": np.flatnonzero(scales),
-            "fixed_effects": np.flatnonzero(self._in_the_mean(box) & ~scales),
+            "fixed_effects": np.flatnonzero(in_the_mean(self.statement, box) & ~scales),
             "orthogonal": np.zeros((scales.size, scales.size), bool),
         }
         return fields, moved
@@ -159,21 +159,6 @@ class WithEffects:
         apart = np.outer(mean & ~spread, spread & ~mean)
         fields["orthogonal"] = apart | apart.T
         return self._noted(Linear(name, parts, **fields, spread=np.flatnonzero(spread)), "exactly")
-
-    def _in_the_mean(self, box: Box) -> np.ndarray:
-        """The rows of ``theta`` that enter the laws only where the effects do.
-
-        A law that is written in its mean and its dispersion can have both in all its arguments. There, a parameter
-        with bounds is taken for the dispersion.
-        """
-        statement, inside = self.statement, np.zeros(len(box.lower), bool)
-        outside = inside.copy()
-        for variable in self.variables:
-            laws = list(arguments(variable, statement.free))
-            carrying = [each for each in laws if statement.uses_effects(each)]
-            inside |= statement.rows_in(carrying) & (len(carrying) == 1 or ~box.bounded[:, 0])
-            outside |= statement.rows_in([each for each in laws if each not in carrying])
-        return inside & ~outside
 
     def _confirm(self, term: Mixed, box: Box, points: np.ndarray) -> None:
         u = np.zeros(term.groups.count)
