@@ -5,6 +5,7 @@ A bias is an average over repeats of the study, so it depends on what would have
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -120,7 +121,20 @@ class UnknownLimits(Observation):
 
 @dataclass(frozen=True, kw_only=True)
 class RandomCensoring(Observation):
-    """Each unit is followed for a random time from its entry, whose law is the reverse Kaplan-Meier estimate."""
+    """Each unit is followed for a random time from its entry, whose law is the reverse Kaplan-Meier estimate.
+
+    Attributes
+    ----------
+    limits
+        The left and the right limit: one that was set beforehand, or None for a random one. Random limits on the two
+        sides are independent, but for lying in order.
+    """
+
+    limits: tuple[Any, Any] = (-np.inf, None)
+
+    @property
+    def at_most_right_censored(self) -> bool:
+        return self.limits[0] is not None and not np.isfinite(self.limits[0]).any()
 
     @property
     def staggered(self) -> bool:
@@ -129,6 +143,8 @@ class RandomCensoring(Observation):
 
     def _follow_up(self, law: Law, params: Params, sample: Sample, most: int) -> tuple[np.ndarray, np.ndarray]:
         """The times for which a unit may be followed, and their probabilities."""
+        if not self.at_most_right_censored:
+            sample = Sample(sample.typical, np.where(sample.ends[1] == np.inf, np.inf, sample.typical))
         if self.staggered:
             exits = law.value("to_data", params, sample.lower)
             unit = _TIE * 10 ** np.ceil(np.log10(np.abs(exits).max(axis=0)))
@@ -142,31 +158,45 @@ class RandomCensoring(Observation):
         entry = law.value("to_data", params, np.maximum(self.truncation[0], law.run("edges", params)[0]))
         return np.where(np.isfinite(entry), entry, np.min(entry, initial=np.inf, where=np.isfinite(entry)))
 
-    def _limits(self, law: Law, params: Params, followed: np.ndarray) -> np.ndarray:
-        return law.onto_working(params, self._entry(law, params) + followed) if self.staggered else followed
+    def _laws_of_limits(self, law: Law, params: Params, sample: Sample, shared: bool) -> tuple[np.ndarray, ...]:
+        """Pairs of a left limit and a time of follow-up, and their probabilities. A fixed limit stands as infinite."""
+        most = max(_INTEGRALS // (_SHARED_COST if shared else len(sample)), _FEWEST_TIMES)
+        most = _FEWEST_TIMES if all(each is None for each in self.limits) else most
+        mirrored = right = np.array([[np.inf]]), np.ones((1, 1))
+        if self.limits[0] is None:
+            z = -sample.typical
+            mirrored = Sample(z, np.where(sample.lower == -np.inf, np.inf, z)).censoring_times(most)
+        if self.limits[1] is None:
+            right = self._follow_up(law, params, sample, most)
+        lefts, times, masses = np.broadcast_arrays(-mirrored[0][:, None], right[0], mirrored[1][:, None] * right[1])
+        masses = masses * (self.staggered | (lefts < times))
+        return tuple(each.reshape(-1, each.shape[-1]) for each in (lefts, times, masses / masses.sum(axis=(0, 1))))
 
-    def _most_times(self, sample: Sample, shared: bool) -> int:
-        return max(_INTEGRALS // (_SHARED_COST if shared else len(sample)), _FEWEST_TIMES)
+    def _limits(self, law: Law, params: Params, left: np.ndarray, followed: np.ndarray) -> Limits:
+        right = law.onto_working(params, self._entry(law, params) + followed) if self.staggered else followed
+        left, right = (drawn if own is None else own for drawn, own in zip((left, right), self.limits, strict=True))
+        return np.minimum(left, right), right
 
     def cumulants(self, law: Law, params: Params, sample: Sample, shared: bool) -> list[np.ndarray]:
-        times, masses = self._follow_up(law, params, sample, self._most_times(sample, shared))
+        laws = self._laws_of_limits(law, params, sample, shared)
         step = max(CELLS // max(value.size for value in params.values()), 1)
         parts = []
-        for top in range(0, len(times), step):
-            right, mass = self._limits(law, params, times[top : top + step, None]), masses[top : top + step, None]
-            part = cumulants(law, params, (-np.inf, right), self.truncation)
+        for top in range(0, len(laws[0]), step):
+            left, followed, mass = (each[top : top + step, None] for each in laws)
+            part = cumulants(law, params, self._limits(law, params, left, followed), self.truncation)
             parts.append([np.where(mass > 0, term * mass, 0).sum(axis=-3) for term in part])
         return [np.sum(terms, axis=0) for terms in zip(*parts, strict=True)]
 
     def censor(self, law: Law, params: Params, sample: Sample, z: np.ndarray, rng: np.random.Generator) -> Sample:
-        shared = all(len(value) == 1 for value in params.values())
-        estimate = self._follow_up(law, params, sample, self._most_times(sample, shared))
-        times, masses = (np.broadcast_to(part, (len(part), z.shape[2])) for part in estimate)
-        uniform, followed = rng.random(z.shape), np.empty_like(z)
+        laws = self._laws_of_limits(law, params, sample, all(len(value) == 1 for value in params.values()))
+        lefts, times, masses = (np.broadcast_to(part, (len(part), z.shape[2])) for part in laws)
+        uniform, (left, followed) = rng.random(z.shape), np.empty((2, *z.shape))
         for j in range(z.shape[2]):
-            followed[..., j] = times[np.searchsorted(masses[:-1, j].cumsum(), uniform[..., j], side="right"), j]
-        right = self._limits(law, params, followed.swapaxes(0, 1)).swapaxes(0, 1)
-        return Sample.censored(z.reshape(len(z), -1), -np.inf, right.reshape(len(z), -1))
+            drawn = np.searchsorted(masses[:-1, j].cumsum(), uniform[..., j], side="right")
+            left[..., j], followed[..., j] = lefts[drawn, j], times[drawn, j]
+        limits = self._limits(law, params, left.swapaxes(0, 1), followed.swapaxes(0, 1))
+        ends = (np.broadcast_to(each, z.swapaxes(0, 1).shape).swapaxes(0, 1).reshape(len(z), -1) for each in limits)
+        return Sample.censored(z.reshape(len(z), -1), *ends)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,28 +1,61 @@
 """Read the limits of a `pymc.Censored` variable: what they censor, and whether they are the design."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pmbias._errors import DataError, Doubt
 from pmbias._likelihood.data import describe
 
+_EXACT = 1e-9  # of the limits' range: how closely a formula of the values must give them
 
-def _placeholders(limits: np.ndarray, failures: np.ndarray, longest: float) -> bool:
-    """Whether the failures' limits only mark them as failures, and say nothing of when they would have left.
 
-    ``where(event, inf, time)``, ``time + event`` and ``where(event, 2 * time, time)`` all do that.
+class Censoring(NamedTuple):
+    """Each observation's ends, the left and right limits, and what a method that repeats the study must say.
+
+    A limit is `estimated` if it only marks the censored rows, and says nothing of where others would have been cut.
     """
-    if limits.min() > longest:
-        return True
-    follows = np.ptp(limits - failures) <= 1e-9 * np.ptp(failures) or np.ptp(limits / failures) <= 1e-9
-    return bool(follows and len(np.unique(failures)) > 2)
+
+    lower: np.ndarray
+    upper: np.ndarray
+    limits: list[np.ndarray]
+    estimated: tuple[bool, ...] = ()
+    remarks: tuple[str, ...] = ()
 
 
-def censored(
-    name: str, x: np.ndarray, limits: list[np.ndarray], discrete: bool
-) -> tuple[np.ndarray, np.ndarray, list[np.ndarray], list[str]]:
-    """Each observation's ends, the limits if they describe the design, and the caveats if they do not."""
+def _follows(limits: np.ndarray, values: np.ndarray) -> bool:
+    """Whether the limits were computed from the values, as ``time + event`` and ``2 * time`` are."""
+    if not np.isfinite(limits).all() or not np.ptp(limits) or len(np.unique(values)) < 3:
+        return False
+    centred, values = limits - limits.mean(), values - values.mean()
+    return bool(np.ptp(centred - values * (values @ centred) / (values @ values)) <= _EXACT * np.ptp(limits))
+
+
+def _placeholders(right: np.ndarray, x: np.ndarray, exact: np.ndarray) -> tuple[bool, bool]:
+    """Whether right limits only mark the censored rows, and whether that is a guess. `exact` rows are not censored."""
+    if len(right) == 1 or not exact.any():
+        return False, False
+    own = right[exact]
+    if _follows(own, x[exact]):
+        return True, False
+    if not (x == right).any() or own.min() < x.max():
+        return False, False
+    return True, bool(own.min() < own.max() or own.min() == x.max())
+
+
+def _estimate_remark(name: str, guess: bool) -> str:
+    estimated = "the distribution of the censoring times was estimated by reverse Kaplan-Meier."
+    if not guess:
+        return f"{name!r} has limits only for its censored values, so {estimated}"
+    return Doubt(
+        f"No uncensored value of {name!r} has its limit within the range of the data, so those limits are taken for "
+        f"placeholders, and {estimated} If they are placeholders, make them infinite in lower= or upper=."
+    )
+
+
+def censored(name: str, x: np.ndarray, limits: list[np.ndarray], discrete: bool) -> Censoring:
     if not limits:
-        return x, x, [], []
+        return Censoring(x, x, [])
     left, right = limits
     if (outside := (x < left) | (x > right)).any():
         raise DataError(
@@ -31,16 +64,11 @@ def censored(
         )
     low, high = x == left, x == right
     lower, upper = np.where(low, -np.inf, x - (high & discrete)), np.where(high, np.inf, x)
-    if (low | high).all():
+    if not (exact := ~(low | high)).any():
         caveat = (
             f"Every value of {name!r} is censored. If the observations were sorted into variables by their "
             "outcome, the limits are not the design and this correction is wrong. Use one pm.Censored variable."
         )
-        return lower, upper, limits, [Doubt(caveat)]
-    if len(right) > 1 and high.any() and (left == -np.inf).all() and _placeholders(right[~high], x[~high], x.max()):
-        caveat = (
-            f"{name!r} has limits only for its censored values, so the distribution of the censoring times was "
-            "estimated by reverse Kaplan-Meier."
-        )
-        return lower, upper, [], [caveat]
-    return lower, upper, limits, []
+        return Censoring(lower, upper, limits, remarks=(Doubt(caveat),))
+    estimated, guesses = zip(_placeholders(-left, -x, exact), _placeholders(right, x, exact), strict=True)
+    return Censoring(lower, upper, limits, estimated, (_estimate_remark(name, any(guesses)),) if any(estimated) else ())

@@ -41,11 +41,16 @@ class Definition:
         """With each result's last digits changed at random, which shows how many are lost (Vignes, 1993)."""
         rng = np.random.default_rng(0)
 
+        def jitter(x: np.ndarray) -> np.ndarray:
+            """Near underflow a float has few digits, and the gap to the next one is more than its share."""
+            change = np.maximum(_JITTER * np.abs(x), np.finfo(float).smallest_subnormal * (x != 0))
+            return np.where(np.isfinite(x), x + change * rng.choice([-1, 1], np.shape(x)), x)
+
         def implement(node: Apply) -> Callable[..., Any]:
             function, name = self._run(node), operation(node.outputs[0])
             if name is None or name in _EXACT or len(node.outputs) > 1 or node.outputs[0].dtype != "float64":
                 return function
-            return lambda *args: (result := function(*args)) * (1 + _JITTER * rng.choice([-1, 1], np.shape(result)))
+            return lambda *args: jitter(function(*args))
 
         with building():
             return Kernel([*self.graph.inputs, *self.graph.data], [self.graph.logp], implement)

@@ -7,8 +7,10 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pymc.distributions import transforms
+from pymc.distributions.custom import CustomDistRV, CustomSymbolicDistRV
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.transforms import _default_transform
+from pymc.distributions.truncated import TruncatedRV
 from pymc.logprob.transforms import CircularTransform, IntervalTransform, LogOddsTransform, LogTransform
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
@@ -20,6 +22,7 @@ from pmbias._likelihood.transforms import Box
 
 _ELEMENTWISE = (LogTransform, LogOddsTransform, IntervalTransform, transforms.LogExpM1)
 _SHAPED = {"SimplexTransform", "ZeroSumTransform", "CholeskyCorrTransform", "CholeskyCovPacked", "CholeskyCovTransform"}
+_LIBRARIES = ("pymc.", "pytensor.", "pmbias.")  # whose densities have tests of their own
 _HUGE = 1e300  # A transform takes this to an end of its range.
 
 
@@ -32,6 +35,14 @@ def shape_of(variable: Tensor) -> tuple[int, ...]:
 
 def is_random(variable: Variable) -> bool:
     return variable.owner is not None and isinstance(variable.owner.op, RandomVariable | SymbolicRandomVariable)
+
+
+def is_custom(variable: Tensor) -> bool:
+    """Whether a user wrote its density, or that of a law inside it, so that nothing says that it integrates to 1."""
+    node = (untruncated(variable) if isinstance(variable.owner.op, TruncatedRV) else variable).owner
+    if isinstance(node.op, CustomDistRV | CustomSymbolicDistRV) or not type(node.op).__module__.startswith(_LIBRARIES):
+        return True
+    return any(is_custom(each) for each in node.inputs if is_random(each) and not each.name)
 
 
 def parents(variable: Tensor) -> list[Variable]:

@@ -20,18 +20,20 @@ from pmbias._errors import DataError, Doubt, UnsupportedModelError
 from pmbias._graphs.kernel import Kernel
 from pmbias._likelihood.checks import check_density, logcdf_fault, total_mass
 from pmbias._likelihood.core import Likelihood
+from pmbias._likelihood.cumulants import Limits
 from pmbias._likelihood.data import check_support, describe, numbers
 from pmbias._likelihood.from_family import from_family, working_sample
 from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.law import Law, law_of
-from pmbias._likelihood.observation import FixedLimits, Observation, observation_of
+from pmbias._likelihood.observation import FixedLimits, Observation, RandomCensoring, observation_of
 from pmbias._likelihood.parameters import Layout, Parameters
 from pmbias._likelihood.quadrature import has_kink
 from pmbias._likelihood.records import Records
+from pmbias._likelihood.sample import Sample
 from pmbias._likelihood.term import Trait
 from pmbias._likelihood.transforms import Box
-from pmbias._sources.censoring import censored
-from pmbias._sources.domains import is_random, untruncated
+from pmbias._sources.censoring import Censoring, censored
+from pmbias._sources.domains import is_custom, is_random, untruncated
 from pmbias._sources.elementwise import Scalars
 from pmbias._sources.laws import Opening, Unlinked, unlink
 from pmbias._sources.naming import Naming
@@ -54,10 +56,6 @@ def unwrap(variable: Tensor) -> tuple[Tensor, list[Variable], list[Variable]]:
     elif isinstance(node.op, TruncatedNormalRV):
         variable, truncation = pm.Normal.dist(*node.inputs[2:4], size=node.inputs[1]), node.inputs[4:]
     return variable, censoring, list(truncation)
-
-
-def _is_custom(variable: Tensor) -> bool:
-    return "Custom" in type(variable.owner.op).__name__
 
 
 @dataclass(frozen=True)
@@ -99,7 +97,7 @@ class Reader:
         base, censoring, truncation = unwrap(variable)
         op = base.owner.op
         plain = getattr(op, "ndim_supp", None) == 0 and getattr(op, "ndims_params", None) and not any(op.ndims_params)
-        plain = plain and not _is_custom(base)  # Its function may index or reshape its parameters.
+        plain = plain and not is_custom(base)  # Its function may index or reshape its parameters.
         graphs = [*(op.dist_params(base.owner) if plain else []), *censoring, *truncation]
         graphs = [graph for graph in graphs if not is_random(graph) or graph in self.free]
         remedy = "Make them agree. pm.set_data must change the observed values along with the predictors."
@@ -148,15 +146,21 @@ class Reader:
         tails = bool(censoring or truncation) or base.dtype.startswith("float")
         return unlink(base, [*self.free, *effects], opening, whole=whole, tails=tails)
 
+    def censoring(self, variable: Tensor, values: np.ndarray) -> Censoring:
+        name, (base, graphs, _) = variable.name, unwrap(variable)
+        x = numbers(values.ravel(), f"The observed variable {name!r}")[:, None]
+        limits = self._limits(name, "censoring limit", graphs, values.shape)
+        return censored(name, x, limits, not base.dtype.startswith("float"))
+
     def independent(self, variable: Tensor, values: np.ndarray, parts: Unlinked) -> Independent:
         name, shape = variable.name, values.shape
         x = numbers(values.ravel(), f"The observed variable {name!r}")[:, None]
-        base, censoring, truncation = unwrap(variable)
+        base, _, truncation = unwrap(variable)
         discrete = not base.dtype.startswith("float")
-        limits = self._limits(name, "censoring limit", censoring, shape)
+        scheme = self.censoring(variable, values)
+        lower, upper, limits = scheme.lower, scheme.upper, scheme.limits
         kept = self._limits(name, "support", truncation, shape)
         known = {key: self.column(name, graph, shape) for key, graph in parts.known.items()}
-        lower, upper, limits, remarks = censored(name, x, limits, discrete)
         predictors = Predictors(list(parts.free.values()), self.free, self.layout)
         etas = [predictors(point) for point in self.points.T]
         # Nonlinear predictors can agree at a few points, as where they are all clipped, and differ at others.
@@ -178,13 +182,7 @@ class Reader:
         if kept and (outside := (x < kept[0]) | (x > kept[1])).any():
             raise DataError(f"In {name!r}, {describe(outside, x[:, 0])} lie outside its truncation limits.")
         truncated = _working(law, params, kept, discrete, 0) if kept else None
-        if limits:
-            observation: Observation = FixedLimits(
-                truncation=truncated, limits=_working(law, params, limits, 0, discrete)
-            )
-        else:
-            observation = observation_of(sample, discrete, truncated)
-        observation = replace(observation, remarks=observation.remarks or tuple(remarks))
+        observation = _observation(law, params, sample, scheme, truncated)
         design = predictors.design(() if shared else shape)
         traits = Trait.CORNERS | Trait.KINKED if law.kinked else Trait.NONE
         term = Independent(name, law, sample, observation, known, design, shared, notes=notes, traits=traits)
@@ -230,7 +228,7 @@ class Reader:
                 found = support(trials[0], [parts.scalars[key] for key in suspects])
         if np.isnan(found).any():
             raise DataError(f"In {name!r}, {describe(np.isnan(found[0] + 0 * x), x[:, 0])} have zero probability.")
-        custom = _is_custom(base)
+        custom = is_custom(base)
         first: Any = None
         # A density without guards does not say where it lives, so see on which usual support its mass is 1.
         for low, high in (REAL, POSITIVE, UNIT, (1.0, np.inf)) if custom else (REAL,):
@@ -246,6 +244,22 @@ class Reader:
                 first = laws[0]
         check_density(*first)
         raise AssertionError("A density that failed on every support passed its check.")
+
+
+def _observation(law: Law, params: Any, sample: Sample, scheme: Censoring, truncation: Limits | None) -> Observation:
+    discrete, estimated = law.family.discrete, scheme.estimated
+    if not scheme.limits:
+        return observation_of(sample, discrete, truncation)
+    left, right = limits = _working(law, params, scheme.limits, 0, discrete)
+    if not any(estimated):
+        return FixedLimits(truncation=truncation, limits=limits, remarks=scheme.remarks)
+    if estimated[0] and not np.isneginf(sample.lower).any():
+        left, estimated = np.array(-np.inf), (False, estimated[1])
+    if estimated == (False, True) and np.isneginf(left).all():
+        own = observation_of(sample, discrete, truncation)
+        return replace(own, remarks=own.remarks or scheme.remarks)
+    limits = (None if estimated[0] else left, None if estimated[1] else right)
+    return RandomCensoring(truncation=truncation, limits=limits, remarks=scheme.remarks)
 
 
 def _contradicted(name: str, fault: str) -> tuple[str, ...]:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.custom import CustomSymbolicDistRV
 from pymc.distributions.distribution import PartialObservedRV
 from pymc.distributions.truncated import TruncatedRV
 from pytensor.graph.basic import Variable
@@ -53,7 +54,7 @@ def _taken(variable: Tensor, rows: np.ndarray, model: pm.Model) -> Tensor:
     if isinstance(op, TruncatedRV):
         return pm.Truncated.dist(take(untruncated(variable)), *map(take, node.inputs[-2:]), size=size)
     params = list(map(take, op.dist_params(node), op.ndims_params))
-    if not isinstance(op, RandomVariable) and "Custom" not in type(op).__name__:
+    if not isinstance(op, RandomVariable) and not isinstance(op, CustomSymbolicDistRV):
         return op.rebuild_rv(*params, size=size)
     changed = dict(zip(op.dist_params(node), params, strict=True)) | {op.size_param(node): pt.as_tensor(size)}
     return _rebuilt(variable, [changed.get(each, each) for each in node.inputs])

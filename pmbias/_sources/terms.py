@@ -19,6 +19,7 @@ from pmbias._sources.checking import Definition
 from pmbias._sources.elementwise import UNREADABLE
 from pmbias._sources.laws import with_links
 from pmbias._sources.observed import SAMPLE_INSTEAD, Reader, unwrap
+from pmbias._sources.predictors import degrees
 from pmbias._sources.wholes import Graph, Wholes, traits_of
 
 # Whether the density is called on whole arrays, and whether links move into the law. The quickest comes first.
@@ -55,12 +56,24 @@ class Observed:
             own = self._define([unwrap(self.variables[0])[0]], [values])
         return isinstance(own, Definition) and own.confirms(term, box, points)
 
+    def _lost_design(self) -> Repeats | None:
+        """PyMC's own draws would take limits that only mark the censored rows for the design."""
+        for variable, values in zip(self.variables, self.values, strict=True):
+            limits = unwrap(variable)[1]
+            known = limits and not any(map(degrees(limits, self.reader.free).get, limits))
+            if known and self.reader.censoring(variable, values).remarks:
+                return Repeats(
+                    f"the limits of {variable.name!r} do not say where its other rows would have been censored. Give "
+                    "every row its true limits, or use 'mle' or a Bayesian method."
+                )
+        return None
+
     def general(self, box: Box, points: np.ndarray) -> General:
         own = self._definition
         if isinstance(own, UnsupportedModelError):
             raise own
         term = Wholes(self.reader.free, self.reader.layout, box, points).observed(
-            self.variables, own.graph, self.repeats
+            self.variables, own.graph, self.repeats or self._lost_design()
         )
         if not own.confirms(term, box, points):
             raise UnsupportedModelError(
