@@ -201,4 +201,13 @@ class Accurate:
                         plain = root if kind == "accurate" else np.nan  # Only far outside a sound interval.
                         statistics[where] = scores[where] = np.where(lost, plain, modified)
             self.notes += calibrated.doubts
+            if name == "calibrated" and self._fitted.problem.single:
+                self._say_floor(np.where(wanted, scores, 0), calibrated.kept)
         return statistics, scores
+
+    def _say_floor(self, scores: np.ndarray, count: int) -> None:
+        if (beyond := ndtr(-np.abs(scores)) <= (1 + 1e-9) / (count + 1)).any():
+            self.notes.append(
+                f"The p-value for {self._quantity.named(beyond)} is at or below its floor, 2/{count + 1}: no resample "
+                "was as extreme as the data, so it is extrapolated. Raise resamples= to resolve it."
+            )

@@ -85,6 +85,11 @@ class CalibratedRoot(ExitStack):
         return scores
 
     @property
+    def kept(self) -> int:
+        """The fewest resamples that any score rested on."""
+        return round(self.count * (1 - self._lost))
+
+    @property
     def doubts(self) -> list[str]:
         text = f"At some values, {self._lost:.0%} of the calibration's resamples could not be fitted and are left out."
         return [Doubt(text)] if self._lost > _MANY_LOST else []

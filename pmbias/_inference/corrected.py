@@ -9,6 +9,17 @@ from pmbias._inference.fitted import Fitted
 from pmbias._inference.quantity import Function, Quantity, along
 from pmbias._likelihood.linalg import diagonal, root
 
+# A value is precise if its standard error is under this share of the way to the end of its range. Past that, an
+# exponential's first-order factor, 1 - se^2 / 2, takes away more than a sixth of it.
+_PRECISE = 0.6
+_LARGEST_STEP = _PRECISE / 2  # for any other value, in standard errors: the step that an exponential takes there
+_ROUNDING = 1e-9
+_STEP_FUNCTION = "A step function has no first-order correction, so this is its value at the estimate."
+_PLUG_IN = (
+    "The curvature correction for {} is too large for a first-order formula. So every derived estimate here is the "
+    "plug-in value: the function at the fit's parameters."
+)
+
 
 def _half_trace(fitted: Fitted, function: Function, theta: np.ndarray, information: str) -> np.ndarray:
     """``V[i,j] g_ij / 2``, the bias that the function's curvature adds."""
@@ -71,11 +82,13 @@ _RULES = {
 def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """The estimate and its standard error, as columns, and the notes."""
     if (loss := fitted.loss) is None:
-        return _by_method(fitted, quantity)
+        return _by_method(fitted, quantity)[:3]
     posterior = fitted.estimate.posterior
-    mean, se, notes = _by_method(fitted if posterior else fitted.without_loss, quantity)
+    mean, se, notes, expanded = _by_method(fitted if posterior else fitted.without_loss, quantity)
     if posterior is not None:
         estimate, unsteady = loss.from_draws(quantity.values(posterior.points)[..., None], posterior.log_ratio[:, None])
+    elif not expanded:
+        return quantity.values(fitted.theta), se, notes
     else:
         likelihood, mle = fitted.likelihood, fitted.problem.mle.theta
         slopes = along(quantity.values, likelihood.box, mle, root(likelihood.covariance(mle, "observed")))[0]
@@ -85,9 +98,9 @@ def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray,
     return estimate, se, notes + quantity.doubt(unsteady[:, 0] & ~lost, loss.doubt(posterior is not None))
 
 
-def _by_method(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    posterior, theta, covariance = fitted.estimate.posterior, fitted.theta, fitted.estimate.covariance
-    if posterior is not None:
+def _by_method(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray, list[str], bool]:
+    """As `derived` without a loss, and whether the method's own rule held."""
+    if (posterior := fitted.estimate.posterior) is not None:
         weights = posterior.weights[posterior.weights > 0]
         values = quantity.values(posterior.points[:, posterior.weights > 0])
         mean = np.clip(values @ weights, values.min(axis=1), values.max(axis=1))  # against rounding
@@ -95,32 +108,54 @@ def _by_method(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarr
         notes = quantity.doubt(~np.isfinite(mean), text)
         if len(rows := np.flatnonzero(quantity.shown(np.ones(len(values), bool)))):
             notes += heavy_tail(values[rows], weights, [f"the value for {quantity.labels[row]}" for row in rows])
-        return mean[:, None], np.sqrt((values - mean[:, None]) ** 2 @ weights)[:, None], notes
+        return mean[:, None], np.sqrt((values - mean[:, None]) ** 2 @ weights)[:, None], notes, True
 
-    box, plain, rule = quantity.box, quantity.values(theta), _RULES.get(fitted.method.derived or "")
+    plain, se, notes = plugged_in(fitted, quantity)
+    if (rule := _RULES.get(fitted.method.derived or "")) is None:
+        return plain, se, notes, True
+    if fitted.estimate.covariance is None or not quantity.smooth:
+        return plain, se, [*notes, _STEP_FUNCTION], True
+    estimate = np.where(quantity.box.contains(plain) & (se != 0), rule(fitted, quantity.values), plain)
+    large = _too_large(quantity, plain, estimate, se, fitted.method.bayesian)[:, 0]
+    shown = quantity.shown(np.ones_like(large))
+    for rows in (shown, ~shown):  # Values that are read side by side are estimated alike.
+        if large[rows].any():
+            estimate[rows] = plain[rows]
+    if large[shown].any():
+        notes.append(_PLUG_IN.format(quantity.named(large & shown)))
+    return estimate, se, notes, not large[shown].any()
+
+
+def _too_large(
+    quantity: Quantity, plain: np.ndarray, estimate: np.ndarray, se: np.ndarray, bayesian: bool
+) -> np.ndarray:
+    """Where the step from the `plain` value to the `estimate` is beyond a first-order formula."""
+    box = quantity.box
+    step = np.abs(estimate - plain) - _ROUNDING * np.abs(plain)
+    large = (step > se) | ~((estimate >= box.lower) & (estimate <= box.upper))
+    if not bayesian:  # A skewed posterior's mean does lie far from the plug-in value, and may lie across the null.
+        precise_below = _PRECISE * np.minimum(plain - box.lower, box.upper - plain)
+        precise = np.isfinite(precise_below) & (se < precise_below)
+        large |= ~precise & (step > _LARGEST_STEP * np.minimum(se, precise_below))
+        large |= (step > 0) & ((estimate - quantity.null) * (plain - quantity.null) < 0)
+    return large & box.contains(plain)
+
+
+def plugged_in(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """As `derived`, but the value at the fit's parameters. Its error is the delta method's, unless the fit sampled."""
+    theta, covariance = fitted.theta, fitted.estimate.covariance
+    plain = quantity.values(theta)
     notes = quantity.doubt(~np.isfinite(plain[:, 0]), "The estimate for {} is infinite or undefined.")
-    if fitted.likelihood.on_boundary(theta).any():  # That is to be expected, as of a correlation without a variance.
+    if fitted.estimate.posterior is not None:
+        return plain, quantity.values(fitted.draws).std(axis=1, keepdims=True), notes
+    likelihood = fitted.likelihood
+    if (held := likelihood.on_boundary(theta)).any():  # That is to be expected, as of a correlation without a variance.
         notes = list(map(str, notes))
     if covariance is None or not quantity.smooth:
-        if rule is not None:
-            notes.append("A step function has no first-order correction, so this is its value at the estimate.")
         return plain, np.full_like(plain, np.nan), notes
-    slopes = along(quantity.values, fitted.likelihood.box, theta, fitted.likelihood.scatter(theta, covariance))[0]
+    slopes = along(quantity.values, likelihood.box, theta, likelihood.scatter(theta, covariance))[0]
     se = np.hypot.reduce(np.abs(slopes), axis=1)
-    if (held := fitted.likelihood.on_boundary(theta)).any():  # Whatever moves with it has no standard error either.
-        moved = np.where(held, fitted.likelihood.box.constrain(np.zeros_like(theta)), theta)
+    if held.any():  # Whatever moves with it has no standard error either.
+        moved = np.where(held, likelihood.box.constrain(np.zeros_like(theta)), theta)
         se[quantity.values(moved) != plain] = np.nan
-    if rule is None:
-        return plain, se, notes
-    estimate = np.where(box.contains(plain) & (se != 0), rule(fitted, quantity.values), plain)
-    outside = box.contains(plain) & ~((estimate >= box.lower) & (estimate <= box.upper))
-    if outside.any():
-        estimate = np.where(outside, quantity.from_link(rule(fitted, quantity.link)), estimate)
-    text = "The correction for {} leaves its range, so it was made on the link scale, and some bias remains."
-    notes += quantity.doubt(outside[:, 0], text)
-    large = np.abs(estimate - plain) > se + 1e-9 * np.abs(plain)
-    # A step to the very edge of the range is large too, though short.
-    on_link = np.abs(quantity.to_link(estimate) - quantity.to_link(plain))
-    large = (large | (on_link > 2 * quantity.link_se(fitted.likelihood, theta, covariance) + 1e-9)) & ~outside
-    notes += quantity.doubt(large[:, 0], "The correction for {} is over one standard error, too large to be trusted.")
-    return estimate, se, notes
+    return plain, se, notes

@@ -113,7 +113,8 @@ def user_function(fitted: Fitted, func: Callable[..., Any]) -> Quantity:
     source, name = fitted.source, getattr(func, "__name__", "<lambda>")
     layout = Layout({**source.layout.axes, **(source.extras.layout.axes if source.extras else {})})
     with GRAPH_LOCK:
-        free = {key: pt.tensor(name=key, dtype="float64", shape=layout.shape(key)) for key in layout.axes}
+        # pt.tensor would try to read each name as a dtype.
+        free = {key: pt.TensorType("float64", layout.shape(key))(key) for key in layout.axes}
         held = {key: pt.as_tensor(value, dtype="float64") for key, value in source.constants.items()}
         try:
             result = _call(func, held | free)
@@ -148,6 +149,16 @@ def _with_constants(values: Function, constants: np.ndarray, theta: np.ndarray) 
     return np.where(np.isclose(found, constants, rtol=100 * _ROUNDING, atol=0) | np.isnan(found), constants, found)
 
 
+def _null(fitted: Fitted, box: Box, values: Function) -> np.ndarray:
+    """Each value's 0 or 1, if it takes that when all the parameters that have a sign are 0. Otherwise NaN."""
+    signed = (box.lower < 0) & (box.upper > 0)
+    try:
+        at_zero = values(np.where(signed, 0, fitted.theta))
+    except np.linalg.LinAlgError:
+        return np.array(np.nan)
+    return np.where(np.isin(at_zero, (0, 1)), at_zero, np.nan)
+
+
 def with_range(fitted: Fitted, labels: list[str], values: Function, smooth: bool = True) -> Quantity:
     """The quantity, with the sign or the unit interval that it keeps all over the parameter space."""
     real = Box.of([(-np.inf, np.inf)] * len(labels))
@@ -171,4 +182,4 @@ def with_range(fitted: Fitted, labels: list[str], values: Function, smooth: bool
     lower = np.select([low >= 0, unit], [0, -1], -np.inf)
     upper = np.select([high <= 0, unit], [0, 1], np.inf)
     ends = np.where(low < high, [lower, upper], [[-np.inf], [np.inf]])
-    return Quantity(labels, values, Box.of(ends.T), smooth, constant=constant)
+    return Quantity(labels, values, Box.of(ends.T), smooth, constant=constant, null=_null(fitted, box, values))

@@ -8,6 +8,7 @@ from pmbias._estimators.bootstrap import count_failures, replicate
 from pmbias._estimators.problem import Problem, where_ok
 from pmbias._estimators.running import run
 from pmbias._inference.fitted import Fitted
+from pmbias._inference.resampling import floor_note, simulated_pvalue
 from pmbias._likelihood.core import Likelihood
 
 STATISTICS = ("ks", "cvm", "ad", "w_star", "a_star")
@@ -56,7 +57,7 @@ def statistics(likelihood: Likelihood, theta: np.ndarray, _: object = None) -> n
     return np.array([ks, cvm, ad, w * (1 + 0.5 / n), (a + 0 * w) * (1 + 0.75 / n + 2.25 / n**2)])
 
 
-def pvalues(fitted: Fitted, observed: np.ndarray, count: int, rng: np.random.Generator) -> tuple[np.ndarray, str]:
+def pvalues(fitted: Fitted, observed: np.ndarray, count: int, rng: np.random.Generator) -> tuple[np.ndarray, list[str]]:
     """Refit resamples by the fit's own method. Importance sampling stands in for MCMC: same mean, less time."""
     name = "importance" if fitted.method.sampled else fitted.name
 
@@ -71,5 +72,8 @@ def pvalues(fitted: Fitted, observed: np.ndarray, count: int, rng: np.random.Gen
             "Use another method, or resamples=0 for the statistics alone."
         )
     # Counts give exact ties, which rounding must not break.
-    pvalue = (1 + (values >= observed * (1 - 1e-9)).sum(axis=1)) / (1 + (~failed).sum())
-    return np.where(np.isnan(observed[:, 0]), np.nan, pvalue), count_failures(failed, "Goodness of fit")
+    as_extreme = np.where(np.isnan(observed[:, 0]), np.nan, (values >= observed * (1 - 1e-9)).sum(axis=1))
+    kept, notes = int((~failed).sum()), [count_failures(failed, "Goodness of fit")]
+    if at_floor := ", ".join(np.compress(as_extreme == 0, STATISTICS)):
+        notes.append(floor_note(f"The p-value for {at_floor}", kept))
+    return simulated_pvalue(as_extreme, kept), notes

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from pmbias import _limits
-from pmbias._errors import UnsupportedModelError, unknown
+from pmbias._errors import Doubt, UnsupportedModelError, unknown
 from pmbias._estimators.options import RESAMPLES
 from pmbias._estimators.problem import Estimate
 from pmbias._inference import accurate
@@ -23,6 +23,11 @@ from pmbias._methods import INTERVALS
 _FROM_DRAWS = ("eti", "hdi")
 _PENALISED = "'accurate' took the penalised likelihood ratio, as logistf does."
 _MOST_PROFILED = 100
+_ROUNDING = 1e-9
+_OUTSIDE = (
+    "The estimate for {} lies outside its own interval. The two are found in different ways, and disagree in this "
+    "sample, so do not report the estimate alone."
+)
 _SKIPPED = "Deterministics with a value for each row are too many to profile, and are NaN. Use derive for a few."
 
 
@@ -91,11 +96,11 @@ def _turning(fitted: Fitted, quantity: Quantity, covariance: np.ndarray, reach: 
     return back > 0.01 * np.abs(steps).sum(axis=1)
 
 
-def _wald(fitted: Fitted, quantity: Quantity, estimate: np.ndarray, prob: float) -> Ends:
+def _wald(fitted: Fitted, quantity: Quantity, prob: float) -> Ends:
     """Symmetric on the link scale, and so inside the range.
 
     The centre is the value at the fit's parameters, so that the interval for ``exp(b)`` is the exponential of
-    that for ``b``. The corrected `estimate` is inside unless its correction is huge, and then it is an end.
+    that for ``b``.
     """
     theta, covariance = fitted.theta, fitted.estimate.covariance
     assert covariance is not None
@@ -107,7 +112,7 @@ def _wald(fitted: Fitted, quantity: Quantity, estimate: np.ndarray, prob: float)
     if few and quantity.smooth and len(fitted.likelihood.regular_rows) == len(theta) and np.isfinite(covariance).all():
         text = "The function for {} turns or has a pole near the estimate, so its Wald interval misleads."
         notes += quantity.doubt(_turning(fitted, quantity, covariance, reach), f"{text} Use kind='profile'.")
-    return np.minimum(lower, estimate), np.maximum(upper, estimate), notes
+    return lower, upper, notes
 
 
 def _without_slope(
@@ -177,12 +182,11 @@ def _replace_level_ends(
     return [note] if varies.any() else []
 
 
-def _left_outside(
-    quantity: Quantity, rows: np.ndarray, estimate: np.ndarray, lower: np.ndarray, upper: np.ndarray
-) -> list[str]:
-    beyond = (estimate < lower - 1e-9 * np.abs(lower)) | (estimate > upper + 1e-9 * np.abs(upper))
-    text = "The corrected estimate for {} lies outside its interval, so do not trust it. Use method='mle'."
-    return quantity.doubt(rows & beyond[:, 0], text)
+def _left_outside(quantity: Quantity, estimate: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> list[str]:
+    """Hidden rows count too, since a table has them."""
+    slack = _ROUNDING * np.nan_to_num(np.abs(estimate) + np.nan_to_num(upper - lower, posinf=0), posinf=0)
+    beyond = (estimate < lower - slack) | (estimate > upper + slack)
+    return [Doubt(_OUTSIDE.format(quantity.named(beyond)))] if beyond.any() else []
 
 
 def _open_ends(quantity: Quantity, estimate: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> list[str]:
@@ -204,9 +208,21 @@ def interval(
     seed: Any = None,
 ) -> Ends:
     """The lower and upper ends around `estimate`, a row for each value and a column for each sample."""
-    problem, prob = fitted.problem, _limits.probability("prob", prob)
+    prob = _limits.probability("prob", prob)
     if kind in _FROM_DRAWS:
-        return _from_draws(fitted, quantity, kind, prob)
+        lower, upper, notes = _from_draws(fitted, quantity, kind, prob)
+    else:
+        lower, upper, notes = _from_likelihood(fitted, quantity, estimate, prob, kind, resamples, seed)
+    if estimate.shape[1] == 1:
+        constant = (lower == upper) & (kind not in _FROM_DRAWS)  # No parameter moves it, so any gap is rounding.
+        notes += _left_outside(quantity, np.where(constant, lower, estimate), lower, upper)
+    return lower, upper, notes
+
+
+def _from_likelihood(
+    fitted: Fitted, quantity: Quantity, estimate: np.ndarray, prob: float, kind: str, resamples: Any, seed: Any
+) -> Ends:
+    problem = fitted.problem
     if fitted.loss is not None:  # A loss moves the estimate, and not the interval.
         fitted = fitted.without_loss
         estimate = quantity.values(fitted.theta)
@@ -217,7 +233,7 @@ def interval(
     if kind in accurate.KINDS and irregular.any():  # They allow for a threshold, but not for a survival of 1.
         irregular &= ~np.isfinite(quantity.link(problem.mle.theta)[:, 0])
     if kind == "wald":
-        lower, upper, notes = _wald(fitted, quantity, estimate, prob)
+        lower, upper, notes = _wald(fitted, quantity, prob)
     elif kind != "bootstrap":
         skipped = _too_many(fitted, quantity, kind)
         settled = irregular | skipped | quantity.constant
@@ -238,8 +254,6 @@ def interval(
         *ends, more = threshold_ends(fitted, quantity, irregular, prob)
         lower, upper = (np.where(irregular[:, None], *pair) for pair in zip(ends, (lower, upper), strict=True))
         notes += more
-        if problem.single and fitted.method.likelihood_based:
-            notes += _left_outside(quantity, irregular, estimate, lower, upper)
     if problem.single and quantity.smooth:
         notes += _open_ends(quantity, estimate, lower, upper)
     return lower, upper, notes

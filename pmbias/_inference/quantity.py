@@ -40,7 +40,8 @@ def along(function: Function, box: Box, theta: np.ndarray, directions: np.ndarra
 class Quantity:
     """Labelled functions of theta, whose values lie in `box`. Intervals are built on the link scale.
 
-    `constant` marks the values that no parameter moves.
+    `constant` marks the values that no parameter moves. `null` is the value that means no effect, as 1 does for an odds
+    ratio, or NaN.
     """
 
     labels: list[Any]
@@ -50,6 +51,7 @@ class Quantity:
     noun: str = "{}"
     hidden: frozenset[Any] = frozenset()
     constant: np.ndarray | bool = False
+    null: np.ndarray | float = np.nan
 
     def shown(self, rows: np.ndarray) -> np.ndarray:
         """A mask of rows, less the `hidden` ones, which no note speaks of."""

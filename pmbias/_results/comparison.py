@@ -15,8 +15,11 @@ from pmbias._results.display import (
     MOST_ROWS,
     Result,
     Sheet,
+    Table,
     by_methods,
     fixed_lines,
+    interval_caption,
+    kind_name,
     rounded,
     sample_and_level,
 )
@@ -27,8 +30,6 @@ from pmbias._types import Names, PlotKind
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_KINDS = {"wald": "Wald", "eti": "equal-tailed posterior"}
 
 
 class Comparison(Result):
@@ -55,7 +56,18 @@ class Comparison(Result):
             method: blank.assign(status=outcome) if isinstance(outcome, str) else outcome.summary().assign(status="ok")
             for method, outcome in self._outcomes.items()
         }
-        return pd.concat(parts, names=["method"]).reset_index()
+        caption = ": ".join(filter(None, [interval_caption(self._about["prob"], None), self._kinds]))
+        return Table.captioned(pd.concat(parts, names=["method"]).reset_index(), caption, self.notes)
+
+    def summary(self) -> pd.DataFrame:
+        """The same as `table`."""
+        return self.table
+
+    @property
+    def _kinds(self) -> str:
+        kinds = self._about["kinds"]
+        methods = {kind: [name for name in kinds if kinds[name] == kind] for kind in kinds.values()}
+        return "; ".join(f"{kind_name(kind)} for {', '.join(names)}" for kind, names in methods.items())
 
     @property
     def priors(self) -> dict[str, str]:
@@ -141,10 +153,8 @@ class Comparison(Result):
         lines = [f"Failed: {line}" for line in by_methods(failures)]
         if self._doubted:
             lines.append("* Has a warning, below.")
-        if kinds := about["kinds"]:
-            methods = {kind: [name for name in kinds if kinds[name] == kind] for kind in kinds.values()}
-            texts = [f"{_KINDS.get(kind, kind)} for {', '.join(names)}" for kind, names in methods.items()]
-            lines.append(f"Intervals: {'; '.join(texts)}")
+        if self._kinds:
+            lines.append(f"Intervals: {self._kinds}")
         lines += fixed_lines(about["fixed"])
         if hidden := len(about["labels"]) - len(about["shown"]):
             lines.append(f"Not shown: {hidden:,} elements of deterministics, which are in .table.")

@@ -12,6 +12,7 @@ import pandas as pd
 from pmbias._errors import Doubt
 
 MOST_ROWS, _MOST_NOTES, _WIDTH = 60, 12, 100
+_KINDS = {"wald": "Wald", "eti": "equal-tailed posterior", "hdi": "highest-density posterior"}
 
 
 def number(value: float, spread: float = np.nan, digits: int = 5) -> str:
@@ -41,6 +42,67 @@ def _html(text: str) -> str:
     return escape(text).replace("$", "<span>$</span>")
 
 
+def _note_lines(notes: Iterable[str]) -> list[str]:
+    notes = sorted(notes, key=lambda note: not isinstance(note, Doubt))
+    return [
+        *(f"{'Warning' if isinstance(note, Doubt) else 'Note'}: {note}" for note in notes[:_MOST_NOTES]),
+        *([f"... and {len(notes) - _MOST_NOTES:,} more in .notes."] if len(notes) > _MOST_NOTES else []),
+    ]
+
+
+def _text_footer(lines: Iterable[str]) -> list[str]:
+    wrapper = textwrap.TextWrapper(_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+    return [wrapper.fill(_printable(line)) for line in lines]
+
+
+def _html_footer(lines: Iterable[str]) -> str:
+    marked = (f"<strong>{_html(line)}</strong>" if line.startswith("Warning:") else _html(line) for line in lines)
+    return f'<p style="font-size:smaller">{"<br>".join(marked)}</p>'
+
+
+class _AnyFrame(type):
+    def __instancecheck__(cls, instance: object) -> bool:
+        # pandas.testing requires its left table to be an instance of the right one's class.
+        return isinstance(instance, pd.DataFrame) if cls is Table else super().__instancecheck__(instance)
+
+
+class Table(pd.DataFrame, metaclass=_AnyFrame):
+    """A DataFrame that shows its caption and notes. Any table made from it is a plain one, and so is its pickle."""
+
+    @classmethod
+    def captioned(cls, table: pd.DataFrame, caption: str, notes: Iterable[str] = ()) -> "Table":
+        result = cls(table)
+        result.attrs = {"caption": caption, "notes": tuple(map(str, notes))}
+        return result
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Diagnostics and caveats."""
+        return self.attrs.get("notes", ())
+
+    @property
+    def table(self) -> "Table":
+        """The table itself, so that every result answers to this name."""
+        return self
+
+    def summary(self) -> "Table":
+        """The same as `table`."""
+        return self
+
+    def _footer(self) -> list[str]:
+        return [*filter(None, [self.attrs.get("caption")]), *_note_lines(self.notes)]
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), "", *_text_footer(self._footer())]).rstrip()
+
+    def _repr_html_(self) -> str | None:
+        html = super()._repr_html_()  # type: ignore[misc]
+        return html and html + _html_footer(self._footer())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pd.DataFrame, (), self.__getstate__()
+
+
 @dataclass(frozen=True)
 class Sheet:
     """A title, a table of text whose first `keys` columns are labels, and the lines that go under it."""
@@ -62,21 +124,18 @@ class Sheet:
 
     def _footer(self) -> list[str]:
         more = len(self.table) - MOST_ROWS
-        notes = sorted(self.notes, key=lambda note: not isinstance(note, Doubt))
         return [
             *([f"... and {more:,} more rows."] if more > 0 else []),
             *self.lines,
             *(f"Prior: {name} ~ {text}" for name, text in (self.priors or {}).items()),
-            *(f"{'Warning' if isinstance(note, Doubt) else 'Note'}: {note}" for note in notes[:_MOST_NOTES]),
-            *([f"... and {len(notes) - _MOST_NOTES:,} more in .notes."] if len(notes) > _MOST_NOTES else []),
+            *_note_lines(self.notes),
         ]
 
     def text(self) -> str:
         rows = [list(map(_printable, row)) for row in self._rows()]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         layout = "  ".join(f"{{:{'<' if i < self.keys else '>'}{width}}}" for i, width in enumerate(widths))
-        wrapper = textwrap.TextWrapper(_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
-        footer = [wrapper.fill(_printable(line)) for line in self._footer()]
+        footer = _text_footer(self._footer())
         return "\n".join([_printable(self.title), "", *(layout.format(*row) for row in rows), "", *footer]).rstrip()
 
     def html(self) -> str:
@@ -89,13 +148,10 @@ class Sheet:
 
         header, *rows = self._rows()
         body = "".join(f"<tr>{cells(row, 'td')}</tr>" for row in rows)
-        footer = "<br>".join(
-            f"<strong>{_html(line)}</strong>" if line.startswith("Warning:") else _html(line) for line in self._footer()
-        )
         return (
             f'<div><p><strong>{_html(self.title)}</strong></p><table class="dataframe" style="margin-left:0">'
             f"<thead><tr>{cells(header, 'th')}</tr></thead><tbody>{body}</tbody></table>"
-            f'<p style="font-size:smaller">{footer}</p></div>'
+            f"{_html_footer(self._footer())}</div>"
         )
 
 
@@ -137,7 +193,16 @@ def fixed_lines(fixed: Mapping[str, Any]) -> list[str]:
     return [f"Fixed: {', '.join(values)}"] if fixed else []
 
 
+def kind_name(kind: str) -> str:
+    return _KINDS.get(kind, kind)
+
+
+def interval_caption(prob: float, kind: str | None) -> str:
+    """A table's level and kind of interval. There may be no one kind to name."""
+    return f"{100 * prob:g}% {kind_name(kind) + ' ' if kind else ''}intervals"
+
+
 def sample_and_level(about: Mapping[str, Any]) -> str:
     """How the title of a fit or of a comparison ends."""
     censored = f" ({about['censored']:,} censored)" if about["censored"] else ""
-    return f"n = {about['n']:,}{censored}, with {100 * about['prob']:g}% intervals"
+    return f"n = {about['n']:,}{censored}, with {interval_caption(about['prob'], None)}"

@@ -5,26 +5,21 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pmbias._results.display import Sheet, rounded
+from pmbias._results.display import Sheet, Table, rounded
 from pmbias._types import Names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Explanation(pd.DataFrame):
-    """A DataFrame that shows its notes, and draws itself as a waterfall. Any table made from it is a plain one."""
+class Explanation(Table):
+    """A table that draws itself as a waterfall. Its notes have a sentence for each parameter, then any caveats."""
 
     @classmethod
     def of(cls, columns: Mapping[str, Any], notes: Iterable[str]) -> "Explanation":
         table = cls(pd.DataFrame(columns).set_index("parameter"))
         table.attrs["notes"] = tuple(map(str, notes))
         return table
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """A sentence for each parameter, then any caveats."""
-        return self.attrs["notes"]
 
     def plot(self, *, parameters: Names | None = None) -> "Figure":  # type: ignore[override]
         """Draw each gap as a waterfall, from the corrected MLE to the posterior mean, and return the figure."""

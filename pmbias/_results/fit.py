@@ -12,6 +12,7 @@ from pytensor.tensor import TensorVariable
 from xarray import DataTree
 
 from pmbias import _limits
+from pmbias._errors import DataError
 from pmbias._estimators.options import RESAMPLES
 from pmbias._estimators.problem import Problem
 from pmbias._graphs.kernel import quiet
@@ -24,7 +25,17 @@ from pmbias._inference.frozen import Frozen, fitted_distribution
 from pmbias._inference.intervals import chosen_kind, default_kind
 from pmbias._inference.quantity import Quantity
 from pmbias._results import report, tables
-from pmbias._results.display import Result, Sheet, fixed_lines, number, rounded, sample_and_level
+from pmbias._results.display import (
+    Result,
+    Sheet,
+    Table,
+    fixed_lines,
+    interval_caption,
+    kind_name,
+    number,
+    rounded,
+    sample_and_level,
+)
 from pmbias._results.predictions import predictions
 from pmbias._results.tabular import plain_columns
 from pmbias._types import IntervalKind, Names, PlotKind, Seed, TestKind
@@ -37,7 +48,7 @@ class Fit(Result):
     """The result of `pmbias.fit`.
 
     `interval`, `summary`, `derive`, `quantile` and `survival` share these arguments, and their tables
-    hold any notes in ``attrs["notes"]``.
+    hold their level and kind in ``attrs["caption"]``, and any notes in ``attrs["notes"]``.
 
     prob : float
         The interval's probability.
@@ -59,7 +70,7 @@ class Fit(Result):
 
     def __init__(self, fitted: Fitted) -> None:
         source, parts = fitted.source, report.reported(fitted)
-        about = report.description(source) | {"method": fitted.name, "interval": default_kind(fitted)}
+        about = report.description(source) | {"method": fitted.name}
         vars(self).update(
             _fitted=fitted,
             _parts=parts,
@@ -95,6 +106,11 @@ class Fit(Result):
     @cached_property
     def _summary(self) -> dict[str, Any]:
         return plain_columns(self._default_table.reset_index())
+
+    @cached_property
+    @quiet
+    def _summary_kind(self) -> str | None:
+        return report.table_kind(self._fitted, None, None)
 
     @cached_property
     def _summary_notes(self) -> tuple[str, ...]:
@@ -195,11 +211,19 @@ class Fit(Result):
 
     @quiet
     def _table(
-        self, prob: float, kind: Any, resamples: Any, seed: Any, parts: list[report.Rows] | None = None
+        self, prob: float, kind: Any, resamples: Any, seed: Any, derived: report.Rows | None = None
     ) -> pd.DataFrame:
-        rows = parts or [rows for _, rows in self._parts]
-        table = report.table(self._fitted, rows, prob, kind, self._resamples(kind, resamples), seed)
-        return tables.with_notes(table, (*(parts[0].notes if parts else ()), *table.attrs["notes"]))
+        prob, resamples = _limits.probability("prob", prob), self._resamples(kind, resamples)
+        kind = report.table_kind(self._fitted, kind, resamples)
+        parts = [derived] if derived else [rows for _, rows in self._parts]
+        table, notes = report.table(self._fitted, parts, prob, kind, resamples, seed)
+        return tables.with_notes(table, (*(derived.notes if derived else ()), *notes), interval_caption(prob, kind))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The same as ``summary()``."""
+        table = pd.DataFrame(self._summary).set_index("parameter")
+        return Table.captioned(table, interval_caption(self._about["prob"], self._summary_kind), self._summary_notes)
 
     def summary(
         self,
@@ -212,9 +236,7 @@ class Fit(Result):
         """A row for each parameter, with ``estimate``, ``se``, ``lower`` and ``upper``."""
         prob = self._about["prob"] if prob is None else _limits.probability("prob", prob)
         if prob == self._about["prob"] and kind is None and resamples is None and seed is None:
-            table = pd.DataFrame(self._summary).set_index("parameter")
-            table.attrs["notes"] = self._summary_notes
-            return table
+            return self.table
         return self._table(prob, kind, resamples, seed)
 
     def interval(
@@ -236,18 +258,21 @@ class Fit(Result):
         alpha       0.73   1.20
         beta       32.68  61.01
         """
-        return self._table(prob, self._kind(kind, resamples), resamples, seed)[["lower", "upper"]]
+        table = self._table(prob, self._kind(kind, resamples), resamples, seed)
+        return Table.captioned(table[["lower", "upper"]], **table.attrs)
 
     def _kind(self, kind: str | None, resamples: int | None) -> str | None:
         return kind if resamples is not None else chosen_kind(self._fitted, kind)
 
     @quiet
     def _derived(
-        self, quantity: Quantity, label: str, prob: float, kind: Any, resamples: Any, seed: Any
+        self, quantity: Quantity, label: str, prob: float, kind: Any, resamples: Any, seed: Any, plug_in: Any
     ) -> pd.DataFrame:
-        rows = report.rows_of(self._fitted, quantity)
-        table = self._table(prob, self._kind(kind, resamples), resamples, seed, parts=[rows])
-        return table[["estimate", "lower", "upper"]].rename_axis(label)
+        if not isinstance(plug_in, bool | np.bool_):
+            raise DataError(f"plug_in must be True or False, not {plug_in!r}.")
+        rows = report.rows_of(self._fitted, quantity, bool(plug_in))
+        table = self._table(prob, self._kind(kind, resamples), resamples, seed, rows)
+        return Table.captioned(table[["estimate", "lower", "upper"]].rename_axis(label), **table.attrs)
 
     @quiet
     def derive(
@@ -256,6 +281,7 @@ class Fit(Result):
         prob: float = 0.95,
         kind: IntervalKind | None = None,
         *,
+        plug_in: bool = False,
         resamples: int | None = None,
         seed: Seed | None = None,
     ) -> pd.DataFrame:
@@ -265,6 +291,9 @@ class Fit(Result):
         `func` takes the parameters and deterministics that it needs by name, as PyTensor variables. It returns
         a scalar, an array, or a dict of them by label.
 
+        With `plug_in`, the estimate is the function at the fit's parameters. A note says so if a call gives those
+        values unasked, which it does when any of its corrections is too large for a first-order formula.
+
         Examples
         --------
         >>> import pmbias as pb
@@ -272,7 +301,9 @@ class Fit(Result):
         >>> fit.derive(lambda lam: {"rate": lam, "mean": 1 / lam})["estimate"].round(6).to_dict()
         {'rate': 0.25, 'mean': 3.0}
         """
-        return self._derived(functions.user_function(self._fitted, func), "quantity", prob, kind, resamples, seed)
+        return self._derived(
+            functions.user_function(self._fitted, func), "quantity", prob, kind, resamples, seed, plug_in
+        )
 
     @quiet
     def quantile(
@@ -281,11 +312,12 @@ class Fit(Result):
         prob: float = 0.95,
         kind: IntervalKind | None = None,
         *,
+        plug_in: bool = False,
         resamples: int | None = None,
         seed: Seed | None = None,
     ) -> pd.DataFrame:
         """As `derive`, for the value below which each probability in `p` lies."""
-        return self._derived(functions.quantiles(self._fitted, p), "p", prob, kind, resamples, seed)
+        return self._derived(functions.quantiles(self._fitted, p), "p", prob, kind, resamples, seed, plug_in)
 
     @quiet
     def survival(
@@ -294,11 +326,12 @@ class Fit(Result):
         prob: float = 0.95,
         kind: IntervalKind | None = None,
         *,
+        plug_in: bool = False,
         resamples: int | None = None,
         seed: Seed | None = None,
     ) -> pd.DataFrame:
         """As `derive`, for the probability of exceeding each value in `t`."""
-        return self._derived(functions.survivals(self._fitted, t), "t", prob, kind, resamples, seed)
+        return self._derived(functions.survivals(self._fitted, t), "t", prob, kind, resamples, seed, plug_in)
 
     @quiet
     def test(
@@ -392,8 +425,8 @@ class Fit(Result):
             lines.append(f"{kind} {number(self.loglik, 0.1)}, AIC {number(self.criteria['aic'], 0.1)}")
         title = f"{about['name']} by {self.method}, {sample_and_level(about)}"
         notes = (*self._notes, *self._summary_notes, *self._advice)
-        if about.get("interval"):
-            lines.append(f"Intervals: {about['interval']}")
+        if self._summary_kind is not None:
+            lines.append(f"Intervals: {kind_name(self._summary_kind)}")
         table, hidden = pd.DataFrame(self._summary), about.get("hidden", [])
         if hidden:
             lines.append(f"Not shown: {len(hidden):,} elements of deterministics, which are in .summary().")

@@ -12,6 +12,7 @@ from pmbias._inference.fitted import Fitted
 from pmbias._inference.intervals import chosen_kind, interval
 from pmbias._inference.resampling import generator, resample_count
 from pmbias._likelihood.independent import Independent
+from pmbias._results.display import interval_caption
 from pmbias._results.tables import with_notes
 
 _TOGETHER = 4  # Each end of a profile evaluates all the means that are searched for with it.
@@ -64,4 +65,6 @@ def predictions(fitted: Fitted, data: Any, prob: Any, kind: Any, resamples: Any,
         frames[name] = pd.DataFrame(array, index, ["mean", "lower", "upper", "pred_lower", "pred_upper"]).rename_axis(
             "case"
         )
-    return with_notes(pd.concat(frames, names=["variable"]) if len(frames) > 1 else frames.popitem()[1], notes)
+    caption = f"{interval_caption(prob, 'eti' if fitted.method.bayesian else kind)} for the mean, and {100 * prob:g}% "
+    table = pd.concat(frames, names=["variable"]) if len(frames) > 1 else frames.popitem()[1]
+    return with_notes(table, notes, caption + "prediction intervals")

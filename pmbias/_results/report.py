@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pmbias._estimators.weighted import mean_and_covariance
-from pmbias._inference.corrected import derived
+from pmbias._inference.corrected import derived, plugged_in
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.functions import with_range
 from pmbias._inference.intervals import chosen_kind, default_kind, interval
@@ -28,8 +28,8 @@ class Rows(NamedTuple):
     notes: list[str]
 
 
-def rows_of(fitted: Fitted, quantity: Quantity) -> Rows:
-    return Rows(quantity, *derived(fitted, quantity))
+def rows_of(fitted: Fitted, quantity: Quantity, plug_in: bool = False) -> Rows:
+    return Rows(quantity, *(plugged_in if plug_in else derived)(fitted, quantity))
 
 
 def _own_covariance(fitted: Fitted) -> np.ndarray:
@@ -88,25 +88,29 @@ def by_name(parts: Iterable[tuple[Layout, np.ndarray]]) -> dict[str, Any]:
     return {name: array if array.ndim else float(array) for name, array in arrays}
 
 
-def table(fitted: Fitted, parts: Iterable[Rows], prob: Any, kind: Any, resamples: Any, seed: Any) -> pd.DataFrame:
-    """Estimates with intervals, which are NaN if none was asked for and none comes free."""
-    free = fitted.estimate.covariance is not None
+def table_kind(fitted: Fitted, kind: Any, resamples: Any) -> str | None:
+    """The kind of interval that a table gets. None if none was asked for and none comes free."""
     kind = default_kind(fitted) if kind is None else kind
-    wanted = free or kind is not None or resamples is not None
-    kind = chosen_kind(
-        fitted, "bootstrap" if kind is None and resamples is not None and not fitted.method.sampled else kind
-    )
+    if kind is None and resamples is None and fitted.estimate.covariance is None:
+        return None
+    if kind is None and resamples is not None and not fitted.method.sampled:
+        kind = "bootstrap"
+    return chosen_kind(fitted, kind)
+
+
+def table(
+    fitted: Fitted, parts: Iterable[Rows], prob: Any, kind: str | None, resamples: Any, seed: Any
+) -> tuple[pd.DataFrame, list[str]]:
+    """Estimates with intervals, which are NaN without a `kind`, and the intervals' notes."""
     frames, notes = [], []
     for quantity, estimate, se, _ in parts:
         lower = upper = np.full_like(estimate, np.nan)
-        if wanted:
+        if kind is not None:
             lower, upper, more = interval(fitted, quantity, estimate, prob, kind, resamples, seed)
             notes += more
         columns = np.hstack([estimate, se, lower, upper])
         frames.append(pd.DataFrame(columns, quantity.labels, ["estimate", "se", "lower", "upper"]))
-    result = pd.concat(frames).rename_axis("parameter")
-    result.attrs["notes"] = tuple(dict.fromkeys(notes))
-    return result
+    return pd.concat(frames).rename_axis("parameter"), notes
 
 
 def censored(source: Source) -> int:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
-from pmbias._results.display import Sheet, number, rounded
+from pmbias._results.display import Sheet, Table, interval_caption, number, rounded
 from pmbias._results.tabular import Tabular
 from pmbias._types import Names
 
@@ -25,7 +25,12 @@ class Sensitivity(Tabular):
         with its ``pareto_k`` and ``ess``. ``status`` is "ok" or the row's warning. ``mle``, ``cox_snell`` and
         ``firth`` are the references.
         """
-        return pd.DataFrame(self._columns)
+        caption = f"{interval_caption(self._about['prob'], None)}: {self._kinds}"
+        return Table.captioned(pd.DataFrame(self._columns), caption, self._notes)
+
+    @property
+    def _kinds(self) -> str:
+        return "equal-tailed posterior" + "; Wald for lindley" * ("lindley" in self._columns["how"])
 
     @property
     def references(self) -> pd.DataFrame:
@@ -82,6 +87,7 @@ class Sensitivity(Tabular):
             flagged = diagnosis["diagnosis"][diagnosis["diagnosis"].str.len() > 2]
             findings = "; ".join(f"{name}, {text}" for name, text in flagged.head(12).items()) or "no conflict"
             lines.append(f"Power-scaling under {about['diagnosed']}: {findings}.")
+        lines.append(f"Intervals: {self._kinds}")
         priors = {f"{name} (where not named)": text for name, text in about["otherwise"].items()}
         title = f"{about['name']}, n = {about['n']:,}: posteriors by prior, with {100 * about['prob']:g}% intervals"
         return Sheet(title, shown, 2, lines, priors, self._notes)

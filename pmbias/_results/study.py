@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pmbias._results.display import Sheet, rounded
+from pmbias._results.display import Sheet, Table, rounded
 from pmbias._results.tabular import Tabular
 from pmbias._types import Names
 
@@ -27,7 +27,8 @@ class Study(Tabular):
         With several kinds of interval, ``coverage`` is the first one's, and each has a column such as
         ``coverage_profile``. With a loss there are ``risk`` and ``risk_mcse``.
         """
-        return pd.DataFrame(self._columns)
+        caption = f"Coverage of {self._about['interval']} intervals"
+        return Table.captioned(pd.DataFrame(self._columns), caption, self._notes)
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -11,14 +11,14 @@ from pmbias._inference import gof, testing
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.resampling import generator
 from pmbias._likelihood.parameters import Layout
+from pmbias._results.display import Table, kind_name
 from pmbias._results.report import Rows
 
 
-def with_notes(table: pd.DataFrame, notes: Any) -> pd.DataFrame:
-    """The table with its notes, whose doubts are raised as warnings."""
+def with_notes(table: pd.DataFrame, notes: Any, caption: str) -> pd.DataFrame:
+    """The table with its caption and its notes, whose doubts are raised as warnings."""
     warn(notes := tuple(dict.fromkeys(notes)))
-    table.attrs["notes"] = tuple(map(str, notes))
-    return table
+    return Table.captioned(table, caption, notes)
 
 
 def tests(fitted: Fitted, parts: list[tuple[Layout, Rows]], null: Any, kind: Any, resamples: Any, seed: Any) -> Any:
@@ -32,7 +32,7 @@ def tests(fitted: Fitted, parts: list[tuple[Layout, Rows]], null: Any, kind: Any
                 pd.DataFrame(columns, rows.quantity.labels, ["estimate", "null", "statistic", "pvalue"])[tested]
             )
             notes += more + rows.quantity.doubt(tested & np.isnan(score[:, 0]), "The test of {} is undefined here.")
-    return with_notes(pd.concat(frames).rename_axis("parameter"), notes)
+    return with_notes(pd.concat(frames).rename_axis("parameter"), notes, f"Two-sided {kind_name(kind)} tests")
 
 
 def goodness(fitted: Fitted, resamples: Any, seed: Any) -> pd.DataFrame:
@@ -40,6 +40,5 @@ def goodness(fitted: Fitted, resamples: Any, seed: Any) -> pd.DataFrame:
     observed = gof.statistics(fitted.regular_likelihood("Goodness of fit"), fitted.theta)
     table = pd.DataFrame({"statistic": observed[:, 0], "pvalue": np.nan}, list(gof.STATISTICS))
     if count:
-        table["pvalue"], note = gof.pvalues(fitted, observed, count, generator(fitted.problem, "gof", seed))
-        notes.append(note)
-    return with_notes(table, notes)
+        table["pvalue"], notes = gof.pvalues(fitted, observed, count, generator(fitted.problem, "gof", seed))
+    return with_notes(table, notes, "Parametric bootstrap tests" if count else "No p-values, since resamples=0")

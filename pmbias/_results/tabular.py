@@ -19,3 +19,11 @@ class Tabular(Result):
 
     def __init__(self, columns: Mapping[str, Any], about: Mapping[str, Any], notes: Iterable[str]) -> None:
         vars(self).update(_columns=dict(columns), _about=dict(about), _notes=tuple(notes))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def summary(self) -> pd.DataFrame:
+        """The same as `table`."""
+        return self.table

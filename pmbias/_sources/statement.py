@@ -40,7 +40,7 @@ class Statement:
             if (tie := ties.of.get(variable.name)) is None:
                 self.free.append(variable)
                 continue
-            self.free.append(kept := pt.tensor(name=variable.name, dtype="float64", shape=tie.kept.shape))
+            self.free.append(kept := pt.TensorType("float64", tie.kept.shape)(variable.name))
             shape = ties.declared.shape(variable.name)
             self._completed[variable] = pt.specify_shape(tie(kept[:, None]).reshape(shape), shape)
 

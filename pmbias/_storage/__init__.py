@@ -30,7 +30,7 @@ from pmbias._storage.pickling import dumps, loads
 VERSION = 2  # What format 1 lacks has a default where it is restored.
 
 # A saved fit holds these as plain data, so its numbers open even where its model no longer does.
-_FACTS = ("about", "params", "se", "cov", "loglik", "summary", "summary_notes", "priors", "advice")
+_FACTS = ("about", "params", "se", "cov", "loglik", "summary", "summary_kind", "summary_notes", "priors", "advice")
 
 
 def restore(kind: str, version: int, state: dict[str, Any]) -> Any:
@@ -73,6 +73,7 @@ def _reduce_fit(fit: Fit) -> tuple[Any, ...]:
 def _restore_fit(packed: bytes, notes: Any, **facts: Any) -> Fit:
     fit = Fit.__new__(Fit)
     vars(fit).update({f"_{name}": value for name, value in ({"advice": ()} | facts).items()})
+    vars(fit).setdefault("_summary_kind", fit._about.get("interval"))
     vars(fit).update(_notes=unflagged(notes), _packed=packed, _reopen=partial(unpack, packed))
     return fit
 

@@ -32,7 +32,8 @@ def test_a_quantile_has_the_noncentral_t_interval():
 
 def test_a_threshold_has_paretos_exact_interval():
     logs = np.log(X / X.min())
-    ends = pb.fit("pareto", X, seed=1).interval(kind="accurate", resamples=9999)
+    with pytest.warns(pb.AccuracyWarning, match="for m lies outside its own interval"):  # The MLE is always too high.
+        ends = pb.fit("pareto", X, seed=1).interval(kind="accurate", resamples=9999)
     assert_allclose(stats.f.sf(4 * 5 * np.log(X.min() / ends.loc["m"]) / logs.sum(), 2, 8), [0.025, 0.975], atol=0.005)
     assert_allclose(stats.gamma.cdf(ends.loc["alpha"] * logs.sum(), 4), [0.025, 0.975], atol=0.005)
     assert "calibration on 9,999 resamples for alpha, m" in ends.attrs["notes"][0]

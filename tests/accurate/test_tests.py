@@ -118,3 +118,14 @@ def test_a_penalised_test_of_two_keeps_the_full_penalty():
 def test_a_bad_null_is_explained(arguments, message):
     with pytest.raises(pb.DataError, match=message):
         pb.fit("weibull", np.exp(Y)).test(*arguments)
+
+
+@pytest.mark.parametrize("far", [False, True])
+def test_a_simulated_pvalue_at_its_floor_says_so(far):
+    law = stats.uniform(5, 1) if far else stats.expon()
+    x, simulated = law.ppf(np.linspace(0.02, 0.98, 25)), {"resamples": 99, "seed": 1}
+    fit = pb.fit("weibull", x)
+    ratio = pb.lr_test(fit, pb.freeze("weibull", alpha=1, beta=1), "calibrated", **simulated).table
+    test, gof = fit.test({"alpha": 1}, "calibrated", **simulated), pb.fit("exponential", x).gof(**simulated)
+    for table, floor in ((ratio, 0.01), (test, 0.02), (gof, 0.01)):
+        assert (table["pvalue"].min() <= floor) == ("floor" in repr(table)) == far

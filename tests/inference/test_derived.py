@@ -152,17 +152,79 @@ def test_survival_stays_a_probability_in_both_tails(kind):
     assert (table.iloc[:2] == 1).all(axis=None)
 
 
-def test_a_correction_that_leaves_the_range_warns_and_stays_inside():
-    with pytest.warns(pb.AccuracyWarning, match="leaves its range"):
-        table = pb.fit("weibull", X, method="cox_snell").survival(4)
-    assert 0 < table.iloc[0]["estimate"] < 1
+def says_plug_in(table):
+    return any("plug-in" in note for note in table.attrs["notes"])
 
 
-def test_a_correction_that_leaves_the_range_is_made_on_the_log_cumulative_hazard():
-    """The log of an exponential rate's MLE has the bias 1 / (2 n)."""
-    with pytest.warns(pb.AccuracyWarning, match="leaves its range"):
-        table = pb.fit("exponential", X, method="cox_snell").survival(8 * X.mean())
-    assert_allclose(-np.log(estimate(table)), 8 * np.exp(-1 / (2 * len(X))), rtol=1e-6)
+@pytest.mark.parametrize("method", ["cox_snell", "firth", "bootstrap"])
+def test_one_correction_that_is_too_large_gives_the_whole_call_plug_in_values(method):
+    fit, times = pb.fit("exponential", X, method=method, seed=1), X.mean() * np.array([0.5, 8])
+    table, alone = fit.survival(times), fit.survival(times[0])
+    assert says_plug_in(table)
+    assert_allclose(estimate(table), np.exp(-fit.params["lam"] * times))
+    assert not says_plug_in(alone)
+    assert estimate(alone) != pytest.approx(estimate(table)[0], rel=1e-3)
+
+
+def two_arms(events, size):
+    with pm.Model() as model:
+        b = pm.Flat("b")
+        pm.Deterministic("odds_ratio", pt.exp(b))
+        pm.Binomial("y", size, logit_p=pm.Flat("a") + b * np.arange(2), observed=events)
+    return model
+
+
+@pytest.mark.parametrize(
+    ("events", "size"), [((1, 3), 20), ((1, 0), 20), ((4, 10), 20), ((5, 6), 20), ((50, 51), 100)], ids=str
+)
+def test_an_odds_ratio_is_haldanes_where_its_curvature_would_swamp_or_reverse_it(events, size):
+    """Firth's estimate adds a half to each cell."""
+    fit, odds = pb.fit(two_arms(events, size), method="firth"), (np.add(events, 0.5)) / (size + 0.5 - np.array(events))
+    ratio = odds[1] / odds[0]
+    assert fit.params["odds_ratio"] == pytest.approx(ratio)
+    for function, expected in ((lambda b: pt.exp(b), ratio), (lambda b: 100 * (1 - pt.exp(b)), 100 * (1 - ratio))):
+        table = fit.derive(function)
+        assert says_plug_in(table)
+        assert_allclose(estimate(table), expected, rtol=1e-6)
+
+
+def test_a_precise_odds_ratio_keeps_its_correction():
+    fit = pb.fit(two_arms((20, 50), 100), method="firth")
+    assert fit.params["odds_ratio"] == pytest.approx(np.exp(fit.params["b"]) * (1 - fit.se["b"] ** 2 / 2))
+
+
+@pytest.mark.parametrize("method", ["mle", *CORRECTIONS, "lindley", "importance"])
+def test_plug_in_is_the_function_at_the_parameters_with_the_same_interval(method):
+    fit = pb.fit("weibull", pb.datasets.load("aarset"), method=method, resamples=100, seed=1)
+    law = stats.weibull_min(fit.params["alpha"], scale=fit.params["beta"])
+    assert_allclose(estimate(fit.quantile(0.1, plug_in=True)), law.ppf(0.1))
+    assert_allclose(estimate(fit.derive(lambda beta: 1 / beta, plug_in=True)), 1 / fit.params["beta"])
+    assert_allclose(fit.survival(30, plug_in=True).iloc[0], [law.sf(30), *fit.survival(30).iloc[0, 1:]])
+    with pytest.raises(pb.DataError, match="plug_in must be True or False"):
+        fit.quantile(0.1, plug_in="no")
+
+
+@pytest.mark.parametrize(
+    ("method", "kind"), [("firth", "wald"), ("firth", "profile"), ("mle", "rstar"), ("importance", "hdi")]
+)
+def test_an_estimate_outside_its_interval_warns(method, kind):
+    fit = pb.fit("normal", X, method=method, seed=1)
+    with pytest.warns(pb.AccuracyWarning, match="outside its own interval"):
+        value, lower, upper = fit.derive(lambda sigma: sigma**2, 0.02, kind).iloc[0]
+    assert not lower <= value <= upper
+
+
+@pytest.mark.parametrize("name", ["1|g_sigma", "float", "a,b", "int8"])
+def test_a_name_is_never_read_as_a_dtype(name):
+    with pm.Model() as model:
+        pm.Multinomial("y", 10, pm.Dirichlet(name, np.ones(3)), observed=[2, 3, 5])
+    assert_allclose(estimate(pb.fit(model).derive(lambda p: p[name][0] / p[name][2])), 0.4, rtol=1e-6)
+
+
+def test_a_bambi_models_intraclass_correlation_is_lme4s():
+    model = pytest.importorskip("bambi").Model("grams ~ 1 + (1|batch)", pb.datasets.load("dyestuff"))
+    table = pb.fit(model, method="reml").derive(lambda p: 1 / (1 + (p["sigma"] / p["1|batch_sigma"]) ** 2))
+    assert_allclose(estimate(table), 1764.05 / (1764.05 + 2451.25), rtol=1e-5)
 
 
 def test_counts_have_whole_quantiles_and_exact_survival():

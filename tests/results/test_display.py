@@ -1,5 +1,6 @@
 """Results show their numbers faithfully, as text and as HTML, and cannot be changed."""
 
+import pickle
 from html.parser import HTMLParser
 
 import numpy as np
@@ -105,3 +106,38 @@ def test_a_fit_keeps_the_data_that_it_was_given():
     fit = pb.fit("exponential", data)
     data *= 10
     assert fit.loglik == pytest.approx(3 * np.log(0.5) - 3)
+
+
+@pytest.mark.parametrize("kind", [*TABLES, "ratio"])
+def test_each_result_has_a_table_and_a_summary(results, kind):
+    assert len(results[kind].table)
+    pd.testing.assert_frame_equal(results[kind].table, results[kind].summary())
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda fit: fit.table, "95% Wald intervals"),
+        (lambda fit: fit.summary(0.9, "profile"), "90% profile intervals"),
+        (lambda fit: fit.interval(0.8, resamples=99), "80% bootstrap intervals"),
+        (lambda fit: fit.derive(lambda lam: 1 / lam, kind="rstar"), "95% rstar intervals"),
+        (lambda fit: fit.quantile(0.5, 0.99), "99% Wald intervals"),
+        (lambda fit: fit.survival(2, kind="accurate"), "95% accurate intervals"),
+        (lambda fit: fit.predict(resamples=50), "95% Wald intervals for the mean, and 95% prediction intervals"),
+        (lambda fit: fit.test({"lam": 1}, "profile"), "Two-sided profile tests"),
+        (lambda _: pb.compare("exponential", [1, 2, 3], methods="mle", prob=0.9).table, "90% intervals: Wald for mle"),
+    ],
+)
+def test_a_table_shows_its_level_and_kind_and_pickles_as_a_plain_one(make, words):
+    table = make(pb.fit("exponential", [1, 2, 3, 6], seed=1))
+    assert words in repr(table)
+    assert words in Page(table).pieces
+    saved = pickle.dumps(table)
+    assert b"pmbias" not in saved
+    pd.testing.assert_frame_equal(again := pickle.loads(saved), table)
+    assert again.attrs == table.attrs
+
+
+def test_a_printed_fit_names_the_kind_of_interval_that_it_took():
+    fit = pb.fit("exponential", [1, 2, 3, 6], method="importance", seed=1)
+    assert "Intervals: equal-tailed posterior" in repr(pickle.loads(pickle.dumps(fit)))
