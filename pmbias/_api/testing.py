@@ -5,10 +5,10 @@ from typing import Any, get_args
 import numpy as np
 from scipy.special import chdtrc
 
-from pmbias._errors import DataError, UnsupportedModelError, unknown, warn
+from pmbias._errors import DataError, Doubt, UnsupportedModelError, unknown, warn
 from pmbias._graphs.kernel import quiet
-from pmbias._inference.fitted import Fitted
 from pmbias._inference.frozen import Frozen
+from pmbias._inference.nesting import Embedding, Nesting
 from pmbias._inference.ratios import Restriction
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.threshold import Thresholded
@@ -22,6 +22,16 @@ from pmbias._types import RatioKind, Seed
 _NO_GAIN = 1e-6  # A statistic this small is two searches that ended on one boundary.
 _PENALISED = "This is the penalised likelihood ratio, with the full model's penalty in both fits."
 _MIXTURE = "The restriction is on a boundary, so the p-value is from an equal mixture of chi-squares with {} and {} df."
+_DOUBTS = {
+    Nesting.UNIDENTIFIED: Doubt(
+        "Some parameters of the full model have no effect in the restricted one, as when a mixture loses a component. "
+        "No chi-square law holds then, so this p-value may be far off. Use kind='calibrated'."
+    ),
+    Nesting.UNKNOWN: Doubt(
+        "The restricted model may lie on a boundary of the full one. This p-value assumes that it does not, and is too "
+        "large if it does. To settle it, write the restricted model as the full one with fixed=."
+    ),
+}
 
 
 def _values(source: Source) -> list[Any]:
@@ -48,14 +58,25 @@ def _varying_effects(likelihood: Likelihood) -> int:
     return 0 if likelihood.mixed is None else likelihood.mixed.varying(np.asarray(likelihood.guesses))
 
 
-def _on_boundary(full: Fitted, held: Source, small: Likelihood) -> bool:
-    """Whether the restricted model holds a parameter at the end of its range, or has fewer random effects."""
-    source = full.source
+def _fixed_at_end(source: Source, held: Source) -> bool:
     for name, rows in source.layout.slices.items():
         value = np.reshape(held.fixed.get(name, np.nan), (-1, 1))
         if ((value == source.box.lower[rows]) | (value == source.box.upper[rows])).any():
             return True
-    return _varying_effects(small) < _varying_effects(full.likelihood)
+    return False
+
+
+def _chi_square(embedding: Embedding, held: Source, statistic: float, df: int) -> LikelihoodRatio:
+    full, pvalue = embedding.full, float(chdtrc(df, statistic))
+    fewer_effects = _varying_effects(embedding.small) < _varying_effects(full.likelihood)
+    nesting = Nesting.BOUNDARY if fewer_effects else embedding.nesting()
+    if nesting is not Nesting.UNIDENTIFIED and _fixed_at_end(full.source, held):
+        nesting = Nesting.BOUNDARY
+    if nesting is Nesting.BOUNDARY:
+        fewer = chdtrc(df - 1, statistic) if df > 1 else statistic < _NO_GAIN
+        return LikelihoodRatio(statistic, df, float(pvalue + fewer) / 2, (_MIXTURE.format(df - 1, df),))
+    warn(notes := [_DOUBTS[nesting]] if nesting in _DOUBTS else [])
+    return LikelihoodRatio(statistic, df, pvalue, tuple(map(str, notes)))
 
 
 @quiet
@@ -76,9 +97,12 @@ def lr_test(
     `kind` is "chi2" for the chi-square approximation, or "rstar", "calibrated" or "accurate" as for an interval, with
     its `resamples` and `seed`. Those need the restricted model to be the full one with some parameters held: by
     ``fixed=``, or at 0 or 1 by leaving them out.
-    A variance of 0, or any other value at the end of its range, is on a boundary. "chi2" then refers the statistic to
-    an equal mixture of two chi-squares. That is right for one such value, and conservative for several. Holding a
-    threshold counts for two degrees of freedom, because its statistic is twice an exponential variable.
+
+    A variance of 0, or any other value at the end of its range, is on a boundary. So is a limit, as the Poisson is of
+    the negative binomial. "chi2" then refers the statistic to an equal mixture of two chi-squares. That is right for
+    one such value, and conservative for several. It warns if it cannot tell, or if a parameter has no effect in the
+    restricted model. Holding a threshold counts for two degrees of freedom, because its statistic is twice an
+    exponential variable.
 
     Examples
     --------
@@ -113,8 +137,9 @@ def lr_test(
     df = big.size - small.size + (isinstance(big, Thresholded) and not isinstance(small, Thresholded))
     statistic = max(statistic, 0.0)
     penalised = full.method == "firth_penalized" and kind in ("chi2", "accurate")
+    embedding = Embedding(full._fitted, small, held.fixed, lower)
     if penalised or kind != "chi2":
-        restriction = Restriction.find(full._fitted, small, held.fixed, lower)
+        restriction = Restriction.find(embedding)
         if penalised:
             return LikelihoodRatio(
                 statistic := restriction.penalised(), df, float(chdtrc(df, statistic)), (_PENALISED,)
@@ -122,7 +147,4 @@ def lr_test(
         statistic, pvalue, notes = restriction.test(kind, statistic, resamples, seed)
         warn(notes)
         return LikelihoodRatio(statistic, df, pvalue, tuple(map(str, notes)))
-    if not _on_boundary(full._fitted, held, small):
-        return LikelihoodRatio(statistic, df, float(chdtrc(df, statistic)))
-    fewer = chdtrc(df - 1, statistic) if df > 1 else statistic < _NO_GAIN
-    return LikelihoodRatio(statistic, df, float(chdtrc(df, statistic) + fewer) / 2, (_MIXTURE.format(df - 1, df),))
+    return _chi_square(embedding, held, statistic, df)

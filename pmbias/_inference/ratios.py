@@ -1,8 +1,6 @@
 """Likelihood-ratio tests that need the restricted model as a point of the full one: r*, calibrated and penalised."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import combinations, islice
 from typing import Any
 
 import numpy as np
@@ -15,39 +13,15 @@ from pmbias._estimators.problem import Problem
 from pmbias._inference import rstar
 from pmbias._inference.calibration import CALIBRATIONS
 from pmbias._inference.fitted import Fitted
+from pmbias._inference.nesting import Embedding, constrained
 from pmbias._inference.quantity import OwnParameters
-from pmbias._inference.resampling import generator, resample_count
+from pmbias._inference.resampling import floor_note, generator, resample_count, simulated_pvalue
 from pmbias._inference.testing import scores, two_sided
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.parameters import Layout
 from pmbias._methods import Need
-from pmbias._solver.feasible import can_hold, log_likelihood, solve_held, solve_holding
-from pmbias._solver.solution import Solution
+from pmbias._solver.feasible import solve_holding
 
-_MOST_TRIED = 400  # sets of parameters that might be the ones held
-# Two maxima are the same if their heights differ by less than the first, or on a ridge by less than the second.
-_SAME, _SAME_ON_RIDGE = 1e-6, 1e-3
 _NO_GAIN = 1e-6  # in the deviance
 Outcome = tuple[float, float, list[str]]  # the statistic, its p-value, and notes
-
-
-def _constrained(likelihood: Likelihood, start: np.ndarray, held: np.ndarray) -> Solution:
-    system, start = log_likelihood(likelihood), likelihood.box.off_ends(start)
-    if can_hold(likelihood):
-        return solve_held(system, likelihood, start, held, exact=True)
-    return solve_holding(system, likelihood.transform, start, held, exact=True)
-
-
-def _guesses(layout: Layout, fixed: Mapping[str, Any], kept: list[str], count: int) -> Iterator[np.ndarray]:
-    """Columns with a value in each row that may be held, and NaN in the others. The likeliest come first."""
-    stated = np.full(layout.size, np.nan)
-    for name in fixed.keys() & layout.axes.keys():
-        if np.size(fixed[name]) == len(stated[layout.slices[name]]):
-            stated[layout.slices[name]] = np.ravel(fixed[name])
-    rest = sorted(np.flatnonzero(np.isnan(stated)), key=lambda row: layout.labels[row] in kept)
-    for rows in combinations(rest, max(count - (layout.size - len(rest)), 0)):
-        for value in (0, 1) if rows else (0,):
-            yield np.where(np.isin(np.arange(layout.size), rows), value, stated)
 
 
 @dataclass(frozen=True)
@@ -59,22 +33,9 @@ class Restriction:
     held: np.ndarray
 
     @classmethod
-    def find(cls, full: Fitted, small: Likelihood, fixed: Mapping[str, Any], loglik: float) -> "Restriction":
-        """Parameters that the restricted model lacks are tried at 0 and at 1, until the maximum is its `loglik`."""
-        big, box = full.likelihood, full.likelihood.box
-        start = np.where(
-            box.contains(full.theta), full.theta, np.asarray(big.guesses if big.guesses is not None else 1)
-        )
-        tried = islice(_guesses(big.layout, fixed, small.layout.labels, big.size - small.size), _MOST_TRIED)
-        while batch := list(islice(tried, min(big.capacity, 8))):
-            values = np.transpose(batch)
-            values = values[:, ~((values < box.lower) | (values > box.upper)).any(axis=0)]
-            if not values.size:
-                continue
-            found = _constrained(big, np.where(held := ~np.isnan(values), values, start), held)
-            gap = np.abs(big.loglik(found.theta) - loglik) - np.where(found.ok, _SAME, _SAME_ON_RIDGE)
-            if len(same := np.flatnonzero(gap < 0)):
-                return cls(full, np.where(held, values, found.theta)[:, same[:1]], held[:, same[:1]])
+    def find(cls, embedding: Embedding) -> "Restriction":
+        if found := embedding.held_values():
+            return cls(embedding.full, *found)
         raise UnsupportedModelError(
             "This test needs the restricted model as the full one with some parameters held, and no such values were "
             "found. Fit the full model again with fixed=, or use kind='chi2' on fits by 'mle'."
@@ -109,11 +70,13 @@ class Restriction:
 
         def statistic(samples: Problem) -> np.ndarray:
             start, held = (np.tile(each, samples.likelihood.columns) for each in (self.theta, self.held))
-            return 2 * (samples.mle.value - _constrained(samples.likelihood, start, held).value)[None]
+            return 2 * (samples.mle.value - constrained(samples.likelihood, start, held).value)[None]
 
         found = replicate(problem, self.theta, count, rng, statistic).ravel()
         kept, note = found[np.isfinite(found)], count_failures(~np.isfinite(found), "Calibration")
-        return deviance, (1 + np.count_nonzero(kept >= deviance - _NO_GAIN)) / (1 + len(kept)), [note]
+        as_extreme = int(np.count_nonzero(kept >= deviance - _NO_GAIN))
+        notes = [note] if as_extreme else [note, floor_note("The p-value", len(kept))]
+        return deviance, simulated_pvalue(as_extreme, len(kept)), notes
 
     def test(self, kind: str, deviance: float, resamples: Any, seed: Any) -> Outcome:
         if self._is_one_inside:
