@@ -18,6 +18,11 @@ _NUMBER = {
 }
 _TWO_WAYS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3} ?%?")
 _NUMBER_LIKE = re.compile(r"[<>=~≤≥$€£+.,'( -]*(\d|inf(inity)?$)|#[a-z/0]+[!?]$|=", re.IGNORECASE)
+_UNIT = (
+    r"[kcmµμunpMG]?(s|m|g|l|L|N|Pa|V|A|W|J|Hz|mol|M)|h|d|y|t|K|°[CF]?|%|ppm|rpm|psi|bar|in|ft|mi"
+    r"|(?i:sec|second|min|minute|hr|hour|day|wk|week|month|yr|year|lb|mile|cycle|count)s?"
+)
+_UNITS = re.compile(rf"\[[^\d\]][^]]*\]|\([^\d)][^)]*\)|[\[(]?(1/)?(({_UNIT})\^?[23²³]?([/*· ]|[])]?$))+")
 
 
 class Stored(str):
@@ -36,6 +41,11 @@ def is_number(cell: str) -> bool:
 def is_label(cell: str) -> bool:
     """Whether the cell is a name or prose, and not a value that is missing or mistyped, such as ``>30``."""
     return not (is_missing(cell) or _NUMBER_LIKE.match(cell))
+
+
+def is_unit(cell: str) -> bool:
+    """Whether the cell is a common unit, such as ``mg/L``, or any words in brackets."""
+    return not is_missing(cell) and bool(_UNITS.fullmatch(cell))
 
 
 def has_decimal_comma(cell: str) -> bool:

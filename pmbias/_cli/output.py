@@ -32,7 +32,9 @@ def to_json(record: Mapping[str, Any]) -> str:
 
 def to_csv(table: pd.DataFrame) -> str:
     """CSV at full precision, in which no text can run as a spreadsheet formula."""
-    return table.map(_inert).rename(columns=_inert).to_csv(index=False, lineterminator="\n")
+    # The writer quotes a cell that holds any character of the line ending, and a bare return would start a new row.
+    text = table.map(_inert).rename(columns=_inert).to_csv(index=False, lineterminator="\r\n")
+    return text.replace("\r\n", "\n")
 
 
 def check_writable(flag: str, path: str) -> None:

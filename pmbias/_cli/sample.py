@@ -16,6 +16,7 @@ from pmbias._errors import DataError, unknown
 from pmbias._likelihood.data import repeated_rows
 
 _CENSORING = re.compile(r"status|event|cens|fail|dead|death|died|observed|susp|alive|running", re.IGNORECASE)
+_NO_UNIT = ("-", "--")  # what a row of units has under a column that has none
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ def read_sample(source: str, options: ReadingHints) -> LoadedData:
     if options.column is None and (unused := [repr(names[i]) for i in prose if i not in chosen]):
         notes.append(f"Took column {names[column]!r}, and left out the text in {', '.join(unused[:20])}.")
 
+    body = _without_units(body, chosen, options, notes)
     if blank := {number for number, row in body.items() if any(is_missing(row[i]) for i in chosen)}:
         labels = " or ".join(repr(names[i]) for i in chosen if any(is_missing(body[n][i]) for n in blank))
         where = f"{labels} is blank or missing in {name_rows(blank)}"
@@ -77,6 +79,29 @@ def read_sample(source: str, options: ReadingHints) -> LoadedData:
         repeats = repeated_rows(columns.pop("weights"), len(body), "the file")
         columns = {role: [each[i] for i in repeats] for role, each in columns.items()}
     return LoadedData(columns.pop("values"), columns.pop("event", None), tuple(notes), **columns)
+
+
+def _may_be_units(row: list[str], below: list[str], chosen: list[int]) -> bool:
+    """Whether a row has words or dashes where the next has numbers, and nothing else but units."""
+    marked = any(row[i] in _NO_UNIT or is_label(row[i]) for i in chosen)
+    valued = any(cells.event(cell) is not None or re.search(r"(^|\s)\d", cell) for cell in row)
+    others = [cell for cell, under in zip(row, below, strict=True) if not cells.is_number(under)]
+    return marked and not valued and all(is_missing(cell) or cells.is_unit(cell) for cell in others)
+
+
+def _without_units(body: Rows, chosen: list[int], options: ReadingHints, notes: list[str]) -> Rows:
+    """Leave out a first row that may be one of units, if the user agrees. It may also be a row of lost values."""
+    (number, row), *rest = islice(body.items(), 2)
+    if not rest or not _may_be_units(row, rest[0][1], chosen):
+        return body
+    found = f"row {number} ({', '.join(filter(None, row))[:60]})"
+    if not options.skip_blank:
+        raise DataError(
+            f"There is no number in {found}, which looks like a row of units under the header. Pass --skip-blank to "
+            "leave it out. If it is a row of data, fill in its values."
+        )
+    notes.append(f"Left out {found}: units, or missing values.")
+    return {other: each for other, each in body.items() if other != number}
 
 
 def _check_times(rows: list[int], columns: dict[str, list[float]]) -> None:

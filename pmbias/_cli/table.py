@@ -3,7 +3,7 @@
 import re
 from itertools import islice, zip_longest
 
-from pmbias._cli.cells import is_label, is_number, name_rows
+from pmbias._cli.cells import is_label, is_missing, is_number, is_unit, name_rows
 from pmbias._cli.files import SNIFFED_ROWS, ReadingHints, Rows, name_key
 from pmbias._errors import DataError
 
@@ -26,11 +26,15 @@ def find_table(rows: Rows, sep: str | None, options: ReadingHints) -> tuple[dict
     text = [number for number in filled if number < top] + _remarks(body, rows)
     for number in text:
         body.pop(number, None)
+    if units := _holds_units(body.get(top + 1, []), header) and top + 1:
+        del body[units]
     if not any(any(map(is_number, row)) for row in body.values()):
         raise DataError("The input has no rows of numbers. If it should, check --sep and any units in the cells.")
 
     first, last = min(body), max(body)
     notes = [f"Left out {name_rows(text)}: titles, comments or totals."] if text else []
+    if units:
+        notes.append(f"Left out row {units}: units ({', '.join(filter(None, rows[units]))[:60]}).")
     if options.header is None and (min(filled) != top or re.search(r"\d", "".join(header))):
         found = f"Took row {top} ({', '.join(filter(None, header))[:60]}) as the header"
         found = found if top else f"Found no header, so the values start in row {first}"
@@ -58,6 +62,12 @@ def _width(row: list[str]) -> int:
     return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
 
 
+def _holds_units(row: list[str], header: list[str]) -> bool:
+    """Whether a row has nothing but units, each under a column's name."""
+    pairs = [(cell, name) for cell, name in zip_longest(row, header, fillvalue="") if not is_missing(cell)]
+    return bool(pairs) and all(is_unit(cell) and is_label(name) for cell, name in pairs)
+
+
 def _header_row(rows: Rows, options: ReadingHints) -> int:
     """The number of the row that names the columns, or 0 if there is none."""
     head = dict(islice(rows.items(), SNIFFED_ROWS))
@@ -79,7 +89,8 @@ def _header_row(rows: Rows, options: ReadingHints) -> int:
         elif not any(map(is_number, present)):
             # With no gap below a header, "about 450" is a spoilt value, and must not replace that header.
             spoilt = header and number - 1 in head and any(map(is_number, " ".join(present).split()))
-            header = header if spoilt else number
+            units = number == header + 1 and _holds_units(row, head.get(header, []))
+            header = header if spoilt or units else number
     return header
 
 

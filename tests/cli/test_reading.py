@@ -258,3 +258,19 @@ def test_the_name_of_any_column_that_was_asked_for_tells_the_code_page(read):
 def test_a_column_of_weights_shows_that_a_comma_separates_columns(read):
     sample = read("450,1\n1150,3\n", weights="2")
     assert sample.values == [450, 1150, 1150, 1150]
+
+
+@pytest.mark.parametrize("units", ["h,-", "hours,", "[Std],(ja/nein)", "mg/L,-", "kg/m3,%"])
+@pytest.mark.parametrize("options", [{"event": "status"}, {"event": "2"}])
+def test_a_row_of_units_is_left_out_and_named(read, units, options):
+    sample = read(CLEAN.replace("\n", f"\n{units}\n", 1), **options)
+    assert (sample.values, sample.event) == (HOURS, STATUS)
+    assert [note.split(" (")[0] for note in sample.notes] == ["Left out row 2: units"]
+
+
+@pytest.mark.parametrize("units", ["-,-", "-,", "Stunden,Ausfall"])
+def test_a_row_that_may_be_units_or_lost_values_needs_a_flag(read, units):
+    content = CLEAN.replace("\n", f"\n{units}\n", 1)
+    with pytest.raises(pb.DataError, match=r"row 2 .* row of units .*--skip-blank"):
+        read(content, column="hours")
+    assert read(content, column="hours", skip_blank=True).values == HOURS
