@@ -1,6 +1,9 @@
 """Stated limits, checked before anything is allocated."""
 
+from collections.abc import Iterable
+from itertools import islice
 from numbers import Integral, Real
+from typing import TypeVar
 
 from pmbias._errors import DataError
 
@@ -18,6 +21,8 @@ DRAWS = 10_000_000
 PRIORS = 100_000
 FILE_BYTES = 1_000_000_000
 
+_Item = TypeVar("_Item")
+
 
 def count(name: str, value: object, most: int, least: int = 1) -> int:
     """Return `value` as a whole number within its limits."""
@@ -30,6 +35,14 @@ def count(name: str, value: object, most: int, least: int = 1) -> int:
     if number > most:
         raise DataError(f"{name} is {number:,}, past the limit of {most:,}. Use less, or split the job.")
     return number
+
+
+def listed(name: str, values: Iterable[_Item], most: int) -> list[_Item]:
+    """Return `values` as a list. A range or a generator that is too long is never read to its end."""
+    items = list(islice(values, most + 1))
+    if len(items) > most:
+        raise DataError(f"{name} has more values than the limit of {most:,}. Use fewer, or split the job.")
+    return items
 
 
 def probability(name: str, value: object) -> float:

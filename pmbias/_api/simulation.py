@@ -64,7 +64,7 @@ def _of_family(family: Any, params: Any, n: Any, fixed: Any, priors: Any, scheme
 
 
 def _of_source(source: Source, params: Any, n: Any, scheme: Scheme) -> Design:
-    if not scheme.is_complete or not (n is None or np.array_equal(n, source.n)):
+    if not scheme.is_complete or not (n is None or scenarios.listed("n", n) == [source.n]):
         raise DataError("This study keeps its own design. Leave out n, censoring, censor_at, entry and removed.")
     source.check()
     return SourceSubject(source), scenarios.of_model(params, source.layout, source.n, source.likelihood.capacity)
@@ -77,7 +77,7 @@ def _of_fit(fit: Fit, params: Any, n: Any, priors: Any, scheme: Scheme) -> Desig
     own = np.concatenate([np.ravel(fit.params[name]) for name in source.layout.axes])[:, None]
     params = source.layout.split(source.ties.whole(own[source.ties.kept])[:, 0]) | dict(params)
     if isinstance(source, SampleSource) and source.likelihood.offers(Need.ONE_SAMPLE):
-        params = {name: np.asarray(value).tolist() for name, value in params.items()}
+        params = {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in params.items()}
         n = scheme.units or source.n if n is None else n
         return _of_family(source.family, params, n, source.fixed, source.state()["priors"], scheme)
     return _of_source(source, params, n, scheme)

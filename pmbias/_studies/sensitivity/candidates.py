@@ -43,7 +43,7 @@ def _grid(priors: Mapping[str, Any]) -> list[tuple[str, dict[str, Any], dict[str
         if isinstance(prior, tuple | list) and len(prior) == 2:
             for part, values in zip(("shape", "rate"), prior, strict=True):
                 if np.iterable(values) and not isinstance(values, str):
-                    values = list(values)
+                    values = _limits.listed(f"The list of {part}s for {name}", values, _limits.PRIORS)
                     if (
                         not values
                         or not all(isinstance(value, Real) for value in values)

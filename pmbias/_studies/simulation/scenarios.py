@@ -29,8 +29,9 @@ class Scenario:
     block: int
 
 
-def _listed(name: str, values: Any) -> list[Any]:
-    values = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
+def listed(name: str, values: Any) -> list[Any]:
+    several = np.iterable(values) and not isinstance(values, str)
+    values = _limits.listed(name, values, _limits.SCENARIOS) if several else [values]
     if not values:
         raise DataError(f"{name} is an empty list. Give at least one value.")
     if not all(isinstance(value, Real) for value in values):
@@ -45,8 +46,8 @@ def check_mapping(params: Any) -> None:
 
 def of_family(params: Any, n: Any) -> list[Scenario]:
     check_mapping(params)
-    axes = [_listed(str(name), values) for name, values in params.items()]
-    sizes = [_limits.count("n", size, _limits.OBSERVATIONS // 100) for size in _listed("n", n)]
+    axes = [listed(str(name), values) for name, values in params.items()]
+    sizes = [_limits.count("n", size, _limits.OBSERVATIONS // 100) for size in listed("n", n)]
     _limits.count("The number of scenarios", prod(map(len, axes)) * len(sizes), _limits.SCENARIOS)
     return [
         Scenario(dict(zip(params, map(float, point), strict=True)), size, min(max(_BLOCK_CELLS // size, 2), _BLOCK))
@@ -59,6 +60,8 @@ def _values(name: str, given: Any, layout: Layout) -> np.ndarray:
     shape, axes = layout.shape(name), layout.axes[name]
     if hasattr(given, "reindex") and len(axes) == 1 and set(given.index) == set(axes[0]):
         given = given.reindex(axes[0])
+    if np.iterable(given) and not isinstance(given, str | Mapping) and not hasattr(given, "shape"):
+        given = _limits.listed(f"params[{name!r}]", given, _limits.SCENARIOS)
     try:
         values = np.asarray(given, float)
     except (TypeError, ValueError):
