@@ -36,3 +36,7 @@ def as_trace(posterior: Any) -> Any:
 def default_sampler() -> str:
     """The NUTS implementation that `pymc.sample` would choose."""
     return "nutpie" if PYTENSOR_3 and find_spec("nutpie") else "pymc"
+
+
+def bambi_response_term(model: Any) -> Any:
+    return model.response_term if hasattr(model, "response_term") else model.response_component.term

@@ -16,7 +16,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._graphs.kernel import evaluate, operation
-from pmbias._likelihood.data import describe
+from pmbias._sources.counts import check_trials, check_unaltered, exact
 from pmbias._sources.domains import is_random, shape_of
 
 _NARROW = ("float16", "float32")
@@ -84,14 +84,10 @@ def container_of(observed: Variable) -> Variable:
 
 
 def _observed_values(name: str, observed: Variable) -> np.ndarray:
-    """The data of an observed variable, unless PyMC would round them to make counts of them."""
+    """The data of an observed variable, unless PyMC would alter them to make counts of them."""
     values, given = evaluate(observed, container_of(observed))
-    if values.dtype.kind == "i" and (rounded := values != given).any():
-        raise DataError(
-            f"{name!r} is for whole numbers, but {describe(rounded, given.ravel())} are not. Correct them, or "
-            "choose a continuous distribution."
-        )
-    return values
+    check_unaltered(repr(name), given, values)
+    return exact(values)
 
 
 def _check_data_are_whole(model: pm.Model) -> None:
@@ -116,6 +112,7 @@ def _copy_variable(model: pm.Model, name: str, result: pm.Model, copies: dict[Va
     variable, dims = model[name], model.named_vars_to_dims.get(name)
     new = copy_graph(variable, copies)
     if variable in model.observed_RVs:
+        check_trials(name, variable)
         observed = model.rvs_to_values[variable]
         values, data = _observed_values(name, observed), container_of(observed)
         values = copy_graph(data, copies) if isinstance(data, SharedVariable) else values
@@ -169,7 +166,8 @@ def copy_model(
             graph = restated[name](copy_graph(variable, copies), result)
             copies[variable] = pm.Deterministic(name, graph, model=result, dims=dims)
         elif name in observed:
-            result.register_rv(copy_graph(observed[name].variable, copies), name, observed=observed[name].values)
+            rows = observed[name]
+            result.register_rv(copy_graph(rows.variable, copies), name, observed=exact(rows.values))
             copies[variable] = pt.as_tensor(evaluate(model.rvs_to_values[variable])[0].astype(variable.dtype))
         elif variable in model.free_RVs:
             transform = transforms.get(name, model.rvs_to_transforms[variable])

@@ -21,6 +21,7 @@ from pmbias._errors import DataError, Doubt, UnsupportedModelError
 from pmbias._graphs.kernel import GRAPH_LOCK
 from pmbias._sources.cases import Changes
 from pmbias._sources.copying import PRIOR_OF, copy_graph, copy_variables
+from pmbias._sources.counts import check_bambi_response
 from pmbias._sources.domains import shape_of
 from pmbias._sources.factors import prior_text
 from pmbias._sources.statement import Statement
@@ -53,6 +54,7 @@ def pymc_model_of(source: Any) -> pm.Model:
     with GRAPH_LOCK:
         built = copy(source)
         built.build()
+        check_bambi_response(built)
         inner, centrings = built.backend.model, _centrings(built)
         result = pm.Model(coords=inner.coords, model=None)
         copies: dict[Variable, Any] = {}

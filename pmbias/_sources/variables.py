@@ -20,6 +20,7 @@ from pmbias._likelihood.law import Law, Params, flatten
 from pmbias._likelihood.quadrature import locate
 from pmbias._likelihood.records import Records
 from pmbias._likelihood.sample import Sample
+from pmbias._sources.counts import check_unaltered
 from pmbias._sources.elementwise import VALUE
 
 SAMPLE_CLASS = "FamilySample"
@@ -109,6 +110,8 @@ def observe(
     lower, upper, entered = records.lower, records.upper, likelihood.sole.observation.truncation
     family, sample, exact = law.family, likelihood.sole.sample, lower == upper
     x = Sample(lower, upper).typical
+    if family.discrete:
+        check_unaltered(family.name, x[exact], x[exact].astype(np.int64))
     params = {key: pt.as_tensor(np.float64(v) if isinstance(v, float) else v) for key, v in params.items()}
     model = pm.modelcontext(None)
     model.add_coord("observation", np.arange(len(x)))
