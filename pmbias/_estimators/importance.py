@@ -10,7 +10,7 @@ from scipy.stats import qmc
 
 from pmbias import _limits
 from pmbias._errors import Doubt
-from pmbias._estimators import weighted
+from pmbias._estimators import extrapolation, weighted
 from pmbias._estimators.modes import Density
 from pmbias._estimators.problem import Estimate, Posterior, Problem
 from pmbias._likelihood.linalg import scaled_eigh
@@ -25,6 +25,7 @@ _ENOUGH, _MOST, _KEPT = 4000, 2**18, 16000
 _GOOD_K, _USABLE_K = 0.5, 0.7
 # The most proposals to add for a tail, and how many of the largest weights place each.
 _MOST_ADDED, _LARGEST = 5, 40
+_BESIDE_BOUND = 0.002  # With this much mass in the last digits before a bound, what rounds onto it matters too.
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,26 @@ def _explore(density: Density, count: int, rng: np.random.Generator) -> tuple[li
     return mixture, draws
 
 
+def _rounding_notes(density: Density, u: np.ndarray, points: np.ndarray, weights: np.ndarray) -> tuple[str, ...]:
+    """For one sample, what to say of draws that float64 cannot tell from a bound."""
+    rounded = extrapolation.rounded(density.transform, points)
+    columns, shares = rounded.any(axis=0), rounded @ weights
+    if shares.max() < _BESIDE_BOUND:
+        return ()
+    (name,) = density.likelihood.layout.names_of(shares.argmax(keepdims=True))
+    if weights[columns] @ np.isnan(density.extrapolated(u[:, columns])) > _BESIDE_BOUND:
+        doubt = (
+            f"Part of the posterior of {name} lies closer to a bound than float64 can tell, and is left out. So these "
+            "numbers may be wrong. Make the distance to that bound the parameter, or use a firmer prior."
+        )
+        return (Doubt(doubt),)
+    note = (
+        f"{shares.max():.1%} of the posterior of {name} lies closer to a bound than float64 can tell. It is counted, "
+        "but its draws are rounded, so do not take the logarithm of their distance to the bound."
+    )
+    return (note,)
+
+
 def _single(problem: Problem, density: Density, rng: np.random.Generator) -> Estimate:
     count = problem.options.draws or _SINGLE[1]
     _limits.count("draws times parameters", count * problem.likelihood.size, _limits.DESIGN_CELLS // 10)
@@ -135,12 +156,12 @@ def _single(problem: Problem, density: Density, rng: np.random.Generator) -> Est
     mean, covariance = weighted.mean_and_covariance(draws.points, draws.weights)
     if not np.isfinite(covariance).all():
         return Estimate(problem.prior.centre, np.array([Status.UNRESOLVED]))
-    _, points, log_ratio, weights, k = (each[..., 0] for each in draws)
+    u, points, log_ratio, weights, k = (each[..., 0] for each in draws)
     note = f"Pareto k {k:.2f}, effective sample size {draws.effective[0]:,.0f} of {len(weights):,} draws."
     if k > _USABLE_K or draws.effective[0] < 400:
         note = Doubt(f"{note} That is too poor to trust. Use method='mcmc'.")
     posterior = Posterior(points, weights, log_ratio, weighted.resampled(points, weights, _KEPT, rng))
-    notes = (note, *density.heavy_tail(points, weights))
+    notes = (note, *_rounding_notes(density, u, points, weights), *density.heavy_tail(points, weights))
     return Estimate(mean, np.array([Status.OK]), notes, covariance, posterior=posterior)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from pmbias._errors import Doubt
-from pmbias._estimators import weighted
+from pmbias._estimators import extrapolation, weighted
 from pmbias._estimators.problem import Problem
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.linalg import definite_inverse, diagonal, root
@@ -51,10 +51,21 @@ class Density:
 
     def at(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """``theta`` and the log density."""
+        theta, value = self._evaluated(u)
+        if len(columns := np.flatnonzero(extrapolation.unresolved(self.transform, u))):
+            beyond = self.take(columns if self.likelihood.columns > 1 else None).extrapolated(u[:, columns])
+            value[columns] = np.where(np.isnan(beyond), value[columns], beyond)
+        return theta, np.where((np.abs(theta) < _LARGEST).all(axis=0), value, -np.inf)
+
+    def extrapolated(self, u: np.ndarray) -> np.ndarray:
+        """The log density at points too near a bound to evaluate it, or NaN."""
+        return extrapolation.extrapolated(lambda points: self._evaluated(points)[1], self.transform, u)
+
+    def _evaluated(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         chart = self.transform.chart(u)
         theta = chart.theta
         value = self.likelihood.derivatives(theta, 0)[0] + self.prior.logp(theta) + chart.log_determinant()
-        return theta, np.where((value < np.inf) & (np.abs(theta) < _LARGEST).all(axis=0), value, -np.inf)
+        return theta, np.where(value < np.inf, value, -np.inf)
 
     def system(self, theta: np.ndarray, columns: np.ndarray | None) -> Local:
         part = self.take(columns)

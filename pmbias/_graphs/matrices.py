@@ -22,6 +22,12 @@ def cholesky(matrix: np.ndarray, lower: bool = True) -> np.ndarray:
         return np.concatenate([cholesky(half) for half in np.array_split(stack, 2)]).reshape(matrix.shape)
 
 
+def inverse(matrix: np.ndarray) -> np.ndarray:
+    """NaN for each matrix that is singular."""
+    singular = (np.linalg.slogdet(matrix)[0] == 0)[..., None, None]
+    return np.where(singular, np.nan, np.linalg.inv(np.where(singular, np.eye(matrix.shape[-1]), matrix)))
+
+
 def substitute(a: np.ndarray, b: np.ndarray, lower: bool = True) -> np.ndarray:
     """Solve ``a x = b`` for a triangular `a`: row by row if there are more systems than rows, else one at a time."""
     stack, size = np.broadcast_shapes(a.shape[:-2], b.shape[:-2]), a.shape[-1]
@@ -57,6 +63,8 @@ def on_stacks(node: Apply) -> Callable[..., np.ndarray] | None:
             return _matmul
         case "Cholesky":
             return partial(cholesky, lower=op.lower)
+        case "MatrixInverse":
+            return inverse
         case "SolveTriangular" if not op.unit_diagonal:
             return partial(_solve_triangular, op)
     return None
