@@ -1,20 +1,22 @@
 """Lindley's (1980) approximation to the posterior mean, from the log-likelihood's third derivatives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from pmbias._errors import Doubt, NoEstimateError
+from pmbias._estimators.prior_check import Line
 from pmbias._estimators.problem import Estimate, Problem, inside, where_ok
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.linalg import diagonal, root, times
-from pmbias._sources.prior import Prior
+from pmbias._sources.prior import JEFFREYS_POTENTIAL, Prior
 
 # In standard errors. The prior's part and the skewness's part can each be large, and cancel by chance.
 _LARGE_STEP, _LARGE_PART = 0.5, 0.8
 _NEAR_END = 2.5
 _LEAST_LEFT = 0.5  # of the MLE's variance. With less, the prior's pull overshoots by a factor of two or more.
+_MOST_MISSED = 0.15  # in standard errors: how far the part of a prior that its slope misses may move a mean
 _NUDGE = 1e-3  # in standard errors, for a central difference whose error is far under the expansion's own
 
 
@@ -36,9 +38,13 @@ class Expansion:
             skewness[rows] = times(inverse, regular.third_derivatives(values, inverse)) / 2
         return cls(likelihood, theta, covariance, skewness)
 
+    def _prior_gradient(self, prior: Prior) -> np.ndarray:
+        """``rho``. A threshold has no variance, so it stays at the minimum."""
+        return np.where(diagonal(self.covariance) == 0, 0, prior.jet(self.theta, 1)[1])
+
     def pull(self, prior: Prior) -> np.ndarray:
-        """``S rho``. A threshold has no variance, so it stays at the minimum."""
-        return times(self.covariance, np.where(diagonal(self.covariance) == 0, 0, prior.jet(self.theta, 1)[1]))
+        """``S rho``."""
+        return times(self.covariance, self._prior_gradient(prior))
 
     @cached_property
     def _axes(self) -> np.ndarray:
@@ -72,7 +78,7 @@ class Expansion:
         half = np.einsum("ijs,sjk->iks", axes, vectors * np.sqrt((1 + np.abs(values)) ** np.sign(values))[:, None])
         return np.where(np.isfinite(change).all(axis=(1, 2)), np.einsum("iks,jks->ijs", half, half), np.nan)
 
-    def outweighed(self, spread: np.ndarray) -> tuple[str, ...]:
+    def _outweighed(self, spread: np.ndarray) -> tuple[str, ...]:
         """For one sample, a doubt if the posterior covariance shows a prior that says more than the data."""
         left = np.nan_to_num(diagonal(spread) / diagonal(self.covariance), nan=1)[:, 0]
         doubt = (
@@ -80,6 +86,31 @@ class Expansion:
             f"{self.likelihood.layout.labels[left.argmin()]} than the data do. Use method='importance' or 'mcmc'."
         )
         return (Doubt(doubt),) if left.min() < _LEAST_LEFT else ()
+
+    @cached_property
+    def _lines(self) -> list[Line]:
+        rows = np.flatnonzero(diagonal(self.covariance)[:, 0] > 0)
+        return [Line.through(self.likelihood, self.theta, self.covariance, row) for row in rows]
+
+    def _not_smooth(self, prior: Prior) -> tuple[str, ...]:
+        """For one sample, a doubt if the prior's slope at the MLE does not describe it across the posterior."""
+        if JEFFREYS_POTENTIAL in prior.potentials:  # It is costly, and as smooth as the likelihood.
+            prior = replace(prior, potentials={k: v for k, v in prior.potentials.items() if k != JEFFREYS_POTENTIAL})
+        gradient = self._prior_gradient(prior)
+        for line in self._lines:
+            missed, ratio = line.departure(prior, gradient)
+            if missed > _MOST_MISSED or min(ratio, 1 / ratio) ** 2 < _LEAST_LEFT:
+                doubt = (
+                    "Lindley's approximation is unreliable here: the prior changes sharply near the MLE of "
+                    f"{self.likelihood.layout.labels[line.row]}, as at a kink, a bound or a narrow peak. Use "
+                    "method='importance' or 'mcmc'."
+                )
+                return (Doubt(doubt),)
+        return ()
+
+    def prior_doubts(self, prior: Prior, spread: np.ndarray) -> tuple[str, ...]:
+        """For one sample whose posterior covariance is `spread`, a doubt if the prior is too firm or too rough."""
+        return self._outweighed(spread) or self._not_smooth(prior)
 
     def _cut_off(self, prior: Prior) -> str | None:
         """For one sample, a parameter whose prior ends where the likelihood is still high."""
@@ -136,7 +167,8 @@ def lindley(problem: Problem) -> Estimate:
         mean, notes[:] = expansion.mean(prior, problem.single)
         spread = expansion.posterior_covariance(prior)
         covariance[..., slice(None) if columns is None else columns] = spread
-        notes[:] = notes or expansion.outweighed(spread)
+        if problem.single and not notes:
+            notes[:] = expansion.prior_doubts(prior, spread)
         return mean
 
     theta = where_ok(mle, likelihood, expectation)

@@ -87,6 +87,8 @@ def _rule(node: Apply, plain: Rule) -> Rule | None:
     op, name = node.op, type(node.op).__name__
     if name == "Dot":
         return _dot(node)
+    if hasattr(op, "perform_stacked"):
+        return op.perform_stacked
     if function := on_stacks(node):
         return _moved_to_front(node, function)
     if name in _FROM_THE_FRONT:

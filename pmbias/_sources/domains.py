@@ -1,6 +1,6 @@
 """Which values a PyMC variable can take, and the transforms that keep a sampler among them."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from pymc.distributions import transforms
 from pymc.distributions.custom import CustomDistRV, CustomSymbolicDistRV
 from pymc.distributions.distribution import SymbolicRandomVariable
+from pymc.distributions.mixture import MixtureRV
 from pymc.distributions.transforms import _default_transform
 from pymc.distributions.truncated import TruncatedRV
 from pymc.logprob.transforms import CircularTransform, IntervalTransform, LogOddsTransform, LogTransform
@@ -73,6 +74,12 @@ def _joint_parts(transform: Any) -> list[Any]:
     return [part for part in _parts(transform) if not isinstance(part, (*_ELEMENTWISE, CircularTransform))]
 
 
+def constraints(variable: Tensor) -> tuple[Hashable, ...]:
+    """What the variable's own distribution asks of its elements together, in a form that can be compared."""
+    parts = _joint_parts(_default_transform(variable.owner.op, variable))
+    return tuple((type(part), tuple(getattr(part, "zerosum_axes", ()))) for part in parts)
+
+
 def is_ordering(transform: Any) -> bool:
     return [type(part) for part in _joint_parts(transform)] == [transforms.Ordered] and isinstance(
         _parts(transform)[-1], transforms.Ordered
@@ -117,6 +124,11 @@ def _backward(variable: Tensor, parts: list[Any], value: Any) -> np.ndarray:
     return evaluate(value)[0]
 
 
+def _has_stacked_components(variable: Tensor) -> bool:
+    """Whether it is a mixture along one distribution's last axis. PyMC then gives it bounds for each component."""
+    return isinstance(variable.owner.op, MixtureRV) and sum(map(is_random, variable.owner.inputs[2:])) == 1
+
+
 def domain(variable: Tensor, shape: tuple[int, ...], transform: Any = None) -> Box:
     """The bounds of each element: those of the distribution, and of the user's own `transform`."""
     lower, upper = np.full(shape, -np.inf), np.full(shape, np.inf)
@@ -130,7 +142,10 @@ def domain(variable: Tensor, shape: tuple[int, ...], transform: Any = None) -> B
         elif parts and all(map(is_elementwise, parts)):
             ends = [_backward(variable, parts, end) for end in (-_HUGE, _HUGE)]
             ends = [np.where(np.abs(end) < _HUGE / 10, end, np.inf * end) for end in ends]
-            lower, upper = np.maximum(lower, np.minimum(*ends)), np.minimum(upper, np.maximum(*ends))
+            least, most = np.minimum(*ends), np.maximum(*ends)
+            if least.ndim > len(shape) and _has_stacked_components(variable):
+                least, most = least.min(axis=-1), most.max(axis=-1)
+            lower, upper = np.maximum(lower, least), np.minimum(upper, most)
     return Box(lower.reshape(-1, 1), upper.reshape(-1, 1))
 
 

@@ -26,7 +26,7 @@ from pmbias._likelihood.transforms import Box
 from pmbias._solver.starts import first_guess
 from pmbias._sources.checking import pattern
 from pmbias._sources.copying import resized
-from pmbias._sources.domains import domain, is_random, joint_step, untruncated
+from pmbias._sources.domains import constraints, domain, is_random, joint_step, untruncated
 from pmbias._sources.elementwise import UNREADABLE, VALUE, ScalarGraph, Scalars, flat, signature
 from pmbias._sources.laws import remembered
 from pmbias._sources.prior import Factor, Joint, Separable, density_family
@@ -124,15 +124,16 @@ def graph_factor(variable: Tensor, shape: tuple[int, ...], transform: Any = None
     """The factor of a PyMC variable whose parameters are constants: element by element, if that agrees with PyMC."""
     box, proper = domain(variable, shape, transform), "Flat" not in type(variable.owner.op).__name__
     centre, density = typical(variable, shape, box), Joint(variable, shape)
+    factor = Factor(density, prior_text(variable), box, centre, lambda: variable, proper, None, constraints(variable))
     if joint_step(variable, transform) is not None and variable.owner.op.ndim_supp:
-        return Factor(density, prior_text(variable), box, centre, lambda: variable, proper)
+        return factor
     points = box.constrain(box.unconstrain(centre) + np.hstack([pattern(len(centre), j) for j in range(3)]))
     try:
         quick = _separable(variable, shape)
         agrees = _same_density(quick, density, points)
     except UNREADABLE:
         agrees = False
-    return Factor(quick if agrees else density, prior_text(variable), box, centre, lambda: variable, proper)
+    return replace(factor, density=quick) if agrees else factor
 
 
 def given_factors(priors: Any, layout: Layout, fixed: Collection[str]) -> dict[str, Factor]:

@@ -1,14 +1,16 @@
 """Jeffreys' (1946) prior, the root of the determinant of the expected information."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
+from pytensor.graph.traversal import ancestors
 
 from pmbias._errors import UnsupportedModelError
 from pmbias._graphs.kernel import GRAPH_LOCK, quiet
@@ -19,11 +21,10 @@ from pmbias._likelihood.term import Trait
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._methods import Need
 from pmbias._solver.starts import first_guess
-from pmbias._sources.prior import Prior, Separable, density_family
+from pmbias._sources.prior import JEFFREYS_POTENTIAL, Prior, Separable, density_family
 
 JEFFREYS = "jeffreys"
 TEXT = "Jeffreys' prior, jointly"
-POTENTIAL = "jeffreys_prior"
 _FLAT = Separable(density_family(pt.zeros_like, []), {})
 _AT_ONCE = 512  # points. Each takes the nodes of an integral, for every observation that has a law of its own.
 
@@ -93,7 +94,7 @@ def jeffreys_prior(stated: Prior, likelihood: Likelihood) -> Prior:
     """In place of the `stated` factors. Their ranges and any constraints stay."""
     flat = {k: replace(f, density=_FLAT, text=TEXT, proper=False, pair=None) for k, f in stated.factors.items()}
     prior = stated.with_factors(flat)
-    return replace(prior, potentials={**prior.potentials, POTENTIAL: Jeffreys.of(likelihood)})
+    return replace(prior, potentials={**prior.potentials, JEFFREYS_POTENTIAL: Jeffreys.of(likelihood)})
 
 
 class _Exchange(Op):
@@ -105,15 +106,24 @@ class _Exchange(Op):
     def make_node(self, theta: Any) -> Apply:  # type: ignore[override]
         return Apply(self, [theta], [pt.dscalar(), theta.type()])
 
+    @property
+    def names(self) -> Collection[str]:
+        return self._priors[0].ties.declared.axes
+
     @quiet
+    def perform_stacked(self, _: int, theta: np.ndarray) -> list[np.ndarray]:
+        new, old = (prior.jet(theta, 1) for prior in self._priors)
+        value, slope = new[0].sum(axis=0) - old[0].sum(axis=0), new[1] - old[1]
+        known = np.isfinite(value) & np.isfinite(slope).all(axis=0)
+        return [np.where(known, value, -np.inf), np.where(known, slope, 0)]
+
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: Any) -> None:
-        new, old = (prior.jet(inputs[0][:, None], 1) for prior in self._priors)
-        value, slope = new[0].sum() - old[0].sum(), (new[1] - old[1])[:, 0]
-        known = np.isfinite(value) and np.isfinite(slope).all()
-        outputs[0][0] = np.array(value if known else -np.inf)
-        outputs[1][0] = slope if known else np.zeros_like(slope)
+        for cell, result in zip(outputs, self.perform_stacked(1, inputs[0][:, None]), strict=True):
+            cell[0] = result[..., 0]
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        if not isinstance(cotangents[1].type, DisconnectedType):
+            return [grad_not_implemented(self, 0, inputs[0], "Jeffreys' prior has only a first derivative.")]
         return [cotangents[0] * outputs[1]]
 
     L_op = pullback  # its name in PyTensor 2
@@ -123,4 +133,13 @@ def exchange_priors(model: pm.Model, new: Prior, old: Prior) -> None:
     """Add the Potential that gives the model a `new` prior. Its variables keep the `old` one, and their transforms."""
     with GRAPH_LOCK:
         whole = pt.concatenate([model[name].astype("float64").ravel() for name in new.ties.declared.axes])
-        pm.Potential(POTENTIAL, _Exchange(new, old)(whole[new.ties.kept])[0], model=model)  # type: ignore[index]
+        log_ratio = _Exchange(new, old)(whole[new.ties.kept])[0]  # type: ignore[index]
+        pm.Potential(JEFFREYS_POTENTIAL, log_ratio, model=model)
+
+
+def under_jeffreys(model: pm.Model) -> Collection[str]:
+    """The variables to which `exchange_priors` gave Jeffreys' prior. A new prior for any of them ends it for all."""
+    if JEFFREYS_POTENTIAL not in model.named_vars:
+        return ()
+    ops = (each.owner.op for each in ancestors([model[JEFFREYS_POTENTIAL]]) if each.owner)
+    return next((op.names for op in ops if isinstance(op, _Exchange)), ())

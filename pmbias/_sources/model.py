@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -26,9 +27,9 @@ from pmbias._sources.effects.finding import given_effects, random_effects
 from pmbias._sources.effects.standard import given_standard, is_normal
 from pmbias._sources.factors import given_factors, graph_factor, prior_text, typical
 from pmbias._sources.from_bambi import NOT_SAVED, centring_doubts, frame_changes
-from pmbias._sources.jeffreys import JEFFREYS, is_jeffreys
+from pmbias._sources.jeffreys import JEFFREYS, TEXT, is_jeffreys, under_jeffreys
 from pmbias._sources.potentials import LIKELIHOOD, Potential, classified, given_roles
-from pmbias._sources.prior import Factor, Prior
+from pmbias._sources.prior import JEFFREYS_POTENTIAL, Factor, Prior
 from pmbias._sources.reading import Reading, points_near, read
 from pmbias._sources.regularity import check_regular
 from pmbias._sources.rows import gaps, with_weights, without_gaps
@@ -37,7 +38,7 @@ from pmbias._sources.statement import Statement
 from pmbias._sources.ties import Ties
 from pmbias._sources.wholes import Wholes
 
-_NO_WEIGHT = 1e-6  # A search that leaves a weight of a simplex under this is running towards 0.
+_NO_WEIGHT = 1e-2  # A search that stalls with a weight of a simplex under this may be running towards 0.
 
 
 class ModelSource(Source):
@@ -74,7 +75,9 @@ class ModelSource(Source):
             self._factors: dict[str, Factor] = {}
             transforms = {name: new_transform(model, name, factor) for name, factor in self._given.items()}
             dists = {name: factor.dist() for name, factor in self._given.items()}
-            self._model = copy_model(model, priors=dists, fixed=values, transforms=transforms)
+            superseded = any(self.jeffreys or name in dists for name in under_jeffreys(model))
+            dropped = [model[JEFFREYS_POTENTIAL]] if superseded else []
+            self._model = copy_model(model, priors=dists, fixed=values, transforms=transforms, dropped=dropped)
             self._unweighted, self.bambi = self._model, None
             self._model = self._model if weights is None else with_weights(self._model, weights)
             self._ranges = transform_of(self._model, self.layout)
@@ -224,11 +227,13 @@ class ModelSource(Source):
         return self._factors.get(name)
 
     def prior_factor(self, name: str) -> Factor | None:
-        return None if PRIOR_OF.format(name) in self._model.named_vars else self._factor(name)
+        in_potential = PRIOR_OF.format(name) in self._model.named_vars or name in under_jeffreys(self._model)
+        return None if in_potential else self._factor(name)
 
     @cached_property
     def _own_prior(self) -> Prior:
         factors = {name: factor for name in self.layout.axes if (factor := self._factor(name))}
+        factors |= {k: replace(factors[k], proper=False) for k in under_jeffreys(self._model) if k in factors}
         likelihood, statement = self.likelihood, self._statement
         wholes = Wholes(statement.free, statement.layout, likelihood.box, np.asarray(likelihood.guesses))
         potentials = {each.name: wholes.function(each.graph)[0] for each in self._potentials if each.role != LIKELIHOOD}
@@ -241,6 +246,7 @@ class ModelSource(Source):
         with GRAPH_LOCK:
             texts = {variable.name: prior_text(variable) for variable in self._model.free_RVs}
         moved = {name: self._model[key].tag.text for name in texts if (key := PRIOR_OF.format(name)) in self._model}
+        moved |= {name: TEXT for name in under_jeffreys(self._model) if name in texts}
         return texts | moved | {name: factor.text for name, factor in self._given.items()}
 
     def with_priors(self, priors: Any) -> "ModelSource":

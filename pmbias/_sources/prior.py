@@ -1,6 +1,6 @@
 """Priors as the estimators need them: log densities with derivatives, on a batch of parameter values."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
@@ -19,6 +19,8 @@ from pmbias._likelihood.linalg import diagonal
 from pmbias._likelihood.transforms import Box
 from pmbias._sources.copying import PRIOR_OF, in_double
 from pmbias._sources.ties import Ties
+
+JEFFREYS_POTENTIAL = "jeffreys_prior"
 
 
 def density_family(logp: Formula, known: Iterable[str]) -> Family:
@@ -86,6 +88,7 @@ class Factor:
     dist: Callable[[], Tensor]
     proper: bool = True
     pair: tuple[float, float] | None = None  # a gamma prior's shape and rate
+    constraints: tuple[Hashable, ...] = ()  # what the distribution asks of its elements together, such as a sum of 0
 
 
 class JointTerm(Protocol):

@@ -72,3 +72,48 @@ def test_a_hierarchical_model_is_pointed_to_mcmc():
         pm.Normal("y", pm.Logistic("z", pm.Normal("mu"), shape=2), observed=[0.5, 1.5])
     with pytest.raises(pb.UnsupportedModelError, match=r"'z'.*mcmc"):
         pb.fit(model, method="importance")
+
+
+@pytest.mark.parametrize("counts", [[5, 3, 0], [0, 5, 3], [8, 0, 0]])
+def test_a_sparse_dirichlet_is_conjugate_whichever_category_is_empty(counts):
+    with pm.Model() as model:
+        pm.Multinomial("y", 8, pm.Dirichlet("p", np.full(3, 0.05)), observed=counts)
+    assert_allclose(pb.fit(model, method="importance", seed=1).params["p"], np.add(counts, 0.05) / 8.15, rtol=0.02)
+
+
+@pytest.mark.parametrize(("lower", "upper", "mirrored"), [(0, 1, False), (2, 5, False), (2, 5, True), (-1, 0, True)])
+def test_the_mass_that_rounds_onto_a_bound_is_counted(lower, upper, mirrored):
+    """The share of the way to that bound is Beta(9, 0.05), which has a sixth of its mass within 1e-16 of 1."""
+    near, far = (lower, upper) if mirrored else (upper, lower)
+    with pm.Model() as model:
+        x = pm.Uniform("x", lower, upper)
+        pm.Potential("prior", -0.95 * pm.math.log((near - x) / (near - far)))
+        pm.Binomial("y", 8, (x - far) / (near - far), observed=8)
+    result = pb.fit(model, method="importance", potentials={"prior": "prior"}, seed=1)
+    assert (near - result.params["x"]) / (near - far) == pytest.approx(0.05 / 9.05, rel=0.02)
+    assert any("It is counted" in note for note in result.notes)
+
+
+def test_mass_beside_a_bound_that_cannot_be_counted_warns():
+    with pytest.warns(pb.AccuracyWarning, match="closer to a bound"):
+        pb.fit("bernoulli", [1] * 8, priors={"p": pm.LogitNormal.dist(0, 30)}, method="importance", seed=1)
+
+
+@pytest.mark.skipif(pm.__version__.startswith("5."), reason="PyMC 5's Wishart has no transform.")
+def test_a_wishart_prior_on_a_precision_is_conjugate():
+    y = np.random.default_rng(1).normal(size=(8, 2))
+    with pm.Model() as model:
+        pm.MvNormal("y", np.zeros(2), tau=pm.Wishart("T", nu=4, V=np.eye(2)), observed=y)
+    result = pb.fit(model, method="importance", seed=1)
+    assert_allclose(result.params["T"], 12 * np.linalg.inv(np.eye(2) + y.T @ y), atol=0.01)
+
+
+def test_a_model_with_jeffreys_prior_is_conjugate_and_can_take_another():
+    """An exponential rate has a Gamma(n + shape, total + rate) posterior, and Jeffreys' prior is Gamma(0, 0)."""
+    x = np.array([0.4, 1.9, 2.3, 5.8, 3.1, 1.2, 0.9, 4.4])
+    model = pb.model("exponential", x, priors="jeffreys")
+    assert pb.fit(model, method="importance", seed=1).params["lam"] == pytest.approx(8 / 20, rel=0.002)
+    priors = {"own": {}, "gamma": {"lam": (1, 1)}, "again": "jeffreys"}
+    for method, tolerance in ("importance", 0.002), ("lindley", 0.005):
+        table = pb.prior_sensitivity(model, priors=priors, method=method, seed=1).table
+        assert_allclose(table["mean"], [8 / 20, 9 / 21, 8 / 20], rtol=tolerance)

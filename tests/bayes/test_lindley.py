@@ -79,3 +79,44 @@ def test_a_firm_prior_keeps_its_standard_deviation_and_warns():
     with pytest.warns(pb.AccuracyWarning, match="prior says more about mu"):
         fit = pb.fit(model, method="lindley")
     assert fit.se["mu"] == pytest.approx(110**-0.5, rel=1e-6)
+
+
+def _spike_and_slab(centre):
+    return pm.Mixture.dist([0.1, 0.9], pm.Normal.dist(centre, [1e-3, 2]))
+
+
+@pytest.mark.parametrize(
+    ("prior", "mle", "smooth"),
+    [
+        (lambda: pm.Laplace.dist(0, 0.4), 0.03, False),
+        (lambda: pm.Laplace.dist(7, 0.4), 6.97, False),
+        (lambda: _spike_and_slab(0), 0.25, False),
+        (lambda: _spike_and_slab(3), 3.25, False),
+        (lambda: pm.Mixture.dist([0.9, 0.1], pm.Uniform.dist([-1, -5], [0, 5])), 0.1, False),
+        (lambda: pm.Laplace.dist(0, 0.4), 0.8, True),
+        (lambda: pm.Cauchy.dist(0, 1), 0.5, True),
+        (lambda: _spike_and_slab(0), 1.0, True),
+    ],
+)
+def test_warns_of_a_rough_prior_exactly_where_quadrature_shows_it_wrong(prior, mle, smooth):
+    y = np.tile([-1.0, 1], 15) + mle
+    with pm.Model() as model:
+        pm.Normal("y", model.register_rv(prior(), "mu", default_transform=None), 1, observed=y)
+    with nullcontext() if smooth else pytest.warns(pb.AccuracyWarning, match="changes sharply"):
+        result = pb.fit(model, method="lindley")
+    mu = np.linspace(mle - 1.5, mle + 1.5, 6001)
+    density = np.exp(pm.logp(prior(), mu).eval(mode="FAST_COMPILE") - 15 * (mu - mle) ** 2)
+    assert (abs(result.params["mu"] - np.average(mu, weights=density)) * 30**0.5 < 0.1) == smooth
+
+
+@pytest.mark.parametrize("by_potential", [False, True])
+def test_an_order_that_cuts_the_posterior_warns(by_potential):
+    y = np.tile([-1.0, 1], 15)[:, None] + [0, 0.1]
+    with pm.Model() as model:
+        ordered = {} if by_potential else {"transform": pm.distributions.transforms.ordered}
+        mu = pm.Normal("mu", [0, 0.1], 10, **ordered)
+        if by_potential:
+            pm.Potential("order", pm.math.switch(mu[1] > mu[0], 0, -np.inf))
+        pm.Normal("y", mu, 1, observed=y)
+    with pytest.warns(pb.AccuracyWarning, match="changes sharply|has corners"):
+        pb.fit(model, method="lindley")

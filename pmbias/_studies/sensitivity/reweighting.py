@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from pmbias._errors import Doubt, NoEstimateError
-from pmbias._estimators import weighted
+from pmbias._estimators import extrapolation, weighted
 from pmbias._estimators.modes import Density
 from pmbias._estimators.problem import Posterior, Problem
 from pmbias._inference.fitted import Fitted
 from pmbias._likelihood.linalg import covariance
+from pmbias._likelihood.transforms import Box
 from pmbias._sources.prior import Factor
 from pmbias._studies.sensitivity.candidates import Candidate
 
@@ -19,6 +20,17 @@ from pmbias._studies.sensitivity.candidates import Candidate
 _MOST_K, _LEAST_EFFECTIVE = 0.5, 1500
 # A normal law has 1% of its variance in its outermost thousandth. Much more, and the tail may outrun the draws.
 _MOST_TAIL = 0.15
+_MOST_ROUNDED = 1e-5  # the most weight in draws that have rounded onto a bound, where a ratio of priors is unknown
+_PROBES, _WIDEST = 400, 6.0  # To look for gaps in a prior, so many draws are spread out by up to this factor.
+
+
+def reaches_beyond(new: Box, old: Box) -> bool:
+    return bool((new.lower < old.lower).any() or (new.upper > old.upper).any())
+
+
+def _log_prior(factor: Factor, values: np.ndarray) -> np.ndarray:
+    inside = ((values >= factor.support.lower) & (values <= factor.support.upper)).all(axis=0)
+    return np.where(inside, factor.density(values, 0)[0].sum(axis=0), -np.inf)
 
 
 @dataclass(frozen=True)
@@ -63,18 +75,40 @@ class Sampled:
         ends = self._values[rows, self._order[rows, np.minimum(places, len(weights) - 1)]]
         return np.array([mean, np.sqrt((values - mean[:, None]) ** 2 @ weights), *ends])
 
+    @cached_property
+    def _rounded(self) -> np.ndarray:
+        """Which draws lie too near a bound for a prior to be evaluated there."""
+        if self.posterior.trace is not None:  # PyMC's sampler rejects such points.
+            return np.zeros(len(self.posterior.weights), bool)
+        return extrapolation.rounded(Density.of(self.fitted.problem).transform, self.posterior.points).any(axis=0)
+
+    @property
+    def is_resolved(self) -> bool:
+        """Whether the draws that matter lie far enough from the bounds to be reweighted."""
+        return bool(self.posterior.weights @ self._rounded < _MOST_ROUNDED)
+
+    @cached_property
+    def _probes(self) -> np.ndarray:
+        """Values of the declared parameters among and around the draws."""
+        draws = self.posterior.draws.reshape(len(self.posterior.draws), -1)
+        mean, chosen = draws.mean(axis=1, keepdims=True), np.linspace(0, draws.shape[1] - 1, _PROBES).astype(int)
+        return self.fitted.source.ties.whole(mean + (draws[:, chosen] - mean) * np.linspace(0, _WIDEST, _PROBES))
+
+    def _covers(self, old: Factor, new: Factor, rows: slice) -> bool:
+        """Whether the old prior allows whatever the new one does. Its bounds do not show a gap, as a mixture has."""
+        if new.constraints != old.constraints or reaches_beyond(new.support, old.support):
+            return False
+        probes = self._probes[rows]
+        return not (np.isfinite(_log_prior(new, probes)) & ~(_log_prior(old, probes) > -np.inf)).any()
+
     def _log_change(self, changed: dict[str, Factor | None]) -> np.ndarray | None:
         """The log ratio of the new priors to the old, if the old ones reach wherever the new ones do."""
         source, total = self.fitted.source, np.zeros(len(self.posterior.weights))
         for name, new in changed.items():
             old, rows = source.prior_factor(name), source.layout.slices[name]
-            if new is None or old is None:
+            if new is None or old is None or not self._covers(old, new, rows):
                 return None
-            if (new.support.lower < old.support.lower).any() or (new.support.upper > old.support.upper).any():
-                return None
-            values = self._values[rows]
-            inside = ((values >= new.support.lower) & (values <= new.support.upper)).all(axis=0)
-            total += np.where(inside, (new.density(values, 0)[0] - old.density(values, 0)[0]).sum(axis=0), -np.inf)
+            total += _log_prior(new, self._values[rows]) - _log_prior(old, self._values[rows])
         return total
 
     def _misses_mass(self, changed: dict[str, Factor | None], weights: np.ndarray) -> bool:
@@ -97,7 +131,7 @@ class Sampled:
         changed = {name: candidate.factors.get(name) or original.source.prior_factor(name) for name in names}
         if (change := self._log_change(changed)) is None:
             return None
-        log_ratio = np.where(self.posterior.weights > 0, self.posterior.log_ratio + change, -np.inf)
+        log_ratio = np.where((self.posterior.weights > 0) & ~self._rounded, self.posterior.log_ratio + change, -np.inf)
         weights, (k,) = weighted.smoothed(log_ratio[:, None])
         weights, effective = weights[:, 0], weighted.effective_size(weights)[0] * self.posterior.efficiency
         if not (k < _MOST_K and effective > _LEAST_EFFECTIVE) or self._misses_mass(changed, weights):
@@ -105,10 +139,9 @@ class Sampled:
         return Outcome(self.summary(weights), "reweighted", pareto_k=k, ess=effective)
 
 
-def _sample(original: Problem, candidate: Candidate, method: str) -> Sampled:
+def under(original: Problem, candidate: Candidate) -> Problem:
     assert original.source is not None
-    problem = Problem(original.source.with_priors(candidate.priors), original.options, original.entropy)
-    return Sampled(Fitted.by(method, problem), candidate)
+    return Problem(original.source.with_priors(candidate.priors), original.options, original.entropy)
 
 
 def outcomes(problem: Problem, sets: list[Candidate], method: str, bases: list[Sampled]) -> Iterator[Outcome]:
@@ -119,13 +152,13 @@ def outcomes(problem: Problem, sets: list[Candidate], method: str, bases: list[S
             yield outcome
             continue
         try:
-            sampled = _sample(problem, candidate, method)
+            sampled = Sampled(Fitted.by(method, under(problem, candidate)), candidate)
         except NoEstimateError as error:
             yield Outcome(None, "failed", (Doubt(str(error)),))
             continue
         posterior = sampled.posterior
         doubts = tuple(note for note in sampled.fitted.estimate.notes if isinstance(note, Doubt))
-        if not doubts and not candidate.is_jeffreys:
+        if not doubts and not candidate.is_jeffreys and sampled.is_resolved:
             bases[1:] = [sampled]
         effective = float(weighted.effective_size(posterior.weights) * posterior.efficiency)
         k = weighted.smoothed(posterior.log_ratio[:, None])[1][0] if posterior.trace is None else np.nan

@@ -27,16 +27,36 @@ from pmbias._results.fit import fit_by
 from pmbias._results.sensitivity import Sensitivity
 from pmbias._results.tabular import plain_columns
 from pmbias._sources.jeffreys import TEXT, jeffreys_prior
+from pmbias._sources.sample import SampleSource
 from pmbias._sources.source import Source
 from pmbias._studies.sensitivity.candidates import Candidate, candidates
-from pmbias._studies.sensitivity.reweighting import Outcome, Sampled, outcomes
+from pmbias._studies.sensitivity.reweighting import Outcome, Sampled, outcomes, reaches_beyond, under
 
 _REFERENCES, _WITH_EFFECTS = ("mle", "cox_snell", "firth"), ("reml",)
 _FEW_PARAMETERS, _CHAIN_LENGTH = 6, 4000
 
 
+def _keeps_parameter_space(problem: Problem, candidate: Candidate) -> bool:
+    """Whether the candidate's priors only take the place of other factors, within their constraints and the bounds."""
+    assert problem.source is not None
+    for name, new in candidate.factors.items():
+        old, box = problem.source.prior_factor(name), problem.source.box.rows(problem.source.layout.slices[name])
+        if old is None or new.constraints != old.constraints:
+            return False
+        if not isinstance(problem.source, SampleSource) and reaches_beyond(new.support, box):  # A family sets its own.
+            return False
+    return True
+
+
+def _by_own_expansion(problem: Problem, candidate: Candidate) -> Outcome:
+    try:
+        return next(_by_lindley(under(problem, candidate), [Candidate(candidate.label, {}, {})]))
+    except NoEstimateError as error:
+        return Outcome(None, "failed", (Doubt(str(error)),))
+
+
 def _by_lindley(problem: Problem, sets: list[Candidate]) -> Iterator[Outcome]:
-    """One expansion about the MLE serves every prior."""
+    """One expansion about the MLE serves every prior that leaves the parameter space as it is."""
     likelihood, mle = problem.likelihood, problem.mle
     likelihood.require(METHODS["lindley"].needs, "Method 'lindley'")
     check_informative(likelihood)
@@ -45,6 +65,9 @@ def _by_lindley(problem: Problem, sets: list[Candidate]) -> Iterator[Outcome]:
     check_regular_at(problem, "lindley", mle)
     expansion = Expansion.at(likelihood, mle.theta)
     for candidate in sets:
+        if not _keeps_parameter_space(problem, candidate):
+            yield _by_own_expansion(problem, candidate)
+            continue
         prior = problem.prior.with_factors(candidate.factors)
         prior = jeffreys_prior(prior, likelihood) if candidate.is_jeffreys else prior
         try:
@@ -55,7 +78,7 @@ def _by_lindley(problem: Problem, sets: list[Candidate]) -> Iterator[Outcome]:
             yield Outcome(None, "failed", (Doubt(str(error)),))
             continue
         spread = expansion.posterior_covariance(prior)
-        notes = (notes or expansion.outweighed(spread)) + Density.under(likelihood, prior).improper()
+        notes = (notes or expansion.prior_doubts(prior, spread)) + Density.under(likelihood, prior).improper()
         moved = Fitted(problem, "lindley", Estimate(theta, mle.status, covariance=spread))
         parameters, mean, sd, _ = report.parameters(moved)
         ends = interval(moved, parameters, mean, problem.options.prob, "wald")[:2]
