@@ -36,7 +36,8 @@ def tests(fitted: Fitted, parts: list[tuple[Layout, Rows]], null: Any, kind: Any
 
 
 def goodness(fitted: Fitted, resamples: Any, seed: Any) -> pd.DataFrame:
-    count, notes = _limits.count("resamples", resamples, _limits.RESAMPLES, 0), []
+    count = _limits.count("resamples", resamples, _limits.RESAMPLES, 0)
+    notes: list[str] = []
     observed = gof.statistics(fitted.regular_likelihood("Goodness of fit"), fitted.theta)
     table = pd.DataFrame({"statistic": observed[:, 0], "pvalue": np.nan}, list(gof.STATISTICS))
     if count:

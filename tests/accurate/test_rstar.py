@@ -55,6 +55,7 @@ def test_a_regression(case):
 
 
 @pytest.mark.parametrize("prob", [0.95, 0.5, 0.1])
+@pytest.mark.filterwarnings("ignore:The estimate for sigma lies outside")
 def test_a_normal_sample_is_close_to_t_and_chi_square(prob):
     """At the lowest level, the interval for sigma lies wholly above its MLE."""
     ends, tails = pb.fit("normal", X).interval(prob, "rstar"), np.array([1 - prob, 1 + prob]) / 2
