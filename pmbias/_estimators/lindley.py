@@ -10,6 +10,7 @@ from pmbias._estimators.prior_check import Line
 from pmbias._estimators.problem import Estimate, Problem, inside, where_ok
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.linalg import diagonal, root, times
+from pmbias._likelihood.transforms import Box
 from pmbias._sources.prior import JEFFREYS_POTENTIAL, Prior
 
 # In standard errors. The prior's part and the skewness's part can each be large, and cancel by chance.
@@ -89,13 +90,16 @@ class Expansion:
 
     @cached_property
     def _lines(self) -> list[Line]:
-        rows = np.flatnonzero(diagonal(self.covariance)[:, 0] > 0)
+        rows = np.flatnonzero(diagonal(self.covariance)[:, 0] > 0).tolist()
         return [Line.through(self.likelihood, self.theta, self.covariance, row) for row in rows]
 
     def _not_smooth(self, prior: Prior) -> tuple[str, ...]:
         """For one sample, a doubt if the prior's slope at the MLE does not describe it across the posterior."""
         if JEFFREYS_POTENTIAL in prior.potentials:  # It is costly, and as smooth as the likelihood.
             prior = replace(prior, potentials={k: v for k, v in prior.potentials.items() if k != JEFFREYS_POTENTIAL})
+        plain = not prior.potentials and isinstance(self.likelihood.transform, Box)
+        if plain and all(factor.smooth for factor in prior.factors.values()):  # A grid has thousands of such priors.
+            return ()
         gradient = self._prior_gradient(prior)
         for line in self._lines:
             missed, ratio = line.departure(prior, gradient)

@@ -1,6 +1,6 @@
 """Which values a PyMC variable can take, and the transforms that keep a sampler among them."""
 
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -74,7 +74,7 @@ def _joint_parts(transform: Any) -> list[Any]:
     return [part for part in _parts(transform) if not isinstance(part, (*_ELEMENTWISE, CircularTransform))]
 
 
-def constraints(variable: Tensor) -> tuple[Hashable, ...]:
+def constraints(variable: Tensor) -> tuple[tuple[type, tuple[int, ...]], ...]:
     """What the variable's own distribution asks of its elements together, in a form that can be compared."""
     parts = _joint_parts(_default_transform(variable.owner.op, variable))
     return tuple((type(part), tuple(getattr(part, "zerosum_axes", ()))) for part in parts)

@@ -64,6 +64,7 @@ def gamma_factor(shape: float, rate: float, size: int) -> Factor:
         dist,
         proper,
         (shape, rate),
+        smooth=True,
     )
 
 
@@ -202,7 +203,7 @@ def _weak_factor(box: Box, start: np.ndarray, sd: np.ndarray) -> Factor:
     else:
         text = f"{'' if lower == 0 else f'{end:g} ' + '-+'[sign > 0] + ' '}LogNormal({sign * mu:.4g}, {sigma:.3g})"
     density = Separable(_weak_family(lower, upper), {"centre": centre, "sd": sd})
-    return Factor(density, f"{text}, the default", box, start, dist)
+    return Factor(density, f"{text}, the default", box, start, dist, smooth=True)
 
 
 def default_factors(likelihood: Likelihood) -> dict[str, Factor]:

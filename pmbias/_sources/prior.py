@@ -1,6 +1,6 @@
 """Priors as the estimators need them: log densities with derivatives, on a batch of parameter values."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
@@ -88,7 +88,8 @@ class Factor:
     dist: Callable[[], Tensor]
     proper: bool = True
     pair: tuple[float, float] | None = None  # a gamma prior's shape and rate
-    constraints: tuple[Hashable, ...] = ()  # what the distribution asks of its elements together, such as a sum of 0
+    constraints: tuple[object, ...] = ()  # what the distribution asks of its elements together, such as a sum of 0
+    smooth: bool = False  # whether it is known to have no kink, step or spike inside its support
 
 
 class JointTerm(Protocol):
