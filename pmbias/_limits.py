@@ -45,6 +45,12 @@ def listed(name: str, values: Iterable[_Item], most: int) -> list[_Item]:
     return items
 
 
+def check_range(name: str, values: object) -> None:
+    """Refuse a range that is too long to become an array. It costs nothing until then."""
+    if isinstance(values, range) and values[OBSERVATIONS:]:
+        raise DataError(f"{name} has more values than the limit of {OBSERVATIONS:,}. Use fewer, or split the job.")
+
+
 def probability(name: str, value: object) -> float:
     """Return `value` as a number strictly between 0 and 1."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:

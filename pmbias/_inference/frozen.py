@@ -42,6 +42,7 @@ def _number(name: str, value: Any) -> float:
 
 
 def _array(values: Any) -> np.ndarray:
+    _limits.check_range("The argument", values)
     try:
         return np.asarray(values, float)
     except (TypeError, ValueError) as error:

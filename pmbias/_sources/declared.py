@@ -92,6 +92,7 @@ def given_values(model: pm.Model, given: Any, argument: str) -> dict[str, np.nda
         if name not in (names := [variable.name for variable in model.free_RVs]):
             raise unknown(f"variable in {argument}", name, names)
         shape, subject = shape_of(model[name]), f"{argument}[{name!r}]"
+        _limits.check_range(subject, value)
         if isinstance(value, pd.Series) and len(shape) == 1:
             (labels,) = axes_of(model, name, shape).values()
             if set(value.index) == set(labels):
