@@ -33,6 +33,13 @@ def as_trace(posterior: Any) -> Any:
     return pymc.backends.arviz.InferenceData(posterior=posterior)
 
 
+def bambi_parts(model: Any) -> tuple[str, str]:
+    """The attributes in which a Bambi model keeps the components of its parameters, and that of its response."""
+    return (
+        ("_components", "_response_component") if "_components" in vars(model) else ("components", "response_component")
+    )
+
+
 def default_sampler() -> str:
     """The NUTS implementation that `pymc.sample` would choose."""
     return "nutpie" if PYTENSOR_3 and find_spec("nutpie") else "pymc"

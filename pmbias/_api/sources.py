@@ -8,6 +8,7 @@ import pymc as pm
 from pmbias._distributions.catalog import resolve
 from pmbias._errors import DataError
 from pmbias._likelihood.records import records
+from pmbias._sources.bambi_rows import with_terms
 from pmbias._sources.from_bambi import is_bambi, pymc_model_of
 from pmbias._sources.model import ModelSource
 from pmbias._sources.sample import SampleSource
@@ -37,9 +38,11 @@ def source_among(arguments: Mapping[str, Any]) -> Source:
             raise DataError("A model holds its own data, so leave out data and event. Change them with pm.set_data.")
         if arguments["entry"] is not None or arguments["removed"] is not None:
             raise DataError("entry= and removed= are for a family. In a model, use pm.Truncated and pm.Censored.")
-        model = pymc_model_of(source) if is_bambi(source) else source
-        given = ModelSource(model, fixed, priors, start, potentials, arguments["weights"], random)
-        given.bambi = source if is_bambi(source) else None
+        model, weights = (
+            pymc_model_of(source, arguments["weights"]) if is_bambi(source) else (source, arguments["weights"])
+        )
+        given = ModelSource(model, fixed, priors, start, potentials, weights, random)
+        given.bambi = with_terms(source) if is_bambi(source) else None
         return given
     family = resolve(source)
     if data is None:

@@ -16,6 +16,7 @@ from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.inversion import invert, quantile
 from pmbias._likelihood.law import Params
 from pmbias._likelihood.moments import moment
+from pmbias._likelihood.predictive import Predictive
 from pmbias._likelihood.probability import log_probability
 from pmbias._likelihood.transforms import Box
 from pmbias._methods import Need
@@ -37,18 +38,24 @@ def _of_cases(term: Independent, rows: slice, theta: np.ndarray) -> tuple[Params
     return {name: own(value) for name, value in term.params(theta).items()}, (own(low), own(high))
 
 
-def _means(term: Independent, rows: slice, theta: np.ndarray) -> np.ndarray:
+def _passing(cases: Predictive, rows: slice, theta: np.ndarray) -> np.ndarray | float:
+    return 1.0 if cases.hurdle is None else cases.hurdle(theta)[rows]
+
+
+def _means(cases: Predictive, rows: slice, theta: np.ndarray) -> np.ndarray:
+    term = cases.term
     params, (low, high) = _of_cases(term, rows, theta)
     mass = log_probability(term.law, 0, params, low, high)[0] if term.observation.truncation else 0
-    return moment(term.law, params, 1, lower=low, upper=high) * np.exp(-mass)
+    return moment(term.law, params, 1, lower=low, upper=high) * np.exp(-mass) * _passing(cases, rows, theta)
 
 
-def mean_of(term: Independent, rows: slice, theta: np.ndarray) -> Quantity:
+def mean_of(cases: Predictive, rows: slice, theta: np.ndarray) -> Quantity:
     """The means of some cases. They lie in the support, where that does not move."""
+    term = cases.term
     labels, params = list(range(term.n)[rows]), _of_cases(term, rows, theta)[0]
     start, end = (np.broadcast_to(each, (len(labels), 1)) for each in term.law.run("support", params))
     box = Box(0 * start if term.law.family.threshold else start, end)
-    return Quantity(labels, partial(_means, term, rows), box, noun="the mean of case {}")
+    return Quantity(labels, partial(_means, cases, rows), box, noun="the mean of case {}")
 
 
 def _drawn(term: Independent, case: int, theta: np.ndarray, uniform: np.ndarray) -> np.ndarray:
@@ -61,12 +68,18 @@ def _on_data_scale(term: Independent, theta: np.ndarray, z: np.ndarray) -> np.nd
     return term.law.value("to_data", _of_cases(term, slice(None), theta[:, :1])[0], z)
 
 
-def mixed_quantiles(term: Independent, theta: np.ndarray, prob: float, rng: np.random.Generator) -> np.ndarray:
+def mixed_quantiles(cases: Predictive, theta: np.ndarray, prob: float, rng: np.random.Generator) -> np.ndarray:
     """For each case, the central interval of the mixture of its laws at the columns of `theta`."""
     each, tails = max(_MIXED_DRAWS // theta.shape[1], 1), [(1 - prob) / 2, (1 + prob) / 2]
     uniform = (rng.permutation(each * theta.shape[1]) + 0.5).reshape(each, -1) / (each * theta.shape[1])
-    z = [np.quantile(_drawn(term, case, theta, uniform), tails, method="inverted_cdf") for case in range(term.n)]
-    return _on_data_scale(term, theta, np.array(z))
+    z = np.empty((cases.term.n, 2))
+    for case in range(cases.term.n):
+        passing = _passing(cases, slice(case, case + 1), theta)
+        zero = uniform <= 1 - passing
+        drawn = _drawn(cases.term, case, theta, np.where(zero, 0.5, (uniform - (1 - passing)) / passing))
+        z[case] = np.quantile(np.where(zero, -np.inf, drawn), tails, method="inverted_cdf")
+    ends = _on_data_scale(cases.term, theta, z)
+    return ends if cases.hurdle is None else np.where(z == -np.inf, 0, ends)
 
 
 def _log_tails(term: Independent, params: Params, low: Any, z: np.ndarray, high: Any) -> list[np.ndarray]:
@@ -131,11 +144,12 @@ class Refits:
             note = count_failures(np.isnan(refits[0]), "Prediction interval")
             self.notes = [note] if isinstance(note, Doubt) else []
 
-    def ends(self, term: Independent, prob: float) -> np.ndarray:
-        """A row for each case. A count's levels cannot be tuned, so it gets the mixture of its laws (Harris, 1989)."""
+    def ends(self, cases: Predictive, prob: float) -> np.ndarray:
+        """A row for each case. With atoms the levels cannot be tuned, so the laws are mixed instead (Harris, 1989)."""
+        term = cases.term
         if not self._refits.size:
             return np.full((term.n, 2), np.nan)
-        if term.law.family.discrete:
-            return mixed_quantiles(term, self._refits, prob, self._rng)
+        if term.law.family.discrete or cases.hurdle is not None:
+            return mixed_quantiles(cases, self._refits, prob, self._rng)
         z = np.array([_calibrated_ends(term, case, self._theta, self._refits, prob) for case in range(term.n)])
         return _on_data_scale(term, self._theta, z)

@@ -120,6 +120,19 @@ class UnknownLimits(Observation):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Weighted(UnknownLimits):
+    """Each row's log density has a weight in it, so it is no law that the row could be drawn from."""
+
+    def lacks(self, needs: Need) -> str | None:
+        if not needs & (REPEATS | Need.ONE_SAMPLE):
+            return None
+        return (
+            "averages over repeated samples, but a weighted density does not say how to draw them. Use 'mle' or a "
+            "Bayesian method, or give whole numbers as weights=."
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
 class RandomCensoring(Observation):
     """Each unit is followed for a random time from its entry, whose law is the reverse Kaplan-Meier estimate.
 

@@ -11,26 +11,27 @@ from pmbias._inference.corrected import derived
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.intervals import chosen_kind, interval
 from pmbias._inference.resampling import generator, resample_count
-from pmbias._likelihood.independent import Independent
+from pmbias._likelihood.predictive import Predictive
 from pmbias._results.display import interval_caption
 from pmbias._results.tables import with_notes
 
 _TOGETHER = 4  # Each end of a profile evaluates all the means that are searched for with it.
 _POSTERIOR_DRAWS = 4000
+_COLUMNS = ["mean", "lower", "upper", "pred_lower", "pred_upper"]
 
 
-def _by_posterior(fitted: Fitted, term: Independent, prob: float, rng: np.random.Generator) -> np.ndarray:
+def _by_posterior(fitted: Fitted, cases: Predictive, prob: float, rng: np.random.Generator) -> np.ndarray:
     draws = fitted.draws
     draws = draws[:, :: -(-draws.shape[1] // _POSTERIOR_DRAWS)]
-    means = prediction.mean_of(term, slice(None), draws[:, :1]).values(draws)
+    means = prediction.mean_of(cases, slice(None), draws[:, :1]).values(draws)
     ends = np.quantile(means, [(1 - prob) / 2, (1 + prob) / 2], axis=1, method="inverted_cdf").T
-    return np.c_[means.mean(axis=1), ends, prediction.mixed_quantiles(term, draws, prob, rng)]
+    return np.c_[means.mean(axis=1), ends, prediction.mixed_quantiles(cases, draws, prob, rng)]
 
 
-def _means(fitted: Fitted, term: Independent, notes: list[str], prob: float, kind: str, *how: Any) -> np.ndarray:
-    step, parts = term.n if kind in ("wald", "bootstrap") else _TOGETHER, []
-    for left in range(0, term.n, step):
-        quantity = prediction.mean_of(term, slice(left, left + step), fitted.theta)
+def _means(fitted: Fitted, cases: Predictive, notes: list[str], prob: float, kind: str, *how: Any) -> np.ndarray:
+    step, parts = cases.term.n if kind in ("wald", "bootstrap") else _TOGETHER, []
+    for left in range(0, cases.term.n, step):
+        quantity = prediction.mean_of(cases, slice(left, left + step), fitted.theta)
         if not np.isfinite(plain := quantity.values(fitted.theta)).any():
             parts.append(plain + np.array([0, np.nan, np.nan]))
             notes.append("This distribution has no finite mean.")
@@ -42,9 +43,21 @@ def _means(fitted: Fitted, term: Independent, notes: list[str], prob: float, kin
     return np.vstack(parts)
 
 
+def _index(cases: Predictive, data: Any) -> pd.Index:
+    count = cases.term.n // len(cases.categories or [None])
+    rows = data.index if isinstance(data, pd.DataFrame) and len(data) == count else pd.RangeIndex(count)
+    rows = rows.to_flat_index().rename("case")
+    return (
+        rows
+        if cases.categories is None
+        else pd.MultiIndex.from_product([rows, pd.Index(cases.categories, name="category")])
+    )
+
+
 def predictions(fitted: Fitted, data: Any, prob: Any, kind: Any, resamples: Any, seed: Any) -> pd.DataFrame:
     prob, notes = _limits.probability("prob", prob), []
-    terms = fitted.source.cases(data, fitted.theta)
+    laws = fitted.source.cases(data, fitted.theta)
+    notes += [note for cases in laws.values() for note in cases.notes]
     rng = generator(fitted.problem, "prediction", seed)
     if fitted.method.bayesian:
         if not fitted.method.sampled:
@@ -52,19 +65,14 @@ def predictions(fitted: Fitted, data: Any, prob: Any, kind: Any, resamples: Any,
             notes += ["The posterior predictive comes from importance sampling.", *fitted.estimate.notes]
         if chosen_kind(fitted, kind) != "eti":
             notes.append("A prediction's intervals are equal-tailed.")
-        arrays = {name: _by_posterior(fitted, term, prob, rng) for name, term in terms.items()}
+        arrays = {name: _by_posterior(fitted, cases, prob, rng) for name, cases in laws.items()}
     else:
         count = resample_count(resamples, prediction.RESAMPLES)
         kind, refits = chosen_kind(fitted, kind), prediction.Refits(fitted, count, rng)
-        means = {name: _means(fitted, term, notes, prob, kind, resamples, seed) for name, term in terms.items()}
-        arrays = {name: np.hstack([means[name], refits.ends(term, prob)]) for name, term in terms.items()}
+        means = {name: _means(fitted, cases, notes, prob, kind, resamples, seed) for name, cases in laws.items()}
+        arrays = {name: np.hstack([means[name], refits.ends(cases, prob)]) for name, cases in laws.items()}
         notes += refits.notes
-    frames = {}
-    for name, array in arrays.items():
-        index = data.index if isinstance(data, pd.DataFrame) and len(data) == len(array) else pd.RangeIndex(len(array))
-        frames[name] = pd.DataFrame(array, index, ["mean", "lower", "upper", "pred_lower", "pred_upper"]).rename_axis(
-            "case"
-        )
+    frames = {name: pd.DataFrame(array, _index(laws[name], data), _COLUMNS) for name, array in arrays.items()}
     caption = f"{interval_caption(prob, 'eti' if fitted.method.bayesian else kind)} for the mean, and {100 * prob:g}% "
     table = pd.concat(frames, names=["variable"]) if len(frames) > 1 else frames.popitem()[1]
     return with_notes(table, notes, caption + "prediction intervals")

@@ -14,6 +14,7 @@ from pymc.distributions.transforms import _default_transform
 from pymc.distributions.truncated import TruncatedRV
 from pymc.logprob.transforms import CircularTransform, IntervalTransform, LogOddsTransform, LogTransform
 from pytensor.graph.basic import Variable
+from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.op import RandomVariable
@@ -44,6 +45,16 @@ def is_custom(variable: Tensor) -> bool:
     if isinstance(node.op, CustomDistRV | CustomSymbolicDistRV) or not type(node.op).__module__.startswith(_LIBRARIES):
         return True
     return any(is_custom(each) for each in node.inputs if is_random(each) and not each.name)
+
+
+def drawn_law(variable: Tensor) -> Tensor:
+    """The graph that a `pymc.CustomDist` draws from, if it was given one as ``dist=``. Else the variable itself."""
+    node = variable.owner
+    if not isinstance(node.op, CustomSymbolicDistRV):
+        return variable
+    return clone_replace(node.op.inner_outputs, dict(zip(node.op.inner_inputs, node.inputs, strict=True)))[
+        variable.index
+    ]
 
 
 def parents(variable: Tensor) -> list[Variable]:

@@ -5,30 +5,25 @@ afterwards. Here the reported intercept is the parameter, and Bambi's prior stay
 """
 
 import sys
-from copy import copy
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import ancestors
-from pytensor.tensor import TensorVariable as Tensor
-from scipy.sparse import csr_array
 
 from pmbias._errors import DataError, Doubt, UnsupportedModelError
 from pmbias._graphs.kernel import GRAPH_LOCK
-from pmbias._sources.cases import Changes
+from pmbias._likelihood.data import describe, repeated_rows
+from pmbias._sources.bambi_rows import formulas_of, plain_response, response_of, with_terms
 from pmbias._sources.copying import PRIOR_OF, copy_graph, copy_variables
 from pmbias._sources.counts import check_bambi_response
 from pmbias._sources.domains import shape_of
 from pmbias._sources.factors import prior_text
-from pmbias._sources.statement import Statement
 
 _ROWS = "__obs__"  # Bambi's name for the dimension of the observations
-_PREDICTOR = "{}_predictor__"  # names the linear predictor of one of the response's parameters
-NOT_SAVED = object()  # stands for the Bambi model of a fit that was saved and opened again
+_MOST_REPEATED = 100_000  # Past this many rows, a weighted response stays weighted, which takes less memory.
 
 
 def is_bambi(source: Any) -> bool:
@@ -36,8 +31,38 @@ def is_bambi(source: Any) -> bool:
     return isinstance(source, getattr(sys.modules.get("bambi"), "Model", ()))
 
 
+def _check_terms(source: Any) -> None:
+    """Refuse what Bambi would build a faulty model of."""
+    response = response_of(source)
+    data = response.term.data
+    if response.is_censored and data.shape[1] > 2:
+        raise UnsupportedModelError(
+            "Bambi's own model ignores the intervals in censored(lower, upper, status). Write the model in PyMC, with "
+            "the log probability of each interval as a Potential."
+        )
+    if "threshold" in source.family.likelihood.params and data.ndim > 1 and not (used := data.any(axis=0)).all():
+        raise DataError(
+            f"No row of {response.name!r} is in the category {response.levels[used.argmin()]!r}, and Bambi then gives "
+            "too few thresholds a prior. Drop it with .cat.remove_unused_categories()."
+        )
+    for term in (term for each in formulas_of(source) for term in each.common_terms.values()):
+        if (infinite := np.isinf(term.data).reshape(len(data), -1).any(axis=1)).any():
+            raise DataError(f"The predictor {term.name!r} is infinite in {describe(infinite)}. Remove or correct them.")
+
+
+def _by_frequencies(source: Any, weights: Any) -> tuple[Any, Any]:
+    """With the whole numbers of a ``weighted(y, w)`` response moved into the `weights`, which repeat the rows."""
+    response = response_of(source)
+    if not response.is_weighted or source.potentials or weights is not None:
+        return source, weights
+    own = response.term.data[:, 1]
+    if (own % 1).any() or own.sum() > _MOST_REPEATED:
+        return source, weights
+    return with_terms(source, response=plain_response), own
+
+
 def _centrings(built: Any) -> dict[str, tuple[np.ndarray, list[str]]]:
-    """For each intercept that is centred: the predictors' means, and the names of their coefficients."""
+    """For each intercept that is centred: the predictors, and the names of their coefficients."""
     found = {}
     for part in built.backend.distributional_components.values():
         if part.design_matrix_without_intercept is not None:
@@ -45,14 +70,18 @@ def _centrings(built: Any) -> dict[str, tuple[np.ndarray, list[str]]]:
                 term.alias or term.name
                 for term in (part.component.intercept_term, *part.component.common_terms.values())
             )
-            found[intercept] = part.design_matrix_without_intercept.mean(axis=0), slopes
+            found[intercept] = part.design_matrix_without_intercept, slopes
     return found
 
 
-def pymc_model_of(source: Any) -> pm.Model:
-    """Without the Deterministics that have a value for each row, which Bambi does not report either."""
+def pymc_model_of(source: Any, weights: Any = None) -> tuple[pm.Model, Any]:
+    """The model and the weights of its rows. Deterministics with a value for each row go, as they do in Bambi."""
+    _check_terms(source)
+    response = response_of(source)
+    rows = slice(None) if weights is None else repeated_rows(weights, len(response.data), repr(response.name))
+    source, weights = _by_frequencies(source, weights)
     with GRAPH_LOCK:
-        built = copy(source)
+        built = with_terms(source)
         built.build()
         check_bambi_response(built)
         inner, centrings = built.backend.model, _centrings(built)
@@ -64,65 +93,21 @@ def pymc_model_of(source: Any) -> pm.Model:
             new = pm.Flat.dist(shape=shape_of(variable)) if name in centrings else copy_graph(variable, copies)
             dims, transform = inner.named_vars_to_dims.get(name), None if name in centrings else transform
             copies[variable] = result.register_rv(new, name, dims=dims, default_transform=transform)
-        for name, (means, slopes) in centrings.items():
+        for name, (design, slopes) in centrings.items():
             shape, own = shape_of(inner[name]), inner[name]
             coefficients = pt.concatenate([result[each].reshape((-1, *shape)) for each in slopes])
-            copies[own] = result[name] + pt.specify_shape(pt.dot(means, coefficients), shape)
-            prior = pm.Potential(PRIOR_OF.format(name), pm.logp(own, copies[own], warn_rvs=False), model=result)
+            copies[own], weighted = (  # The prior is on the average of the rows as their weights repeat them.
+                result[name] + pt.specify_shape(pt.dot(x.mean(axis=0), coefficients), shape)
+                for x in (design, design[rows])
+            )
+            prior = pm.Potential(PRIOR_OF.format(name), pm.logp(own, weighted, warn_rvs=False), model=result)
             prior.tag.text = f"{prior_text(own)}, at the predictors' means"
-        for name, part in built.backend.distributional_components.items():
-            copies[part.output] = copy_graph(part.output, copies).copy(_PREDICTOR.format(name))
         by_row = [each for each in inner.deterministics if _ROWS in inner.named_vars_to_dims.get(each.name, ())]
         copy_variables(inner, result, copies, skipped=[*inner.free_RVs, *by_row])
     for variable, value in inner.rvs_to_initial_values.items():
         if variable.name not in centrings:
             result.set_initval(result[variable.name], value)
-    return result
-
-
-def _linear_predictor(component: Any, frame: pd.DataFrame, statement: Statement, like: Tensor) -> Tensor:
-    """At new rows, which Bambi codes as it did the model's own."""
-    if component.hsgp_terms:
-        raise UnsupportedModelError("A smooth hsgp() term cannot be predicted here. Use Bambi's own predict.")
-    total = pt.zeros((len(frame), *[1] * (like.ndim - 1)))
-    for design in filter(None, (component.design.common, component.design.group)):
-        try:
-            matrix = csr_array(design.evaluate_new_data(frame).design_matrix)
-        except (KeyError, ValueError) as error:
-            raise DataError(
-                f"Bambi cannot code the new rows. Give every predictor, at known levels. ({error})"
-            ) from error
-        for name, columns in design.slices.items():
-            x = matrix[:, columns].toarray()
-            if name in component.offset_terms:
-                total += x.reshape(-1, *[1] * (like.ndim - 1))
-            else:
-                coefficients = statement.named(component.terms[name].alias or name).reshape((x.shape[1], -1))
-                total += pt.dot(x, coefficients) if like.ndim > 1 else pt.dot(x, coefficients[:, 0])
-    return total
-
-
-def frame_changes(source: Any, statement: Statement, frame: Any) -> Changes:
-    """For a DataFrame of new rows of a Bambi model."""
-    if source is NOT_SAVED:
-        raise UnsupportedModelError(
-            "A saved fit does not keep its Bambi model, which codes new rows. Fit that model again to predict them."
-        )
-    if not isinstance(frame, pd.DataFrame):
-        raise DataError(f"A Bambi model takes its new rows as a DataFrame, not {type(frame).__name__}.")
-
-    def changes(variable: Tensor, _: int) -> tuple[dict[Variable, Any], int]:
-        parts, found = {_PREDICTOR.format(name): part for name, part in source.distributional_components.items()}, {}
-        for each in (each for each in ancestors([variable]) if each.name in parts):
-            found[each] = _linear_predictor(parts[each.name], frame, statement, each)
-        if source.family.name in ("binomial", "beta_binomial", "zero_inflated_binomial"):
-            trials = source.response_component.term.data[:, 1]
-            new = np.ravel(source.response_component.response.evaluate_new_data(frame))
-            constants = (each for each in ancestors([variable]) if isinstance(each, Constant))
-            found |= {each: pt.as_tensor(new) for each in constants if np.array_equal(each.data, trials)}
-        return found, len(frame)
-
-    return changes
+    return result, weights
 
 
 def centring_doubts(model: pm.Model) -> tuple[str, ...]:

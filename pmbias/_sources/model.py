@@ -14,11 +14,12 @@ from pmbias import _limits
 from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._graphs.kernel import GRAPH_LOCK, building, evaluate
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.parameters import Layout, Parameters
+from pmbias._likelihood.predictive import Predictive
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._likelihood.transforms import Transform
-from pmbias._sources.cases import data_changes, new_cases
+from pmbias._sources.bambi_rows import BambiEvaluator
+from pmbias._sources.cases import binding, new_cases
 from pmbias._sources.copying import PRIOR_OF, copy_model
 from pmbias._sources.declared import axes_of, given_values, layout_of, new_transform, ties_of, transform_of
 from pmbias._sources.deterministics import Deterministics
@@ -26,8 +27,10 @@ from pmbias._sources.domains import parents, shape_of, transform_into
 from pmbias._sources.effects.finding import given_effects, random_effects
 from pmbias._sources.effects.standard import given_standard, is_normal
 from pmbias._sources.factors import given_factors, graph_factor, prior_text, typical
-from pmbias._sources.from_bambi import NOT_SAVED, centring_doubts, frame_changes
+from pmbias._sources.from_bambi import centring_doubts
 from pmbias._sources.jeffreys import JEFFREYS, TEXT, is_jeffreys, under_jeffreys
+from pmbias._sources.new_data import Binding, DataEvaluator, Evaluator
+from pmbias._sources.observed import Reader
 from pmbias._sources.potentials import LIKELIHOOD, Potential, classified, given_roles
 from pmbias._sources.prior import JEFFREYS_POTENTIAL, Factor, Prior
 from pmbias._sources.reading import Reading, points_near, read
@@ -38,6 +41,7 @@ from pmbias._sources.statement import Statement
 from pmbias._sources.ties import Ties
 from pmbias._sources.wholes import Wholes
 
+_NOT_SAVED = object()  # stands for the Bambi model of a fit that was saved and opened again
 _NO_WEIGHT = 1e-2  # A search that stalls with a weight of a simplex under this may be running towards 0.
 
 
@@ -104,6 +108,8 @@ class ModelSource(Source):
         other = ModelSource(model, None, priors, potentials=roles, random=random)
         other.fixed, other._given, other._remarks = self.fixed, self._given | other._given, self._remarks
         other.bambi, other.jeffreys = self.bambi, self.jeffreys
+        if self._unweighted is not self._model or gaps(self._model):  # Predictions are of the rows as they were given.
+            other._unweighted = self._unweighted
         initial = {name: value for name, value in self._initial.items() if name in other.layout.axes}
         other._initial = other._still_valid(initial, priors or {})
         return other
@@ -144,7 +150,6 @@ class ModelSource(Source):
         }
         other = self._of(self._model) if starts else self
         other._initial |= starts
-        other._unweighted = self._unweighted
         return other
 
     def _column(self, initial: Mapping[str, Any]) -> np.ndarray:
@@ -288,20 +293,27 @@ class ModelSource(Source):
     def observed_data(self) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:
         return {v.name: (x, axes_of(self._model, v.name, x.shape)) for v, x in self._observed.items()}
 
-    def cases(self, data: Any, theta: np.ndarray) -> Mapping[str, Independent]:
-        model, transform = self._unweighted, self.ties.reduced(self._ranges)
+    def _evaluator(self, data: Any, bind: Binding, reader: Reader) -> Evaluator:
+        if self.bambi is _NOT_SAVED:
+            raise UnsupportedModelError(
+                "A saved fit does not keep its Bambi model, which codes new rows. Fit that model again to predict them."
+            )
+        if self.bambi is None:
+            return DataEvaluator.of(self._unweighted, data, reader)
+        return BambiEvaluator(self.bambi, data, bind)
+
+    def cases(self, data: Any, theta: np.ndarray) -> Mapping[str, Predictive]:
+        statement, transform = self._statement, self.ties.reduced(self._ranges)
+        if statement.effects:
+            raise UnsupportedModelError(
+                "A fit that integrates out the random effects cannot predict, as its intervals would leave out their "
+                "error. Use method='mcmc'."
+            )
+        reader = Reader(statement.free, statement.layout, points_near(transform, transform.box.moved_inside(theta)))
+        bind = binding(statement, self.fixed)
         with building():
-            statement = Statement(
-                model, self.ties, {v: evaluate(model.rvs_to_values[v])[0] for v in model.observed_RVs}
-            )
-            changes = None
-            if data is not None:
-                changes = (
-                    data_changes(model, data) if self.bambi is None else frame_changes(self.bambi, statement, data)
-                )
-            return new_cases(
-                statement, changes, transform.box, points_near(transform, transform.box.moved_inside(theta))
-            )
+            evaluator = None if data is None else self._evaluator(data, bind, reader)
+            return new_cases(self._unweighted, bind, evaluator, reader, transform.box)
 
     def dims(self, name: str) -> dict[str, Any]:
         layout = self.layout if name in self.layout.axes or self.extras is None else self.extras.layout
@@ -330,5 +342,5 @@ class ModelSource(Source):
         source = cls(model, None, priors, potentials=roles, random=random)
         source.fixed, source._initial, source.n = fixed, initial, n or source.n
         source._unweighted = source._model if unweighted is None else unweighted
-        source.bambi = NOT_SAVED if from_bambi else None
+        source.bambi = _NOT_SAVED if from_bambi else None
         return source

@@ -25,7 +25,7 @@ from pmbias._likelihood.data import check_support, describe, numbers
 from pmbias._likelihood.from_family import from_family, working_sample
 from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.law import Law, law_of
-from pmbias._likelihood.observation import FixedLimits, Observation, RandomCensoring, observation_of
+from pmbias._likelihood.observation import FixedLimits, Observation, RandomCensoring, Weighted, observation_of
 from pmbias._likelihood.parameters import Layout, Parameters
 from pmbias._likelihood.quadrature import has_kink
 from pmbias._likelihood.records import Records
@@ -33,14 +33,19 @@ from pmbias._likelihood.sample import Sample
 from pmbias._likelihood.term import Trait
 from pmbias._likelihood.transforms import Box
 from pmbias._sources.censoring import Censoring, censored
-from pmbias._sources.domains import is_custom, is_random, untruncated
-from pmbias._sources.elementwise import Scalars
+from pmbias._sources.domains import drawn_law, is_custom, is_random, untruncated
+from pmbias._sources.elementwise import UNREADABLE, Scalars
 from pmbias._sources.laws import Opening, Unlinked, unlink
 from pmbias._sources.naming import Naming
 from pmbias._sources.predictors import CONSTANT, Predictors, degrees
 from pmbias._sources.support import guard_inputs, guarded_support, jumps
+from pmbias._sources.wholes import Graph
 
 SAMPLE_INSTEAD = "Use method='mcmc', which takes any model."
+_WEIGHTED = (
+    "The rows of {!r} are weighted. Each counts as that many observations, so the standard errors are wrong for survey "
+    "or inverse-probability weights. If the weights are counts of rows, give them as weights=."
+)
 _SURE = 1e-14  # a log probability of 0, after the rounding of a mixture's weights
 
 
@@ -69,9 +74,29 @@ class Reader:
     layout: Layout
     points: np.ndarray
 
+    def evaluate(self, graphs: Sequence[Variable], index: int = 0) -> list[np.ndarray]:
+        """At one of the points."""
+        return Kernel(self.free, graphs)(*self.layout.split(self.points[:, index]).values())
+
+    def logp(self, variable: Tensor, values: np.ndarray) -> np.ndarray:
+        """PyMC's own, with a last axis for the points."""
+        graph = Graph.of([variable], [values], self.free)
+        kernel = Kernel([*graph.inputs, *graph.data], [graph.logp])
+        return np.stack([kernel(*self.layout.split(point).values(), values)[0] for point in self.points.T], axis=-1)
+
+    def is_weighted(self, variable: Tensor, values: np.ndarray) -> bool:
+        """Whether each row's log density is a multiple of that of the law that it is drawn from."""
+        if (law := drawn_law(variable)) is variable:
+            return False
+        try:
+            weights = np.nan_to_num(self.logp(variable, values) / self.logp(law, values), nan=1)
+        except UNREADABLE:
+            return False
+        return np.allclose(weights[..., 0], weights[..., 1]) and not np.allclose(weights, 1)
+
     def column(self, name: str, graph: Variable, shape: tuple[int, ...]) -> np.ndarray:
         """A known quantity, with a row for each observation or one for all."""
-        (value,) = Kernel(self.free, [graph])(*self.layout.split(self.points[:, 0]).values())
+        (value,) = self.evaluate([graph])
         value = np.broadcast_to(np.asarray(value, float), shape).reshape(-1, 1)
         if np.isnan(value).any():
             raise DataError(f"An input of {name!r} is missing in {describe(np.isnan(value))}. Remove or fill them.")
@@ -102,8 +127,7 @@ class Reader:
         graphs = [graph for graph in graphs if not is_random(graph) or graph in self.free]
         remedy = "Make them agree. pm.set_data must change the observed values along with the predictors."
         try:
-            found = Kernel(self.free, graphs)(*self.layout.split(self.points[:, 0]).values())
-            together = np.broadcast_shapes(*map(np.shape, found))
+            together = np.broadcast_shapes(*map(np.shape, self.evaluate(graphs)))
             fits = all(a in (1, b) for a, b in zip_longest(together[::-1], shape[::-1], fillvalue=1))
         except (ValueError, IndexError, AssertionError) as error:
             raise DataError(f"The inputs of {variable.name!r} have shapes that clash. {remedy} ({error})") from error
@@ -170,7 +194,10 @@ class Reader:
         if parts.affine and (missing := np.isnan(np.sum(columns[0], axis=0))).any():
             raise DataError(f"A predictor of {name!r} is missing in {describe(missing)}. Remove or fill them.")
         trials = [known | dict(zip(parts.free, each, strict=True)) for each in columns]
-        law, ends, notes = self._law(base, name, parts, trials, x, bool(limits or kept))
+        weighted = self.is_weighted(base, values)
+        law, ends, notes = self._law(
+            base, name, parts, trials, x, bool(limits or kept), is_custom(base) and not weighted
+        )
         if discrete and limits and np.any(x == limits[1]) and variable.owner.inputs[0].dtype.startswith("float"):
             notes = _contradicted(name, "truncated counts are floats, so it leaves the limit out of a censored count")
         known, trials = known | ends, [trial | ends for trial in trials]
@@ -183,13 +210,15 @@ class Reader:
             raise DataError(f"In {name!r}, {describe(outside, x[:, 0])} lie outside its truncation limits.")
         truncated = _working(law, params, kept, discrete, 0) if kept else None
         observation = _observation(law, params, sample, scheme, truncated)
+        if weighted:
+            observation, notes = Weighted(truncation=truncated), (*notes, Doubt(_WEIGHTED.format(name)))
         design = predictors.design(() if shared else shape)
         traits = Trait.CORNERS | Trait.KINKED if law.kinked else Trait.NONE
         term = Independent(name, law, sample, observation, known, design, shared, notes=notes, traits=traits)
         return replace(term, certain=_certain(term, trials), named=Naming(base, self.free, self.layout))
 
     def _law(
-        self, base: Tensor, name: str, parts: Unlinked, trials: list[Any], x: np.ndarray, uses_tails: bool
+        self, base: Tensor, name: str, parts: Unlinked, trials: list[Any], x: np.ndarray, uses_tails: bool, custom: bool
     ) -> tuple[Law, dict[str, np.ndarray], tuple[str, ...]]:
         """The law, any ends of its support that it needs as known parameters, and notes."""
         free, discrete = tuple(parts.free), not base.dtype.startswith("float")
@@ -199,14 +228,14 @@ class Reader:
             if not all(np.array_equal(a, b) for other in ends_at for a, b in zip(other, ends_at[0], strict=True)):
                 raise self.moving(name, "support", _inputs_of_support(law, parts, trials))
             return law, {}, ()
-        family, ends = self._generic(base, name, parts, trials, x, discrete)
+        family, ends = self._generic(name, parts, trials, x, discrete, custom)
         if not (family.verified and (fault := logcdf_fault(law_of(family, free), trials[0] | ends))):
             return law_of(family, free), ends, ()
         family = replace(parts, graphs={"logp": parts.graphs["logp"]}).generic(_bounds(ends), discrete, True)
         return law_of(family, free), ends, _contradicted(name, fault) if uses_tails else ()
 
     def _generic(
-        self, base: Tensor, name: str, parts: Unlinked, trials: list[Any], x: np.ndarray, discrete: bool
+        self, name: str, parts: Unlinked, trials: list[Any], x: np.ndarray, discrete: bool, custom: bool
     ) -> tuple[Family, dict[str, np.ndarray]]:
         """The family of a variable that is known only by its PyMC log density, and the ends of its support."""
 
@@ -228,7 +257,6 @@ class Reader:
                 found = support(trials[0], [parts.scalars[key] for key in suspects])
         if np.isnan(found).any():
             raise DataError(f"In {name!r}, {describe(np.isnan(found[0] + 0 * x), x[:, 0])} have zero probability.")
-        custom = is_custom(base)
         first: Any = None
         # A density without guards does not say where it lives, so see on which usual support its mass is 1.
         for low, high in (REAL, POSITIVE, UNIT, (1.0, np.inf)) if custom else (REAL,):

@@ -13,6 +13,7 @@ from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.basic import MvNormalRV
 from pytensor.tensor.random.op import RandomVariable
+from pytensor.tensor.subtensor import AdvancedSubtensor
 
 from pmbias._errors import UnsupportedModelError
 from pmbias._graphs.kernel import Kernel, building, evaluate
@@ -39,14 +40,14 @@ def _rebuilt(variable: Tensor, inputs: list[Variable]) -> Tensor:
     return made.make_node(*inputs).outputs[variable.index]
 
 
-def _taken(variable: Tensor, rows: np.ndarray, model: pm.Model) -> Tensor:
+def taken(variable: Tensor, rows: np.ndarray, model: pm.Model) -> Tensor:
     """A variable of independent copies of these `rows`, along its first axis."""
     node, op, shape = variable.owner, variable.owner.op, shape_of(variable)
     batch = shape[: len(shape) - op.ndim_supp]
 
     def take(param: Tensor, core: int = 0) -> Tensor:
         if is_random(param) and param not in model.basic_RVs:
-            return _taken(param, rows, model)
+            return taken(param, rows, model)
         varies = param.ndim - core >= len(batch) and not param.broadcastable[0] and shape_of(param)[0] == batch[0]
         return param[rows] if varies else param
 
@@ -86,7 +87,7 @@ def _selected(model: pm.Model, variable: Tensor, values: np.ndarray, rows: np.nd
     """Those rows of a variable, if PyMC gives them the log densities that they had."""
     with building():
         try:
-            new, point = _taken(variable, rows, model), _some_point(model)
+            new, point = taken(variable, rows, model), _some_point(model)
             ours, theirs = _logp_at_a_point(new, values[rows], point), _logp_at_a_point(variable, values, point)[rows]
         except UNREADABLE:
             return None
@@ -140,6 +141,39 @@ def _around_gaps(model: pm.Model, variable: Tensor) -> NewRows | None:
         return None
     values[mask] = seen[0]
     return _selected(model, whole, values, np.flatnonzero(~mask))
+
+
+def _before_split(model: pm.Model, variable: Tensor, missing: Tensor, joined: Tensor) -> NewRows:
+    """The variable that PyMC split at its gaps into two, and its values with a stand-in in each gap."""
+    node, (seen,) = variable.owner, evaluate(model.rvs_to_values[variable])
+    marks = {each: pt.as_tensor(np.full(shape_of(each), each is missing, each.dtype)) for each in (variable, missing)}
+    mask = evaluate(copy_graph(joined, marks))[0].astype(bool)
+    values = np.full(mask.shape, seen.flat[0])
+    values[~mask] = seen.ravel()
+    if isinstance(node.op, PartialObservedRV):
+        return NewRows(node.inputs[0], values)
+    params = [
+        p.owner.inputs[0] if p.owner and isinstance(p.owner.op, AdvancedSubtensor) else p
+        for p in node.op.dist_params(node)
+    ]
+    batch = mask.shape[: mask.ndim - node.op.ndim_supp]
+    whole, point = node.op.make_node(node.inputs[0], batch, *params).default_output(), _some_point(model)
+    ours, theirs = _logp_at_a_point(whole, values, point), _logp_at_a_point(variable, seen, point)
+    if ours.shape != mask.shape or not np.allclose(ours[~mask], theirs, equal_nan=True):
+        raise UnsupportedModelError(f"The rows of {joined.name!r} cannot be matched around its gaps. Remove those.")
+    return NewRows(whole, values)
+
+
+def whole_variables(model: pm.Model) -> dict[str, NewRows]:
+    """Each observed variable by its name, with a row for each of its gaps too."""
+    found, missing = {}, gaps(model)
+    for variable in model.observed_RVs:
+        if variable in missing:
+            name = variable.name.removesuffix("_observed")
+            found[name] = _before_split(model, variable, missing[variable], model[name])
+        else:
+            found[variable.name] = NewRows(variable, evaluate(model.rvs_to_values[variable])[0])
+    return found
 
 
 def without_gaps(model: pm.Model) -> pm.Model:

@@ -13,7 +13,7 @@ from pmbias._errors import DataError
 from pmbias._graphs.kernel import GRAPH_LOCK
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.from_family import check_values, from_family
-from pmbias._likelihood.independent import Independent
+from pmbias._likelihood.predictive import Predictive
 from pmbias._likelihood.observation import Observation
 from pmbias._likelihood.records import Records
 from pmbias._likelihood.sample import Sample
@@ -113,13 +113,12 @@ class SampleSource(Source):
         values = Sample(self.records.lower, self.records.upper).typical
         return {self._observed_name: (values, {"observation": np.arange(self.n)})}
 
-    def cases(self, data: Any, theta: np.ndarray) -> Mapping[str, Independent]:
+    def cases(self, data: Any, theta: np.ndarray) -> Mapping[str, Predictive]:
         if data is not None:
             raise DataError("A sample has no predictors, so all its new cases are alike. Leave out data.")
         term = self._likelihood.sole
-        return {
-            term.name: replace(term, sample=Sample(term.sample.typical[:1]), observation=Observation(), shared=True)
-        }
+        one = replace(term, sample=Sample(term.sample.typical[:1]), observation=Observation(), shared=True)
+        return {term.name: Predictive(one)}
 
     def state(self) -> dict[str, Any]:
         priors = {name: factor.pair or self._priors[name] for name, factor in self._given.items()}

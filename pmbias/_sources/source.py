@@ -10,7 +10,7 @@ import pymc as pm
 
 from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.independent import Independent
+from pmbias._likelihood.predictive import Predictive
 from pmbias._likelihood.parameters import Layout
 from pmbias._likelihood.transforms import Box
 from pmbias._sources.jeffreys import TEXT, exchange_priors, jeffreys_prior
@@ -146,7 +146,7 @@ class Source(ABC):
         """Each observed variable's values, and the labels along each of their named dimensions."""
 
     @abstractmethod
-    def cases(self, data: Any, theta: np.ndarray) -> Mapping[str, Independent]:
+    def cases(self, data: Any, theta: np.ndarray) -> Mapping[str, Predictive]:
         """The laws of new observations of each variable, at new `data` if there are any. `theta` is an estimate."""
 
     def dims(self, name: str) -> dict[str, Any]:
