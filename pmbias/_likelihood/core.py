@@ -21,6 +21,7 @@ from pmbias._likelihood.mixed.folded import Folded
 from pmbias._likelihood.mixed.term import Mixed
 from pmbias._likelihood.observation import Observation
 from pmbias._likelihood.parameters import Layout, Parameters
+from pmbias._likelihood.redraws import check_redraws
 from pmbias._likelihood.sample import Sample
 from pmbias._likelihood.term import Order, Term, Trait
 from pmbias._likelihood.transforms import Box, Transform
@@ -260,6 +261,9 @@ class Likelihood:
             term.draw(theta, count, rng) if parametric else term.resample(self.columns, count, rng)
             for term in self.terms
         )
+        for term in terms if parametric and theta.shape[1] == 1 and self.family is None else ():
+            if isinstance(term, Independent):  # A built-in family's draws have tests of their own.
+                check_redraws(term, self.box, theta)
         if self.guesses is not None:  # No search can start on a boundary.
             theta = np.where(self.on_boundary(theta), self.guesses, theta)
         guesses = theta if theta.shape[1] == 1 else np.tile(theta, count)

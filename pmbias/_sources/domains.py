@@ -4,9 +4,12 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.distributions import transforms
+from pymc.distributions.censored import CensoredRV
+from pymc.distributions.continuous import TruncatedNormalRV
 from pymc.distributions.custom import CustomDistRV, CustomSymbolicDistRV
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.mixture import MixtureRV
@@ -74,6 +77,20 @@ def arguments(variable: Tensor, named: Collection[Tensor]) -> Iterator[Tensor]:
 def untruncated(variable: Tensor) -> Tensor:
     """The distribution inside a `pymc.Truncated`, whose last two inputs are its limits."""
     return variable.owner.op.base_rv_op.make_node(*variable.owner.inputs[:-2]).default_output()
+
+
+def unwrap(variable: Tensor) -> tuple[Tensor, list[Variable], list[Variable]]:
+    """The distribution inside, then the censoring limits and the truncation limits, if there are any."""
+    censoring: list[Variable] = []
+    truncation: list[Variable] = []
+    if isinstance(variable.owner.op, CensoredRV):
+        variable, *censoring = variable.owner.inputs
+    node = variable.owner
+    if isinstance(node.op, TruncatedRV):
+        variable, truncation = untruncated(variable), node.inputs[-2:]
+    elif isinstance(node.op, TruncatedNormalRV):
+        variable, truncation = pm.Normal.dist(*node.inputs[2:4], size=node.inputs[1]), node.inputs[4:]
+    return variable, censoring, list(truncation)
 
 
 def _parts(transform: Any) -> list[Any]:

@@ -189,10 +189,13 @@ class ModelSource(Source):
 
     @cached_property
     def _potentials(self) -> list[Potential]:
-        statement, alone = self._statement, not self._observed
+        statement, transform = self._statement, self.ties.reduced(self._ranges)
+        if not self._model.potentials:
+            return []
         with building():
+            centre = self._centre(self._column(self._initial), transform)
             graphs = statement.restated(list(self._model.potentials))
-            return [classified(g, statement.free, statement.layout, self._roles.get(g.name), alone) for g in graphs]
+            return [classified(g, statement, self._roles.get(g.name), transform, centre) for g in graphs]
 
     @cached_property
     def _reading(self) -> Reading | UnsupportedModelError:

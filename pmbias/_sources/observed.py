@@ -7,10 +7,6 @@ from itertools import zip_longest
 from typing import Any
 
 import numpy as np
-import pymc as pm
-from pymc.distributions.censored import CensoredRV
-from pymc.distributions.continuous import TruncatedNormalRV
-from pymc.distributions.truncated import TruncatedRV
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable as Tensor
 
@@ -33,7 +29,7 @@ from pmbias._likelihood.sample import Sample
 from pmbias._likelihood.term import Trait
 from pmbias._likelihood.transforms import Box
 from pmbias._sources.censoring import Censoring, censored
-from pmbias._sources.domains import drawn_law, is_custom, is_random, untruncated
+from pmbias._sources.domains import drawn_law, is_custom, is_random, unwrap
 from pmbias._sources.elementwise import UNREADABLE, Scalars
 from pmbias._sources.laws import Opening, Unlinked, unlink
 from pmbias._sources.naming import Naming
@@ -47,20 +43,6 @@ _WEIGHTED = (
     "or inverse-probability weights. If the weights are counts of rows, give them as weights=."
 )
 _SURE = 1e-14  # a log probability of 0, after the rounding of a mixture's weights
-
-
-def unwrap(variable: Tensor) -> tuple[Tensor, list[Variable], list[Variable]]:
-    """The distribution inside, then the censoring limits and the truncation limits, if there are any."""
-    censoring: list[Variable] = []
-    truncation: list[Variable] = []
-    if isinstance(variable.owner.op, CensoredRV):
-        variable, *censoring = variable.owner.inputs
-    node = variable.owner
-    if isinstance(node.op, TruncatedRV):
-        variable, truncation = untruncated(variable), node.inputs[-2:]
-    elif isinstance(node.op, TruncatedNormalRV):
-        variable, truncation = pm.Normal.dist(*node.inputs[2:4], size=node.inputs[1]), node.inputs[4:]
-    return variable, censoring, list(truncation)
 
 
 @dataclass(frozen=True)

@@ -13,14 +13,13 @@ from pytensor.tensor import TensorVariable as Tensor
 from pmbias._errors import DataError, Doubt, unknown
 from pmbias._graphs.kernel import Kernel, evaluate, operation
 from pmbias._graphs.simplify import dependents
-from pmbias._likelihood.parameters import Layout
+from pmbias._likelihood.transforms import Transform
 from pmbias._sources.copying import PRIOR_OF, copy_graph
-from pmbias._sources.statement import value_ancestors
+from pmbias._sources.statement import Statement, value_ancestors
+from pmbias._sources.tails import Tail, tail_of
 
 LIKELIHOOD, PRIOR, CONSTRAINT = "likelihood", "prior", "constraint"
 
-# A tail probability marks a censored observation, even where its limit is a single number.
-_TAILS = {"Erf", "Erfc", "Erfcx", "Log1mexp", "GammaInc", "GammaIncC", "BetaInc"}
 _SHAPING = ("Subtensor", "Reshape", "Alloc", "SpecifyShape")  # Their integer inputs are indices or lengths.
 _FORBIDDING = -1e8  # Users write such a number for minus infinity.
 _COMPARISONS = {"GT": 1, "GE": 1, "LT": -1, "LE": -1}
@@ -91,21 +90,29 @@ def _constraint(graph: Tensor, free: Sequence[Tensor]) -> Tensor | None:
     return None
 
 
-def _by_content(graph: Tensor, free: Sequence[Tensor], layout: Layout, data: list[np.ndarray]) -> tuple[str, str, bool]:
+def _by_content(
+    graph: Tensor, statement: Statement, data: list[np.ndarray], transform: Transform, centre: np.ndarray
+) -> tuple[str, str, bool]:
     """The role, the reason, and whether that is only a guess."""
-    used = value_ancestors([graph], free)
-    size = sum(np.prod(layout.shape(each.name), dtype=int) for each in free if each in used)
-    if any(max(array.shape) > size for array in data):
+    if any(max(array.shape) > statement.rows_in([graph]).sum() for array in data):
         return LIKELIHOOD, "it holds data", False
-    if any(operation(each) in _TAILS for each in used & dependents([graph], free)):
+    if not statement.observed:
+        return LIKELIHOOD, "the model has no observed variable", False
+    if (tail := tail_of(graph, statement, transform, centre)) is Tail.OBSERVED:
         return LIKELIHOOD, "it holds a tail probability", False
     if data:
         return LIKELIHOOD, "it holds a few numbers that may be data", True
-    return PRIOR, "it holds no data", False
+    if tail is Tail.POSSIBLE:
+        return LIKELIHOOD, "it may be a tail probability, as for censored values", True
+    # One observation, or a tail that was not recognised, would join the parameters of a law.
+    return PRIOR, "it holds no data", len(value_ancestors([graph], statement.free) & set(statement.free)) > 1
 
 
-def classified(graph: Tensor, free: Sequence[Tensor], layout: Layout, role: str | None, alone: bool) -> Potential:
-    """`role` is the user's choice, if any. A potential is `alone` in a model that has no observed variable."""
+def classified(
+    graph: Tensor, statement: Statement, role: str | None, transform: Transform, centre: np.ndarray
+) -> Potential:
+    """`role` is the user's choice, if any, and `centre` a valid ``theta``."""
+    free, layout = statement.free, statement.layout
     name, data = graph.name, _arrays(graph, free)
     if name in map(PRIOR_OF.format, layout.axes):
         return Potential(name, graph, PRIOR, (), data)
@@ -116,11 +123,9 @@ def classified(graph: Tensor, free: Sequence[Tensor], layout: Layout, role: str 
     if margin is not None:
         note = f"The Potential {name!r} is counted as a constraint, which every method keeps to."
         return Potential(name, graph, CONSTRAINT, (note,), data, margin)
-    found, reason, guess = _by_content(graph, free, layout, data)
-    if alone and found == PRIOR:
-        found, reason, guess = LIKELIHOOD, "the model has no observed variable", False
-    effect = "so only the Bayesian methods use it" if (role or found) == PRIOR else "so every method uses it"
-    note = f"The Potential {name!r} is counted as {role or found}, {effect}"
+    found, reason, guess = (role, "", False) if role else _by_content(graph, statement, data, transform, centre)
+    effect = "so only the Bayesian methods use it" if found == PRIOR else "so every method uses it"
+    note = f"The Potential {name!r} is counted as {found}, {effect}"
     if role is not None:
         return Potential(name, graph, role, (f"{note}.",), data)
     other = PRIOR if found == LIKELIHOOD else LIKELIHOOD

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from pytensor.graph.basic import Variable
+from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorVariable as Tensor
 
@@ -38,13 +38,17 @@ _PRODUCTS = {"Mul", "Dot", "StructuredDot", "Einsum"}
 _STEP = 2.0**300
 
 
+def _name(node: Apply) -> str:
+    return operation(node.outputs[0]) or type(getattr(node.op, "core_op", node.op)).__name__
+
+
 def degrees(
     outputs: Sequence[Variable], free: Sequence[Variable], held: Sequence[Variable] = ()
 ) -> dict[Variable, int]:
     """Each variable's degree in the `free` ones: `CONSTANT`, `AFFINE`, or more for anything else."""
     found = dict.fromkeys(held, CONSTANT) | dict.fromkeys(free, AFFINE)
     for node in toposort(list(outputs), blockers=list(found)):
-        name = operation(node.outputs[0]) or type(getattr(node.op, "core_op", node.op)).__name__
+        name = _name(node)
         given = [found.setdefault(each, CONSTANT) for each in node.inputs]
         if not any(given) or name in ("Shape", "Shape_i"):
             degree = CONSTANT
@@ -59,6 +63,15 @@ def degrees(
             degree = max(given) if linear else 2
         found.update(dict.fromkeys(node.outputs, degree))
     return {**dict.fromkeys(outputs, CONSTANT), **found}
+
+
+def known_factors(outputs: Sequence[Variable], free: Sequence[Variable]) -> list[Variable]:
+    """The known arrays that multiply a function of the `free` variables."""
+    degree, found = degrees(outputs, free), []
+    for node in toposort(list(outputs), blockers=free):
+        if _name(node) in _PRODUCTS and degree[node.outputs[0]]:
+            found += [each for each in node.inputs if not degree[each]]
+    return found
 
 
 def opened(

@@ -14,10 +14,11 @@ from pmbias._likelihood.threshold import Thresholded
 from pmbias._likelihood.transforms import Transform
 from pmbias._solver.pooling import pooled_guess
 from pmbias._sources.checking import pattern
+from pmbias._sources.domains import unwrap
 from pmbias._sources.effects.reading import WithEffects
-from pmbias._sources.observed import Reader, unwrap
+from pmbias._sources.observed import Reader
 from pmbias._sources.potentials import CONSTRAINT, LIKELIHOOD, Potential
-from pmbias._sources.regularity import check_used
+from pmbias._sources.regularity import check_finite, check_used
 from pmbias._sources.statement import Statement
 from pmbias._sources.terms import Observed
 from pmbias._sources.wholes import Wholes
@@ -64,6 +65,7 @@ def _observed(statement: Statement, group: list[Tensor], reader: Reader) -> Obse
     variables, values = statement.restated(group, drawn=group), [statement.observed[each] for each in group]
     for variable, x in zip(variables, values, strict=True) if len(group) == 1 else ():
         reader.check_shapes(variable, x.shape)
+        check_finite(variable, reader)
     repeats, name = None, group[0].name
     if any(statement.uses_own_values(each, unwrap(each)[0]) for each in group):
         repeats = Repeats(f"the law of {name!r} is written in its own values. Write it with pm.AR, or use 'mle'.")

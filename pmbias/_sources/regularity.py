@@ -6,10 +6,12 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias import _limits
-from pmbias._errors import UnsupportedModelError
-from pmbias._sources.domains import has_known_shape, is_random, parents, shape_of
+from pmbias._errors import DataError, UnsupportedModelError
+from pmbias._likelihood.data import describe
+from pmbias._sources.domains import arguments, has_known_shape, is_random, parents, shape_of
 from pmbias._sources.effects.standard import is_normal
-from pmbias._sources.observed import SAMPLE_INSTEAD
+from pmbias._sources.observed import SAMPLE_INSTEAD, Reader
+from pmbias._sources.predictors import known_factors
 from pmbias._sources.rows import gaps
 from pmbias._sources.statement import value_ancestors
 from pmbias._sources.variables import SAMPLE_CLASS
@@ -59,6 +61,19 @@ def check_regular(model: pm.Model, size: int) -> None:
         raise UnsupportedModelError(
             f"The model has {size:,} parameters, past the limit of {_limits.PARAMETERS:,}. {SAMPLE_INSTEAD}"
         )
+
+
+def check_finite(variable: Tensor, reader: Reader) -> None:
+    """Refuse an infinite predictor. An infinite limit or offset has a meaning, and multiplies no parameter."""
+    laws = list(arguments(variable, reader.free))
+    factors = [each for each in known_factors(laws, reader.free) if isinstance(each, Tensor)]
+    for graph, values in zip(factors, reader.evaluate(factors), strict=True):
+        if (infinite := np.isinf(values)).any():
+            named = "".join(f" ({each.name!r})" for each in ancestors([graph]) if each.name and not each.owner)
+            rows = np.atleast_1d(infinite).reshape(len(np.atleast_1d(infinite)), -1).any(axis=1)
+            raise DataError(
+                f"A predictor of {variable.name!r}{named} is infinite in {describe(rows)}. Remove or correct them."
+            )
 
 
 def check_used(free: list[Tensor], graphs: list[Tensor]) -> None:

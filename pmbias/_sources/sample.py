@@ -13,8 +13,8 @@ from pmbias._errors import DataError
 from pmbias._graphs.kernel import GRAPH_LOCK
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.from_family import check_values, from_family
-from pmbias._likelihood.predictive import Predictive
 from pmbias._likelihood.observation import Observation
+from pmbias._likelihood.predictive import Predictive
 from pmbias._likelihood.records import Records
 from pmbias._likelihood.sample import Sample
 from pmbias._likelihood.transforms import Transform

@@ -10,8 +10,8 @@ import pymc as pm
 
 from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.predictive import Predictive
 from pmbias._likelihood.parameters import Layout
+from pmbias._likelihood.predictive import Predictive
 from pmbias._likelihood.transforms import Box
 from pmbias._sources.jeffreys import TEXT, exchange_priors, jeffreys_prior
 from pmbias._sources.prior import Factor, Prior

@@ -16,9 +16,10 @@ from pmbias._likelihood.sample import Sample
 from pmbias._likelihood.term import Term
 from pmbias._likelihood.transforms import Box
 from pmbias._sources.checking import Definition
+from pmbias._sources.domains import unwrap
 from pmbias._sources.elementwise import UNREADABLE
 from pmbias._sources.laws import with_links
-from pmbias._sources.observed import SAMPLE_INSTEAD, Reader, unwrap
+from pmbias._sources.observed import SAMPLE_INSTEAD, Reader
 from pmbias._sources.predictors import degrees
 from pmbias._sources.wholes import Graph, Wholes, traits_of
 

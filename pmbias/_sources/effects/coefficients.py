@@ -5,8 +5,7 @@ from pymc.distributions.distribution import support_point
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._likelihood.transforms import Box
-from pmbias._sources.domains import arguments
-from pmbias._sources.observed import unwrap
+from pmbias._sources.domains import arguments, unwrap
 from pmbias._sources.statement import Statement, value_ancestors
 
 
