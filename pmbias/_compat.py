@@ -46,4 +46,4 @@ def default_sampler() -> str:
 
 
 def bambi_response_term(model: Any) -> Any:
-    return model.response_term if hasattr(model, "response_term") else model.response_component.term
+    return getattr(model, bambi_parts(model)[1]).term

@@ -12,7 +12,7 @@ import pandas as pd
 import pymc as pm
 from pytensor.tensor import TensorVariable as Tensor
 
-from pmbias._compat import bambi_parts
+from pmbias._compat import bambi_parts, bambi_response_term
 from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._sources.new_data import Binding, Evaluator, uncensored
 from pmbias._sources.rows import taken
@@ -23,10 +23,6 @@ def _changed(original: Any, **attributes: Any) -> Any:
     for name, value in attributes.items():
         setattr(new, name, value)
     return new
-
-
-def response_of(model: Any) -> Any:
-    return getattr(model, bambi_parts(model)[1]).term
 
 
 def formulas_of(model: Any) -> list[Any]:
@@ -44,7 +40,7 @@ def with_terms(model: Any, predictor: Callable[[Any], Any] = copy, response: Cal
     parameters, outcome = bambi_parts(model)
     parts = {
         parameters: {name: component(each) for name, each in getattr(model, parameters).items()},
-        outcome: _changed(getattr(model, outcome), term=response(response_of(model))),
+        outcome: _changed(getattr(model, outcome), term=response(bambi_response_term(model))),
     }
     return _changed(model, **parts)
 

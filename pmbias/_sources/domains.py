@@ -1,6 +1,6 @@
 """Which values a PyMC variable can take, and the transforms that keep a sampler among them."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,7 @@ from pymc.distributions.transforms import _default_transform
 from pymc.distributions.truncated import TruncatedRV
 from pymc.logprob.transforms import CircularTransform, IntervalTransform, LogOddsTransform, LogTransform
 from pytensor.graph.basic import Variable
-from pytensor.graph.replace import clone_replace
-from pytensor.graph.traversal import ancestors
+from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.op import RandomVariable
 
@@ -50,14 +49,18 @@ def is_custom(variable: Tensor) -> bool:
     return any(is_custom(each) for each in node.inputs if is_random(each) and not each.name)
 
 
+def inner_graph(op: SymbolicRandomVariable, inputs: Sequence[Variable]) -> list[Any]:
+    """The outputs of the graph inside an operation, made again on these `inputs`."""
+    copies = dict(zip(op.inner_inputs, inputs, strict=True))
+    for node in toposort(op.inner_outputs):
+        copies |= zip(node.outputs, node.op.make_node(*(copies.get(v, v) for v in node.inputs)).outputs, strict=True)
+    return [copies[each] for each in op.inner_outputs]
+
+
 def drawn_law(variable: Tensor) -> Tensor:
     """The graph that a `pymc.CustomDist` draws from, if it was given one as ``dist=``. Else the variable itself."""
     node = variable.owner
-    if not isinstance(node.op, CustomSymbolicDistRV):
-        return variable
-    return clone_replace(node.op.inner_outputs, dict(zip(node.op.inner_inputs, node.inputs, strict=True)))[
-        variable.index
-    ]
+    return inner_graph(node.op, node.inputs)[variable.index] if isinstance(node.op, CustomSymbolicDistRV) else variable
 
 
 def parents(variable: Tensor) -> list[Variable]:

@@ -13,10 +13,11 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import ancestors
 
+from pmbias._compat import bambi_response_term
 from pmbias._errors import DataError, Doubt, UnsupportedModelError
 from pmbias._graphs.kernel import GRAPH_LOCK
 from pmbias._likelihood.data import describe, repeated_rows
-from pmbias._sources.bambi_rows import formulas_of, plain_response, response_of, with_terms
+from pmbias._sources.bambi_rows import formulas_of, plain_response, with_terms
 from pmbias._sources.copying import PRIOR_OF, copy_graph, copy_variables
 from pmbias._sources.counts import check_bambi_response
 from pmbias._sources.domains import shape_of
@@ -33,7 +34,7 @@ def is_bambi(source: Any) -> bool:
 
 def _check_terms(source: Any) -> None:
     """Refuse what Bambi would build a faulty model of."""
-    response = response_of(source)
+    response = bambi_response_term(source)
     data = response.term.data
     if response.is_censored and data.shape[1] > 2:
         raise UnsupportedModelError(
@@ -52,7 +53,7 @@ def _check_terms(source: Any) -> None:
 
 def _by_frequencies(source: Any, weights: Any) -> tuple[Any, Any]:
     """With the whole numbers of a ``weighted(y, w)`` response moved into the `weights`, which repeat the rows."""
-    response = response_of(source)
+    response = bambi_response_term(source)
     if not response.is_weighted or source.potentials or weights is not None:
         return source, weights
     own = response.term.data[:, 1]
@@ -77,7 +78,7 @@ def _centrings(built: Any) -> dict[str, tuple[np.ndarray, list[str]]]:
 def pymc_model_of(source: Any, weights: Any = None) -> tuple[pm.Model, Any]:
     """The model and the weights of its rows. Deterministics with a value for each row go, as they do in Bambi."""
     _check_terms(source)
-    response = response_of(source)
+    response = bambi_response_term(source)
     rows = slice(None) if weights is None else repeated_rows(weights, len(response.data), repr(response.name))
     source, weights = _by_frequencies(source, weights)
     with GRAPH_LOCK:

@@ -9,7 +9,6 @@ from pymc.distributions.custom import CustomSymbolicDistRV
 from pymc.distributions.distribution import PartialObservedRV
 from pymc.distributions.truncated import TruncatedRV
 from pytensor.graph.basic import Variable
-from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.basic import MvNormalRV
 from pytensor.tensor.random.op import RandomVariable
@@ -19,7 +18,7 @@ from pmbias._errors import UnsupportedModelError
 from pmbias._graphs.kernel import Kernel, building, evaluate
 from pmbias._likelihood.data import repeated_rows
 from pmbias._sources.copying import PRIOR_OF, NewRows, copy_graph, copy_model
-from pmbias._sources.domains import is_random, parents, shape_of, untruncated
+from pmbias._sources.domains import inner_graph, is_random, parents, shape_of, untruncated
 from pmbias._sources.elementwise import UNREADABLE
 from pmbias._sources.statement import value_ancestors
 
@@ -32,11 +31,7 @@ def _rebuilt(variable: Tensor, inputs: list[Variable]) -> Tensor:
     if isinstance(op, RandomVariable):
         return op.make_node(*inputs).outputs[variable.index]
     dummies = [each.type() for each in inputs]
-    copies = dict(zip(op.inner_inputs, dummies, strict=True))
-    for node in toposort(op.inner_outputs):
-        copies |= zip(node.outputs, node.op.make_node(*(copies.get(v, v) for v in node.inputs)).outputs, strict=True)
-    outputs = [copies[each] for each in op.inner_outputs]
-    made = type(op)(inputs=dummies, outputs=outputs, extended_signature=op.extended_signature)
+    made = type(op)(inputs=dummies, outputs=inner_graph(op, dummies), extended_signature=op.extended_signature)
     return made.make_node(*inputs).outputs[variable.index]
 
 
