@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from pmbias import datasets
     from pmbias._api import (
         Comparison,
+        Convergence,
         Fit,
         Frozen,
         LikelihoodRatio,
@@ -49,6 +50,7 @@ __all__ = [
     "MPF",
     "AccuracyWarning",
     "Comparison",
+    "Convergence",
     "DataError",
     "ExponentiatedCauchyRayleigh",
     "Fit",

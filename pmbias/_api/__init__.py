@@ -9,6 +9,7 @@ from pmbias._api.simulation import simulate
 from pmbias._api.testing import lr_test
 from pmbias._inference.frozen import Frozen
 from pmbias._results.comparison import Comparison
+from pmbias._results.convergence import Convergence
 from pmbias._results.fit import Fit
 from pmbias._results.ratio import LikelihoodRatio
 from pmbias._results.sensitivity import Sensitivity
@@ -16,6 +17,7 @@ from pmbias._results.study import Study
 
 __all__ = [
     "Comparison",
+    "Convergence",
     "Fit",
     "Frozen",
     "LikelihoodRatio",

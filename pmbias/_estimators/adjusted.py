@@ -13,7 +13,7 @@ from pmbias._likelihood.linalg import diagonal, times
 from pmbias._likelihood.term import Trait
 from pmbias._likelihood.transforms import Box
 from pmbias._solver.newton import solve
-from pmbias._solver.solution import Local, Status, System, restricted
+from pmbias._solver.solution import History, Local, Status, System, restricted
 from pmbias._solver.starts import first_guess
 from pmbias._solver.steps import dot
 
@@ -91,15 +91,18 @@ def _simulated_root(
     likelihood: Likelihood, equations: Callable[[Likelihood], System], adjust: Adjustment, anchor: np.ndarray
 ) -> Estimate:
     """For one sample whose expectations are simulated. Draws serve only near the `anchor` where they were made."""
+    steps = 0
     for _ in range(_MOST_ANCHORS):
         anchored = likelihood.anchored(anchor)
-        found = solve(equations(anchored), likelihood.transform, anchor, exact=False, iterations=_BRIEF)
+        history = History(equations(anchored), steps)
+        found = solve(history, likelihood.transform, anchor, exact=False, iterations=_BRIEF)
         expected, step = anchored.expected(found.theta), found.theta - anchor
         if found.ok[0] and dot(step, times(expected.information, step))[0] < _NEAR_ANCHOR * likelihood.size:
-            return Estimate(found.theta, found.status, _simulation_notes(likelihood, expected, adjust))
+            notes = _simulation_notes(likelihood, expected, adjust)
+            return Estimate(found.theta, found.status, notes, history=history.begin(found).history)
         if found.status[0] == Status.UNDEFINED:
             break
-        anchor = found.theta
+        anchor, steps = found.theta, history.steps
     return Estimate(found.theta, np.where(found.ok, Status.UNCONVERGED, found.status))
 
 
@@ -111,12 +114,14 @@ def _root(problem: Problem, equations: Callable[[Likelihood], System], adjust: A
         expected = likelihood.expected(start)
         nearer = start + times(expected.covariance, adjust(expected))
         return _simulated_root(likelihood, equations, adjust, nearer if transform.contains(nearer).all() else start)
-    solution = solve(equations(likelihood), transform, start, exact=False)
+    history = History(equations(likelihood))
+    solution = history.begin(solve(history, transform, start, exact=False))
     if len(again := np.flatnonzero(~solution.ok & mle.ok)):
-        system = restricted(equations(likelihood), again)
-        second = solve(system, transform, first_guess(likelihood.take(again)), exact=False)
+        second = history.add(
+            solve(restricted(history, again), transform, first_guess(likelihood.take(again)), exact=False)
+        )
         solution.update(again, second, second.ok)
-    return Estimate(solution.theta, solution.status)
+    return Estimate(solution.theta, solution.status, history=history)
 
 
 def firth(problem: Problem) -> Estimate:

@@ -54,7 +54,7 @@ def _optimum(problem: Problem, system: System, exact: bool) -> Estimate:
         f"{likelihood.layout.labels[row]} stops at the smallest value, which it cannot exceed."
         for row in np.flatnonzero((likelihood.box.contains(theta) & ~feasible.box.contains(theta))[:, 0])
     )
-    return Estimate(theta, search.best.status, notes)
+    return Estimate(theta, search.best.status, notes, history=search.best.history)
 
 
 def _least_squares(problem: Problem, weights: np.ndarray | float) -> Estimate:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pmbias._errors import NoEstimateError, UnsupportedModelError
 from pmbias._estimators.adjusted import firth, median
+from pmbias._estimators.causes import edge_in_words, empty_categories, listed, separating_direction
 from pmbias._estimators.problem import Estimate, Problem
 from pmbias._likelihood.checks import aliased, check_densities
 from pmbias._likelihood.core import Likelihood
@@ -25,7 +26,9 @@ _CERTAIN = -1e-6  # the log probability of an outcome that the fit has made cert
 
 
 def _unit(likelihood: Likelihood, start: np.ndarray) -> np.ndarray:
-    return np.where(likelihood.box.bounded, 1, likelihood.resolution(start))
+    """A poor start can make some rows certain, and so hide the parameters that only they depend on."""
+    guess = start if likelihood.guesses is None else likelihood.guesses
+    return np.where(likelihood.box.bounded, 1, np.fmin(likelihood.resolution(start), likelihood.resolution(guess)))
 
 
 def _travel(likelihood: Likelihood, start: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -77,7 +80,12 @@ def _levelled_off(problem: Problem, start: np.ndarray, end: np.ndarray) -> str:
             f"No finite MLE exists: the likelihood keeps rising as {where}{limit}. Fit {other}, hold a parameter "
             f"with fixed=, or {_finite_alternative(problem)}."
         )
-    if family is None and _separated(likelihood, end):
+    if empty := empty_categories(likelihood, end):
+        return f"No finite MLE exists, because {empty}. Leave out that category and its cutpoint, or {_BAYES}."
+    if (direction := separating_direction(likelihood, start, end)) is not None:
+        labels = likelihood.layout.labels
+        where = listed([f"{labels[row]} goes to {direction[row] * np.inf:g}" for row in np.flatnonzero(direction)])
+    if direction is not None or (family is None and _separated(likelihood, end)):
         return (
             f"No finite MLE exists: the data are separated, and the likelihood keeps rising as {where}. Drop the "
             f"predictors that separate them, or {_finite_alternative(problem)}."
@@ -126,9 +134,12 @@ def _check_support_is_fixed(likelihood: Likelihood) -> None:
 def _no_mle(problem: Problem, method: str, status: Status, start: np.ndarray, end: np.ndarray) -> str | None:
     likelihood, labels = problem.likelihood, problem.likelihood.layout.labels
     if status == Status.BOUNDARY:
-        row = int(np.argmax(likelihood.on_boundary(end)))
+        rows = np.flatnonzero(likelihood.box.on_ends(end))
+        place = (
+            f", with {labels[rows[0]]} at {end[rows[0], 0]:g}" if len(rows) else f" ({edge_in_words(likelihood, end)})"
+        )
         return (
-            f"The MLE lies on a boundary, with {labels[row]} at {end[row, 0]:g}, where method {method!r} does not "
+            f"The MLE lies on a boundary{place}, where method {method!r} does not "
             f"hold. Use method='mle', which gives profile intervals there, or {_BAYES}."
         )
     if status == Status.COLLAPSED:
@@ -209,6 +220,7 @@ def failure(problem: Problem, method: str, estimate: Estimate) -> NoEstimateErro
     if METHODS[method].likelihood_based and not (mle := problem.mle).ok[0]:
         # Without an MLE, a method that does not need one fails for its own reason, unless the search itself stalled.
         blames_mle = METHODS[method].needs_mle or mle.status[0] == Status.UNCONVERGED
+        blames_mle |= mle.status[0] == Status.BOUNDARY and likelihood.on_edge(mle.theta).any()
         if blames_mle:
             theta, status = mle.theta, Status(mle.status[0])
             if text := _no_mle(problem, method, status, start, theta):

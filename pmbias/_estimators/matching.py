@@ -12,7 +12,7 @@ from pmbias._likelihood.law import Law, Params, columns_of
 from pmbias._likelihood.moments import l_moment, moment
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._solver.newton import solve
-from pmbias._solver.solution import Local, Solution, Status
+from pmbias._solver.solution import History, Local, Solution, Status, restricted
 from pmbias._solver.starts import first_guess
 
 # From the law, its parameters, the order, and the sample's mean and spread: a standardised moment.
@@ -40,30 +40,33 @@ def _match(problem: Problem, observed: Callable[..., np.ndarray], population: Po
         moments = [population(law, params, order, mean[columns], spread[columns]) for order in range(1, size + 1)]
         return np.vstack(moments) - targets[:, columns]
 
-    def search(start: np.ndarray, samples: np.ndarray) -> Solution:
-        def system(theta: np.ndarray, columns: np.ndarray | None) -> Local:
-            chosen = samples if columns is None else samples[columns]
-            u, steps = box.unconstrain(theta), _STEP * columns_of(unit, chosen)
-            moved = [box.constrain(u + steps * axis[:, None]) for axis in np.eye(size)]
-            residual, *others = np.hsplit(residuals(np.hstack([theta, *moved]), np.tile(chosen, size + 1)), size + 1)
-            jacobian = np.array([(others[i] - residual) / (moved[i] - theta)[i] for i in range(size)])
-            gradient = np.einsum("iks,ks->is", jacobian, residual)
-            curvature = np.einsum("iks,jks->ijs", jacobian, jacobian)
-            return Local(-len(x) * (residual**2).sum(axis=0) / 2, -len(x) * gradient, len(x) * curvature)
+    def system(theta: np.ndarray, columns: np.ndarray | None) -> Local:
+        chosen = np.arange(theta.shape[1]) if columns is None else columns
+        u, steps = box.unconstrain(theta), _STEP * columns_of(unit, chosen)
+        moved = [box.constrain(u + steps * axis[:, None]) for axis in np.eye(size)]
+        residual, *others = np.hsplit(residuals(np.hstack([theta, *moved]), np.tile(chosen, size + 1)), size + 1)
+        jacobian = np.array([(others[i] - residual) / (moved[i] - theta)[i] for i in range(size)])
+        gradient = np.einsum("iks,ks->is", jacobian, residual)
+        curvature = np.einsum("iks,jks->ijs", jacobian, jacobian)
+        return Local(-len(x) * (residual**2).sum(axis=0) / 2, -len(x) * gradient, len(x) * curvature)
 
-        found = solve(system, box, start, exact=False, iterations=40)  # Each one is several integrals.
+    history = History(system)
+
+    def search(start: np.ndarray, samples: np.ndarray) -> Solution:
+        # Each iteration is several integrals.
+        found = solve(restricted(history, samples), box, start, exact=False, iterations=40)
         # The least squares can have a minimum where the equations have no root.
         found.status[found.ok & (found.value < -1e-12 * len(x))] = Status.UNCONVERGED
         found.status[found.status == Status.UNDEFINED] = Status.NO_MOMENT
         return found
 
-    solution = search(start, np.arange(start.shape[1]))
+    solution = history.begin(search(start, np.arange(start.shape[1])))
     # A moment may be infinite at the start and finite nearby.
     again = np.flatnonzero((solution.status == Status.NO_MOMENT) | (problem.single & ~solution.ok))
     if len(again):
         detours = [step * axis[:, None] * unit for step in _DETOURS for axis in np.eye(size)]
         starts = np.hstack([box.constrain(box.unconstrain(start) + detour)[:, again] for detour in detours])
-        found = search(starts, np.tile(again, len(detours)))
+        found = history.add(search(starts, np.tile(again, len(detours))))
         best = found.status.reshape(len(detours), -1).argmin(axis=0) * len(again) + np.arange(len(again))
         solution.update(again, found.take(best), found.status[best] < solution.status[again])
     notes: tuple[str, ...] = ()
@@ -73,7 +76,7 @@ def _match(problem: Problem, observed: Callable[..., np.ndarray], population: Po
             "so the fitted distribution cannot have produced the data. Prefer method='mps'."
         )
         notes = (Doubt(doubt),)
-    return Estimate(solution.theta, solution.status, notes)
+    return Estimate(solution.theta, solution.status, notes, history=history)
 
 
 def moments(problem: Problem) -> Estimate:

@@ -12,7 +12,7 @@ import numpy as np
 from pmbias._estimators.options import Options
 from pmbias._likelihood.core import Likelihood
 from pmbias._solver.maximum import maximum
-from pmbias._solver.solution import Solution, Status
+from pmbias._solver.solution import History, Solution, Status
 from pmbias._sources.prior import Prior
 from pmbias._sources.source import Source
 
@@ -35,7 +35,7 @@ class Posterior:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A column of ``theta`` for each sample. Notes, replicates and a posterior belong to a single fit.
+    """A column of ``theta`` for each sample. Notes, replicates, a posterior and a history belong to one fit.
 
     `unsteady` marks the samples of a batch whose estimate under a loss is not to be trusted.
     """
@@ -48,6 +48,7 @@ class Estimate:
     replicates: np.ndarray | None = None
     posterior: Posterior | None = None
     unsteady: np.ndarray | None = None
+    history: History | None = None
 
     @property
     def ok(self) -> np.ndarray:

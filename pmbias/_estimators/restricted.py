@@ -11,7 +11,7 @@ from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.linalg import covariance
 from pmbias._likelihood.mixed.linear import Linear
 from pmbias._solver.search import Search
-from pmbias._solver.solution import Local, System
+from pmbias._solver.solution import Local, Solution, System
 from pmbias._solver.starts import first_guess
 
 _SMALL_SAMPLE = 1000
@@ -60,6 +60,11 @@ def restricted_information(likelihood: Likelihood, theta: np.ndarray) -> np.ndar
     return -likelihood.derivatives(theta)[2] - _bend(likelihood, theta)
 
 
+def _may_have_other_peaks(mle: Solution) -> bool:
+    """The restriction favours larger variances, so it can raise a peak over one at 0, or over a higher one."""
+    return not mle.ok[0] or (mle.history is not None and mle.history.other_peaks().value.size > 0)
+
+
 def reml(problem: Problem) -> Estimate:
     likelihood = problem.likelihood
     assert likelihood.mixed is not None
@@ -68,6 +73,8 @@ def reml(problem: Problem) -> Estimate:
         first = np.where(likelihood.box.contains(problem.mle.theta) & problem.mle.topped, problem.mle.theta, first)
     search = Search(likelihood, first, restricted_likelihood(likelihood), exact=_is_cheap(likelihood))
     search.from_everywhere(challenge=linear)
+    if linear or (problem.single and _may_have_other_peaks(problem.mle)):
+        search.over_scales()
     search.onto_boundary()
     fixed = likelihood.layout.names_of(likelihood.mixed.fixed_effects)
     note = (

@@ -35,10 +35,10 @@ def around_threshold(correct: Estimator, problem: Problem, likelihood: Threshold
     again = likelihood.gap(likelihood.lowered(mle.theta, rough))
     change = max(abs(second / first - 1)[0], abs(again / rough - 1)[0])
     if change <= _MOST_CHANGE:
-        return Estimate(theta, status, inner.notes)
+        return Estimate(theta, status, inner.notes, history=inner.history)
     doubt = (
         f"The step from the smallest value down to {likelihood.label} is too large for a first-order correction "
         f"(it changes by {change:.0%} when taken again). Fix {likelihood.label} if you know "
         "it, or use method='importance'."
     )
-    return Estimate(theta, status, (*inner.notes, Doubt(doubt)))
+    return Estimate(theta, status, (*inner.notes, Doubt(doubt)), history=inner.history)

@@ -100,9 +100,21 @@ class Pull:
         return Probe(position, position, root, slope, found.topped | (found.value == -np.inf), found.theta)
 
     def pinned(self, ends: np.ndarray, position: np.ndarray, start: np.ndarray) -> Probe:
-        """The point of each profile at exactly this `position`, by the method of multipliers (Hestenes, 1969)."""
-        if isinstance(self.quantity, OwnParameters) and can_hold(self.likelihood):
-            return self._held(ends, position, start)
+        """The point of each profile at exactly this `position`."""
+        if not (isinstance(self.quantity, OwnParameters) and can_hold(self.likelihood)):
+            return self._by_multipliers(ends, position, start)
+        found = Probe(*map(np.array, self._held(ends, position, start)))
+        # Holding a parameter can put the start beyond the edge of a link, or jam the search against it.
+        jammed = np.flatnonzero(~(found.sure & np.isfinite(found.root)))
+        if len(jammed) and any(term.law.family.discrete for term in self.likelihood.rows):
+            again = self._by_multipliers(ends[jammed], position[jammed], start[:, jammed])
+            arrived = np.abs(self.position(again.theta, ends[jammed])[0] - position[jammed]) <= _ON_TARGET
+            for field, new in zip(found, again.where(again.sure & arrived, found.take(jammed)), strict=True):
+                field[..., jammed] = new
+        return found
+
+    def _by_multipliers(self, ends: np.ndarray, position: np.ndarray, start: np.ndarray) -> Probe:
+        """The method of Hestenes (1969)."""
         found = self.probe(ends, position + (position - self.apex[ends]).clip(-3, 3) / _STIFFNESS, start)
         found = Probe(*map(np.array, found))
         for _ in range(_ROUNDS):

@@ -13,6 +13,8 @@ from pmbias._inference.pulling import Pull
 from pmbias._inference.quantity import Quantity
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.linalg import definite_inverse
+from pmbias._solver.barrier import off_edges
+from pmbias._solver.feasible import log_likelihood
 from pmbias._solver.solution import Status
 
 _CELLS = 1_000_000  # the most derivatives of a quantity to hold at once
@@ -20,17 +22,29 @@ _CELLS = 1_000_000  # the most derivatives of a quantity to hold at once
 _HORIZON, _FARTHEST = (5.0, 300.0), (660.0, 2e6)
 # A profile from a boundary is measured from the farthest of these points that is within this fall of the top.
 _INWARDS, _NEAR_TOP = np.arange(-60.0, 40.0), 0.05
+_BESIDE_EDGE = 0.01  # Longer differences would cross the edge, past which a probability has no logit.
+_MULTIPLES = 2.0 ** np.arange(20)  # of a short step from an edge, for the same purpose
+
+
+def _last_near_top(likelihood: Likelihood, top: np.ndarray, points: np.ndarray) -> np.ndarray:
+    height = likelihood.derivatives(np.hstack([top, points]), 0)[0]
+    near = height[1:] > height[0] - _NEAR_TOP
+    return points[:, max(int(np.argmin(np.r_[near, False])) - 1, 0)]
 
 
 def _inside(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
     """`theta` moved off any boundary, to where the link scale has a slope and the likelihood has barely fallen."""
     box, theta = likelihood.box, np.array(theta)
-    for row, sample in np.argwhere(likelihood.on_boundary(theta)):
+    for row, sample in np.argwhere(box.on_ends(theta)):
         points = np.repeat(theta[:, [sample]], len(_INWARDS), axis=1)
         points[row] = box.rows([row]).constrain(_INWARDS[None] * (1 if theta[row, sample] == box.lower[row, 0] else -1))
-        height = likelihood.take(np.array([sample])).derivatives(np.hstack([theta[:, [sample]], points]), 0)[0]
-        near = height[1:] > height[0] - _NEAR_TOP
-        theta[:, sample] = points[:, max(int(np.argmin(np.r_[near, False])) - 1, 0)]
+        theta[:, sample] = _last_near_top(likelihood.take(np.array([sample])), theta[:, [sample]], points)
+    if len(samples := np.flatnonzero(likelihood.on_edge(theta).any(axis=0))):
+        part = likelihood.take(samples)
+        inwards = off_edges(log_likelihood(part), part, theta[:, samples], _NEAR_TOP) - theta[:, samples]
+        for sample, step in zip(samples, inwards.T, strict=True):
+            points = theta[:, [sample]] + step[:, None] * _MULTIPLES
+            theta[:, sample] = _last_near_top(likelihood.take(np.array([sample])), theta[:, [sample]], points)
     return theta
 
 
@@ -77,6 +91,8 @@ class Summit:
         An ordinary point to start searches from, and directions one standard error long.
     centre, se
         The origin and the unit of positions along each profile.
+    step
+        The share of a standard error on which differences are taken, for each sample.
     """
 
     likelihood: Likelihood
@@ -88,6 +104,7 @@ class Summit:
     axes: np.ndarray
     centre: np.ndarray
     se: np.ndarray
+    step: np.ndarray
 
     @classmethod
     def of(cls, fitted: Fitted, quantity: Quantity) -> "Summit":
@@ -95,11 +112,12 @@ class Summit:
         likelihood = fitted.likelihood.anchored(fitted.theta) if objective == "penalised" else fitted.likelihood
         theta, top, peak, start = _top(fitted, likelihood)
         covariance = _spread(fitted, start, objective == "penalised")
-        se = quantity.link_se(likelihood, start, covariance)
+        step = np.where(likelihood.on_edge(theta).any(axis=0), _BESIDE_EDGE, 1.0)
+        se = quantity.link_se(likelihood, start, covariance * step**2) / step
         if len(likelihood.regular_rows) < likelihood.size:  # A threshold has no variance, but it has a drift.
             se = np.where(se == 0, Quantity.link_se(quantity, likelihood, start, covariance), se)
         se, axes = np.where(quantity.box.bounded, np.minimum(se, 1), se), likelihood.scatter(start, covariance)
-        return cls(likelihood, quantity, objective, theta, top, start, axes, quantity.link(peak), se)
+        return cls(likelihood, quantity, objective, theta, top, start, axes, quantity.link(peak), se, step)
 
     def pulls(self, wanted: np.ndarray) -> Iterator[tuple[tuple[np.ndarray, ...], Pull]]:
         """For the ends in a mask ``[side, row, sample]`` that can be measured: their places, and a pull."""
@@ -111,7 +129,7 @@ class Summit:
 
     def pull(self, rows: np.ndarray, samples: np.ndarray, signs: np.ndarray | int = 1) -> Pull:
         centre, scale = self.centre[rows, samples], signs * self.se[rows, samples]
-        unit = np.hypot.reduce(np.abs(self.axes[..., samples]), axis=1)
+        unit = np.hypot.reduce(np.abs(self.axes[..., samples]), axis=1) * self.step[samples]
         apex = (self.quantity.link(self.theta)[rows, samples] - centre) / scale
         return Pull(
             self.likelihood, self.quantity, self.objective, samples, rows, centre, scale, unit, self.top[samples], apex

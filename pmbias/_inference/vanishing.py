@@ -1,4 +1,4 @@
-"""Settle the ends of a profile interval that lie where the variance of a random effect vanishes.
+"""Settle the ends of a profile interval that lie where a random effect's variance, or a distance to an edge, is 0.
 
 A search cannot follow a profile there: a log scale never arrives, and a correlation is 0 / 0.
 """
@@ -10,12 +10,17 @@ from pmbias._inference.summit import Summit
 from pmbias._solver.feasible import solve_holding
 
 _AT_END = 1e-12  # of a correlation, from 1 or -1
+_ON_EDGE = 10.0  # on a log scale. A quantity that is so much nearer its end at the top than just inside is on it.
 
 
 def reached_ends(summit: Summit, cuts: np.ndarray) -> np.ndarray:
     """``[side, row, sample]``: whether the quantity reaches that end of its range with a deviance under the cut."""
     likelihood, quantity, start = summit.likelihood, summit.quantity, summit.start
     reached = np.zeros((2, len(cuts), start.shape[1]), bool)
+    on_edge = likelihood.on_edge(summit.theta).any(axis=0)
+    if on_edge.any():
+        outwards = np.where(quantity.box.bounded & on_edge, quantity.link(summit.theta) - summit.centre, 0)
+        reached |= np.array([outwards < -_ON_EDGE, outwards > _ON_EDGE])
     if (folded := likelihood.folded) is None:
         return reached
     for rows in folded.faces():

@@ -10,13 +10,15 @@ import numpy as np
 
 from pmbias._distributions.family import Family
 from pmbias._errors import UnsupportedModelError
+from pmbias._graphs.kernel import quiet
 from pmbias._likelihood.corners import at_corner
 from pmbias._likelihood.cumulants import Covariances
 from pmbias._likelihood.design import Curved, identity
+from pmbias._likelihood.edges import covariance_along, link_normals, tie_normals
 from pmbias._likelihood.expected import Expected
 from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.law import Jet, Law, columns_of
-from pmbias._likelihood.linalg import covariance, root
+from pmbias._likelihood.linalg import covariance, diagonal, root
 from pmbias._likelihood.mixed.folded import Folded
 from pmbias._likelihood.mixed.term import Mixed
 from pmbias._likelihood.observation import Observation
@@ -24,7 +26,7 @@ from pmbias._likelihood.parameters import Layout, Parameters
 from pmbias._likelihood.redraws import check_redraws
 from pmbias._likelihood.sample import Sample
 from pmbias._likelihood.term import Order, Term, Trait
-from pmbias._likelihood.transforms import Box, Transform
+from pmbias._likelihood.transforms import Box, Ordered, Transform
 from pmbias._methods import Need
 
 _CELLS, _MOST_SAMPLES = 400_000, 20_000  # to work on at once, which keeps arrays to a few megabytes
@@ -231,10 +233,14 @@ class Likelihood:
 
     def inverse(self, information: Callable[[np.ndarray], np.ndarray], theta: np.ndarray) -> np.ndarray:
         """Of any information at `theta`. A parameter on a boundary is held, so its row is zero."""
-        if not (held := self.on_boundary(theta)).any():
+        held, normals = self.box.on_ends(theta), self._edge_normals(theta)
+        if not (held.any() or normals.any()):
             return covariance(information(theta))
-        either, matrix = held | held[:, None], information(self.box.off_ends(theta))
-        return np.where(either, 0, covariance(np.where(either, np.eye(self.size)[..., None], matrix)))
+        either, unit = held | held[:, None], np.eye(self.size)[..., None]
+        matrix = np.where(either, unit, information(self.box.off_ends(theta)))
+        if normals.any():
+            return covariance_along(matrix, np.where(either, unit, normals))
+        return np.where(either, 0, covariance(matrix))
 
     def _observed_information(self, theta: np.ndarray) -> np.ndarray:
         """On a corner the expected information stands in for it."""
@@ -245,8 +251,20 @@ class Likelihood:
             matrix[..., columns] = part.expected(theta[:, columns]).information if known else np.nan
         return matrix
 
+    def _edge_normals(self, theta: np.ndarray) -> np.ndarray:
+        if Trait.MIXTURE in self.traits and isinstance(self.transform, Ordered):  # Tied components are not identified.
+            return np.zeros((self.size, *theta.shape))
+        if isinstance(self.transform, Ordered):
+            return tie_normals(self.transform, theta, self.rough_se(theta))
+        return link_normals(self.rows, self.box, theta)
+
+    @quiet
+    def on_edge(self, theta: np.ndarray) -> np.ndarray:
+        """The parameters that are tied to a neighbour, or that put a predictor on the edge of its link's domain."""
+        return diagonal(self._edge_normals(theta)) > 0
+
     def on_boundary(self, theta: np.ndarray) -> np.ndarray:
-        return ((theta == self.box.lower) | (theta == self.box.upper)) & np.isfinite(theta)
+        return self.box.on_ends(theta) | self.on_edge(theta)
 
     def scatter(self, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         """Independent directions in which the estimate varies, each one standard deviation long."""

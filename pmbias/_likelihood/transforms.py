@@ -133,6 +133,9 @@ class Box:
     def contains(self, theta: np.ndarray) -> np.ndarray:
         return (theta > self.lower) & (theta < self.upper)
 
+    def on_ends(self, theta: np.ndarray) -> np.ndarray:
+        return ((theta == self.lower) | (theta == self.upper)) & np.isfinite(theta)
+
     def unconstrain(self, theta: np.ndarray) -> np.ndarray:
         if self._only_lower:
             return np.log(theta - self.lower)
@@ -194,6 +197,11 @@ class Ordered:
     @cached_property
     def _differences(self) -> np.ndarray:
         return np.eye(len(self.previous)) - (self.previous[:, None] == np.arange(len(self.previous)))
+
+    @cached_property
+    def gap_matrix(self) -> np.ndarray:
+        """A row for each difference of two parameters that must be positive."""
+        return self._differences[self.previous >= 0]
 
     @cached_property
     def _sums(self) -> np.ndarray:

@@ -25,6 +25,7 @@ from pmbias._inference.frozen import Frozen, fitted_distribution
 from pmbias._inference.intervals import chosen_kind, default_kind
 from pmbias._inference.quantity import Quantity
 from pmbias._results import report, tables
+from pmbias._results.convergence import Convergence, search_facts
 from pmbias._results.display import (
     Result,
     Sheet,
@@ -180,6 +181,19 @@ class Fit(Result):
         there. For "mcmc" they are posterior means and standard deviations.
         """
         return self._effects.copy()
+
+    @cached_property
+    @quiet
+    def _convergence(self) -> dict[str, Any] | None:
+        return search_facts(self._fitted)
+
+    @property
+    def convergence(self) -> Convergence | None:
+        """What the search did: its starts, its steps, the final gradient, and any other peaks that it found.
+
+        None if there was no search, as for a method that samples, or if the fit was saved without this record.
+        """
+        return None if self._convergence is None else Convergence(self._convergence)
 
     @property
     def priors(self) -> dict[str, str]:

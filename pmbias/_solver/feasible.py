@@ -1,4 +1,4 @@
-"""One climb over all that the data allow: up to a threshold, through a variance of 0, and onto a corner."""
+"""One climb over all that the data allow: up to a threshold, through a variance of 0, onto an edge or a corner."""
 
 from dataclasses import replace
 from typing import Any, cast
@@ -10,12 +10,14 @@ from pmbias._likelihood.linalg import covariance, root
 from pmbias._likelihood.mixed.folded import Folded
 from pmbias._likelihood.term import Trait
 from pmbias._likelihood.threshold import Thresholded
-from pmbias._likelihood.transforms import Box, Transform
+from pmbias._likelihood.transforms import Box, Ordered, Transform
+from pmbias._solver.barrier import onto_edges
 from pmbias._solver.dilation import dilate
 from pmbias._solver.newton import ITERATIONS, solve
 from pmbias._solver.solution import SAME_HEIGHT, Local, Solution, Status, System, restricted
 
 _TO_A_KINK = 15  # Newton steps bring a search near its peak, which they cannot reach.
+_TO_A_TIE = 25  # Each step shrinks a closing gap by a factor of e. Later ones are lost in rounding.
 _FOLDED = 40  # iterations, after which a search has met a boundary that folding does not smooth
 
 
@@ -98,11 +100,21 @@ def solve_feasible(
 ) -> Solution:
     """`solve`, over all that the data allow."""
     if likelihood.folded is not None:
-        return _solve_folded(system, likelihood.folded, start, exact, iterations)
+        found = _solve_folded(system, likelihood.folded, start, exact, iterations)
+        onto_edges(system, likelihood, likelihood.folded.lifted(start), found, exact)
+        return found
     if isinstance(likelihood, Thresholded):
         return _solve_at_threshold(system, likelihood, start, np.zeros(start.shape, bool), exact)
     iterations = _TO_A_KINK if Trait.KINKED in likelihood.traits else iterations
-    found = solve(system, likelihood.transform, start, exact=exact, iterations=iterations)
+    may_tie = isinstance(likelihood.transform, Ordered) and Trait.MIXTURE not in likelihood.traits
+    at_first = min(iterations, _TO_A_TIE) if may_tie else iterations
+    found = solve(system, likelihood.transform, start, exact=exact, iterations=at_first)
+    onto_edges(system, likelihood, start, found, exact)
+    if at_first < iterations and len(slow := np.flatnonzero(found.status == Status.UNCONVERGED)):
+        part, rest = restricted(system, slow), iterations - at_first
+        more = solve(part, likelihood.transform, found.theta[:, slow], exact=exact, iterations=rest)
+        onto_edges(part, likelihood.take(slow), start[:, slow], more, exact)
+        found.update(slow, more, more.status != Status.UNDEFINED)
     if Trait.CORNERS in likelihood.traits:
         _onto_corners(system, likelihood, found)
     if Trait.MIXTURE in likelihood.traits:

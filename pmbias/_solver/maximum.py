@@ -39,6 +39,7 @@ def maximum(likelihood: Likelihood) -> Solution:
     if not likelihood.size or (unimodal and search.best.ok.all()):
         return search.best
     search.from_everywhere(challenge=not unimodal)
+    search.over_scales()
     if likelihood.columns == 1 < likelihood.capacity:
         if Trait.CORNERS in likelihood.traits:
             search.over_knots()
@@ -62,7 +63,7 @@ def _with_threshold(likelihood: Thresholded) -> Solution:
             f"smallest value, {likelihood.minimum[0]:.6g}. Widen that prior, or use method='importance' or 'mcmc'."
         )
     held = maximum(likelihood.holding(edge))
-    solution = Solution(np.insert(held.theta, row, edge, axis=0), held.status, held.value)
+    solution = Solution(np.insert(held.theta, row, edge, axis=0), held.status, held.value, held.history)
     if len(likelihood.sole.known) > len(likelihood.sole.law.family.known):
         # With a shape held, the likelihood can peak before the threshold reaches the smallest value.
         inward = np.flatnonzero(held.ok & (likelihood.derivatives(solution.theta, 1)[1][row] < 0))

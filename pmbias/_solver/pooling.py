@@ -14,6 +14,7 @@ from pmbias._solver.starts import likeliest
 
 _STARTS, _ITERATIONS = 6, 60
 _CLEARLY = 10  # in log-likelihood. Short of this, a scale that is too large is a safer start than one too small.
+_LEAST_DISPERSION = 0.1  # Pure noise has 1. Groups that agree exactly have 0, which would give the scales no size.
 _ROUNDS = 4  # A loading that is a root of its parameter is within 10% of its target by then.
 
 
@@ -33,7 +34,7 @@ def _pooled_fit(likelihood: Likelihood, term: Mixed) -> np.ndarray:
 def _scaled(likelihood: Likelihood, term: Mixed, theta: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """With each of these `rows` large enough to explain half the variance of the working residuals."""
     box, (score, weight) = likelihood.box, term.working_residuals(theta)
-    target = (score**2).sum() / weight.sum() / 2
+    target = np.maximum((score**2).sum() / weight.sum(), _LEAST_DISPERSION) / 2
     for _ in range(_ROUNDS):
         slopes = term.design(theta).jacobian[0, term.leaves :][..., rows] * theta[rows, 0]  # type: ignore[attr-defined]
         squares = (slopes.reshape(len(weight), -1, term.n, len(rows)) ** 2).sum(axis=1)

@@ -5,13 +5,16 @@ every start in a single sample. In a batch that would cost tens of times as much
 from a start that is already higher.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.term import Trait
 from pmbias._solver.feasible import log_likelihood, solve_feasible, solve_holding
 from pmbias._solver.newton import ITERATIONS, solve
-from pmbias._solver.solution import SAME_HEIGHT, Solution, Status, System, restricted
+from pmbias._solver.scales import REACH, beside_other_peaks
+from pmbias._solver.solution import SAME_HEIGHT, History, Solution, Status, System, restricted
 from pmbias._solver.starts import first_guess, landmarks, likeliest, rival
 
 _STARTS, _MIXTURE_STARTS = 6, 24  # of the likeliest candidates
@@ -32,8 +35,8 @@ class Search:
         self, likelihood: Likelihood, first: np.ndarray, system: System | None = None, *, exact: bool = True
     ) -> None:
         self._likelihood, self._first, self._exact = likelihood, first, exact
-        self._system, self._is_likelihood = system or log_likelihood(likelihood), system is None
-        self.best = solve_feasible(self._system, likelihood, first, exact=exact)
+        self._system, self._is_likelihood = History(system or log_likelihood(likelihood)), system is None
+        self.best = self._system.begin(solve_feasible(self._system, likelihood, first, exact=exact))
 
     def climb(self, samples: np.ndarray, starts: np.ndarray) -> None:
         """Try one or more rounds of `starts`, each with a column for every one of these samples."""
@@ -45,7 +48,7 @@ class Search:
         found = solve_feasible(system, part, starts, exact=self._exact, iterations=_BRIEF if brief else ITERATIONS)
         self.best.improve(samples, found)
         if single:
-            self._persevere(found)
+            self._persevere(self._system.add(found))
 
     def _persevere(self, found: Solution) -> None:
         """For one sample, go on with the highest search, if it ran out of iterations and nothing else is higher."""
@@ -82,6 +85,18 @@ class Search:
                 starts = np.hstack([guess, starts])
             self.climb(samples, np.repeat(starts, len(samples), axis=1))
 
+    def over_scales(self) -> None:
+        """For one sample, try every peak along each scale, and a scale of 0."""
+        likelihood = self._likelihood
+        if not likelihood.columns == 1 < likelihood.capacity or not self.best.topped[0]:
+            return
+        if not (starts := beside_other_peaks(self._system, likelihood, self.best.theta, self._exact)).size:
+            return
+        if (folded := likelihood.folded) is not None:  # A start near 0 must not be lifted over the dip beside it.
+            likelihood = replace(likelihood, folded=replace(folded, typical=folded.typical * np.exp(-REACH)))
+        found = solve_feasible(self._system, likelihood, starts, exact=self._exact)
+        self.best.improve(np.arange(1), self._system.add(found))
+
     def over_knots(self) -> None:
         """For one sample, try each knot all along its predictor: there can be a peak between any two observations."""
         for row, values in landmarks(self._likelihood).items():
@@ -108,7 +123,8 @@ class Search:
     def onto_boundary(self) -> None:
         """Where a search ran towards an end of a range at which the objective exists, hold it there."""
         if (folded := self._likelihood.folded) is not None:
-            self.best.theta[:, self.best.ok] = folded.settled(self.best.theta[:, self.best.ok])
+            peaks = self.best.ok | (self.best.status == Status.BOUNDARY)
+            self.best.theta[:, peaks] = folded.settled(self.best.theta[:, peaks])
             self.best.status[self.best.ok & self._likelihood.on_boundary(self.best.theta).any(axis=0)] = Status.BOUNDARY
         samples = np.flatnonzero((self.best.status == Status.FLAT) | (self.best.status == Status.UNCONVERGED))
         box = self._likelihood.box

@@ -1,7 +1,7 @@
 """What the solver is given, and what it returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 # Log-likelihoods that differ by less are equal: searches that end on one peak differ by far less, as a rule.
 SAME_HEIGHT = 1e-7
+_OTHER_PEAK = 1e-4  # Even searches that end on a corner or an edge agree more closely than this.
 
 
 class Local(NamedTuple):
@@ -57,6 +58,7 @@ class Solution:
     theta: np.ndarray
     status: np.ndarray
     value: np.ndarray
+    history: "History | None" = None
 
     @classmethod
     def pending(cls, start: np.ndarray) -> "Solution":
@@ -94,3 +96,38 @@ class Solution:
         for left in range(0, len(other.status), len(columns)):
             part = other.take(slice(left, left + len(columns)))
             self.update(columns, part, part.beats(self.take(columns)))
+
+
+@dataclass
+class History:
+    """What the searches for one sample did. Solving it in place of its `system` counts their steps."""
+
+    system: System
+    steps: int = 0
+    ends: list[Solution] = field(default_factory=list)
+    best: Solution = field(init=False)
+
+    def __call__(self, theta: np.ndarray, columns: np.ndarray | None) -> Local:
+        self.steps += theta.shape[1]
+        return self.system(theta, columns)
+
+    @property
+    def starts(self) -> int:
+        return sum(len(end.status) for end in self.ends)
+
+    def add(self, found: Solution) -> Solution:
+        self.ends.append(found.take(np.arange(len(found.status))))
+        return found
+
+    def begin(self, found: Solution) -> Solution:
+        """The first search's solution with this history. Later searches improve it in place."""
+        self.best = self.add(found)
+        return replace(found, history=self)
+
+    def other_peaks(self) -> Solution:
+        """One search that ended on each peak below the best, the highest first."""
+        theta, status, value = map(np.hstack, zip(*((e.theta, e.status, e.value) for e in self.ends), strict=True))
+        ends = Solution(theta, status, value)
+        ends = ends.take(np.flatnonzero(ends.ok | (ends.status == Status.BOUNDARY)))
+        ends = ends.take(np.argsort(-ends.value))
+        return ends.take(np.flatnonzero(-np.diff(np.r_[self.best.value, ends.value]) > _OTHER_PEAK))

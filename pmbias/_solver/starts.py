@@ -16,6 +16,7 @@ _LOGS, _NUMBERS = np.array([0, 0, -3, -1.5, -0.7, 0.7, 1.5, 3]), np.array([0, 0,
 _WIDTHS, _WIDE_SHARE = np.array([0.1, 0.3, 1]), 0.3  # in a predictor's standard deviations, and how often to use one
 _COMPONENTS = np.linspace(0.04, 0.96, 12)
 _SCALES, _SCALE_RANGE = 6, 2.0  # the other sizes at which random effects are tried, and their log range
+_FARTHER = (5, 25, 125)
 _LOGIT = 3  # between two bounds, candidates keep to the middle 90%
 
 
@@ -128,4 +129,9 @@ def likeliest(likelihood: Likelihood, count: int, given: np.ndarray | None = Non
         theta = completed
     theta = np.unique(theta[:, inside(theta).all(axis=0)], axis=1)
     value = _thinned(likelihood).derivatives(theta, 0)[0]
+    if not np.isfinite(value).any():  # A link's domain can lie far from all of them, as with a large offset.
+        kept = likelihood.box.bounded | (given is not None and ~np.isnan(given))
+        theta = np.hstack([theta, *(np.where(kept, theta, theta * factor) for factor in _FARTHER)])
+        theta = theta[:, inside(theta).all(axis=0)]
+        value = _thinned(likelihood).derivatives(theta, 0)[0]
     return theta[:, np.argsort(np.where(np.isfinite(value), -value, np.inf), kind="stable")[:count]]

@@ -17,6 +17,7 @@ from pmbias._distributions.generators import generated
 from pmbias._errors import DataError
 from pmbias._inference.frozen import Frozen
 from pmbias._results.comparison import Comparison
+from pmbias._results.convergence import Convergence
 from pmbias._results.explanation import Explanation
 from pmbias._results.fit import Fit
 from pmbias._results.ratio import LikelihoodRatio
@@ -30,7 +31,19 @@ from pmbias._storage.pickling import dumps, loads
 VERSION = 2  # What format 1 lacks has a default where it is restored.
 
 # A saved fit holds these as plain data, so its numbers open even where its model no longer does.
-_FACTS = ("about", "params", "se", "cov", "loglik", "summary", "summary_kind", "summary_notes", "priors", "advice")
+_FACTS = (
+    "about",
+    "params",
+    "se",
+    "cov",
+    "loglik",
+    "summary",
+    "summary_kind",
+    "summary_notes",
+    "priors",
+    "advice",
+    "convergence",
+)
 
 
 def restore(kind: str, version: int, state: dict[str, Any]) -> Any:
@@ -72,7 +85,7 @@ def _reduce_fit(fit: Fit) -> tuple[Any, ...]:
 
 def _restore_fit(packed: bytes, notes: Any, **facts: Any) -> Fit:
     fit = Fit.__new__(Fit)
-    vars(fit).update({f"_{name}": value for name, value in ({"advice": ()} | facts).items()})
+    vars(fit).update({f"_{name}": value for name, value in ({"advice": (), "convergence": None} | facts).items()})
     vars(fit).setdefault("_summary_kind", fit._about.get("interval"))
     vars(fit).update(_notes=unflagged(notes), _packed=packed, _reopen=partial(unpack, packed))
     return fit
@@ -93,6 +106,7 @@ _RESTORERS: dict[str, Callable[..., Any]] = {
     "distribution": Frozen,
     "fit": _restore_fit,
     "comparison": Comparison,
+    "convergence": Convergence,
     "sensitivity": partial(_restore_table, Sensitivity),
     "study": partial(_restore_table, Study),
     "likelihood ratio": LikelihoodRatio,
@@ -108,6 +122,7 @@ copyreg.pickle(
 )
 copyreg.pickle(Fit, _reduce_fit)
 copyreg.pickle(Comparison, lambda result: _reduced("comparison", outcomes=result._outcomes, about=result._about))
+copyreg.pickle(Convergence, lambda search: _reduced("convergence", facts=search._facts))
 copyreg.pickle(Sensitivity, partial(_reduce_table, "sensitivity"))
 copyreg.pickle(Study, partial(_reduce_table, "study"))
 copyreg.pickle(LikelihoodRatio, lambda ratio: _reduced("likelihood ratio", **asdict(ratio)))
