@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
@@ -136,3 +137,13 @@ def test_only_the_infinite_coefficients_are_named(law, events, expected):
 def test_complete_separation_names_no_bystander():
     age, arm = np.random.default_rng(1).uniform(20, 80, 40), np.tile(np.arange(4), 10)
     assert infinite((age > 50).astype(int), arm, age, bernoulli) == {"a": "-inf", "age": "inf"}
+
+
+def test_a_level_of_a_formula_is_named():
+    """Only that coefficient is huge in R's glm."""
+    bambi = pytest.importorskip("bambi")
+    y = (np.arange(20) < np.array([[1], [3], [0], [7]])).ravel().astype(int)
+    age = np.random.default_rng(1).normal(50, 10, 80).round() - 8 * y
+    frame = pd.DataFrame({"y": y, "arm": np.repeat(list("ABCD"), 20), "age": age})
+    with pytest.raises(pb.NoEstimateError, match=r"rising as arm\[C\] goes to -inf\. "):
+        pb.fit(bambi.Model("y ~ arm + age", frame, family="bernoulli"))
