@@ -1,6 +1,7 @@
 """The term for any log-probability: PyMC's own graph, with whatever is known of how its data would repeat."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -61,6 +62,8 @@ class General(Term):
         How often each row counts, in a resample of cases.
     sizes
         For a Potential, whose data are inside its graph: numbers to size starting values by.
+    knots
+        Its `landmarks`.
     """
 
     name: str
@@ -72,6 +75,7 @@ class General(Term):
     notes: tuple[str, ...] = ()
     traits: Trait = Trait.NONE
     sizes: np.ndarray | None = None
+    knots: Mapping[int, np.ndarray] = field(default_factory=dict)
 
     @property
     def n(self) -> int:
@@ -80,6 +84,9 @@ class General(Term):
     @property
     def columns(self) -> int:
         return max((each.shape[-1] for each in (*self.values, self.weights) if each is not None), default=1)
+
+    def landmarks(self) -> Mapping[int, np.ndarray]:
+        return self.knots
 
     def cells(self, size: int) -> int:
         return self.density.width * size
@@ -119,6 +126,8 @@ class General(Term):
         if Trait.MIXTURE not in self.traits or len(self.values) != 1 or len(self.values[0]) != self.rows:
             return super().collapsed(theta)
         (x,) = self.values
+        if x.dtype.kind != "f":  # A probability is at most 1, so counts have no spikes.
+            return super().collapsed(theta)
         cases = x.reshape(self.rows, -1, x.shape[-1])
         moves = (SPIKE_WIDTH * cases.std(axis=0) * np.eye(cases.shape[1])[..., None]).reshape(-1, *x.shape[1:])
         beside = [[self.density.pointwise(theta, [x + side * move]) for move in moves] for side in (-1, 1)]

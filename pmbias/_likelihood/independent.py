@@ -9,7 +9,7 @@ import numpy as np
 from pmbias._distributions.family import Family
 from pmbias._errors import Doubt, UnsupportedModelError
 from pmbias._likelihood.cumulants import Covariances, Cumulants, beside
-from pmbias._likelihood.design import Curved, Design, identity
+from pmbias._likelihood.design import Affine, Curved, Design, identity
 from pmbias._likelihood.ends import end_obstacle, end_power
 from pmbias._likelihood.expected import RowExpectations
 from pmbias._likelihood.inversion import invert
@@ -161,6 +161,11 @@ class Independent(Term):
         if not self.law.family.may_end or not self.law.free:
             return None
         return end_obstacle(self.name, end_power(self.law, self.params(theta), self.sample.typical), order)
+
+    def landmarks(self) -> Mapping[int, np.ndarray]:
+        if isinstance(self.design, Affine) and Trait.CORNERS in self.traits:  # The knot has moved into the law.
+            return self.design.landmarks()
+        return self.design.landmarks if isinstance(self.design, Curved) else {}
 
     def collapsed(self, theta: np.ndarray) -> np.ndarray:
         if Trait.MIXTURE not in self.traits or self.law.family.discrete:

@@ -1,7 +1,7 @@
 """What every piece of a log-likelihood must give, and what it may."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from enum import Flag, IntEnum, auto
 from typing import Self
 
@@ -139,6 +139,10 @@ class Term(ABC):
     def obstacle(self, theta: np.ndarray, order: Order) -> str | None:
         """Why one sample has no result of this `order` at `theta`, and what to do, as the end of "..., because"."""
         return None
+
+    def landmarks(self) -> Mapping[int, np.ndarray]:
+        """For each row of ``theta`` that is a midpoint or a knot, values that span its predictor."""
+        return {}
 
     def collapsed(self, theta: np.ndarray) -> np.ndarray:
         """The columns at which a component of a mixture has shrunk onto a few observations."""

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pmbias import _limits
+from pmbias._errors import Doubt
 from pmbias._inference import prediction
 from pmbias._inference.corrected import derived
 from pmbias._inference.fitted import Fitted
@@ -29,29 +30,29 @@ def _by_posterior(fitted: Fitted, cases: Predictive, prob: float, rng: np.random
 
 
 def _means(fitted: Fitted, cases: Predictive, notes: list[str], prob: float, kind: str, *how: Any) -> np.ndarray:
-    step, parts = cases.term.n if kind in ("wald", "bootstrap") else _TOGETHER, []
-    for left in range(0, cases.term.n, step):
-        quantity = prediction.mean_of(cases, slice(left, left + step), fitted.theta)
-        if not np.isfinite(plain := quantity.values(fitted.theta)).any():
-            parts.append(plain + np.array([0, np.nan, np.nan]))
-            notes.append("This distribution has no finite mean.")
-            continue
-        estimate, _, remarks = derived(fitted, quantity)
-        lower, upper, more = interval(fitted, quantity, estimate, prob, kind, *how)
-        parts.append(np.hstack([estimate, lower, upper]))
-        notes += remarks + more
-    return np.vstack(parts)
+    count, whole = cases.term.n, prediction.mean_of(cases, slice(None), fitted.theta)
+    if not np.isfinite(plain := whole.values(fitted.theta)).any():
+        notes.append("This distribution has no finite mean.")
+        return plain + np.array([0, np.nan, np.nan])
+    estimate, _, remarks = derived(fitted, whole)
+    notes += remarks
+    step, ends = count if kind in ("wald", "bootstrap") else _TOGETHER, np.full((count, 2), np.nan)
+    for rows in (slice(left, left + step) for left in range(0, count, step)):
+        if np.isfinite(plain[rows]).any():
+            quantity = prediction.mean_of(cases, rows, fitted.theta)
+            lower, upper, more = interval(fitted, quantity, estimate[rows], prob, kind, *how)
+            ends[rows] = np.hstack([lower, upper])
+            notes += more
+    return np.hstack([estimate, ends])
 
 
 def _index(cases: Predictive, data: Any) -> pd.Index:
     count = cases.term.n // len(cases.categories or [None])
     rows = data.index if isinstance(data, pd.DataFrame) and len(data) == count else pd.RangeIndex(count)
     rows = rows.to_flat_index().rename("case")
-    return (
-        rows
-        if cases.categories is None
-        else pd.MultiIndex.from_product([rows, pd.Index(cases.categories, name="category")])
-    )
+    if cases.categories is None:
+        return rows
+    return pd.MultiIndex.from_product([rows, pd.Index(cases.categories, name="category")])
 
 
 def predictions(fitted: Fitted, data: Any, prob: Any, kind: Any, resamples: Any, seed: Any) -> pd.DataFrame:
@@ -72,6 +73,10 @@ def predictions(fitted: Fitted, data: Any, prob: Any, kind: Any, resamples: Any,
         means = {name: _means(fitted, cases, notes, prob, kind, resamples, seed) for name, cases in laws.items()}
         arrays = {name: np.hstack([means[name], refits.ends(cases, prob)]) for name, cases in laws.items()}
         notes += refits.notes
+        if any((np.isinf(array[:, 3:]).any(axis=1) & np.isfinite(array[:, 0])).any() for array in arrays.values()):
+            notes.append(
+                Doubt("A prediction interval has an infinite end: that case is too far from the data to calibrate.")
+            )
     frames = {name: pd.DataFrame(array, _index(laws[name], data), _COLUMNS) for name, array in arrays.items()}
     caption = f"{interval_caption(prob, 'eti' if fitted.method.bayesian else kind)} for the mean, and {100 * prob:g}% "
     table = pd.concat(frames, names=["variable"]) if len(frames) > 1 else frames.popitem()[1]

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.design import Curved
 from pmbias._likelihood.term import Trait
 
 # The most candidates for a sample and for a regression, and the most numbers to compute in ranking them.
@@ -96,8 +95,8 @@ def _in_order(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
 
 def landmarks(likelihood: Likelihood) -> dict[int, np.ndarray]:
     """For each midpoint or knot, values that span its predictor."""
-    designs = [term.design for term in likelihood.rows if isinstance(term.design, Curved)]
-    return {row: values for design in designs for row, values in design.landmarks.items()}
+    found = [term.landmarks() for term in likelihood.terms]
+    return {row: np.sort(np.concatenate([own[row] for own in found if row in own])) for each in found for row in each}
 
 
 def _among_predictors(likelihood: Likelihood, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -78,9 +78,8 @@ def new_cases(
         if vectors and not isinstance(law.owner.op, MultinomialRV | DirichletMultinomialRV):
             raise UnsupportedModelError(f"{name!r} is made of vectors. Use pm.sample_posterior_predictive instead.")
         law = resized(drawn_law(law) if reader.is_weighted(law, observed) else law, shape)
-        law.name, notes = name, ()
-        if evaluator is not None:
-            law, shape, notes = evaluated(evaluator, law, observed, reader)
+        law.name = name
+        law, shape, notes = (law, shape, ()) if evaluator is None else evaluated(evaluator, law, observed, reader)
         categories = [*axes_of(model, name, observed.shape).values()][-1] if vectors else None
         found[name] = replace(_predictive(name, law, shape, observed, reader, box), categories=categories, notes=notes)
     if not found:

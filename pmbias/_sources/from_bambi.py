@@ -83,7 +83,12 @@ def pymc_model_of(source: Any, weights: Any = None) -> tuple[pm.Model, Any]:
     source, weights = _by_frequencies(source, weights)
     with GRAPH_LOCK:
         built = with_terms(source)
-        built.build()
+        try:
+            built.build()
+        except (ValueError, TypeError) as error:
+            raise UnsupportedModelError(
+                f"Bambi cannot build this model. Change its formula or priors. ({error})"
+            ) from error
         check_bambi_response(built)
         inner, centrings = built.backend.model, _centrings(built)
         result = pm.Model(coords=inner.coords, model=None)

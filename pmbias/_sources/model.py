@@ -312,7 +312,9 @@ class ModelSource(Source):
                 "A fit that integrates out the random effects cannot predict, as its intervals would leave out their "
                 "error. Use method='mcmc'."
             )
-        reader = Reader(statement.free, statement.layout, points_near(transform, transform.box.moved_inside(theta)))
+        theta = transform.box.moved_inside(theta)
+        unit = self.likelihood.rough_se(theta) if isinstance(self._reading, Reading) else np.abs(theta)
+        reader = Reader(statement.free, statement.layout, points_near(transform, theta, unit))
         bind = binding(statement, self.fixed)
         with building():
             evaluator = None if data is None else self._evaluator(data, bind, reader)

@@ -12,8 +12,9 @@ from pymc.distributions.censored import CensoredRV
 from pymc.distributions.distribution import support_point
 from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.basic import Variable
-from pytensor.graph.traversal import ancestors
+from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor import TensorVariable as Tensor
+from pytensor.tensor.shape import SpecifyShape
 
 from pmbias._errors import DataError, Doubt, UnsupportedModelError, unknown
 from pmbias._graphs.simplify import dependents
@@ -141,6 +142,9 @@ class DataEvaluator(Evaluator):
             kept += self._statistics(variable, by_row, shape[0]) if self.holds_statistics else []
             shape = (count, *shape[1:])
         copies = {each: each for each in kept} | {each: pytensor.shared(x) for each, x in values.items()}
+        for node in toposort([variable], blockers=list(copies)):
+            if isinstance(node.op, SpecifyShape):  # It would hold the fitted number of rows.
+                copies[node.outputs[0]] = copy_graph(node.inputs[0], copies)
         return resized(copy_graph(variable, copies), shape), shape
 
 
@@ -161,7 +165,9 @@ def _agree(ours: np.ndarray, theirs: np.ndarray) -> bool:
     return ours.shape == theirs.shape and np.allclose(ours, theirs, rtol=_SAME, atol=_SAME, equal_nan=True)
 
 
-def _rows_stand_alone(evaluator: Evaluator, variable: Tensor, observed: np.ndarray, reader: Reader) -> tuple[Any, bool]:
+def _rows_stand_alone(
+    evaluator: Evaluator, variable: Tensor, observed: np.ndarray, reader: Reader
+) -> tuple[tuple[Tensor, Shape], bool]:
     """The law and shape of the new rows, and whether they and the fitted ones keep their laws when joined."""
     law, shape = evaluator.at(variable, observed.shape, fitted=False, new=True)
     law.name = variable.name

@@ -138,6 +138,17 @@ class Predictors:
                 self._directions += along
                 self._kernels.append(Stacked(self._inputs + self._directions, self._graphs[-1]))
 
+    def landmarks(self) -> dict[int, np.ndarray]:
+        """Those of every affine array that a curve is taken of, wherever in the graphs that is."""
+        degree, size = degrees(self._graphs[0], self._inputs), self._layout.size
+        found: dict[int, np.ndarray] = {}
+        curves = (node for node in toposort(self._graphs[0]) if degree[node.outputs[0]] > AFFINE)
+        for array in {each: None for node in curves for each in node.inputs if degree[each] == AFFINE and each.owner}:
+            if isinstance(array, Tensor) and array.ndim:
+                own = Predictors([array], self._inputs, self._layout)
+                found |= affine_design(partial(own.rows, own(np.zeros(size))[0].shape), size).landmarks()
+        return found
+
     def design(self, shape: tuple[int, ...]) -> Design:
         """The outputs, broadcast to observations of this `shape`, as the rows of eta."""
         outputs, size = self._graphs[0], self._layout.size
@@ -149,12 +160,12 @@ class Predictors:
         formulas, inner = opened(outputs, degree, lambda array: True)
         varying = [array for array in inner.of if degree[array] != CONSTANT]
         if not varying or not any(formula.owner for formula in formulas):
-            return Curved(partial(by_directions, partial(self.rows, shape)))
+            return Curved(partial(by_directions, partial(self.rows, shape)), self.landmarks())
         constant = [array for array in inner.of if degree[array] == CONSTANT]
         data = Predictors(constant, self._inputs, self._layout).rows(shape, np.zeros((size, 1)))
         known = {inner.of[array]: values for array, values in zip(constant, data, strict=True)}
         leaves = Predictors(varying, self._inputs, self._layout).design(shape)
-        landmarks = leaves.landmarks() if isinstance(leaves, Affine) else {}
+        landmarks = leaves.landmarks() if isinstance(leaves, Affine) else self.landmarks()
         return Curved(Composition(formulas, [inner.of[array] for array in varying], known, leaves), landmarks)
 
     def rows(self, shape: tuple[int, ...], *vectors: np.ndarray) -> np.ndarray:

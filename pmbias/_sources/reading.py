@@ -24,6 +24,7 @@ from pmbias._sources.terms import Observed
 from pmbias._sources.wholes import Wholes
 
 _NUDGES = (0.013, -0.029)  # from the priors' centre to points at which no parameter is 0 or 1, or equal to another
+_REACH = 100  # A guess that is far below 1 suggests small units, so its nudges are about its own size.
 _ROUNDING = 1e-12  # between the smallest value and a bound that was computed from it
 
 
@@ -74,15 +75,18 @@ def _observed(statement: Statement, group: list[Tensor], reader: Reader) -> Obse
     return Observed(reader, variables, values, repeats, notes)
 
 
-def points_near(transform: Transform, guess: np.ndarray) -> np.ndarray:
+def points_near(transform: Transform, guess: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    """`unit` is a change in each unbounded parameter that leaves it a sensible value."""
     u = transform.unconstrain(guess)
-    return transform.constrain(u + pattern(len(u), 0) * _NUDGES * np.where(transform.bounded, 1, 1 + 1e-3 * np.abs(u)))
+    unit = np.where(transform.bounded, 1, unit + 1e-3 * np.abs(u))
+    return transform.constrain(u + pattern(len(u), 0) * _NUDGES * unit)
 
 
 def read(statement: Statement, potentials: Sequence[Potential], parameters: Parameters, guess: np.ndarray) -> Reading:
     """`guess` is a valid value of the parameters, near which the terms are first checked."""
     transform, box = parameters.transform, parameters.transform.box
-    reader = Reader(statement.free, parameters.layout, points_near(transform, guess))
+    unit = np.where(guess == 0, 1, np.minimum(_REACH * np.abs(guess), 1))
+    reader = Reader(statement.free, parameters.layout, points_near(transform, guess, unit))
     observed = tuple(_observed(statement, group, reader) for group in statement.groups)
     counted, constraints = ([each for each in potentials if each.role == role] for role in (LIKELIHOOD, CONSTRAINT))
     check_used(statement.free, [*(v for each in observed for v in each.variables), *(each.graph for each in counted)])

@@ -80,4 +80,5 @@ def jumps(logp: Tensor, values: Mapping[Tensor, np.ndarray], ends: np.ndarray, o
     kernel, inwards = Kernel([VALUE, *values], [logp]), np.array([1, -1])[:, None, None]
     unit = inwards * np.fmin(np.abs(ends) + observed.std(), ends[1] - ends[0])
     near, nearer = (kernel(ends + depth * unit, *values.values())[0] for depth in _DEPTHS)
-    return bool(np.isfinite(ends).any() and not (np.abs(near - nearer)[np.isfinite(ends)] > _LEVEL).any())
+    falls = (np.abs(near - nearer) > _LEVEL) | (near == -np.inf)
+    return bool(np.isfinite(ends).any() and not falls[np.isfinite(ends)].any())

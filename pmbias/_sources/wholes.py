@@ -22,11 +22,12 @@ from pmbias._likelihood.simulated import Simulated
 from pmbias._likelihood.term import Trait
 from pmbias._likelihood.transforms import Box
 from pmbias._sources.copying import copy_graph, in_double
-from pmbias._sources.domains import is_random
+from pmbias._sources.domains import arguments, is_random
 from pmbias._sources.drawing import Drawing
 from pmbias._sources.elementwise import UNREADABLE
 from pmbias._sources.normal_vectors import gaussian_repeats
 from pmbias._sources.potentials import Potential
+from pmbias._sources.predictors import Predictors
 
 _SAME_RISE = 1e-7  # between two ways to compute a change in the log-likelihood
 
@@ -95,6 +96,10 @@ class Wholes:
         agree = ours is not None and np.abs(ours - np.diff(theirs)).max() < _SAME_RISE * (1 + np.abs(theirs).max())
         return repeats if agree else None
 
+    def _knots(self, graphs: Sequence[Tensor], traits: Trait) -> dict[int, np.ndarray]:
+        with building():
+            return Predictors(graphs, self.free, self.layout).landmarks() if graphs and Trait.CORNERS in traits else {}
+
     def observed(self, variables: Sequence[Tensor], graph: Graph, repeats: Repeats | None) -> General:
         """Unless the `repeats` are given, they are Gaussian if they can be, and else simulated."""
         name, point = " and ".join(each.name for each in variables), self.points[:, :1]
@@ -107,7 +112,10 @@ class Wholes:
             drawing = Drawing(variables, [x.shape for x in graph.values], self.free, self.layout)
             repeats, traits = Simulated(name, density, drawing, self.box, point), traits | Trait.SIMULATED
         values = tuple(x[..., None] for x in graph.values)
-        return General(name, density, values, rows, repeats, traits=traits)
+        laws = (
+            [each for variable in variables for each in arguments(variable, self.free)] if len(variables) == 1 else []
+        )
+        return General(name, density, values, rows, repeats, traits=traits, knots=self._knots(laws, traits))
 
     def function(self, graph: Tensor) -> tuple[LogDensity, int]:
         """A graph of the parameters alone, with a row for each term of its outermost sum."""
@@ -123,7 +131,16 @@ class Wholes:
         )
         (density, rows), corners = self.function(potential.graph), may_have_corners([potential.graph], self.free)
         traits, sizes = Trait.CORNERS if corners else Trait.NONE, potential.data[0] if potential.data else None
-        return General(potential.name, density, (), rows, Repeats(reason), traits=traits, sizes=sizes)
+        return General(
+            potential.name,
+            density,
+            (),
+            rows,
+            Repeats(reason),
+            traits=traits,
+            sizes=sizes,
+            knots=self._knots([potential.graph], traits),
+        )
 
     def constraint(self, potential: Potential, rest: Likelihood) -> Constraint:
         """Its unit comes from the `rest` of the likelihood."""

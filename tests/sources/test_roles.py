@@ -113,10 +113,11 @@ def test_so_is_a_weibull_tail_by_hand(unit):
 
 
 def test_an_exponential_tail_could_be_a_prior_and_warns():
-    with pm.Model(), pytest.warns(pb.AccuracyWarning, match="may be a tail.*potentials="):
+    with pm.Model():
         pm.Exponential("t", rate := pm.HalfFlat("rate"), observed=LIVES[LIVES < 12])
         pm.Potential("running", -(LIVES >= 12).sum() * 12 * rate)
-        fit = pb.fit()
+        with pytest.warns(pb.AccuracyWarning, match=r"may be a tail.*potentials="):
+            fit = pb.fit()
     assert fit.params["rate"] == pytest.approx((LIVES < 12).sum() / np.minimum(LIVES, 12).sum())
 
 
@@ -131,10 +132,11 @@ def test_a_penalty_on_one_parameter_is_prior(penalty):
 
 
 def test_one_that_joins_parameters_is_a_guess():
-    with pm.Model(), pytest.warns(pb.AccuracyWarning, match="counted as prior.*potentials="):
+    with pm.Model():
         pm.Normal("t", mu := pm.Flat("mu"), sigma := pm.HalfFlat("sigma"), observed=LIVES)
         pm.Potential("one more", pm.logp(pm.Normal.dist(mu, sigma), 3.2))
-        pb.fit()
+        with pytest.warns(pb.AccuracyWarning, match=r"counted as prior.*potentials="):
+            pb.fit()
 
 
 X = np.random.default_rng(1).normal(size=30)
@@ -215,9 +217,10 @@ def test_redraws_whose_score_does_not_average_zero_are_refused(monkeypatch):
 
 
 def test_a_custom_density_is_checked_under_any_name():
-    with pm.Model(), pytest.raises(pb.UnsupportedModelError, match="integrates to 2.5066"):
+    with pm.Model():
         pm.CustomDist("y", pm.Flat("m"), logp=lambda y, m: -((y - m) ** 2) / 2, class_name="Mine", observed=X)
-        pb.fit()
+        with pytest.raises(pb.UnsupportedModelError, match=r"integrates to 2.5066"):
+            pb.fit()
 
 
 WEIGHTED = pd.DataFrame({"x": X[:12], "y": COUNTS[:12], "w": np.random.default_rng(1).integers(1, 10, 12)})
@@ -257,14 +260,15 @@ def test_weights_move_the_centre_of_bambis_prior():
     "mean", [lambda x: pm.Flat("b") * x, lambda x: pt.exp(pm.Data("dose", x)[:, None] @ pm.Flat("b", shape=1))]
 )
 def test_an_infinite_predictor_is_named(mean):
-    with pm.Model(), pytest.raises(pb.DataError, match="predictor of 'y'.* is infinite in"):
+    with pm.Model():
         pm.Normal("y", pm.Flat("a") + mean(np.where(X > 1, np.inf, X)), pm.HalfFlat("s"), observed=LATENT)
-        pb.fit()
+        with pytest.raises(pb.DataError, match=r"predictor of 'y'.* is infinite in"):
+            pb.fit()
 
 
 def test_what_bambi_would_build_wrongly_is_refused():
     frame = pd.DataFrame({"y": pd.Categorical([0, 1, 3] * 4, range(4), ordered=True), "x": X[:12], "s": "interval"})
-    with pytest.raises(pb.DataError, match="in the category .2"):
+    with pytest.raises(pb.DataError, match="in the category '2'"):
         pb.fit(bmb.Model("y ~ x", frame, family="cumulative"))
     with pytest.raises(pb.UnsupportedModelError, match="ignores the intervals"):
         pb.fit(bmb.Model("censored(x, x + 1, s) ~ 1", frame))
