@@ -19,6 +19,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import ancestors, toposort
+from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.elemwise import Elemwise
 from scipy import special
 
@@ -152,6 +153,11 @@ def _linked(node: Apply) -> Callable[..., Any]:
             return function(*_arrays(node, values))
 
     return run
+
+
+def unchecked(node: Apply) -> Callable[..., Any]:
+    """As `implementation`, but passing every check of a parameter, for points that need not be valid."""
+    return (lambda value, *_: value) if isinstance(node.op, CheckAndRaise) else implementation(node)
 
 
 class Kernel:

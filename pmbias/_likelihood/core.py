@@ -11,7 +11,7 @@ import numpy as np
 from pmbias._distributions.family import Family
 from pmbias._errors import UnsupportedModelError
 from pmbias._graphs.kernel import quiet
-from pmbias._likelihood.corners import at_corner
+from pmbias._likelihood.corners import at_corner, either_side
 from pmbias._likelihood.cumulants import Covariances
 from pmbias._likelihood.design import Curved, identity
 from pmbias._likelihood.edges import covariance_along, link_normals, tie_normals
@@ -243,12 +243,13 @@ class Likelihood:
         return np.where(either, 0, covariance(matrix))
 
     def _observed_information(self, theta: np.ndarray) -> np.ndarray:
-        """On a corner the expected information stands in for it."""
+        """On a corner the expected information stands in for it, averaged over the corner's two sides."""
         matrix = -self.derivatives(theta)[2]
         if Trait.CORNERS in self.traits and len(columns := np.flatnonzero(self.on_corner(theta))):
             part = self.take(columns)
+            sides = either_side(theta[:, columns], part.rough_se(theta[:, columns]))
             known = part.offers(Need.EXPECTATIONS)
-            matrix[..., columns] = part.expected(theta[:, columns]).information if known else np.nan
+            matrix[..., columns] = sum(part.expected(side).information for side in sides) / 2 if known else np.nan
         return matrix
 
     def _edge_normals(self, theta: np.ndarray) -> np.ndarray:

@@ -18,11 +18,16 @@ _STANDS_OUT, _WINDOW = 100, 21  # A jump makes them so many times the smaller on
 _ASIDE, _NO_FALL = 1e-3, 1e-10  # A smooth peak falls by 5e-7 over this distance.
 
 
+def either_side(theta: np.ndarray, se: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Two points that any corner at `theta` lies between. `se` is a rough standard error of each parameter."""
+    move = _HAIR * se * np.cos(np.arange(1, len(theta) + 1))[:, None]
+    return theta - move, theta + move
+
+
 def at_corner(derivatives: Derivatives, theta: np.ndarray, se: np.ndarray) -> np.ndarray:
     """For each column of `theta`. `se` is a rough standard error of each parameter."""
-    move = _HAIR * se * np.cos(np.arange(1, len(theta) + 1))[:, None]
-    jump = (derivatives(theta + move, 1)[1] - derivatives(theta - move, 1)[1]) * se
-    return (np.abs(jump) > _JUMP).any(axis=0)
+    behind, ahead = (derivatives(side, 1)[1] for side in either_side(theta, se))
+    return (np.abs(ahead - behind) * se > _JUMP).any(axis=0)
 
 
 def near_corner(derivatives: Derivatives, box: Box, theta: np.ndarray, covariance: np.ndarray) -> bool:

@@ -49,7 +49,7 @@ def is_custom(variable: Tensor) -> bool:
     return any(is_custom(each) for each in node.inputs if is_random(each) and not each.name)
 
 
-def inner_graph(op: SymbolicRandomVariable, inputs: Sequence[Variable]) -> list[Any]:
+def inner_graph(op: Any, inputs: Sequence[Variable]) -> list[Any]:
     """The outputs of the graph inside an operation, made again on these `inputs`."""
     copies = dict(zip(op.inner_inputs, inputs, strict=True))
     for node in toposort(op.inner_outputs):

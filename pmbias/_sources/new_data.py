@@ -11,6 +11,7 @@ import pytensor
 from pymc.distributions.censored import CensoredRV
 from pymc.distributions.distribution import support_point
 from pymc.distributions.shape_utils import change_dist_size
+from pytensor.compile.builders import OpFromGraph
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor import TensorVariable as Tensor
@@ -20,7 +21,7 @@ from pmbias._errors import DataError, Doubt, UnsupportedModelError, unknown
 from pmbias._graphs.simplify import dependents
 from pmbias._likelihood.data import numbers
 from pmbias._sources.copying import copy_graph
-from pmbias._sources.domains import is_custom, is_random
+from pmbias._sources.domains import inner_graph, is_custom, is_random
 from pmbias._sources.elementwise import UNREADABLE
 from pmbias._sources.observed import Reader
 from pmbias._sources.statement import value_ancestors
@@ -142,10 +143,19 @@ class DataEvaluator(Evaluator):
             kept += self._statistics(variable, by_row, shape[0]) if self.holds_statistics else []
             shape = (count, *shape[1:])
         copies = {each: each for each in kept} | {each: pytensor.shared(x) for each, x in values.items()}
-        for node in toposort([variable], blockers=list(copies)):
-            if isinstance(node.op, SpecifyShape):  # It would hold the fitted number of rows.
-                copies[node.outputs[0]] = copy_graph(node.inputs[0], copies)
-        return resized(copy_graph(variable, copies), shape), shape
+        return resized(_with_any_rows(variable, copies), shape), shape
+
+
+def _with_any_rows(variable: Tensor, copies: dict[Variable, Any]) -> Tensor:
+    """As `copy_graph`, without the steps that hold the fitted number of rows in their types."""
+    for node in toposort([variable], blockers=list(copies)):
+        inputs = [copy_graph(each, copies) for each in node.inputs]
+        fits = all(old.type.is_super(new.type) for old, new in zip(node.inputs, inputs, strict=True))
+        if isinstance(node.op, SpecifyShape):
+            copies[node.outputs[0]] = inputs[0]
+        elif isinstance(node.op, OpFromGraph) and not (fits or is_random(node.outputs[0])):
+            copies |= zip(node.outputs, inner_graph(node.op, inputs), strict=True)
+    return copy_graph(variable, copies)
 
 
 def resized(variable: Tensor, shape: Shape) -> Tensor:

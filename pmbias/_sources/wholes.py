@@ -11,7 +11,7 @@ from pymc.distributions.mixture import MixtureRV
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
-from pmbias._graphs.kernel import Kernel, building, implementation
+from pmbias._graphs.kernel import Kernel, building, unchecked
 from pmbias._graphs.simplify import ALIASES, may_have_corners
 from pmbias._likelihood.constraint import Constraint
 from pmbias._likelihood.core import Likelihood
@@ -61,7 +61,7 @@ class Graph:
 
     def density(self, layout: Layout, point: np.ndarray) -> tuple[LogDensity, int]:
         """The function, and how many rows it has."""
-        widest = Widest(lambda node: implementation(node) if "Check" not in str(node.op) else lambda x, *_: x)
+        widest = Widest(unchecked)
         arrays = layout.split(point[:, 0]).values()
         (rows,) = Kernel([*self.inputs, *self.data], [self.logp], widest)(*arrays, *self.values)
         return LogDensity(self.logp, self.inputs, self.data, layout, widest.size), np.size(rows)

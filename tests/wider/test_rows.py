@@ -124,3 +124,10 @@ def test_mediation_is_two_regressions():
     pooled = pb.fit(mediation(True), method="firth")
     assert pooled.params["variance"] == pytest.approx((first + second) / 30, abs=0.03 * pooled.se["variance"])
     assert "simulated" in pooled.notes[0]
+
+
+def test_weights_in_a_model_whose_link_has_an_edge():
+    dose, y, weights = np.repeat([0.0, 1], 2), [0, 1, 0, 1], [8, 2, 5, 5]
+    with pm.Model():
+        pm.Bernoulli("y", pm.math.exp(pm.Flat("a") + pm.Flat("b") * dose), observed=y)
+        assert list(pb.fit(weights=weights).params.values()) == pytest.approx(np.log([0.2, 2.5]))
