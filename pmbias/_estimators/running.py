@@ -91,6 +91,8 @@ def _checked_estimate(problem: Problem, name: str) -> Estimate:
         check_regular_at(problem, name, estimate)
     estimate = with_covariance(problem, name, estimate)
     notes = [*doubts, *estimate.notes, *likelihood.caveats(method.needs, estimate.theta)]
+    if problem.source is not None and not method.bayesian:
+        notes += problem.source.doubts_at(estimate.theta)
     if isinstance(likelihood, Thresholded) and not method.sampled:
         notes.append(f"{likelihood.label} is a threshold: it has no standard error, and the others treat it as known.")
     return judged(likelihood, method, replace(estimate, notes=tuple(notes)))

@@ -20,10 +20,10 @@ from pmbias._sources.copying import copy_graph
 from pmbias._sources.declared import axes_of
 from pmbias._sources.domains import drawn_law
 from pmbias._sources.elementwise import is_hurdle
-from pmbias._sources.new_data import Binding, Evaluator, Shape, evaluated, resized, some_values, uncensored
+from pmbias._sources.new_data import Binding, Evaluator, Shape, evaluated, some_values, uncensored
 from pmbias._sources.observed import Reader
 from pmbias._sources.predictors import Predictors
-from pmbias._sources.rows import whole_variables
+from pmbias._sources.rows import whole_variables, with_shape
 from pmbias._sources.statement import Statement
 from pmbias._sources.terms import Observed
 
@@ -56,11 +56,11 @@ def _first_output(rows: Callable[[np.ndarray], np.ndarray], theta: np.ndarray) -
 def _predictive(name: str, law: Tensor, shape: Shape, observed: np.ndarray, reader: Reader, box: Box) -> Predictive:
     hurdle = None
     if law.owner.op.ndim_supp:
-        law = resized(_marginal(law), shape)
+        law = with_shape(_marginal(law), shape)
     elif is_hurdle(law) and law.dtype.startswith("float"):
         _, weights, _, positive = law.owner.inputs
         hurdle = partial(_first_output, partial(Predictors([weights[..., 1]], reader.free, reader.layout).rows, shape))
-        law = resized(positive, shape)
+        law = with_shape(positive, shape)
     law.name = name
     term = Observed(reader, [law], [some_values(law, shape, observed, reader)]).term(box)
     if not isinstance(term, Independent):
@@ -77,7 +77,7 @@ def new_cases(
         law, shape, vectors = uncensored(bind(variable, model)), observed.shape, variable.owner.op.ndim_supp
         if vectors and not isinstance(law.owner.op, MultinomialRV | DirichletMultinomialRV):
             raise UnsupportedModelError(f"{name!r} is made of vectors. Use pm.sample_posterior_predictive instead.")
-        law = resized(drawn_law(law) if reader.is_weighted(law, observed) else law, shape)
+        law = with_shape(drawn_law(law) if reader.is_weighted(law, observed) else law, shape)
         law.name = name
         law, shape, notes = (law, shape, ()) if evaluator is None else evaluated(evaluator, law, observed, reader)
         categories = [*axes_of(model, name, observed.shape).values()][-1] if vectors else None

@@ -15,6 +15,7 @@ from pytensor.tensor.random.type import RandomGeneratorType
 from pmbias._graphs.kernel import building
 from pmbias._likelihood.parameters import Layout
 from pmbias._sources.copying import copy_graph
+from pmbias._sources.rows import has_custom_graph
 
 
 class Drawing:
@@ -31,7 +32,7 @@ class Drawing:
         copies: dict[Any, Any] = {each: each.type() for each in self._free}
         inputs, count = list(copies.values()), pt.lscalar()
         outputs = [copy_graph(variable, copies) for variable in self._variables]
-        if at_once := len(outputs) == 1:
+        if at_once := len(outputs) == 1 and not has_custom_graph(outputs[0]):
             outputs = [change_dist_size(outputs[0], (count,), expand=True)]
         generators = {each: each.type() for each in graph_inputs(outputs) if isinstance(each.type, RandomGeneratorType)}
         inputs, copies = [count, *inputs, *generators.values()], dict(generators)

@@ -11,7 +11,7 @@ import pymc as pm
 from pytensor.graph.basic import Variable
 
 from pmbias import _limits
-from pmbias._errors import DataError, UnsupportedModelError
+from pmbias._errors import DataError, Doubt, UnsupportedModelError
 from pmbias._graphs.kernel import GRAPH_LOCK, building, evaluate
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.parameters import Layout, Parameters
@@ -31,7 +31,7 @@ from pmbias._sources.from_bambi import centring_doubts
 from pmbias._sources.jeffreys import JEFFREYS, TEXT, is_jeffreys, under_jeffreys
 from pmbias._sources.new_data import Binding, DataEvaluator, Evaluator
 from pmbias._sources.observed import Reader
-from pmbias._sources.potentials import LIKELIHOOD, Potential, classified, given_roles
+from pmbias._sources.potentials import LIKELIHOOD, PRIOR, Potential, classified, given_roles
 from pmbias._sources.prior import JEFFREYS_POTENTIAL, Factor, Prior
 from pmbias._sources.reading import Reading, points_near, read
 from pmbias._sources.regularity import check_regular
@@ -41,6 +41,10 @@ from pmbias._sources.statement import Statement
 from pmbias._sources.ties import Ties
 from pmbias._sources.wholes import Wholes
 
+_FORBIDDEN = (
+    "The Potential {!r} counts as prior, and forbids this estimate. To keep the estimate to its range, give that range "
+    "to the variable's own prior, or write it as a Potential that is 0 or minus infinity."
+)
 _NOT_SAVED = object()  # stands for the Bambi model of a fit that was saved and opened again
 _NO_WEIGHT = 1e-2  # A search that stalls with a weight of a simplex under this may be running towards 0.
 
@@ -224,6 +228,15 @@ class ModelSource(Source):
         except UnsupportedModelError as error:
             vars(other)["_reading"] = error
         return self if other._reading is self._reading else other
+
+    def doubts_at(self, theta: np.ndarray) -> tuple[str, ...]:
+        stated = [each for each in self._potentials if each.role == PRIOR and each.notes]
+        if not stated:
+            return ()
+        with building():
+            reader = Reader(self._statement.free, self._statement.layout, theta)
+            values = zip(stated, reader.evaluate([each.graph for each in stated]), strict=True)
+        return tuple(Doubt(_FORBIDDEN.format(each.name)) for each, value in values if np.isneginf(value).any())
 
     def _factor(self, name: str) -> Factor | None:
         variable = self._model[name]

@@ -10,20 +10,23 @@ import pymc as pm
 import pytensor
 from pymc.distributions.censored import CensoredRV
 from pymc.distributions.distribution import support_point
-from pymc.distributions.shape_utils import change_dist_size
+from pymc.logprob.utils import ParameterValueError
 from pytensor.compile.builders import OpFromGraph
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor import TensorVariable as Tensor
+from pytensor.tensor.elemwise import CAReduce
 from pytensor.tensor.shape import SpecifyShape
 
 from pmbias._errors import DataError, Doubt, UnsupportedModelError, unknown
+from pmbias._graphs.kernel import implementation
 from pmbias._graphs.simplify import dependents
 from pmbias._likelihood.data import numbers
 from pmbias._sources.copying import copy_graph
 from pmbias._sources.domains import inner_graph, is_custom, is_random
-from pmbias._sources.elementwise import UNREADABLE
+from pmbias._sources.elementwise import UNREADABLE, is_literal
 from pmbias._sources.observed import Reader
+from pmbias._sources.rows import with_shape
 from pmbias._sources.statement import value_ancestors
 
 # From a graph and its model to the same graph as a function of the fit's parameters, which it finds by name.
@@ -39,6 +42,10 @@ _RECOMPUTED = (
     "The law of a row of {!r} depends on the other rows, as through x - x.mean(). That was recomputed on the new rows "
     "alone, so these predictions are not on the fitted scale. Compute it once, outside the model; in Bambi, use "
     "center() or scale()."
+)
+_SUMMARISED = (
+    "The model of {!r} computes a statistic of a pm.Data that was changed, as in u - u.mean(). It was recomputed on "
+    "the new values, so these predictions may not be on the fitted scale. Compute it once, outside the graph."
 )
 _UNCONFIRMED = "The fitted rows of {!r}, given as new ones, do not get their fitted laws. Predict with PyMC or Bambi."
 
@@ -61,6 +68,10 @@ class Evaluator(ABC):
         """The fitted law, with any new data that do not belong to rows."""
         return variable
 
+    def summarises(self, variable: Tensor, shape: Shape) -> bool:
+        """Whether the law takes a statistic, such as a mean, of new data that do not belong to rows."""
+        return False
+
     def holding_statistics(self) -> "Evaluator | None":
         """One that computes any statistic of the rows from the fitted ones, if it can."""
         return None
@@ -73,7 +84,8 @@ def _new_value(name: str, given: Any, old: np.ndarray) -> np.ndarray:
         raise DataError(
             f"data[{name!r}] has shape {value.shape}, and the model's has {old.shape}. Change only the rows."
         )
-    return value.astype(old.dtype) if np.array_equal(value.astype(old.dtype), value) else value
+    dtype = np.int64 if old.dtype.kind in "iu" else old.dtype  # An index must stay one, but 32 bits soon overflow.
+    return value.astype(dtype) if np.array_equal(value.astype(dtype), value) else value
 
 
 @dataclass(frozen=True)
@@ -115,6 +127,17 @@ class DataEvaluator(Evaluator):
         others = {each: pytensor.shared(x) for each, x in self._given(variable).items() if each not in by_row}
         return copy_graph(variable, {each: each for each in self.reader.free} | others)
 
+    def summarises(self, variable: Tensor, shape: Shape) -> bool:
+        by_row = self._by_row(variable, shape)
+        changed = {v for v, x in self._given(variable).items() if v not in by_row and (x != v.get_value()).any()}
+        for each in dependents([variable], changed):
+            if each.owner and isinstance(each.owner.op, CAReduce):
+                roots = {v for v in value_ancestors([each], self.reader.free) if not v.owner or v in self.reader.free}
+                arrays = {v for v in roots if v in self.reader.free or not is_literal(v)}
+                if len(arrays) == 1 and arrays <= changed:
+                    return True
+        return False
+
     def _common_to_rows(self, variable: Tensor, rows: int) -> dict[Variable, np.ndarray]:
         """The known arrays that have one value in all the `rows`, as a column of ones has."""
         moving = dependents([variable], [*self.reader.free, *self._given(variable)])
@@ -143,7 +166,7 @@ class DataEvaluator(Evaluator):
             kept += self._statistics(variable, by_row, shape[0]) if self.holds_statistics else []
             shape = (count, *shape[1:])
         copies = {each: each for each in kept} | {each: pytensor.shared(x) for each, x in values.items()}
-        return resized(_with_any_rows(variable, copies), shape), shape
+        return with_shape(_with_any_rows(variable, copies), shape), shape
 
 
 def _with_any_rows(variable: Tensor, copies: dict[Variable, Any]) -> Tensor:
@@ -156,10 +179,6 @@ def _with_any_rows(variable: Tensor, copies: dict[Variable, Any]) -> Tensor:
         elif isinstance(node.op, OpFromGraph) and not (fits or is_random(node.outputs[0])):
             copies |= zip(node.outputs, inner_graph(node.op, inputs), strict=True)
     return copy_graph(variable, copies)
-
-
-def resized(variable: Tensor, shape: Shape) -> Tensor:
-    return change_dist_size(variable, shape[: len(shape) - variable.owner.op.ndim_supp])
 
 
 def some_values(variable: Tensor, shape: Shape, observed: np.ndarray, reader: Reader) -> np.ndarray:
@@ -184,7 +203,7 @@ def _rows_stand_alone(
     reader.check_shapes(law, shape)
     joined, values = evaluator.at(variable, observed.shape, True, True)[0], some_values(law, shape, observed, reader)
     apart = np.concatenate(
-        [reader.logp(evaluator.reference(variable, observed.shape), observed), reader.logp(law, values)]
+        [reader.logp(evaluator.reference(variable, observed.shape), observed), reader.logp(law, values, implementation)]
     )
     return (law, shape), _agree(reader.logp(joined, np.concatenate([observed, values])), apart)
 
@@ -200,15 +219,20 @@ def evaluated(
     name = variable.name
     try:
         if not evaluator.changes_rows(variable, observed.shape):
-            return *evaluator.at(variable, observed.shape, fitted=False, new=True), ()
+            notes = (Doubt(_SUMMARISED.format(name)),) if evaluator.summarises(variable, observed.shape) else ()
+            return *evaluator.at(variable, observed.shape, fitted=False, new=True), notes
         new, alone = _rows_stand_alone(evaluator, variable, observed, reader)
         if alone:
-            return *new, ()
+            return *new, (Doubt(_SUMMARISED.format(name)),) if evaluator.summarises(variable, observed.shape) else ()
         if (holding := evaluator.holding_statistics()) is not None:
             held, alone = _rows_stand_alone(holding, variable, observed, reader)
             if alone:
                 return *held, (Doubt(_HELD.format(name)),)
         again = reader.logp(evaluator.at(variable, observed.shape, fitted=True, new=False)[0], observed)
+    except ParameterValueError as error:
+        raise DataError(
+            f"At the new data a parameter of {name!r} is impossible ({error}). Leave those rows out."
+        ) from error
     except (ValueError, TypeError, AssertionError, IndexError) as error:
         if isinstance(error, DataError) and "shape" not in str(error).split(".")[0]:
             raise

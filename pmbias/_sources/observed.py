@@ -13,7 +13,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from pmbias._distributions.catalog import of_operation
 from pmbias._distributions.family import POSITIVE, REAL, UNIT, Family
 from pmbias._errors import DataError, Doubt, UnsupportedModelError
-from pmbias._graphs.kernel import Kernel
+from pmbias._graphs.kernel import Kernel, unchecked
 from pmbias._likelihood.checks import check_density, logcdf_fault, total_mass
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.cumulants import Limits
@@ -56,14 +56,14 @@ class Reader:
     layout: Layout
     points: np.ndarray
 
-    def evaluate(self, graphs: Sequence[Variable], index: int = 0) -> list[np.ndarray]:
-        """At one of the points."""
-        return Kernel(self.free, graphs)(*self.layout.split(self.points[:, index]).values())
+    def evaluate(self, graphs: Sequence[Variable]) -> list[np.ndarray]:
+        """At the first of the points."""
+        return Kernel(self.free, graphs, unchecked)(*self.layout.split(self.points[:, 0]).values())
 
-    def logp(self, variable: Tensor, values: np.ndarray) -> np.ndarray:
+    def logp(self, variable: Tensor, values: np.ndarray, implement: Any = unchecked) -> np.ndarray:
         """PyMC's own, with a last axis for the points."""
         graph = Graph.of([variable], [values], self.free)
-        kernel = Kernel([*graph.inputs, *graph.data], [graph.logp])
+        kernel = Kernel([*graph.inputs, *graph.data], [graph.logp], implement)
         return np.stack([kernel(*self.layout.split(point).values(), values)[0] for point in self.points.T], axis=-1)
 
     def is_weighted(self, variable: Tensor, values: np.ndarray) -> bool:
@@ -263,8 +263,6 @@ def _observation(law: Law, params: Any, sample: Sample, scheme: Censoring, trunc
     left, right = limits = _working(law, params, scheme.limits, 0, discrete)
     if not any(estimated):
         return FixedLimits(truncation=truncation, limits=limits, remarks=scheme.remarks)
-    if estimated[0] and not np.isneginf(sample.lower).any():
-        left, estimated = np.array(-np.inf), (False, estimated[1])
     if estimated == (False, True) and np.isneginf(left).all():
         own = observation_of(sample, discrete, truncation)
         return replace(own, remarks=own.remarks or scheme.remarks)

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
+from pymc.logprob.utils import CheckParameterValue
 from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant, Variable
+from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._errors import DataError, Doubt, unknown
@@ -22,6 +25,8 @@ LIKELIHOOD, PRIOR, CONSTRAINT = "likelihood", "prior", "constraint"
 
 _SHAPING = ("Subtensor", "Reshape", "Alloc", "SpecifyShape")  # Their integer inputs are indices or lengths.
 _FORBIDDING = -1e8  # Users write such a number for minus infinity.
+_MOST_CONDITIONS = 6  # All their combinations are tried.
+_FEW = 4  # So many numbers may be a prior's own, as a mixture's weights are.
 _COMPARISONS = {"GT": 1, "GE": 1, "LT": -1, "LE": -1}
 
 
@@ -77,24 +82,35 @@ def _constraint(graph: Tensor, free: Sequence[Tensor]) -> Tensor | None:
     """The margin, if the parameters reach the graph only through conditions that each forbid one outcome."""
     moving = dependents([graph], free)
     conditions = [each for each in moving if getattr(each, "dtype", None) == "bool"]
-    reached = value_ancestors([graph], [*conditions, *free])
-    if not (conditions := [each for each in conditions if each in reached]) or not reached.isdisjoint(free):
+    fills = [each for each in moving if operation(each) == "Second" and each.owner.inputs[1] not in moving]
+    reached = value_ancestors([graph], [*conditions, *fills, *free])
+    conditions = [each for each in ancestors([graph]) if each in conditions and each in reached]
+    if not 0 < len(conditions) <= _MOST_CONDITIONS or not reached.isdisjoint(free):
         return None
-    for holds in (True, False):
-        allowed, forbidden = (
-            Kernel([], [copy_graph(graph, {c: pt.as_tensor(np.full((1,) * c.ndim, value)) for c in conditions})])()[0]
-            for value in (holds, not holds)
-        )
-        if len(conditions) == 1 and np.all(allowed > _FORBIDDING) and np.all(forbidden <= _FORBIDDING):
-            return _margin(conditions[0], holds).min()
-    return None
+    allowed = []
+    for outcomes in product((True, False), repeat=len(conditions)):
+        known = {c: pt.as_tensor(np.full((1,) * c.ndim, holds)) for c, holds in zip(conditions, outcomes, strict=True)}
+        known |= {each: each.owner.inputs[1] for each in fills}
+        if np.all(Kernel([], [copy_graph(graph, known)])()[0] > _FORBIDDING):
+            allowed.append(outcomes)
+    if len(allowed) != 1:
+        return None
+    return reduce(pt.minimum, (_margin(c, holds).min() for c, holds in zip(conditions, allowed[0], strict=True)))
+
+
+def _may_be_one_observation(graph: Tensor, free: Sequence[Tensor]) -> bool:
+    """Whether it joins several parameters as a law does, or checks one as PyMC's laws check their own."""
+    moving = dependents([graph], free)
+    checks = (each.owner for each in moving if each.owner and isinstance(each.owner.op, CheckParameterValue))
+    checked = any(not value_ancestors(node.inputs[1:], free).isdisjoint(free) for node in checks)
+    return checked or len(value_ancestors([graph], free) & set(free)) > 1
 
 
 def _by_content(
     graph: Tensor, statement: Statement, data: list[np.ndarray], transform: Transform, centre: np.ndarray
 ) -> tuple[str, str, bool]:
     """The role, the reason, and whether that is only a guess."""
-    if any(max(array.shape) > statement.rows_in([graph]).sum() for array in data):
+    if any(max(array.shape) > max(statement.rows_in([graph]).sum(), _FEW) for array in data):
         return LIKELIHOOD, "it holds data", False
     if not statement.observed:
         return LIKELIHOOD, "the model has no observed variable", False
@@ -104,8 +120,7 @@ def _by_content(
         return LIKELIHOOD, "it holds a few numbers that may be data", True
     if tail is Tail.POSSIBLE:
         return LIKELIHOOD, "it may be a tail probability, as for censored values", True
-    # One observation, or a tail that was not recognised, would join the parameters of a law.
-    return PRIOR, "it holds no data", len(value_ancestors([graph], statement.free) & set(statement.free)) > 1
+    return PRIOR, "it holds no data", _may_be_one_observation(graph, statement.free)
 
 
 def classified(

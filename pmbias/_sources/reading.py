@@ -90,7 +90,8 @@ def read(statement: Statement, potentials: Sequence[Potential], parameters: Para
     observed = tuple(_observed(statement, group, reader) for group in statement.groups)
     counted, constraints = ([each for each in potentials if each.role == role] for role in (LIKELIHOOD, CONSTRAINT))
     check_used(statement.free, [*(v for each in observed for v in each.variables), *(each.graph for each in counted)])
-    mixed = WithEffects(statement, [each for each in observed if any(map(statement.uses_effects, each.variables))])
+    with_effects = [each for each in observed if any(map(statement.uses_effects, each.variables))]
+    mixed = WithEffects(statement, with_effects, [each.graph for each in counted])
     if tied := [each.name for each in potentials if statement.uses_effects(each.graph)]:
         raise mixed.refusal(f"the Potential {tied[0]!r} depends on them. Write censored values with pm.Censored")
     if len(statement.observed) == 1 and not (counted or constraints or mixed.observed) and observed[0].repeats is None:

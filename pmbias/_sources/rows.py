@@ -7,6 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.custom import CustomSymbolicDistRV
 from pymc.distributions.distribution import PartialObservedRV
+from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.truncated import TruncatedRV
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable as Tensor
@@ -33,6 +34,29 @@ def _rebuilt(variable: Tensor, inputs: list[Variable]) -> Tensor:
     dummies = [each.type() for each in inputs]
     made = type(op)(inputs=dummies, outputs=inner_graph(op, dummies), extended_signature=op.extended_signature)
     return made.make_node(*inputs).outputs[variable.index]
+
+
+def has_custom_graph(variable: Tensor) -> bool:
+    """Whether it holds a ``CustomDist(dist=)``, which PyMC resizes with the parameters that it was first given."""
+    inner = (each for each in variable.owner.inputs if is_random(each) and not each.name)
+    return isinstance(variable.owner.op, CustomSymbolicDistRV) or any(map(has_custom_graph, inner))
+
+
+def with_shape(variable: Tensor, shape: tuple[int, ...]) -> Tensor:
+    """The same law for values of this `shape`, which its parameters must broadcast to."""
+    node, size = variable.owner, shape[: len(shape) - variable.owner.op.ndim_supp]
+    if not has_custom_graph(variable):
+        return change_dist_size(variable, size)
+    if not isinstance(node.op, CustomSymbolicDistRV):
+        raise UnsupportedModelError("PyMC cannot resize a CustomDist inside another law. Give it a logp= alone.")
+    old = node.op.size_param(node)
+    return _rebuilt(
+        variable,
+        [
+            pt.as_tensor(size, dtype="int64") if each is old and isinstance(old, Tensor) else each
+            for each in node.inputs
+        ],
+    )
 
 
 def taken(variable: Tensor, rows: np.ndarray, model: pm.Model) -> Tensor:

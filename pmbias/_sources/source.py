@@ -149,6 +149,10 @@ class Source(ABC):
     def cases(self, data: Any, theta: np.ndarray) -> Mapping[str, Predictive]:
         """The laws of new observations of each variable, at new `data` if there are any. `theta` is an estimate."""
 
+    def doubts_at(self, theta: np.ndarray) -> tuple[str, ...]:
+        """What must be said of an estimate that was found without the prior."""
+        return ()
+
     def dims(self, name: str) -> dict[str, Any]:
         """The labels along each named dimension of a parameter."""
         return {}

@@ -157,3 +157,37 @@ def test_a_missing_response_costs_no_case(law):
     fitted = np.polyfit(X[seen], Y[seen], 1)
     for new, x in (({"x": X + 0.5}, X + 0.5), ({"x": [1, 2]}, [1, 2]), (None, X)):
         assert_allclose(fit.predict(new, **QUICK)["mean"], np.polyval(fitted, x))
+
+
+def wrapped(name, mean, sigma, observed):
+    return pm.CustomDist(name, mean, sigma, dist=lambda m, s, size: pm.Normal.dist(m, s, size=size), observed=observed)
+
+
+def test_a_custom_distribution_keeps_the_fits_parameters():
+    fit = regression(lambda b, x: b * x, law=wrapped)
+    for new, x in ((None, X), ({"x": [3, 4]}, [3, 4])):
+        assert_allclose(fit.predict(new, **QUICK)["mean"], np.polyval(np.polyfit(X, Y, 1), x))
+
+
+def test_whole_numbers_do_not_overflow():
+    with pm.Model():
+        pm.Normal("y", pm.Flat("b") * pm.Data("x", np.arange(12)) ** 2, observed=Y)
+        fit = pb.fit()
+    assert fit.predict({"x": [1e5]}, **QUICK)["mean"].item() == pytest.approx(fit.params["b"] * 1e10)
+
+
+def test_a_statistic_of_a_groups_predictor_warns():
+    with pm.Model():
+        level = pm.Data("level", [1.0, 2, 6])
+        pm.Normal("y", pm.Flat("b") * (level - level.mean())[np.arange(12) % 3], observed=Y)
+        fit = pb.fit()
+    with pytest.warns(pb.AccuracyWarning, match="statistic of a pm.Data"):
+        fit.predict({"level": [5, 6, 7]}, **QUICK)
+
+
+def test_an_impossible_new_row_is_named_as_such():
+    with pm.Model():
+        pm.Poisson("y", pm.HalfFlat("b") * pm.Data("x", np.exp(X)), observed=np.arange(12))
+        fit = pb.fit()
+    with pytest.raises(pb.DataError, match="is impossible"):
+        fit.predict({"x": [-1.0]})

@@ -34,7 +34,9 @@ def test_a_fit_computes_what_it_did(saved, case):
 
 
 def test_the_other_results_keep_their_numbers(saved):
-    results = {name: pickle.loads(each) for name, each in saved["results"].items() if name not in (*FITS, "distribution")}
+    results = {
+        name: pickle.loads(each) for name, each in saved["results"].items() if name not in (*FITS, "distribution")
+    }
     slope, level = np.polyfit(T, X, 1)
     assert results["comparison"].fits["mle"].params["slope"] == pytest.approx(slope)
     assert results["table"]["mean"].tolist() == pytest.approx(level + slope * T)

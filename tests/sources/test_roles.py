@@ -171,6 +171,7 @@ SPELLINGS = {
     "a harmless lower limit": (SEEN, -50, MARKS),
     "a lower limit that follows the values": (SEEN, SEEN - 1, MARKS),
     "mirrored, with a harmless upper limit": (-SEEN, -SEEN - (LATENT <= STOP), 50, -1),
+    "a curve in the values": (SEEN, None, np.where(LATENT > STOP, STOP, np.logaddexp(SEEN, 0))),
     "a line in the values": (SEEN, None, np.where(LATENT > STOP, STOP, 1.1 * SEEN + 1)),
 }
 
@@ -272,3 +273,58 @@ def test_what_bambi_would_build_wrongly_is_refused():
         pb.fit(bmb.Model("y ~ x", frame, family="cumulative"))
     with pytest.raises(pb.UnsupportedModelError, match="ignores the intervals"):
         pb.fit(bmb.Model("censored(x, x + 1, s) ~ 1", frame))
+
+
+@pytest.mark.parametrize("spelling", ["one vector", "custom", "potential"])
+def test_reml_finds_a_coefficient_however_it_is_declared(spelling):
+    def fit(spelling):
+        with pm.Model():
+            b = pm.Flat("b", shape=4) if spelling == "one vector" else [pm.Flat(f"b{k}") for k in range(4)]
+            sigma, own = pt.exp(b[3]), pm.Normal("u", 0, pm.HalfFlat("sd"), shape=6)[GROUP]
+            pm.Normal("y", b[0] + b[1] * X[:24] + own, sigma, observed=COUNTS)
+            if spelling == "custom":
+                pm.CustomDist("v", b[2], sigma, logp=lambda v, m, s: pm.logp(pm.Normal.dist(m, s), v), observed=X)
+            elif spelling == "potential":
+                pm.Potential("v", pm.logp(pm.Normal.dist(b[2], sigma), X))
+            else:
+                pm.Normal("v", b[2], sigma, observed=X)
+            return pb.fit(method="reml")
+
+    assert fit(spelling).loglik == pytest.approx(fit("plain").loglik, abs=1e-6)
+
+
+def rate_with(potential):
+    with pm.Model():
+        pm.Exponential("t", rate := pm.HalfFlat("rate"), observed=[1.0, 2, 3, 2])
+        pm.Potential("extra", potential(rate))
+        return pb.fit()
+
+
+@pytest.mark.parametrize(
+    "potential",
+    [
+        lambda rate: pt.switch(rate > 1, 0, -np.inf) + pt.switch(rate > 3, -np.inf, 0),
+        lambda rate: pt.switch(rate > 1, pt.switch(rate < 3, 0, -np.inf), -np.inf),
+        lambda rate: pm.logp(pm.Uniform.dist(1, 3), rate),
+    ],
+)
+def test_a_range_is_a_constraint_however_it_is_written(potential):
+    with pytest.warns(pb.AccuracyWarning, match="edge of the constraint"):
+        assert rate_with(potential).params["rate"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("potential", "message"),
+    [
+        (lambda rate: pm.logp(pm.Pareto.dist(2, 1), rate), "forbids this estimate"),
+        (lambda rate: pm.logp(pm.Poisson.dist(10 * rate), 20), "potentials="),
+        (lambda rate: pm.logp(pm.NormalMixture.dist([0.5, 0.5], [1, 2], [0.3, 0.2]), rate), "potentials="),
+    ],
+)
+def test_a_potential_whose_role_changes_the_estimate_warns(potential, message):
+    with pytest.warns(pb.AccuracyWarning, match=message):
+        rate_with(potential)
+
+
+def test_limits_that_follow_the_values_and_censor_none_are_no_limits():
+    assert_allclose(censored_line(SEEN, SEEN - 1, STOP).summary(), censored_line(SEEN, None, STOP).summary())

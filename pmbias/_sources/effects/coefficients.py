@@ -1,12 +1,18 @@
 """Find the fixed effects, which restricted maximum likelihood allows for."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from pymc.distributions.distribution import support_point
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._likelihood.transforms import Box
 from pmbias._sources.domains import arguments, unwrap
+from pmbias._sources.observed import Reader
+from pmbias._sources.predictors import Predictors
 from pmbias._sources.statement import Statement, value_ancestors
+
+_ROUNDING = 1e-13  # between one sum taken in two columns
 
 
 def _locations(variable: Tensor, others: list[Tensor], statement: Statement) -> list[Tensor]:
@@ -20,19 +26,31 @@ def _locations(variable: Tensor, others: list[Tensor], statement: Statement) -> 
         used = value_ancestors([support_point(variable)], statement.free)
     except NotImplementedError:
         return own
-    return [each for each in own if each in used]
+    return [each for each in own if each in used] or own
 
 
-def in_the_mean(statement: Statement, box: Box) -> np.ndarray:
+def _moved_by(graphs: Sequence[Tensor], reader: Reader) -> np.ndarray:
+    """The rows of ``theta`` that change these graphs. One vector may hold both coefficients and a log scale."""
+    first, second = np.hsplit(reader.points, 2)
+    if not graphs:
+        return np.zeros(len(first), bool)
+    moved = np.where(np.eye(len(first), dtype=bool), second, first)
+    here, there = np.hsplit(Predictors(graphs, reader.free, reader.layout).columns(np.hstack([first, moved])), [1])
+    return ~np.isclose(there, here, rtol=_ROUNDING, atol=0, equal_nan=True).all(axis=0)
+
+
+def in_the_mean(statement: Statement, potentials: Sequence[Tensor], reader: Reader, box: Box) -> np.ndarray:
     """The rows of ``theta`` that enter the laws of all the observed variables only through their locations.
 
-    A law that is written in its mean and its dispersion can have both in all its arguments. There, a parameter with
-    bounds is taken for the dispersion.
+    A law that is written in its mean and its dispersion can have both in all its arguments, and so can the `potentials`
+    that are likelihood. There, a parameter with bounds is taken for the dispersion.
     """
     variables = [unwrap(statement.restated([each], drawn=[each])[0])[0] for each in statement.observed]
-    inside, outside = np.zeros((2, len(box.lower)), bool)
+    unbounded = ~box.bounded[:, 0]
+    inside, outside = statement.rows_in(potentials) & unbounded, np.zeros_like(unbounded)
     for variable in variables:
         locations = _locations(variable, variables, statement)
-        inside |= statement.rows_in(locations) & (len(locations) == 1 or ~box.bounded[:, 0])
-        outside |= statement.rows_in(each for each in arguments(variable, statement.free) if each not in locations)
+        others = [each for each in arguments(variable, statement.free) if each not in locations]
+        inside |= statement.rows_in(locations) & (len(locations) == 1 or unbounded)
+        outside |= _moved_by(others, reader)
     return inside & ~outside

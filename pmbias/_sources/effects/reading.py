@@ -49,6 +49,7 @@ class WithEffects:
 
     statement: Statement
     observed: Sequence[Observed]
+    potentials: Sequence[Tensor]  # those that are likelihood
 
     @property
     def variables(self) -> list[Tensor]:
@@ -136,7 +137,9 @@ class WithEffects:
             "declared": loadings.count,
             "box": box,
             "scales": np.flatnonzero(scales),
-            "fixed_effects": np.flatnonzero(in_the_mean(self.statement, box) & ~scales),
+            "fixed_effects": np.flatnonzero(
+                in_the_mean(self.statement, self.potentials, self.observed[0].reader, box) & ~scales
+            ),
             "orthogonal": np.zeros((scales.size, scales.size), bool),
         }
         return fields, moved
