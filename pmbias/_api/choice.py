@@ -12,14 +12,14 @@ from pmbias._errors import DataError, Doubt, PmbiasError, warn
 from pmbias._estimators.options import Options
 from pmbias._estimators.problem import Problem
 from pmbias._graphs.kernel import quiet
-from pmbias._inference.gof import STATISTICS
+from pmbias._inference.gof import GOF_STATISTICS
 from pmbias._likelihood.records import records
 from pmbias._results.display import prefixed
 from pmbias._results.fit import fit_by
 from pmbias._sources.sample import SampleSource
 from pmbias._types import Data, FamilyLike
 
-_COLUMNS = ["k", "loglik", "aic", "aicc", "bic", "hqic", *STATISTICS, "status"]
+_COLUMNS = ["k", "loglik", "aic", "aicc", "bic", "hqic", *GOF_STATISTICS, "status"]
 
 
 @quiet

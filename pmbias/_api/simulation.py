@@ -59,7 +59,7 @@ def _of_family(family: Any, params: Any, n: Any, fixed: Any, priors: Any, scheme
     family = resolve(family)
     if n is None and (n := scheme.units) is None:
         raise DataError("A study of a family needs n, the sample size.")
-    grid = scenarios.of_family(params, n)
+    grid = scenarios.family_scenarios(params, n)
     return FamilySubject(family, check_values(family, fixed, "fixed"), priors, scheme), grid
 
 
@@ -67,7 +67,7 @@ def _of_source(source: Source, params: Any, n: Any, scheme: Scheme) -> Design:
     if not scheme.is_complete or not (n is None or scenarios.listed("n", n) == [source.n]):
         raise DataError("This study keeps its own design. Leave out n, censoring, censor_at, entry and removed.")
     source.check()
-    return SourceSubject(source), scenarios.of_model(params, source.layout, source.n, source.likelihood.capacity)
+    return SourceSubject(source), scenarios.model_scenarios(params, source.layout, source.n, source.likelihood.capacity)
 
 
 def _of_fit(fit: Fit, params: Any, n: Any, priors: Any, scheme: Scheme) -> Design:
@@ -75,7 +75,7 @@ def _of_fit(fit: Fit, params: Any, n: Any, priors: Any, scheme: Scheme) -> Desig
     source = source if priors is None else source.with_priors(priors)
     scenarios.check_mapping(params := {} if params is None else params)
     own = np.concatenate([np.ravel(fit.params[name]) for name in source.layout.axes])[:, None]
-    params = source.layout.split(source.ties.whole(own[source.ties.kept])[:, 0]) | dict(params)
+    params = source.layout.split(source.constraints.expand(own[source.constraints.kept])[:, 0]) | dict(params)
     if isinstance(source, SampleSource) and source.likelihood.offers(Need.ONE_SAMPLE):
         params = {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in params.items()}
         n = scheme.units or source.n if n is None else n

@@ -104,7 +104,7 @@ _STUDENT = {
     "logcdf": lambda x, nu, mu, sigma: _student_logcdf((x - mu) / sigma, nu),
     "logccdf": lambda x, nu, mu, sigma: _student_logcdf((mu - x) / sigma, nu),
     "ridge": "the Normal",
-    "rival": lambda x: {"nu": 1e3, "mu": x.mean(0), "sigma": x.std(0)},
+    "alternative_start": lambda x: {"nu": 1e3, "mu": x.mean(0), "sigma": x.std(0)},
 }
 _THRESHOLD = {"threshold": "m", "rebase": lambda shift, **_: {}, "support": lambda m, **_: (m, np.inf)}
 

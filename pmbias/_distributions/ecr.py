@@ -44,7 +44,7 @@ def start(z: np.ndarray, given: Mapping[str, Any]) -> dict[str, Any]:
     return {"beta": beta, "lam": np.exp(z.mean(axis=0) + 0.5 / beta - np.log(1.5 + 1.8 * beta))}
 
 
-def rival(z: np.ndarray) -> dict[str, Any]:
+def alternative_start(z: np.ndarray) -> dict[str, Any]:
     """Next to the inverse exponential law's MLE, whose scale is the limit of ``beta * lam``."""
     return {"beta": 1e8, "lam": 1e-8 / np.exp(-z).mean(axis=0)}
 
@@ -60,7 +60,7 @@ FAMILY = Family(
     quantile=quantile,
     start=start,
     ridge="an inverse exponential law",
-    rival=rival,
+    alternative_start=alternative_start,
 )
 
 

@@ -64,8 +64,8 @@ class Family:
     threshold, rebase
         The parameter that is the lower end of the support, and the others' values after it is
         lowered by ``shift`` on the working scale with the law above the old threshold unchanged.
-    ridge, rival
-        The limiting family that the likelihood can rise towards, for error messages; and ``rival(z)``, a
+    ridge, alternative_start
+        The limiting family that the likelihood can rise towards, for error messages; and ``alternative_start(z)``, a
         second start far along that ridge, if a lower peak can hide it.
     unimodal
         Whether a local maximum of the likelihood is known to be the global one.
@@ -101,7 +101,7 @@ class Family:
     threshold: str | None = None
     rebase: Callable[..., Mapping[str, Any]] | None = None
     ridge: str | None = None
-    rival: Callable[[np.ndarray], Mapping[str, Any]] | None = None
+    alternative_start: Callable[[np.ndarray], Mapping[str, Any]] | None = None
     discrete: bool = False
     unimodal: bool = False
     exact_tails: bool = True

@@ -13,7 +13,7 @@ from pmbias._likelihood.linalg import diagonal, times
 from pmbias._likelihood.term import Trait
 from pmbias._likelihood.transforms import Box
 from pmbias._solver.newton import solve
-from pmbias._solver.solution import History, Local, Status, System, restricted
+from pmbias._solver.solution import History, QuadraticModel, Status, Objective, subset
 from pmbias._solver.starts import first_guess
 from pmbias._solver.steps import dot
 
@@ -66,37 +66,37 @@ def cox_snell(problem: Problem) -> Estimate:
     return Estimate(theta, inside(likelihood, theta, mle.status), tuple(notes))
 
 
-def penalised_likelihood(likelihood: Likelihood) -> System:
+def penalised_likelihood(likelihood: Likelihood) -> Objective:
     """The log-likelihood plus half the log determinant of the information, for Fisher scoring."""
 
-    def system(theta: np.ndarray, columns: np.ndarray | None) -> Local:
+    def system(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
         part = likelihood.take(columns)
         (loglik, score), expected = part.derivatives(theta, 1), part.expected(theta)
-        return Local(loglik + expected.penalty(), score + expected.penalty_gradient(), expected.information)
+        return QuadraticModel(loglik + expected.penalty(), score + expected.penalty_gradient(), expected.information)
 
     return system
 
 
-def _adjusted_score(adjust: Adjustment, likelihood: Likelihood) -> System:
-    def system(theta: np.ndarray, columns: np.ndarray | None) -> Local:
+def _adjusted_score(adjust: Adjustment, likelihood: Likelihood) -> Objective:
+    def system(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
         part = likelihood.take(columns)
         (loglik, score), expected = part.derivatives(theta, 1), part.expected(theta)
         adjustment = adjust(expected)
-        return Local(loglik, score + adjustment, expected.information, adjustment)
+        return QuadraticModel(loglik, score + adjustment, expected.information, adjustment)
 
     return system
 
 
 def _simulated_root(
-    likelihood: Likelihood, equations: Callable[[Likelihood], System], adjust: Adjustment, anchor: np.ndarray
+    likelihood: Likelihood, equations: Callable[[Likelihood], Objective], adjust: Adjustment, anchor: np.ndarray
 ) -> Estimate:
     """For one sample whose expectations are simulated. Draws serve only near the `anchor` where they were made."""
     steps = 0
     for _ in range(_MOST_ANCHORS):
-        anchored = likelihood.anchored(anchor)
-        history = History(equations(anchored), steps)
+        with_common_draws = likelihood.with_common_draws(anchor)
+        history = History(equations(with_common_draws), steps)
         found = solve(history, likelihood.transform, anchor, exact=False, iterations=_BRIEF)
-        expected, step = anchored.expected(found.theta), found.theta - anchor
+        expected, step = with_common_draws.expected(found.theta), found.theta - anchor
         if found.ok[0] and dot(step, times(expected.information, step))[0] < _NEAR_ANCHOR * likelihood.size:
             notes = _simulation_notes(likelihood, expected, adjust)
             return Estimate(found.theta, found.status, notes, history=history.begin(found).history)
@@ -106,7 +106,7 @@ def _simulated_root(
     return Estimate(found.theta, np.where(found.ok, Status.UNCONVERGED, found.status))
 
 
-def _root(problem: Problem, equations: Callable[[Likelihood], System], adjust: Adjustment) -> Estimate:
+def _root(problem: Problem, equations: Callable[[Likelihood], Objective], adjust: Adjustment) -> Estimate:
     """The root nearest the MLE. It can be finite where the MLE is not, so it has other starts too."""
     likelihood, mle, transform = problem.likelihood, problem.mle, problem.likelihood.transform
     start = mle.theta if mle.ok.all() else np.where(mle.ok, mle.theta, first_guess(likelihood))
@@ -117,9 +117,7 @@ def _root(problem: Problem, equations: Callable[[Likelihood], System], adjust: A
     history = History(equations(likelihood))
     solution = history.begin(solve(history, transform, start, exact=False))
     if len(again := np.flatnonzero(~solution.ok & mle.ok)):
-        second = history.add(
-            solve(restricted(history, again), transform, first_guess(likelihood.take(again)), exact=False)
-        )
+        second = history.add(solve(subset(history, again), transform, first_guess(likelihood.take(again)), exact=False))
         solution.update(again, second, second.ok)
     return Estimate(solution.theta, solution.status, history=history)
 

@@ -32,6 +32,6 @@ def under_loss(loss: Loss, estimator: Estimator, problem: Problem) -> Estimate:
     if problem.source is None or estimate.unsteady is None:
         return estimate
     notes = [*estimate.notes, f"These are the Bayes estimates under {loss}."]
-    if names := np.array(problem.source.ties.layout.labels)[estimate.unsteady[:, 0]].tolist():
+    if names := np.array(problem.source.constraints.layout.labels)[estimate.unsteady[:, 0]].tolist():
         notes.append(Doubt(loss.doubt(posterior is not None).format(", ".join(names[:5]))))
     return replace(estimate, notes=tuple(notes))

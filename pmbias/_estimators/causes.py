@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.design import Sloped
+from pmbias._likelihood.design import LinearJacobian
 from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.transforms import Ordered
 
@@ -51,7 +51,7 @@ def edge_in_words(likelihood: Likelihood, theta: np.ndarray) -> str:
 def _predictors(term: Independent, start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row of the design, signed so that its outcome gains as it rises, and whether that is becoming certain."""
     tangent = term.design(end)
-    assert isinstance(tangent, Sloped)
+    assert isinstance(tangent, LinearJacobian)
     scores = [term.observation.pointwise(term.law, 1, term.params(at), term.sample)[1] for at in (end, start)]
     sign = np.sign(np.nan_to_num(np.where(np.abs(scores[0]) > 0, *scores)))
     certain = (term.pointwise(end) > _NEARLY_CERTAIN) & (term.law.family.discrete | ~term.sample.exact)

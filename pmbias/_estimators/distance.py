@@ -14,7 +14,7 @@ from pmbias._likelihood.probability import log_probability
 from pmbias._likelihood.sample import Sample
 from pmbias._solver.feasible import log_likelihood
 from pmbias._solver.search import Search
-from pmbias._solver.solution import Local, System
+from pmbias._solver.solution import QuadraticModel, Objective
 from pmbias._solver.starts import first_guess
 
 # From the law, its parameters and the sorted sample: each observation's share of the objective, as a jet.
@@ -31,24 +31,24 @@ def _positions(problem: Problem) -> np.ndarray:
     return (np.arange(1, n + 1)[:, None] - offset) / (n + 1 - 2 * offset)
 
 
-def _system(likelihood: Likelihood, shares: Shares) -> System:
-    def system(theta: np.ndarray, columns: np.ndarray | None) -> Local:
+def _system(likelihood: Likelihood, shares: Shares) -> Objective:
+    def system(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
         term = likelihood.take(columns).sole
         jet = shares(term.law, term.params(theta), term.sample.lower)
         value, gradient, hessian = term.design(theta).chain([part.sum(axis=-2, keepdims=True) for part in jet])
-        return Local(value, gradient, -hessian)
+        return QuadraticModel(value, gradient, -hessian)
 
     return system
 
 
-def _optimum(problem: Problem, system: System, exact: bool) -> Estimate:
+def _optimum(problem: Problem, system: Objective, exact: bool) -> Estimate:
     """Search from the MLE, then from other starts: a distance can have several minima where a likelihood has one."""
     likelihood, mle = problem.likelihood, problem.mle
     search = Search(likelihood, np.where(mle.ok, mle.theta, first_guess(likelihood)), system, exact=exact)
     if likelihood.size == len(likelihood.regular_rows):
-        search.along_ridges(np.flatnonzero(~search.best.ok | bool(likelihood.sole.law.family.rival)))
+        search.along_ridges(np.flatnonzero(~search.best.ok | bool(likelihood.sole.law.family.alternative_start)))
     if problem.single:
-        search.from_everywhere(challenge=True)
+        search.from_everywhere(multistart=True)
     theta, feasible = search.best.theta, likelihood.feasible
     notes = tuple(
         f"{likelihood.layout.labels[row]} stops at the smallest value, which it cannot exceed."

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import log_softmax
 
-from pmbias._likelihood.tied import Tied
+from pmbias._likelihood.tied import SimplexCorrTransform
 from pmbias._likelihood.transforms import Box, Ordered, Transform
 
 # The least distance to a bound that keeps five digits: as a share of the bound, and from a bound of 0.
@@ -32,11 +32,11 @@ def _free_range(box: Box) -> tuple[np.ndarray, np.ndarray]:
 
 def _clipped(transform: Transform, u: np.ndarray) -> np.ndarray:
     """The nearest points at which the distance to every bound is resolved."""
-    outer = transform.outer if isinstance(transform, Tied) else transform
+    outer = transform.outer if isinstance(transform, SimplexCorrTransform) else transform
     clipped = np.clip(u, *_free_range(outer.box))
     if isinstance(outer, Ordered):  # These coordinates are gaps between parameters.
         clipped[outer.previous >= 0] = u[outer.previous >= 0]
-    if isinstance(transform, Tied):
+    if isinstance(transform, SimplexCorrTransform):
         for rows in transform.balls:
             clipped[rows] = u[rows]
         for rows in transform.simplexes:  # The last weight is 1 less the others, so it has the digits of 1.
@@ -52,11 +52,11 @@ def unresolved(transform: Transform, u: np.ndarray) -> np.ndarray:
     return (np.abs(_clipped(transform, u) - u) > 0).any(axis=0)
 
 
-def rounded(transform: Transform, theta: np.ndarray) -> np.ndarray:
+def rounded_onto_bound(transform: Transform, theta: np.ndarray) -> np.ndarray:
     """Which parameters have all but rounded onto a bound."""
     box, margin = transform.box, np.maximum(_ROUNDED * np.abs(theta), _RESOLVED_AT_ZERO)
     near = (theta - box.lower < margin) | (box.upper - theta < margin)
-    for rows in transform.simplexes if isinstance(transform, Tied) else ():
+    for rows in transform.simplexes if isinstance(transform, SimplexCorrTransform) else ():
         near[rows] |= 1 - theta[rows].sum(axis=0) < _ROUNDED
     return near
 

@@ -127,7 +127,7 @@ def _explore(density: Density, count: int, rng: np.random.Generator) -> tuple[li
 
 def _rounding_notes(density: Density, u: np.ndarray, points: np.ndarray, weights: np.ndarray) -> tuple[str, ...]:
     """For one sample, what to say of draws that float64 cannot tell from a bound."""
-    rounded = extrapolation.rounded(density.transform, points)
+    rounded = extrapolation.rounded_onto_bound(density.transform, points)
     columns, shares = rounded.any(axis=0), rounded @ weights
     if shares.max() < _BESIDE_BOUND:
         return ()

@@ -42,7 +42,7 @@ def judged(likelihood: Likelihood, method: Method, estimate: Estimate) -> Estima
         return replace(estimate, covariance=np.full_like(covariance, np.nan), notes=(*notes, doubt))
     if np.isnan(covariance).any():
         notes.append(Doubt("The information is singular or undefined at this estimate, so it has no standard errors."))
-    elif Trait.CORNERS in likelihood.traits:
+    elif Trait.PIECEWISE_SMOOTH in likelihood.traits:
         notes += _corner_notes(likelihood, method, theta, covariance)
     if Trait.MIXTURE in likelihood.traits:
         notes.append(_MIXTURE)

@@ -43,7 +43,7 @@ class Expansion:
         """``rho``. A threshold has no variance, so it stays at the minimum."""
         return np.where(diagonal(self.covariance) == 0, 0, prior.jet(self.theta, 1)[1])
 
-    def pull(self, prior: Prior) -> np.ndarray:
+    def vjp(self, prior: Prior) -> np.ndarray:
         """``S rho``."""
         return times(self.covariance, self._prior_gradient(prior))
 
@@ -69,7 +69,7 @@ class Expansion:
         if not len(rows):
             return self.covariance
         slopes = [
-            (up.pull(prior) + up.skewness - down.pull(prior) - down.skewness) / (2 * _NUDGE)
+            (up.vjp(prior) + up.skewness - down.vjp(prior) - down.skewness) / (2 * _NUDGE)
             for up, down in self._neighbours
         ]
         stack = np.nan_to_num(axes[rows].transpose(2, 0, 1))
@@ -137,7 +137,7 @@ class Expansion:
                 f"The prior for {labels[allowed.argmin()]} excludes its MLE, {self.theta[allowed.argmin(), 0]:.6g}, "
                 "about which Lindley's approximation expands. Use method='importance' or 'mcmc'."
             )
-        pull = self.pull(prior)
+        pull = self.vjp(prior)
         sizes = np.nan_to_num(np.abs([pull, self.skewness, pull + self.skewness]) / np.sqrt(variance))[..., 0]
         excess = (sizes / [[_LARGE_PART], [_LARGE_PART], [_LARGE_STEP]]).max(axis=0)
         doubt = (

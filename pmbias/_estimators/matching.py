@@ -12,7 +12,7 @@ from pmbias._likelihood.law import Law, Params, columns_of
 from pmbias._likelihood.moments import l_moment, moment
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._solver.newton import solve
-from pmbias._solver.solution import History, Local, Solution, Status, restricted
+from pmbias._solver.solution import History, QuadraticModel, Solution, Status, subset
 from pmbias._solver.starts import first_guess
 
 # From the law, its parameters, the order, and the sample's mean and spread: a standardised moment.
@@ -40,7 +40,7 @@ def _match(problem: Problem, observed: Callable[..., np.ndarray], population: Po
         moments = [population(law, params, order, mean[columns], spread[columns]) for order in range(1, size + 1)]
         return np.vstack(moments) - targets[:, columns]
 
-    def system(theta: np.ndarray, columns: np.ndarray | None) -> Local:
+    def system(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
         chosen = np.arange(theta.shape[1]) if columns is None else columns
         u, steps = box.unconstrain(theta), _STEP * columns_of(unit, chosen)
         moved = [box.constrain(u + steps * axis[:, None]) for axis in np.eye(size)]
@@ -48,13 +48,13 @@ def _match(problem: Problem, observed: Callable[..., np.ndarray], population: Po
         jacobian = np.array([(others[i] - residual) / (moved[i] - theta)[i] for i in range(size)])
         gradient = np.einsum("iks,ks->is", jacobian, residual)
         curvature = np.einsum("iks,jks->ijs", jacobian, jacobian)
-        return Local(-len(x) * (residual**2).sum(axis=0) / 2, -len(x) * gradient, len(x) * curvature)
+        return QuadraticModel(-len(x) * (residual**2).sum(axis=0) / 2, -len(x) * gradient, len(x) * curvature)
 
     history = History(system)
 
     def search(start: np.ndarray, samples: np.ndarray) -> Solution:
         # Each iteration is several integrals.
-        found = solve(restricted(history, samples), box, start, exact=False, iterations=40)
+        found = solve(subset(history, samples), box, start, exact=False, iterations=40)
         # The least squares can have a minimum where the equations have no root.
         found.status[found.ok & (found.value < -1e-12 * len(x))] = Status.UNCONVERGED
         found.status[found.status == Status.UNDEFINED] = Status.NO_MOMENT

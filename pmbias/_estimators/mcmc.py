@@ -18,7 +18,7 @@ from pmbias._estimators import weighted
 from pmbias._estimators.modes import Density
 from pmbias._estimators.options import Options
 from pmbias._estimators.problem import Estimate, Posterior, Problem
-from pmbias._graphs.kernel import GRAPH_LOCK, Kernel
+from pmbias._graphs.kernel import GRAPH_LOCK, Interpreter
 from pmbias._likelihood.checks import aliased, check_densities_near
 from pmbias._likelihood.linalg import root
 from pmbias._likelihood.threshold import Thresholded
@@ -40,8 +40,8 @@ def _starts(density: Density, modes: np.ndarray, chains: int, rng: np.random.Gen
     steps /= np.maximum(np.abs(steps * density.transform.bounded).max(axis=0), 1)
     theta, value = density.at(mean + steps)
     theta = np.where(value > density.at(mean)[1] - 20 - 2 * len(mean), theta, density.transform.constrain(mean))
-    ties = density.prior.ties
-    return [ties.declared.split(column) for column in ties.whole(theta).T]
+    constraints = density.prior.constraints
+    return [constraints.declared.split(column) for column in constraints.expand(theta).T]
 
 
 def _metric(model: pm.Model, density: Density, mode: np.ndarray) -> QuadPotential | None:
@@ -52,10 +52,10 @@ def _metric(model: pm.Model, density: Density, mode: np.ndarray) -> QuadPotentia
     mean, covariance = density.laplace(mode)
     nearby = density.transform.constrain(np.hstack([mean, mean + _NUDGE * root(covariance)[..., 0]]))
     parts = []
-    for name, values in density.prior.ties.declared.split(density.prior.ties.whole(nearby)).items():
+    for name, values in density.prior.constraints.declared.split(density.prior.constraints.expand(nearby)).items():
         variable, value = model[name], model[name].type()
         transform = model.rvs_to_transforms[variable]
-        forward = Kernel([value], [transform.forward(value, *variable.owner.inputs) if transform else value])
+        forward = Interpreter([value], [transform.forward(value, *variable.owner.inputs) if transform else value])
         parts.append([np.ravel(forward(each)[0]) for each in np.moveaxis(values, -1, 0)])
     points = np.hstack(parts)
     centre, slopes = points[0], (points[1:] - points[0]) / _NUDGE
@@ -169,7 +169,7 @@ def mcmc(problem: Problem) -> Estimate:
     source, options, rng = problem.source, problem.options, problem.rng("mcmc")
     if source is None:
         raise UnsupportedModelError("Method 'mcmc' is too slow to repeat on many samples. Use 'importance'.")
-    length, labels = options.draws or _DRAWS, source.ties.layout.labels
+    length, labels = options.draws or _DRAWS, source.constraints.layout.labels
     _limits.count("chains times draws times parameters", options.chains * length * len(labels), _limits.DESIGN_CELLS)
     if options.nuts_sampler and not find_spec(options.nuts_sampler):
         raise DataError(f"The sampler {options.nuts_sampler} is not installed. Install it, or leave out nuts_sampler.")
@@ -181,7 +181,7 @@ def mcmc(problem: Problem) -> Estimate:
     )
     trace = _compat.as_tree(trace)
     parts = [trace["posterior"][name].values.reshape(options.chains, length, -1) for name in source.layout.axes]
-    draws = np.moveaxis(np.concatenate(parts, axis=-1), -1, 0)[source.ties.kept].astype(float)
+    draws = np.moveaxis(np.concatenate(parts, axis=-1), -1, 0)[source.constraints.kept].astype(float)
     points = draws.reshape(len(draws), -1)
     weights = np.full(points.shape[1], 1 / points.shape[1])
     notes, effective = _diagnosis(draws, trace, labels)

@@ -13,7 +13,7 @@ from pmbias._likelihood.linalg import definite_inverse, diagonal, root
 from pmbias._likelihood.transforms import Box, Transform
 from pmbias._solver.feasible import solve_holding
 from pmbias._solver.newton import solve
-from pmbias._solver.solution import Local, Solution
+from pmbias._solver.solution import QuadraticModel, Solution
 from pmbias._solver.starts import first_guess, likeliest
 from pmbias._sources.prior import Prior
 from pmbias._sources.sample import posterior_space
@@ -67,13 +67,13 @@ class Density:
         value = self.likelihood.derivatives(theta, 0)[0] + self.prior.logp(theta) + chart.log_determinant()
         return theta, np.where(value < np.inf, value, -np.inf)
 
-    def system(self, theta: np.ndarray, columns: np.ndarray | None) -> Local:
+    def system(self, theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
         part = self.take(columns)
         value, score, hessian = part.likelihood.derivatives(theta)
         logp, slope, bend = part.prior.jet(theta, 2)
         log_volume, volume_slope, volume_bend = part.transform.log_jacobian(theta)
         diagonal(hessian)[...] += bend + volume_bend
-        return Local(value + logp.sum(axis=0) + log_volume, score + slope + volume_slope, -hessian)
+        return QuadraticModel(value + logp.sum(axis=0) + log_volume, score + slope + volume_slope, -hessian)
 
     def _inside(self, start: np.ndarray) -> np.ndarray:
         start = self.transform.box.moved_inside(start)

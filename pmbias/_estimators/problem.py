@@ -100,8 +100,12 @@ class Problem:
         source = self.source.marginal
         problem = self if source is self.source else Problem(source, self.options, self.entropy)
         source.check()
-        if any(tie.simplexes for tie in source.ties.of.values()) and source.regular and not problem.mle.ok[0]:
-            source = source.retied_at(problem.mle.theta)
+        if (
+            any(constraint.simplexes for constraint in source.constraints.of.values())
+            and source.regular
+            and not problem.mle.ok[0]
+        ):
+            source = source.reparametrised_at(problem.mle.theta)
         return problem if source is problem.source else Problem(source, self.options, self.entropy)
 
     def rng(self, purpose: str) -> np.random.Generator:

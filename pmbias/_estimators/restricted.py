@@ -9,20 +9,20 @@ from pmbias._estimators.mle import on_boundary_too
 from pmbias._estimators.problem import Estimate, Problem
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.linalg import covariance
-from pmbias._likelihood.mixed.linear import Linear
+from pmbias._likelihood.mixed.linear import LinearMixed
 from pmbias._solver.search import Search
-from pmbias._solver.solution import Local, Solution, System
+from pmbias._solver.solution import QuadraticModel, Solution, Objective
 from pmbias._solver.starts import first_guess
 
 _SMALL_SAMPLE = 1000
 
 
-def restriction(likelihood: Likelihood, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def reml_adjustment(likelihood: Likelihood, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """What the restriction adds to the log-likelihood, with the constant that lme4 has, and to the score."""
     assert likelihood.mixed is not None
     if not len(rows := likelihood.mixed.fixed_effects):
         return np.zeros(theta.shape[1]), np.zeros_like(theta)
-    matrices, gradients = zip(*(term.restriction(theta, rows) for term in likelihood.terms), strict=True)
+    matrices, gradients = zip(*(term.reml_information(theta, rows) for term in likelihood.terms), strict=True)
     information = np.sum(matrices, axis=0)
     inverse = covariance(information)
     value = -np.linalg.slogdet(information.T / (2 * np.pi))[1] / 2
@@ -35,7 +35,7 @@ def _bend(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
 
     def slope(_: object, points: np.ndarray) -> np.ndarray:
         samples = np.tile(np.arange(theta.shape[1]), points.shape[1] // theta.shape[1])
-        return restriction(likelihood.take(samples), points)[1]
+        return reml_adjustment(likelihood.take(samples), points)[1]
 
     bend = likelihood.mixed.slopes(slope, theta)
     return (bend + bend.swapaxes(0, 1)) / 2
@@ -43,14 +43,14 @@ def _bend(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
 
 def _is_cheap(likelihood: Likelihood) -> bool:
     """Whether the restriction's Hessian is worth its cost. In a large sample it is small beside the likelihood's."""
-    return isinstance(likelihood.mixed, Linear) and likelihood.n <= _SMALL_SAMPLE
+    return isinstance(likelihood.mixed, LinearMixed) and likelihood.n <= _SMALL_SAMPLE
 
 
-def restricted_likelihood(likelihood: Likelihood) -> System:
-    def system(theta: np.ndarray, columns: np.ndarray | None) -> Local:
+def restricted_likelihood(likelihood: Likelihood) -> Objective:
+    def system(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
         part = likelihood.take(columns)
-        (value, score, hessian), (penalty, slope) = part.derivatives(theta), restriction(part, theta)
-        return Local(value + penalty, score + slope, -hessian - (_bend(part, theta) if _is_cheap(part) else 0))
+        (value, score, hessian), (penalty, slope) = part.derivatives(theta), reml_adjustment(part, theta)
+        return QuadraticModel(value + penalty, score + slope, -hessian - (_bend(part, theta) if _is_cheap(part) else 0))
 
     return system
 
@@ -68,11 +68,11 @@ def _may_have_other_peaks(mle: Solution) -> bool:
 def reml(problem: Problem) -> Estimate:
     likelihood = problem.likelihood
     assert likelihood.mixed is not None
-    first, linear = first_guess(likelihood), isinstance(likelihood.mixed, Linear)
+    first, linear = first_guess(likelihood), isinstance(likelihood.mixed, LinearMixed)
     if not linear:  # Each step is dear, so the plain likelihood's search chooses the peak.
         first = np.where(likelihood.box.contains(problem.mle.theta) & problem.mle.topped, problem.mle.theta, first)
     search = Search(likelihood, first, restricted_likelihood(likelihood), exact=_is_cheap(likelihood))
-    search.from_everywhere(challenge=linear)
+    search.from_everywhere(multistart=linear)
     if linear or (problem.single and _may_have_other_peaks(problem.mle)):
         search.over_scales()
     search.onto_boundary()

@@ -160,7 +160,7 @@ def unchecked(node: Apply) -> Callable[..., Any]:
     return (lambda value, *_: value) if isinstance(node.op, CheckAndRaise) else implementation(node)
 
 
-class Kernel:
+class Interpreter:
     """A function from the arrays of `inputs` to the list of arrays of `outputs`."""
 
     def __init__(
@@ -212,15 +212,15 @@ class Kernel:
 def evaluate(*outputs: Any) -> list[np.ndarray]:
     """The present values of graphs that have no free inputs."""
     with GRAPH_LOCK:
-        return [np.asarray(value) for value in Kernel([], [pt.as_tensor(output) for output in outputs])()]
+        return [np.asarray(value) for value in Interpreter([], [pt.as_tensor(output) for output in outputs])()]
 
 
 def broadcasting(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> Callable[..., list[Any]]:
     """A kernel of a graph of scalars that takes arrays, and broadcasts them as a ufunc does."""
     if all(operation(variable) for variable in ancestors(outputs) if variable.owner):
-        return Kernel(inputs, outputs)
+        return Interpreter(inputs, outputs)
     vectors = [pt.dvector() for _ in inputs]
-    kernel = Kernel(vectors, vectorize_graph(list(outputs), dict(zip(inputs, vectors, strict=True))))
+    kernel = Interpreter(vectors, vectorize_graph(list(outputs), dict(zip(inputs, vectors, strict=True))))
 
     def run(*values: Any) -> list[Any]:
         arrays = np.broadcast_arrays(*values)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from pytensor.graph.basic import Apply, Variable
 
-from pmbias._graphs.kernel import Kernel, as_ufunc, implementation
+from pmbias._graphs.kernel import Interpreter, as_ufunc, implementation
 from pmbias._graphs.matrices import on_stacks
 from pmbias._graphs.simplify import CHECKS
 
@@ -163,7 +163,11 @@ def _check(node: Apply) -> Rule:
 def _over_blocks(node: Apply) -> Rule:
     """An inner graph that is applied along leading axes. Those join the axis of the points."""
     core, depth = node.op.core_op, node.op.batch_ndim(node)
-    inner, front, back = Stacked(core.inner_inputs, core.inner_outputs), range(depth), range(-depth - 1, -1)
+    inner, front, back = (
+        VectorizedInterpreter(core.inner_inputs, core.inner_outputs),
+        range(depth),
+        range(-depth - 1, -1),
+    )
 
     def run(*values: Any) -> Any:
         arrays = [np.moveaxis(each, front, back) for each in map(_padded, node.inputs, values)]
@@ -209,16 +213,16 @@ def _implement(node: Apply) -> Rule:
     if _has_plain_graph(getattr(op, "core_op", None)):
         return _over_blocks(node)
     if _has_plain_graph(op):
-        inner = Kernel(op.inner_inputs, op.inner_outputs, _implement)
+        inner = Interpreter(op.inner_inputs, op.inner_outputs, _implement)
         return inner if len(node.outputs) > 1 else lambda *values: inner(*values)[0]
     return _Operation(node)
 
 
-class Stacked:
-    """As `Kernel`, with a last axis on each input and output, which has an entry for each point or one for all."""
+class VectorizedInterpreter:
+    """As `Interpreter`, with a last axis on each input and output, which has an entry for each point or one for all."""
 
     def __init__(self, inputs: Sequence[Variable], outputs: Sequence[Variable]) -> None:
-        self._outputs, self._kernel = list(outputs), Kernel(inputs, outputs, _implement)
+        self._outputs, self._kernel = list(outputs), Interpreter(inputs, outputs, _implement)
 
     def __call__(self, *arrays: np.ndarray) -> list[np.ndarray]:
         results = self._kernel(*(array[..., 0] if array.shape[-1] == 1 else array for array in arrays))

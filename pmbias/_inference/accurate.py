@@ -18,16 +18,16 @@ from pmbias._inference import rstar
 from pmbias._inference.calibration import CALIBRATIONS, CalibratedRoot, error_note
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.profile import best_point, points_at, profile
-from pmbias._inference.profile_ends import Probe, Range, follow
-from pmbias._inference.pulling import Pull
+from pmbias._inference.profile_ends import ProfilePoint, Range, find_endpoints
+from pmbias._inference.pulling import ConstrainedFit
 from pmbias._inference.quantity import Ends, Quantity
 from pmbias._inference.resampling import resample_count
-from pmbias._inference.summit import Summit
+from pmbias._inference.summit import ProfileOrigin
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._methods import Need
 
-KINDS = ("rstar", "calibrated", "accurate")
-Score = Callable[[Pull, np.ndarray, Probe], np.ndarray]
+HIGHER_ORDER_KINDS = ("rstar", "calibrated", "accurate")
+Score = Callable[[ConstrainedFit, np.ndarray, ProfilePoint], np.ndarray]
 
 # How near to the cut a score must come, and how narrow a bracket may get. A calibrated score has an error of 0.05.
 _MODIFIED, _CALIBRATED = {"on_cut": 1e-4, "narrowest": 1e-4}, {"on_cut": 4e-3, "narrowest": 5e-4}
@@ -40,44 +40,46 @@ _UNSOUND = "r* is doubtful for {}: its correction is large, or its interval is o
 
 
 def _positions(
-    summit: Summit, pull: Pull, score: Score, first: np.ndarray, limits: Range
+    origin: ProfileOrigin, constrained: ConstrainedFit, score: Score, first: np.ndarray, limits: Range
 ) -> tuple[np.ndarray, np.ndarray]:
     """Where each score reaches its cut, and the plain root there. It is minus infinity if no value is inside."""
-    everyone, origin, start = np.arange(len(first)), np.zeros(len(first)), summit.start[:, pull.samples]
+    everyone, anchor, start = np.arange(len(first)), np.zeros(len(first)), origin.start[:, constrained.samples]
     roots = np.full(len(first), np.nan)
 
-    def probe(ends: np.ndarray, target: np.ndarray, start: np.ndarray) -> Probe:
-        found = best_point(summit, pull, ends, origin[ends] + target, start)
-        roots[ends], scores = pull.signed(ends, found), score(pull, ends, found)
+    def point(ends: np.ndarray, target: np.ndarray, start: np.ndarray) -> ProfilePoint:
+        found = best_point(origin, constrained, ends, anchor[ends] + target, start)
+        roots[ends], scores = constrained.signed(ends, found), score(constrained, ends, found)
         return found._replace(target=target, position=target, root=scores, sure=found.sure & ~np.isnan(scores))
 
-    trial = probe(everyone, first, start)
+    trial = point(everyone, first, start)
     shift, slope = trial.root - roots, roots / first
-    first = first * np.nan_to_num(1 + (limits.cut - trial.root) / (slope * first), nan=1).clip(0.3, 2)
+    first = first * np.nan_to_num(1 + (limits.critical_value - trial.root) / (slope * first), nan=1).clip(0.3, 2)
     start = np.where(np.isfinite(trial.root), trial.theta, start)
-    behind = np.flatnonzero((shift > limits.cut - _CLEAR) | np.isposinf(trial.root) | (pull.apex == -np.inf))
+    behind = np.flatnonzero(
+        (shift > limits.critical_value - _CLEAR) | np.isposinf(trial.root) | (constrained.mle_position == -np.inf)
+    )
     for distance in _RETREATS:
         if len(behind):
-            origin[behind] = -distance
-            back = probe(behind, np.zeros(len(behind)), summit.start[:, pull.samples[behind]])
+            anchor[behind] = -distance
+            back = point(behind, np.zeros(len(behind)), origin.start[:, constrained.samples[behind]])
             first[behind], start[:, behind] = first[behind] + np.ceil(distance / 2), back.theta
-            behind = behind[back.root >= limits.cut[behind]]
+            behind = behind[back.root >= limits.critical_value[behind]]
     positions, ends = np.full(len(first), -np.inf), np.setdiff1d(everyone, behind)
     if len(ends):
-        limits = limits._replace(horizon=limits.horizon - origin).take(ends)
-        positions[ends] = origin[ends] + follow(probe, ends, start[:, ends], first[ends], limits)[0]
+        limits = limits._replace(horizon=limits.horizon - anchor).take(ends)
+        positions[ends] = anchor[ends] + find_endpoints(point, ends, start[:, ends], first[ends], limits)[0]
     return positions, roots
 
 
 class Accurate:
-    """The three `KINDS` for one quantity. Masks and values are indexed ``[row, sample]``, on the link scale."""
+    """The three `HIGHER_ORDER_KINDS` for one quantity. Masks and values are indexed ``[row, sample]``, on the link scale."""
 
     def __init__(self, fitted: Fitted, quantity: Quantity, resamples: Any, seed: Any) -> None:
         self._fitted, self._quantity = replace(fitted, name="mle"), quantity
         self._count = resample_count(resamples, CALIBRATIONS)
         self._entropy = int(fitted.problem.rng("calibration").integers(2**63)) if seed is None else entropy_of(seed)
-        self.summit = Summit.of(self._fitted, quantity)
-        self._modified = rstar.ModifiedRoot(self.summit)
+        self.origin = ProfileOrigin.of(self._fitted, quantity)
+        self._modified = rstar.ModifiedRoot(self.origin)
         self._modified_ends: dict[tuple[float, bytes], tuple[np.ndarray, np.ndarray]] = {}
         self.notes: list[str] = []
 
@@ -91,38 +93,42 @@ class Accurate:
     def _calibration(self) -> CalibratedRoot:
         return CalibratedRoot(self._fitted.problem, self._count, self._entropy)
 
-    def _ends(self, score: Score, wanted: np.ndarray, cut: float, first: np.ndarray, within: Any) -> Any:
+    def _ends(self, score: Score, wanted: np.ndarray, critical_value: float, first: np.ndarray, within: Any) -> Any:
         """``[side, row, sample]``: the ends, and the plain root at each."""
-        summit, (ends, roots) = self.summit, np.full((2, 2, *wanted.shape), np.nan)
-        at_edge = summit.quantity.link(summit.theta) == np.reshape([-np.inf, np.inf], (2, 1, 1))
-        for place, pull in summit.pulls(wanted & ~at_edge):
-            limits = summit.limits(pull, np.full(len(pull.rows), cut))._replace(**within)
-            guess = np.nan_to_num((first[place] - pull.centre) / pull.scale, nan=max(cut, _CLEAR))
-            positions, roots[place] = _positions(summit, pull, score, guess.clip(_CLEAR, limits.horizon), limits)
-            ends[place] = pull.centre + pull.scale * positions
-        return np.where(wanted & at_edge, summit.quantity.link(summit.theta), ends), roots
+        origin, (ends, roots) = self.origin, np.full((2, 2, *wanted.shape), np.nan)
+        at_edge = origin.quantity.link(origin.theta) == np.reshape([-np.inf, np.inf], (2, 1, 1))
+        for place, constrained in origin.constrained_fits(wanted & ~at_edge):
+            limits = origin.limits(constrained, np.full(len(constrained.rows), critical_value))._replace(**within)
+            guess = np.nan_to_num(
+                (first[place] - constrained.centre) / constrained.scale, nan=max(critical_value, _CLEAR)
+            )
+            positions, roots[place] = _positions(origin, constrained, score, guess.clip(_CLEAR, limits.horizon), limits)
+            ends[place] = constrained.centre + constrained.scale * positions
+        return np.where(wanted & at_edge, origin.quantity.link(origin.theta), ends), roots
 
-    def _by_rstar(self, wanted: np.ndarray, cut: float) -> tuple[np.ndarray, np.ndarray]:
+    def _by_rstar(self, wanted: np.ndarray, critical_value: float) -> tuple[np.ndarray, np.ndarray]:
         wanted = wanted & self._fitted.problem.mle.ok
-        if (key := (cut, wanted.tobytes())) not in self._modified_ends:
+        if (key := (critical_value, wanted.tobytes())) not in self._modified_ends:
             first = np.full((2, *wanted.shape), np.nan)
-            self._modified_ends[key] = self._ends(self._modified, wanted, cut, first, _MODIFIED)
+            self._modified_ends[key] = self._ends(self._modified, wanted, critical_value, first, _MODIFIED)
         return self._modified_ends[key]
 
     def _sound(self, wanted: np.ndarray) -> np.ndarray:
         ends, roots = self._by_rstar(wanted, _JUDGED)
         return (np.isfinite(ends) & (np.abs(_JUDGED - roots) < rstar.LARGEST_MODIFICATION)).all(axis=0)
 
-    def _by_calibration(self, wanted: np.ndarray, cut: float) -> np.ndarray:
-        if self._count + 1 < 1 / (1 - ndtr(cut)) - 1e-6:
+    def _by_calibration(self, wanted: np.ndarray, critical_value: float) -> np.ndarray:
+        if self._count + 1 < 1 / (1 - ndtr(critical_value)) - 1e-6:
             raise DataError(f"{self._count} resamples are too few to calibrate so wide an interval. Raise resamples=.")
-        plain = profile(self._fitted, self._quantity, np.where(wanted.any(axis=1), cut, np.nan))[:2]
+        plain = profile(self._fitted, self._quantity, np.where(wanted.any(axis=1), critical_value, np.nan))[:2]
         with self._calibration() as score:
             score.expected = 2 * _PROBES * int(wanted.sum())
-            ends = self._ends(score, wanted, cut, np.array(list(map(self._quantity.to_link, plain))), _CALIBRATED)[0]
+            ends = self._ends(
+                score, wanted, critical_value, np.array(list(map(self._quantity.to_link, plain))), _CALIBRATED
+            )[0]
         self.notes += score.doubts
         if self._fitted.problem.single:
-            self.notes.append(error_note(self._count, cut))
+            self.notes.append(error_note(self._count, critical_value))
         return ends
 
     def chosen(self, kind: str, wanted: np.ndarray) -> dict[str, np.ndarray]:
@@ -157,26 +163,28 @@ class Accurate:
             self.notes.append(f"'accurate' took {took}.{_NO_REPEATS if 'profile' in chosen else ''}")
         if "rstar" in chosen or "calibrated" in chosen:
             needs = Need.DRAWS if "calibrated" in chosen else Need.EXPECTATIONS
-            self.notes += self._fitted.likelihood.caveats(needs, self.summit.start)
+            self.notes += self._fitted.likelihood.caveats(needs, self.origin.start)
 
     def ends(self, kind: str, rows: np.ndarray, prob: float) -> Ends:
         """For the `rows` that a mask selects, on the quantity's own scale."""
-        cut, quantity = ndtri((1 + prob) / 2), self._quantity
-        chosen = self.chosen(kind, wanted := np.broadcast_to(rows[:, None], self.summit.se.shape))
+        critical_value, quantity = ndtri((1 + prob) / 2), self._quantity
+        chosen = self.chosen(kind, wanted := np.broadcast_to(rows[:, None], self.origin.se.shape))
         ends = np.full((2, *wanted.shape), np.nan)
         if chosen["rstar"].any():
             ends = np.where(
-                chosen["rstar"], self._by_rstar(wanted if cut == _JUDGED else chosen["rstar"], cut)[0], ends
+                chosen["rstar"],
+                self._by_rstar(wanted if critical_value == _JUDGED else chosen["rstar"], critical_value)[0],
+                ends,
             )
         if chosen["calibrated"].any():
-            ends = np.where(chosen["calibrated"], self._by_calibration(chosen["calibrated"], cut), ends)
+            ends = np.where(chosen["calibrated"], self._by_calibration(chosen["calibrated"], critical_value), ends)
         empty = (ends[0] == np.inf) | (ends[1] == -np.inf)
         lower, upper = map(quantity.from_link, ends)
         if chosen["profile"].any():
-            lower, upper, _ = profile(self._fitted, quantity, np.where(rows, cut, np.nan))
+            lower, upper, _ = profile(self._fitted, quantity, np.where(rows, critical_value, np.nan))
         if self._fitted.problem.single:
-            lost = np.isnan(lower + 0 * quantity.link(self.summit.start)) | np.isnan(upper)
-            lost &= wanted & (self.summit.se > 0) & np.isfinite(self.summit.centre)
+            lost = np.isnan(lower + 0 * quantity.link(self.origin.start)) | np.isnan(upper)
+            lost &= wanted & (self.origin.se > 0) & np.isfinite(self.origin.centre)
             other = "accurate" if kind == "rstar" else "profile"
             self.notes += quantity.doubt(lost, f"An end for {{}} could not be found, and is NaN. Try kind={other!r}.")
             self.notes += quantity.doubt(empty, "The data reject every value of {}, so the model may not fit them.")
@@ -188,14 +196,14 @@ class Accurate:
         for name, wanted in chosen.items():
             with self._calibration() as calibrated:
                 calibrated.expected = max(int(wanted.sum()), 1)
-                points = points_at(self.summit, np.where(wanted, values, np.nan)) if wanted.any() else ()
-                for where, pull, point in points:
-                    ends = np.arange(len(pull.rows))
-                    statistics[where] = scores[where] = root = pull.signed(ends, point)
+                points = points_at(self.origin, np.where(wanted, values, np.nan)) if wanted.any() else ()
+                for where, constrained, reached in points:
+                    ends = np.arange(len(constrained.rows))
+                    statistics[where] = scores[where] = root = constrained.signed(ends, reached)
                     if name == "calibrated":
-                        scores[where] = calibrated(pull, ends, point)
+                        scores[where] = calibrated(constrained, ends, reached)
                     elif name == "rstar":
-                        modified = self._modified(pull, ends, point)
+                        modified = self._modified(constrained, ends, reached)
                         # Far along a ridge r* can swing round, and reject from the wrong side.
                         lost = np.isnan(modified) | (modified * np.sign(root) < -_JUDGED)
                         plain = root if kind == "accurate" else np.nan  # Only far outside a sound interval.

@@ -12,8 +12,8 @@ from scipy.special import ndtr, ndtri
 from pmbias._errors import Doubt
 from pmbias._estimators.bootstrap import replicate
 from pmbias._estimators.problem import Problem
-from pmbias._inference.profile_ends import Probe
-from pmbias._inference.pulling import Pull
+from pmbias._inference.profile_ends import ProfilePoint
+from pmbias._inference.pulling import ConstrainedFit
 from pmbias._progress import progress
 
 CALIBRATIONS = 1999  # With one more, each tail of a 95% interval is a whole number of them.
@@ -36,17 +36,21 @@ def normal_score(observed: float, simulated: np.ndarray) -> float:
     return float(ndtri(rank / (len(roots) + 1)) + (observed - within) * (last == first))
 
 
-def error_note(count: int, cut: float) -> str:
+def error_note(count: int, critical_value: float) -> str:
     """The standard error of a sample quantile, as a share of the cut."""
-    error = np.sqrt(ndtr(cut) * ndtr(-cut) / count) / scipy.stats.norm.pdf(cut) / cut
+    error = (
+        np.sqrt(ndtr(critical_value) * ndtr(-critical_value) / count)
+        / scipy.stats.norm.pdf(critical_value)
+        / critical_value
+    )
     return f"Calibrated ends vary with the seed, by about {error:.1%} of a half-width. More resamples= lower that."
 
 
-def _roots(pull: Pull, ends: np.ndarray, probe: Probe, resamples: Problem) -> np.ndarray:
+def _roots(constrained: ConstrainedFit, ends: np.ndarray, point: ProfilePoint, resamples: Problem) -> np.ndarray:
     """The signed root of each resample, at the position at which it was drawn."""
     own = np.arange(resamples.likelihood.columns) % len(ends)
-    theirs, everyone = pull.onto(resamples.likelihood, ends[own], resamples.mle), np.arange(len(own))
-    return theirs.signed(everyone, theirs.pinned(everyone, probe.position[own], probe.theta[:, own]))[None]
+    theirs, everyone = constrained.onto(resamples.likelihood, ends[own], resamples.mle), np.arange(len(own))
+    return theirs.signed(everyone, theirs.pinned(everyone, point.position[own], point.theta[:, own]))[None]
 
 
 class CalibratedRoot(ExitStack):
@@ -70,14 +74,17 @@ class CalibratedRoot(ExitStack):
         if self._show is not None:
             self._show(min(100 * self._done // self.expected, 99))
 
-    def __call__(self, pull: Pull, ends: np.ndarray, probe: Probe) -> np.ndarray:
-        scores, single = pull.signed(ends, probe), self._problem.single
-        usable = np.flatnonzero(np.isfinite(scores) & np.isfinite(probe.theta).all(axis=0))
-        step = 1 if single else max(pull.likelihood.capacity // self.count, 1)
+    def __call__(self, constrained: ConstrainedFit, ends: np.ndarray, point: ProfilePoint) -> np.ndarray:
+        scores, single = constrained.signed(ends, point), self._problem.single
+        usable = np.flatnonzero(np.isfinite(scores) & np.isfinite(point.theta).all(axis=0))
+        step = 1 if single else max(constrained.likelihood.capacity // self.count, 1)
         for some in (usable[left : left + step] for left in range(0, len(usable), step)):
-            here, problem = probe.take(some), self._problem.on(pull.likelihood.take(pull.samples[ends[some]]))
-            rng = np.random.default_rng([self._entropy, 0 if single else 1 + pull.samples[ends[some[0]]]])
-            (roots,) = replicate(problem, here.theta, self.count, rng, partial(_roots, pull, ends[some], here))
+            here, problem = (
+                point.take(some),
+                self._problem.on(constrained.likelihood.take(constrained.samples[ends[some]])),
+            )
+            rng = np.random.default_rng([self._entropy, 0 if single else 1 + constrained.samples[ends[some[0]]]])
+            (roots,) = replicate(problem, here.theta, self.count, rng, partial(_roots, constrained, ends[some], here))
             scores[some] = list(map(normal_score, scores[some], roots.T))
             self._lost = max(self._lost, 1 - np.isfinite(roots).mean())
             if single:

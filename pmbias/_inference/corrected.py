@@ -6,7 +6,7 @@ import numpy as np
 
 from pmbias._estimators.weighted import heavy_tail
 from pmbias._inference.fitted import Fitted
-from pmbias._inference.quantity import Function, Quantity, along
+from pmbias._inference.quantity import Function, Quantity, directional_derivatives
 from pmbias._likelihood.linalg import diagonal, root
 
 # A value is precise if its standard error is under this share of the way to the end of its range. Past that, an
@@ -24,7 +24,7 @@ _PLUG_IN = (
 def _half_trace(fitted: Fitted, function: Function, theta: np.ndarray, information: str) -> np.ndarray:
     """``V[i,j] g_ij / 2``, the bias that the function's curvature adds."""
     directions = root(fitted.likelihood.covariance(theta, information))
-    return along(function, fitted.likelihood.box, theta, directions)[1].sum(axis=1) / 2
+    return directional_derivatives(function, fitted.likelihood.box, theta, directions)[1].sum(axis=1) / 2
 
 
 def _expanded(information: str, sign: int) -> Callable[[Fitted, Function], np.ndarray]:
@@ -32,7 +32,7 @@ def _expanded(information: str, sign: int) -> Callable[[Fitted, Function], np.nd
 
     def estimate(fitted: Fitted, function: Function) -> np.ndarray:
         mle = fitted.problem.mle.theta
-        step = along(function, fitted.likelihood.box, mle, (fitted.theta - mle)[:, None])[0][:, 0]
+        step = directional_derivatives(function, fitted.likelihood.box, mle, (fitted.theta - mle)[:, None])[0][:, 0]
         return function(mle) + step + sign * _half_trace(fitted, function, mle, information)
 
     return estimate
@@ -50,14 +50,14 @@ def _median_unbiased(fitted: Fitted, function: Function) -> np.ndarray:
     regular, values = likelihood.regular(theta)
     expected, covariance = regular.expected(values), likelihood.covariance(theta, "expected")
     se = np.sqrt(diagonal(covariance))
-    slopes = along(function, likelihood.box, theta, np.eye(len(theta))[..., None] * se)[0]
+    slopes = directional_derivatives(function, likelihood.box, theta, np.eye(len(theta))[..., None] * se)[0]
     gradients = np.where(se[:, None] > 0, slopes.swapaxes(0, 1) / se[:, None], 0)
     w = np.einsum("ijs,jrs->irs", covariance, gradients)
     sd = np.sqrt(np.einsum("irs,irs->rs", w, gradients))
     shift = -np.einsum("irs,is->rs", gradients[rows], expected.median_shift())
     for top in range(0, len(shift), 64):  # Each value has its own direction, so all at once is quadratic in memory.
         part = slice(top, top + 64)
-        bends = along(function, likelihood.box, theta, np.nan_to_num(w[:, part] / sd[part]))[1][part]
+        bends = directional_derivatives(function, likelihood.box, theta, np.nan_to_num(w[:, part] / sd[part]))[1][part]
         shift[part] += expected.median_shift(gradients[rows, part]) - np.einsum("rrs->rs", bends) / 2
     return _mean_unbiased(fitted, function) - np.where(sd > 0, shift, 0)
 
@@ -91,7 +91,9 @@ def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray,
         return quantity.values(fitted.theta), se, notes
     else:
         likelihood, mle = fitted.likelihood, fitted.problem.mle.theta
-        slopes = along(quantity.values, likelihood.box, mle, root(likelihood.covariance(mle, "observed")))[0]
+        slopes = directional_derivatives(
+            quantity.values, likelihood.box, mle, root(likelihood.covariance(mle, "observed"))
+        )[0]
         estimate, unsteady = loss.from_expansion(quantity.values(mle), mean, (slopes**2).sum(axis=1))
     lost = np.isnan(estimate[:, 0])
     notes += quantity.doubt(lost, f"The value for {{}} has no estimate under {loss}. Try another loss.")
@@ -153,7 +155,7 @@ def plugged_in(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarr
         notes = list(map(str, notes))
     if covariance is None or not quantity.smooth:
         return plain, np.full_like(plain, np.nan), notes
-    slopes = along(quantity.values, likelihood.box, theta, likelihood.scatter(theta, covariance))[0]
+    slopes = directional_derivatives(quantity.values, likelihood.box, theta, likelihood.scatter(theta, covariance))[0]
     se = np.hypot.reduce(np.abs(slopes), axis=1)
     if held.any():  # Whatever moves with it has no standard error either.
         moved = np.where(held, likelihood.box.constrain(np.zeros_like(theta)), theta)

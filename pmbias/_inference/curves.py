@@ -10,7 +10,7 @@ from pmbias._inference import rstar
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.profile import best_point, profile
 from pmbias._inference.quantity import Quantity
-from pmbias._inference.summit import Summit
+from pmbias._inference.summit import ProfileOrigin
 from pmbias._inference.testing import two_sided
 
 Curves = dict[str, tuple[np.ndarray, np.ndarray]]  # by kind, the values and their levels
@@ -32,22 +32,31 @@ def _folded(values: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndar
 def likelihood_curves(fitted: Fitted, quantity: Quantity, rows: Iterable[int]) -> dict[int, Curves]:
     """For each of these rows, by Wald, by profile and by r*, as far as they apply."""
     rows, plain, mle = list(rows), replace(fitted, name="mle"), fitted.problem.mle
-    summit, found = Summit.of(plain, quantity), {}
-    cuts = np.where(np.isin(np.arange(len(quantity.labels)), rows), _REACH, np.nan)
-    ends = np.array(list(map(quantity.to_link, profile(plain, quantity, cuts)[:2])))[..., 0]
-    middle, modified = quantity.link(summit.start)[:, 0], rstar.ModifiedRoot(summit)
-    for row in (row for row in rows if np.isfinite(middle[row] + 1 / summit.se[row, 0])):
-        most = middle[row] + _MOST_ERRORS * summit.se[row, 0] * np.array([-1, 1])
+    origin, found = ProfileOrigin.of(plain, quantity), {}
+    critical_values = np.where(np.isin(np.arange(len(quantity.labels)), rows), _REACH, np.nan)
+    ends = np.array(list(map(quantity.to_link, profile(plain, quantity, critical_values)[:2])))[..., 0]
+    middle, modified = quantity.link(origin.start)[:, 0], rstar.ModifiedRoot(origin)
+    for row in (row for row in rows if np.isfinite(middle[row] + 1 / origin.se[row, 0])):
+        most = middle[row] + _MOST_ERRORS * origin.se[row, 0] * np.array([-1, 1])
         links = np.linspace(np.fmax(ends[0, row], most[0]), np.fmin(ends[1, row], most[1]), _POINTS)
-        pull, everyone = summit.pull(np.full(_POINTS, row), np.zeros(_POINTS, int), -1), np.arange(_POINTS)
-        point = best_point(summit, pull, everyone, (links - pull.centre) / pull.scale, summit.start[:, pull.samples])
-        scores = {"profile": pull.signed(everyone, point)}
+        constrained, everyone = (
+            origin.constrained(np.full(_POINTS, row), np.zeros(_POINTS, int), -1),
+            np.arange(_POINTS),
+        )
+        point = best_point(
+            origin,
+            constrained,
+            everyone,
+            (links - constrained.centre) / constrained.scale,
+            origin.start[:, constrained.samples],
+        )
+        scores = {"profile": constrained.signed(everyone, point)}
         if mle.ok[0]:
             covariance = fitted.likelihood.covariance(mle.theta, "observed")
-            se = quantity.link_se(fitted.likelihood, mle.theta, covariance)[row, 0]
+            se = quantity.delta_method_se(fitted.likelihood, mle.theta, covariance)[row, 0]
             scores = {"wald": (middle[row] - links) / se} | scores
             if not rstar.objection(fitted.likelihood, mle.theta):
-                roots = modified(pull, everyone, point)
+                roots = modified(constrained, everyone, point)
                 if not (np.diff(roots) > 0).any():  # Towards a ridge it can turn back, and then means nothing.
                     scores["rstar"] = roots
         found[row] = {kind: _unlinked(quantity, row, *_folded(links, each)) for kind, each in scores.items()}

@@ -73,7 +73,7 @@ def inference_data(fitted: Fitted, pointwise: bool = True) -> xr.DataTree:
     if posterior.trace is not None:
         groups = {name: group.to_dataset().copy(deep=True) for name, group in posterior.trace.children.items()}
     else:
-        arrays = source.layout.split(source.ties.whole(theta).copy())
+        arrays = source.layout.split(source.constraints.expand(theta).copy())
         if source.extras is not None:
             arrays |= source.extras.layout.split(source.extras.values(theta))
         groups = {

@@ -9,7 +9,7 @@ from pmbias._errors import UnsupportedModelError
 from pmbias._estimators.loss import Loss
 from pmbias._estimators.mle import maximum_likelihood
 from pmbias._estimators.problem import Estimate, Posterior, Problem
-from pmbias._estimators.restricted import restriction
+from pmbias._estimators.restricted import reml_adjustment
 from pmbias._estimators.running import estimate_one, run
 from pmbias._likelihood.core import Likelihood
 from pmbias._methods import METHODS, Method
@@ -57,13 +57,13 @@ class Fitted:
 
     def with_extras(self, theta: np.ndarray) -> np.ndarray:
         """At each column of `theta`, the declared parameters above any deterministics."""
-        ties, extras = self.source.ties, self.source.extras
-        return np.vstack([ties.whole(theta), *([extras.values(theta)] if extras else [])])
+        constraints, extras = self.source.constraints, self.source.extras
+        return np.vstack([constraints.expand(theta), *([extras.values(theta)] if extras else [])])
 
     @property
     def loglik(self) -> float:
         likelihood, restricted = self.likelihood, self.method.objective == "restricted"
-        added = restriction(likelihood, likelihood.box.off_ends(self.theta))[0] if restricted else 0
+        added = reml_adjustment(likelihood, likelihood.box.off_ends(self.theta))[0] if restricted else 0
         return float((likelihood.loglik(self.theta) + added)[0])
 
     def regular_likelihood(self, purpose: str) -> Likelihood:

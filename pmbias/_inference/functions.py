@@ -136,7 +136,7 @@ def user_function(fitted: Fitted, func: Callable[..., Any]) -> Quantity:
         predictors = Predictors(list(graphs.values()), [free[key] for key in layout.axes], layout)
 
     def arguments(theta: np.ndarray) -> np.ndarray:
-        return fitted.with_extras(theta) if extras else source.ties.whole(theta)
+        return fitted.with_extras(theta) if extras else source.constraints.expand(theta)
 
     shapes = map(np.shape, predictors(arguments(fitted.theta)[:, 0]))
     named_rows = Layout({key: tuple(map(tuple, map(range, shape))) for key, shape in zip(graphs, shapes, strict=True)})
@@ -164,11 +164,11 @@ def with_range(fitted: Fitted, labels: list[str], values: Function, smooth: bool
     real = Box.of([(-np.inf, np.inf)] * len(labels))
     if fitted.method.sampled:
         return Quantity(labels, values, real, smooth)
-    box, rng = fitted.source.box.rows(fitted.source.ties.kept), np.random.default_rng(0)
+    box, rng = fitted.source.box.rows(fitted.source.constraints.kept), np.random.default_rng(0)
     u = box.unconstrain(box.moved_inside(fitted.theta))
     se = 0 if fitted.estimate.covariance is None else np.sqrt(np.einsum("iis->is", fitted.estimate.covariance))
     reach = np.where(box.bounded, np.geomspace(0.1, 15, 300), np.fmax(np.abs(u), se) * np.geomspace(0.1, 1e6, 300))
-    space = fitted.source.ties.reduced(fitted.source.box)
+    space = fitted.source.constraints.reduced(fitted.source.box)
     try:
         seen = values(space.constrain(u + reach * rng.uniform(-2, 2, reach.shape)))
     except np.linalg.LinAlgError:

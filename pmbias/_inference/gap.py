@@ -39,18 +39,18 @@ def explain(sampled: Fitted) -> tuple[pd.DataFrame, list[str]]:
     """A row for each parameter, and a sentence for each before any other notes."""
     corrected, posterior = Fitted.by("cox_snell", sampled.problem), sampled.posterior
     problem, source = corrected.problem, corrected.source
-    mle, ties, labels = problem.mle.theta, source.ties, source.layout.labels
+    mle, constraints, labels = problem.mle.theta, source.constraints, source.layout.labels
     expansion = Expansion.at(problem.likelihood, mle)
     expansion.mean(problem.prior, single=True)  # It refuses a prior that excludes the MLE.
 
     rows = [sampled.source.layout.labels.index(label) for label in labels]  # A sampler's have any effects among them.
-    draws = np.where(posterior.weights > 0, sampled.source.ties.whole(posterior.points)[rows], 0)
+    draws = np.where(posterior.weights > 0, sampled.source.constraints.expand(posterior.points)[rows], 0)
     mean, covariance = mean_and_covariance(draws[..., None], posterior.weights[:, None])
-    slopes = ties.pull(np.repeat(mle, len(labels), axis=1), np.eye(len(labels))).T
+    slopes = constraints.vjp(np.repeat(mle, len(labels), axis=1), np.eye(len(labels))).T
     columns = {
-        "gap": mean - ties.whole(corrected.theta),
-        "bias": ties.whole(mle) - ties.whole(corrected.theta),
-        "prior": slopes @ expansion.pull(problem.prior),
+        "gap": mean - constraints.expand(corrected.theta),
+        "bias": constraints.expand(mle) - constraints.expand(corrected.theta),
+        "prior": slopes @ expansion.vjp(problem.prior),
         "skew": slopes @ expansion.skewness,
     }
     table = pd.DataFrame({name: column[:, 0] for name, column in columns.items()}, pd.Index(labels, name="parameter"))

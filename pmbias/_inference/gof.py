@@ -11,7 +11,7 @@ from pmbias._inference.fitted import Fitted
 from pmbias._inference.resampling import floor_note, simulated_pvalue
 from pmbias._likelihood.core import Likelihood
 
-STATISTICS = ("ks", "cvm", "ad", "w_star", "a_star")
+GOF_STATISTICS = ("ks", "cvm", "ad", "w_star", "a_star")
 
 
 def _distances(log_u: np.ndarray, log_v: np.ndarray, exact: np.ndarray) -> list[np.ndarray]:
@@ -36,8 +36,8 @@ def _distances(log_u: np.ndarray, log_v: np.ndarray, exact: np.ndarray) -> list[
     ]
 
 
-def statistics(likelihood: Likelihood, theta: np.ndarray, _: object = None) -> np.ndarray:
-    """A row for each of `STATISTICS`. The starred two are NaN under censoring."""
+def gof_statistics(likelihood: Likelihood, theta: np.ndarray, _: object = None) -> np.ndarray:
+    """A row for each of `GOF_STATISTICS`. The starred two are NaN under censoring."""
     parts = zip(*(term.tails(theta) for term in likelihood.terms), strict=True)
     log_u, log_v, exact = (np.concatenate(part) for part in parts)
     order = np.argsort(log_u - log_v, axis=0) if exact.all() else np.lexsort((~exact, log_u - log_v), axis=0)
@@ -57,12 +57,14 @@ def statistics(likelihood: Likelihood, theta: np.ndarray, _: object = None) -> n
     return np.array([ks, cvm, ad, w * (1 + 0.5 / n), (a + 0 * w) * (1 + 0.75 / n + 2.25 / n**2)])
 
 
-def pvalues(fitted: Fitted, observed: np.ndarray, count: int, rng: np.random.Generator) -> tuple[np.ndarray, list[str]]:
+def gof_pvalues(
+    fitted: Fitted, observed: np.ndarray, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, list[str]]:
     """Refit resamples by the fit's own method. Importance sampling stands in for MCMC: same mean, less time."""
     name = "importance" if fitted.method.sampled else fitted.name
 
     def statistic(resamples: Problem) -> np.ndarray:
-        return where_ok(run(name, resamples), resamples.likelihood, statistics, len(STATISTICS))
+        return where_ok(run(name, resamples), resamples.likelihood, gof_statistics, len(GOF_STATISTICS))
 
     values = replicate(fitted.problem.batched(), fitted.theta, count, rng, statistic)[..., 0]
     failed = np.isnan(values[0])
@@ -74,6 +76,6 @@ def pvalues(fitted: Fitted, observed: np.ndarray, count: int, rng: np.random.Gen
     # Counts give exact ties, which rounding must not break.
     as_extreme = np.where(np.isnan(observed[:, 0]), np.nan, (values >= observed * (1 - 1e-9)).sum(axis=1))
     kept, notes = int((~failed).sum()), [count_failures(failed, "Goodness of fit")]
-    if at_floor := ", ".join(np.compress(as_extreme == 0, STATISTICS)):
+    if at_floor := ", ".join(np.compress(as_extreme == 0, GOF_STATISTICS)):
         notes.append(floor_note(f"The p-value for {at_floor}", kept))
     return simulated_pvalue(as_extreme, kept), notes

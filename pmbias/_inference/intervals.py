@@ -13,7 +13,7 @@ from pmbias._estimators.problem import Estimate
 from pmbias._inference import accurate
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.profile import profile
-from pmbias._inference.quantity import Ends, OwnParameters, Quantity, along
+from pmbias._inference.quantity import Ends, OwnParameters, Quantity, directional_derivatives
 from pmbias._inference.resampling import generator, resample_count
 from pmbias._inference.studentised import studentised
 from pmbias._inference.thresholds import dominated, early_peak, threshold_ends
@@ -87,7 +87,7 @@ def _turning(fitted: Fitted, quantity: Quantity, covariance: np.ndarray, reach: 
     """Which values turn back or jump within `reach` standard errors, along the line where they change fastest."""
     box, theta, count = fitted.likelihood.box, fitted.theta, len(quantity.labels)
     directions = fitted.likelihood.scatter(theta, covariance)
-    slopes = along(quantity.values, box, theta, directions)[0][..., 0]
+    slopes = directional_derivatives(quantity.values, box, theta, directions)[0][..., 0]
     lines = directions[..., 0] @ np.nan_to_num(slopes / np.hypot.reduce(slopes, axis=1, keepdims=True)).T
     u = box.unconstrain(theta)[..., None] + (lines / box.slope(theta))[..., None] * np.linspace(-reach, reach, 21)
     values = quantity.values(box.constrain(u.reshape(len(u), -1))).reshape(count, count, -1)
@@ -105,7 +105,7 @@ def _wald(fitted: Fitted, quantity: Quantity, prob: float) -> Ends:
     theta, covariance = fitted.theta, fitted.estimate.covariance
     assert covariance is not None
     reach = ndtri((1 + prob) / 2)
-    half = reach * quantity.link_se(fitted.likelihood, theta, covariance)
+    half = reach * quantity.delta_method_se(fitted.likelihood, theta, covariance)
     lower, upper = (quantity.from_link(quantity.link(theta) + side * half) for side in (-1, 1))
     notes = early_peak(fitted)
     few = len(quantity.labels) <= 20 and not isinstance(quantity, OwnParameters)
@@ -129,7 +129,7 @@ def _without_slope(
 
 def _too_many(fitted: Fitted, quantity: Quantity, kind: str) -> np.ndarray:
     """The hidden rows, if profiling them all would take minutes: the work grows as the square of their number."""
-    most = 0 if Trait.CORNERS in fitted.likelihood.traits or kind != "profile" else _MOST_PROFILED
+    most = 0 if Trait.PIECEWISE_SMOOTH in fitted.likelihood.traits or kind != "profile" else _MOST_PROFILED
     return ~quantity.shown(np.ones(len(quantity.labels), bool)) & (len(quantity.hidden) > most)
 
 
@@ -170,7 +170,7 @@ def _replace_level_ends(
         return []
     if covariance is None or not np.isfinite(covariance).all():
         return []
-    level = rows & (~(quantity.link_se(likelihood, fitted.theta, covariance)[:, 0] > 0) | (not quantity.smooth))
+    level = rows & (~(quantity.delta_method_se(likelihood, fitted.theta, covariance)[:, 0] > 0) | (not quantity.smooth))
     if not level.any():
         return []
     lower[level], upper[level] = _without_slope(fitted, quantity, level, prob, covariance)
@@ -230,7 +230,9 @@ def _from_likelihood(
         raise UnsupportedModelError(f"A step function has no {kind} interval. Use kind='wald', or a sampled fit.")
     irregular = dominated(fitted, quantity)
     kind, remarks = kind_taken(fitted, kind)
-    if kind in accurate.KINDS and irregular.any():  # They allow for a threshold, but not for a survival of 1.
+    if (
+        kind in accurate.HIGHER_ORDER_KINDS and irregular.any()
+    ):  # They allow for a threshold, but not for a survival of 1.
         irregular &= ~np.isfinite(quantity.link(problem.mle.theta)[:, 0])
     if kind == "wald":
         lower, upper, notes = _wald(fitted, quantity, prob)

@@ -21,7 +21,7 @@ from pmbias._likelihood.probability import log_probability
 from pmbias._likelihood.transforms import Box
 from pmbias._methods import Need
 
-RESAMPLES = 4000  # which leave an error of under 1% in the width of an interval
+PREDICTION_RESAMPLES = 4000  # which leave an error of under 1% in the width of an interval
 _SCORES = np.linspace(-5.5, 5.5, 45)[:, None]  # where a law is tabulated, as Normal scores
 _FARTHEST = 1e100  # a Normal score. Tails are kept as logs, since a far extrapolation needs ones that underflow.
 _MIXED_DRAWS = 16_000  # new observations drawn for each case, from a mixture of laws

@@ -6,10 +6,10 @@ import numpy as np
 
 from pmbias._errors import Doubt
 from pmbias._inference.fitted import Fitted
-from pmbias._inference.profile_ends import Probe, Range, follow
-from pmbias._inference.pulling import Pull
+from pmbias._inference.profile_ends import ProfilePoint, Range, find_endpoints
+from pmbias._inference.pulling import ConstrainedFit
 from pmbias._inference.quantity import Ends, Quantity
-from pmbias._inference.summit import Summit
+from pmbias._inference.summit import ProfileOrigin
 from pmbias._inference.vanishing import reached_ends
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.term import Trait
@@ -29,12 +29,14 @@ def _rival_count(likelihood: Likelihood, penalised: bool) -> int:
     return 0 if one_peak or likelihood.columns > 1 else min(count, likelihood.capacity // (2 * likelihood.size))
 
 
-def _rival_starts(pull: Pull, end: np.ndarray, start: np.ndarray, axes: np.ndarray, count: int) -> np.ndarray:
+def _rival_starts(
+    constrained: ConstrainedFit, end: np.ndarray, start: np.ndarray, axes: np.ndarray, count: int
+) -> np.ndarray:
     """`count` rounds of random points, around the `start` and around each `end` in turn.
 
     Holding a quantity can split one peak into several. Under separation they lie at multiples of the coefficients.
     """
-    transform, rng = pull.likelihood.feasible, np.random.default_rng(0)
+    transform, rng = constrained.likelihood.feasible, np.random.default_rng(0)
     box, first = transform.box, np.tile(start, count)
     columns = first.shape[1]
     lengths = rng.normal(size=(axes.shape[1], columns)) * rng.uniform(0, _SCATTER, columns)
@@ -42,65 +44,81 @@ def _rival_starts(pull: Pull, end: np.ndarray, start: np.ndarray, axes: np.ndarr
     steps = np.where(box.bounded, np.clip(steps, -_SCATTER, _SCATTER), steps)
     odd_round = np.arange(columns) // start.shape[1] % 2
     u = box.unconstrain(np.where(odd_round, np.tile(end, count), first))
-    if pull.objective == "penalised":
+    if constrained.objective == "penalised":
         u = u * np.where(box.bounded, 1, rng.uniform(*_MULTIPLES, columns))
     starts = box.constrain(u + steps)
     return np.where(transform.contains(starts).all(axis=0), starts, first)
 
 
-def _highest(pull: Pull, ends: np.ndarray, target: np.ndarray, starts: np.ndarray) -> Probe:
+def _highest(constrained: ConstrainedFit, ends: np.ndarray, target: np.ndarray, starts: np.ndarray) -> ProfilePoint:
     """For each end, the best probe from its rounds of `starts`."""
     rounds = starts.shape[1] // len(ends)
-    found = pull.probe(np.tile(ends, rounds), np.tile(target, rounds), starts).carried()
+    found = constrained.point(np.tile(ends, rounds), np.tile(target, rounds), starts).carried()
     best_round = np.argmin(np.nan_to_num(found.root, nan=np.inf).reshape(rounds, -1), axis=0)
     return found.take(best_round * len(ends) + np.arange(len(ends)))
 
 
-def _positions(pull: Pull, start: np.ndarray, axes: np.ndarray, limits: Range) -> np.ndarray:
+def _positions(constrained: ConstrainedFit, start: np.ndarray, axes: np.ndarray, limits: Range) -> np.ndarray:
     """Follow each profile to its end, and go on from any higher peak that other starts find there."""
-    ends, count = np.arange(len(limits.cut)), _rival_count(pull.likelihood, pull.objective == "penalised")
-    positions, theta = follow(pull.probe, ends, start, limits.cut, limits)
+    ends, count = (
+        np.arange(len(limits.critical_value)),
+        _rival_count(constrained.likelihood, constrained.objective == "penalised"),
+    )
+    positions, theta = find_endpoints(constrained.point, ends, start, limits.critical_value, limits)
     for _ in range(_CHALLENGES if count else 0):
         if not len(ends := ends[np.isfinite(positions[ends])]):
             break
-        target = pull.position(theta[:, ends], ends)[0]
-        here = _highest(pull, ends, target, theta[:, ends])
-        rival = _highest(pull, ends, target, _rival_starts(pull, theta[:, ends], start[:, ends], axes, count))
+        target = constrained.position(theta[:, ends], ends)[0]
+        here = _highest(constrained, ends, target, theta[:, ends])
+        rival = _highest(
+            constrained, ends, target, _rival_starts(constrained, theta[:, ends], start[:, ends], axes, count)
+        )
         if not len(higher := np.flatnonzero(rival.root < here.root - _HIGHER)):
             break
         ends, rival = ends[higher], rival.take(higher)
-        further, theta[:, ends] = follow(pull.probe, ends, rival.theta, rival.target, limits.take(ends))
+        further, theta[:, ends] = find_endpoints(constrained.point, ends, rival.theta, rival.target, limits.take(ends))
         positions[ends] = np.maximum(positions[ends], further)
     return positions
 
 
-def best_point(summit: Summit, pull: Pull, ends: np.ndarray, position: np.ndarray, start: np.ndarray) -> Probe:
+def best_point(
+    origin: ProfileOrigin, constrained: ConstrainedFit, ends: np.ndarray, position: np.ndarray, start: np.ndarray
+) -> ProfilePoint:
     """The point of each profile at exactly this `position`, from the `start` and from any rivals."""
-    if not (count := _rival_count(pull.likelihood, pull.objective == "penalised")):
-        return pull.pinned(ends, position, start)
-    rivals = _rival_starts(pull, start, summit.start[:, pull.samples[ends]], summit.axes[..., 0], count)
-    found = pull.pinned(np.tile(ends, count + 1), np.tile(position, count + 1), np.hstack([start, rivals]))
+    if not (count := _rival_count(constrained.likelihood, constrained.objective == "penalised")):
+        return constrained.pinned(ends, position, start)
+    rivals = _rival_starts(constrained, start, origin.start[:, constrained.samples[ends]], origin.axes[..., 0], count)
+    found = constrained.pinned(np.tile(ends, count + 1), np.tile(position, count + 1), np.hstack([start, rivals]))
     roots = np.nan_to_num(found.root, nan=np.inf).reshape(count + 1, -1)
     roots[0] -= _HIGHER
     return found.take(np.argmin(roots, axis=0) * len(ends) + np.arange(len(ends)))
 
 
-def points_at(summit: Summit, values: np.ndarray) -> Iterator[tuple[tuple[np.ndarray, ...], Pull, Probe]]:
+def points_at(
+    origin: ProfileOrigin, values: np.ndarray
+) -> Iterator[tuple[tuple[np.ndarray, ...], ConstrainedFit, ProfilePoint]]:
     """The profiles at `values` on the link scale, in batches with their places. Positions rise as the values fall."""
-    for (_, *place), pull in summit.pulls(np.array([~np.isnan(values), np.zeros(values.shape, bool)])):
-        position, start = (values[*place] - pull.centre) / pull.scale, summit.start[:, pull.samples]
-        yield tuple(place), pull, best_point(summit, pull, np.arange(len(position)), position, start)
+    for (_, *place), constrained in origin.constrained_fits(
+        np.array([~np.isnan(values), np.zeros(values.shape, bool)])
+    ):
+        position, start = (
+            (values[*place] - constrained.centre) / constrained.scale,
+            origin.start[:, constrained.samples],
+        )
+        yield tuple(place), constrained, best_point(origin, constrained, np.arange(len(position)), position, start)
 
 
-def profile(fitted: Fitted, quantity: Quantity, cuts: np.ndarray) -> Ends:
+def profile(fitted: Fitted, quantity: Quantity, critical_values: np.ndarray) -> Ends:
     """Where the root of the deviance reaches each row's cut. A row whose cut is NaN is left out."""
-    summit = Summit.of(fitted, quantity)
-    reached, lost = reached_ends(summit, cuts), False
-    ends = np.where(np.isinf(cuts)[:, None], np.reshape([-np.inf, np.inf], (2, 1, 1)), np.nan) + 0 * summit.se
-    for place, pull in summit.pulls(np.isfinite(cuts)[:, None] & ~reached):
-        limits = summit.limits(pull, cuts[pull.rows])
-        positions = _positions(pull, summit.start[:, pull.samples], summit.axes[..., 0], limits)
-        ends[place], lost = pull.centre + pull.scale * positions, lost or bool(np.isnan(positions).any())
+    origin = ProfileOrigin.of(fitted, quantity)
+    reached, lost = reached_ends(origin, critical_values), False
+    ends = (
+        np.where(np.isinf(critical_values)[:, None], np.reshape([-np.inf, np.inf], (2, 1, 1)), np.nan) + 0 * origin.se
+    )
+    for place, constrained in origin.constrained_fits(np.isfinite(critical_values)[:, None] & ~reached):
+        limits = origin.limits(constrained, critical_values[constrained.rows])
+        positions = _positions(constrained, origin.start[:, constrained.samples], origin.axes[..., 0], limits)
+        ends[place], lost = constrained.centre + constrained.scale * positions, lost or bool(np.isnan(positions).any())
     lower, upper = np.where(reached, [quantity.box.lower, quantity.box.upper], list(map(quantity.from_link, ends)))
     doubt = Doubt("The profile could not be followed to every end, and those are NaN. Try kind='bootstrap'.")
     return lower, upper, [doubt] if lost else []

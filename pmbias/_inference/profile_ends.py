@@ -19,7 +19,7 @@ _STRIDE, _LEVEL_STRIDE = 2.5, 1.4
 _JUST_PAST, _FAR_BEHIND = 1.01, 10
 
 
-class Probe(NamedTuple):
+class ProfilePoint(NamedTuple):
     """A point of each profile, found by pulling towards `target`.
 
     `root` is that of its deviance, and `slope` the fall of its log-likelihood with `position`. A search that is
@@ -33,78 +33,82 @@ class Probe(NamedTuple):
     sure: np.ndarray
     theta: np.ndarray
 
-    def where(self, chosen: np.ndarray, other: "Probe") -> "Probe":
-        return Probe(*(np.where(chosen, a, b) for a, b in zip(self, other, strict=True)))
+    def where(self, chosen: np.ndarray, other: "ProfilePoint") -> "ProfilePoint":
+        return ProfilePoint(*(np.where(chosen, a, b) for a, b in zip(self, other, strict=True)))
 
-    def take(self, columns: np.ndarray) -> "Probe":
-        return Probe(*(field[..., columns] for field in self))
+    def take(self, columns: np.ndarray) -> "ProfilePoint":
+        return ProfilePoint(*(field[..., columns] for field in self))
 
-    def carried(self) -> "Probe":
+    def carried(self) -> "ProfilePoint":
         """With the root that the profile's own slope gives at the target, where rival probes can be compared."""
         deviance = self.root**2 + self.slope * (self.target - self.position)
         return self._replace(root=np.sqrt(np.maximum(deviance, 0)))
 
 
 class Range(NamedTuple):
-    """For each end, the `cut`, the `horizon` past which a level profile stays so, and the `farthest` in float64."""
+    """For each end, the `critical_value`, the `horizon` past which a level profile stays so, and the `farthest` in float64."""
 
-    cut: np.ndarray
+    critical_value: np.ndarray
     horizon: np.ndarray
     farthest: np.ndarray
     on_cut: float = 1e-6  # in the root of the deviance; one more secant step then leaves far less
     narrowest: float = _SAME  # of a bracket, as a share of its position
 
     def take(self, ends: np.ndarray) -> "Range":
-        return self._replace(cut=self.cut[ends], horizon=self.horizon[ends], farthest=self.farthest[ends])
+        return self._replace(
+            critical_value=self.critical_value[ends], horizon=self.horizon[ends], farthest=self.farthest[ends]
+        )
 
 
-def _is_level(probe: Probe, cut: np.ndarray) -> np.ndarray:
-    fall = np.abs(probe.slope * probe.position)
+def _is_level(point: ProfilePoint, critical_value: np.ndarray) -> np.ndarray:
+    fall = np.abs(point.slope * point.position)
     return (
-        probe.sure
-        & (probe.target > 0)
+        point.sure
+        & (point.target > 0)
         & (fall < _LEVEL)
-        & (np.maximum(probe.root, 0) ** 2 + 2 * _FALL_LEFT * fall < cut**2)
+        & (np.maximum(point.root, 0) ** 2 + 2 * _FALL_LEFT * fall < critical_value**2)
     )
 
 
-def _secant(new: Probe, last: Probe, cut: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _secant(new: ProfilePoint, last: ProfilePoint, critical_value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The target and the position at which the line through two probes meets the cut."""
-    share = (cut - new.root) / (new.root - last.root)
+    share = (critical_value - new.root) / (new.root - last.root)
     return new.target + share * (new.target - last.target), new.position + share * (new.position - last.position)
 
 
-def _is_open(new: Probe, inner: Probe, outer: Probe, limits: Range) -> np.ndarray:
+def _is_open(new: ProfilePoint, inner: ProfilePoint, outer: ProfilePoint, limits: Range) -> np.ndarray:
     """Whether the profile never falls to the cut. `inner` is the farthest point inside before the `new` one.
 
     Far along a ridge the likelihood runs out of digits, so this is decided as soon as two probes in a row are level.
     """
-    was_level = _is_level(inner, limits.cut)
-    settled = was_level & _is_level(new, limits.cut) & (new.position >= limits.horizon)
+    was_level = _is_level(inner, limits.critical_value)
+    settled = was_level & _is_level(new, limits.critical_value) & (new.position >= limits.horizon)
     lost = was_level & ~new.sure & (new.target >= limits.horizon)
-    endless = (new.root < limits.cut) & (new.position >= limits.farthest)
+    endless = (new.root < limits.critical_value) & (new.position >= limits.farthest)
     return ~outer.sure & (settled | lost | endless)
 
 
-def _stride(inner: Probe, limits: Range) -> np.ndarray:
+def _stride(inner: ProfilePoint, limits: Range) -> np.ndarray:
     """The farthest target to try from `inner`. It stops just past float64's reach, unless the position lags behind."""
-    careful = _is_level(inner, limits.cut) & (inner.position >= limits.horizon / _LEVEL_STRIDE)
+    careful = _is_level(inner, limits.critical_value) & (inner.position >= limits.horizon / _LEVEL_STRIDE)
     ahead = np.where(careful, _LEVEL_STRIDE, _STRIDE) * inner.target
     lag = np.where(inner.target > limits.farthest, inner.target, 0)
     return np.minimum(ahead, _JUST_PAST * limits.farthest + lag)
 
 
-def _next_target(new: Probe, last: Probe, inner: Probe, outer: Probe, limits: Range) -> np.ndarray:
+def _next_target(
+    new: ProfilePoint, last: ProfilePoint, inner: ProfilePoint, outer: ProfilePoint, limits: Range
+) -> np.ndarray:
     """The secant's, if it is inside the bracket. Otherwise the bracket's middle, or a stride while there is none."""
     bracketed = np.isfinite(outer.target)
     most = np.where(bracketed, outer.target, _stride(inner, limits))
-    secant = _secant(new, last, limits.cut)[0]
-    usable = (secant > inner.target) & (secant < most) & (new.sure | (new.root < limits.cut))
+    secant = _secant(new, last, limits.critical_value)[0]
+    usable = (secant > inner.target) & (secant < most) & (new.sure | (new.root < limits.critical_value))
     return np.where(usable, secant, np.where(bracketed, (inner.target + outer.target) / 2, most))
 
 
-def follow(
-    probe: Callable[[np.ndarray, np.ndarray, np.ndarray], Probe],
+def find_endpoints(
+    point: Callable[[np.ndarray, np.ndarray, np.ndarray], ProfilePoint],
     labels: np.ndarray,
     start: np.ndarray,
     target: np.ndarray,
@@ -117,15 +121,15 @@ def follow(
     count = len(target)
     positions, theta, ends = np.full(count, np.nan), np.array(start), np.arange(count)
     zero, never = np.zeros(count), np.zeros(count, bool)
-    last = inner = Probe(zero, zero, zero, zero, never, start)
-    outer = Probe(zero + np.inf, zero + np.nan, zero + np.nan, zero, never, start)
+    last = inner = ProfilePoint(zero, zero, zero, zero, never, start)
+    outer = ProfilePoint(zero + np.inf, zero + np.nan, zero + np.nan, zero, never, start)
     for _ in range(_ROUNDS):
-        new = probe(labels[ends], target, inner.theta)
-        inside, is_open = new.root < limits.cut, _is_open(new, inner, outer, limits)
+        new = point(labels[ends], target, inner.theta)
+        inside, is_open = new.root < limits.critical_value, _is_open(new, inner, outer, limits)
         inner, outer = new.where(inside, inner), outer.where(inside, new)
 
-        on_cut = new.sure & (np.abs(new.root - limits.cut) < limits.on_cut)
-        refined = _secant(new, last, limits.cut)[1]
+        on_cut = new.sure & (np.abs(new.root - limits.critical_value) < limits.on_cut)
+        refined = _secant(new, last, limits.critical_value)[1]
         refined = np.where(np.abs(refined - new.position) < _LAST_STEP, refined, new.position)
         # The quantity can have a bound of its own, which it stays at however hard it is pulled.
         at_bound = new.sure & inside & (new.target - new.position > 1) & (np.abs(new.position - last.position) < _SAME)

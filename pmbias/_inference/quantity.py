@@ -26,7 +26,7 @@ _MOST_CROSSED = 10
 _OFFSETS = np.array([-2.0, -1.0, 1.0, 2.0])
 
 
-def along(function: Function, box: Box, theta: np.ndarray, directions: np.ndarray) -> tuple[Any, Any]:
+def directional_derivatives(function: Function, box: Box, theta: np.ndarray, directions: np.ndarray) -> tuple[Any, Any]:
     """The first and second derivatives along `directions` ``[i, d, s]``, indexed ``[value, d, s]``."""
     room = np.minimum(theta - box.lower, box.upper - theta)[:, None] / np.abs(directions)
     step = _STEP * np.fmin.reduce(room, axis=0, initial=1)
@@ -76,8 +76,8 @@ class Quantity:
     def from_link(self, u: np.ndarray) -> np.ndarray:
         return self.box.constrain(u)
 
-    def link_se(self, likelihood: Likelihood, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        slopes = along(self.link, likelihood.box, theta, likelihood.scatter(theta, covariance))[0]
+    def delta_method_se(self, likelihood: Likelihood, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        slopes = directional_derivatives(self.link, likelihood.box, theta, likelihood.scatter(theta, covariance))[0]
         return np.hypot.reduce(np.abs(slopes), axis=1)
 
     def link_jet(
@@ -90,7 +90,7 @@ class Quantity:
         columns, axes = np.arange(len(rows)), np.eye(len(theta))
 
         def differences(directions: np.ndarray) -> list[np.ndarray]:
-            terms = along(self.link, box, theta, directions[..., None] * unit[:, None])
+            terms = directional_derivatives(self.link, box, theta, directions[..., None] * unit[:, None])
             return [term[rows, :, columns].T for term in terms]
 
         slopes, bends = differences(axes)
@@ -110,7 +110,7 @@ class OwnParameters(Quantity):
     def __init__(self, labels: list[str], box: Box) -> None:
         super().__init__(labels, np.asarray, box)
 
-    def link_se(self, likelihood: Likelihood, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    def delta_method_se(self, likelihood: Likelihood, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         return np.sqrt(diagonal(covariance)) / self.box.slope(theta)
 
     def link_jet(

@@ -56,7 +56,7 @@ class Restriction:
         """The statistic, with the full model's penalty in both fits (Heinze and Schemper, 2002)."""
         if self._is_one_inside:
             return self._as_one_parameter("profile", None, None)[0]
-        likelihood, top = self.full.likelihood.anchored(self.full.theta), self.full.theta
+        likelihood, top = self.full.likelihood.with_common_draws(self.full.theta), self.full.theta
         system, held = penalised_likelihood(likelihood), np.tile(self.held, 3)
         starts = np.where(held, self.theta, np.hstack([top, self.theta, likelihood.box.constrain(0 * top)]))
         found = solve_holding(system, likelihood.transform, starts, held, exact=False)

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pmbias._inference.profile_ends import Probe
-from pmbias._inference.pulling import Pull
-from pmbias._inference.summit import Summit
+from pmbias._inference.profile_ends import ProfilePoint
+from pmbias._inference.pulling import ConstrainedFit
+from pmbias._inference.summit import ProfileOrigin
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.term import Order, Trait
 from pmbias._likelihood.threshold import Thresholded
@@ -26,7 +26,7 @@ def objection(likelihood: Likelihood, mle: np.ndarray) -> str | None:
         return f"{likelihood.label} is a threshold"
     if not likelihood.offers(Need.EXPECTATIONS):
         return "it needs expectations, which this model lacks"
-    if likelihood.traits & (Trait.KINKED | Trait.MIXTURE):
+    if likelihood.traits & (Trait.NONSMOOTH | Trait.MIXTURE):
         return "the likelihood has kinks, or the several peaks of a mixture"
     if likelihood.columns == 1 and (likelihood.obstacle(mle, Order.BIAS) or likelihood.on_corner(mle)[0]):
         return "the likelihood is not smooth enough at its maximum"
@@ -52,48 +52,57 @@ def _log_det(matrix: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class ModifiedRoot:
-    """r* along the profiles from a `summit` of the likelihood."""
+    """r* along the profiles from a `origin` of the likelihood."""
 
-    summit: Summit
+    origin: ProfileOrigin
 
     @cached_property
     def _likelihood(self) -> Likelihood:
-        return self.summit.likelihood.anchored(self.summit.theta)
+        return self.origin.likelihood.with_common_draws(self.origin.theta)
 
     @cached_property
     def _observed(self) -> np.ndarray:
-        return -self._likelihood.derivatives(self.summit.theta)[2]
+        return -self._likelihood.derivatives(self.origin.theta)[2]
 
-    def _modification(self, pull: Pull, ends: np.ndarray, probe: Probe) -> np.ndarray:
+    def _modification(self, constrained: ConstrainedFit, ends: np.ndarray, point: ProfilePoint) -> np.ndarray:
         """``log(u / r) / r``."""
-        samples, unit = pull.samples[ends], pull.unit[:, ends]
-        part, r = self._likelihood.take(samples), pull.signed(ends, probe)
-        (_, score, hessian), (_, a, bend) = part.derivatives(probe.theta), pull.position(probe.theta, ends, whole=True)
-        k, s, q = part.covariances(self.summit.theta[:, samples], probe.theta)
+        samples, unit = constrained.samples[ends], constrained.unit[:, ends]
+        part, r = self._likelihood.take(samples), constrained.signed(ends, point)
+        (_, score, hessian), (_, a, bend) = (
+            part.derivatives(point.theta),
+            constrained.position(point.theta, ends, whole=True),
+        )
+        k, s, q = part.score_covariances(self.origin.theta[:, samples], point.theta)
         a = a * unit
         kappa = (score * unit * a).sum(axis=0) / (a * a).sum(axis=0)
         sign, log_slope = _bordered(_stacked(s, unit), q * unit, -a)
         definite, log_nuisance = _bordered(_stacked(kappa * bend - hessian, unit), a, a)
         log_u = log_slope + (_log_det(_stacked(self._observed[..., samples], unit)) - log_nuisance) / 2
         log_u -= _log_det(_stacked(k, unit))
-        inside = ~part.on_boundary(probe.theta if part.folded is None else part.folded.settled(probe.theta)).any(axis=0)
+        inside = ~part.on_boundary(
+            point.theta if part.signed_scales is None else part.signed_scales.settled(point.theta)
+        ).any(axis=0)
         return np.where((sign * r > 0) & (definite > 0) & inside, (log_u - np.log(np.abs(r))) / r, np.nan)
 
-    def __call__(self, pull: Pull, ends: np.ndarray, probe: Probe) -> np.ndarray:
+    def __call__(self, constrained: ConstrainedFit, ends: np.ndarray, point: ProfilePoint) -> np.ndarray:
         """r* at these points of the profiles, positive beyond the MLE. NaN where it is undefined."""
-        modification = self._modification(pull, ends, probe)
-        if len(near := np.flatnonzero(np.abs(probe.position) < _NEAR)):
+        modification = self._modification(constrained, ends, point)
+        if len(near := np.flatnonzero(np.abs(point.position) < _NEAR)):
             twice, sides = np.tile(ends[near], 2), np.repeat([-_NEAR, _NEAR], len(near))
-            beside = pull.pinned(twice, sides, self.summit.theta[:, pull.samples[twice]])
-            below, above = np.split(self._modification(pull, twice, beside), 2)
-            modification[near] = below + (above - below) * (1 + probe.position[near] / _NEAR) / 2
-        return pull.signed(ends, probe) + modification
+            beside = constrained.pinned(twice, sides, self.origin.theta[:, constrained.samples[twice]])
+            below, above = np.split(self._modification(constrained, twice, beside), 2)
+            modification[near] = below + (above - below) * (1 + point.position[near] / _NEAR) / 2
+        return constrained.signed(ends, point) + modification
 
 
 def modified_ratio(likelihood: Likelihood, mle: np.ndarray, theta: np.ndarray, held: np.ndarray, w: float) -> float:
     """w* for one sample, whose maximum with the rows `held` is `theta` and has the deviance `w`. NaN if undefined."""
-    likelihood, unit, free = likelihood.anchored(mle), likelihood.rough_se(mle), np.delete(np.arange(len(mle)), held)
-    (_, score, hessian), (k, s, q) = likelihood.derivatives(theta), likelihood.covariances(mle, theta)
+    likelihood, unit, free = (
+        likelihood.with_common_draws(mle),
+        likelihood.rough_se(mle),
+        np.delete(np.arange(len(mle)), held),
+    )
+    (_, score, hessian), (k, s, q) = likelihood.derivatives(theta), likelihood.score_covariances(mle, theta)
     there, peak = likelihood.expected(theta).information, -likelihood.derivatives(mle)[2]
     (i_hat,), (i,), (j_hat,), (j,), (s,) = (_stacked(each, unit) for each in (k, there, peak, -hessian, s))
     score, q, nuisance = (score * unit)[:, 0], (q * unit)[:, 0], np.ix_(free, free)

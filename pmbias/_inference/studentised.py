@@ -50,7 +50,9 @@ def studentised(
     theta = problem.mle.theta if fitted.method.needs_mle else fitted.theta
 
     def measure(part: Likelihood, values: np.ndarray, _: object = None) -> np.ndarray:
-        se = quantity.link_se(part, values, covariance_by(METHODS[name], problem.options.information, part, values))
+        se = quantity.delta_method_se(
+            part, values, covariance_by(METHODS[name], problem.options.information, part, values)
+        )
         return np.vstack([quantity.link(values), se])
 
     def statistic(resamples: Problem) -> np.ndarray:

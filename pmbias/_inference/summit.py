@@ -9,7 +9,7 @@ from pmbias._errors import NoEstimateError, UnsupportedModelError
 from pmbias._estimators.objectives import OBJECTIVES
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.profile_ends import Range
-from pmbias._inference.pulling import Pull
+from pmbias._inference.pulling import ConstrainedFit
 from pmbias._inference.quantity import Quantity
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.linalg import definite_inverse
@@ -26,8 +26,8 @@ _BESIDE_EDGE = 0.01  # Longer differences would cross the edge, past which a pro
 _MULTIPLES = 2.0 ** np.arange(20)  # of a short step from an edge, for the same purpose
 
 
-def _last_near_top(likelihood: Likelihood, top: np.ndarray, points: np.ndarray) -> np.ndarray:
-    height = likelihood.derivatives(np.hstack([top, points]), 0)[0]
+def _last_near_top(likelihood: Likelihood, max_loglik: np.ndarray, points: np.ndarray) -> np.ndarray:
+    height = likelihood.derivatives(np.hstack([max_loglik, points]), 0)[0]
     near = height[1:] > height[0] - _NEAR_TOP
     return points[:, max(int(np.argmin(np.r_[near, False])) - 1, 0)]
 
@@ -54,14 +54,17 @@ def _top(fitted: Fitted, likelihood: Likelihood) -> tuple[np.ndarray, np.ndarray
     if fitted.method.objective is not None:
         if len(likelihood.regular_rows) < likelihood.size:
             raise UnsupportedModelError("A free threshold has no penalised likelihood to profile. Fit by method='mle'.")
-        top = OBJECTIVES[fitted.method.objective](likelihood)(likelihood.box.off_ends(theta), None).value
+        max_loglik = OBJECTIVES[fitted.method.objective](likelihood)(likelihood.box.off_ends(theta), None).value
         peak = _inside(likelihood, theta)
-        return theta, top, peak, peak
+        return theta, max_loglik, peak, peak
     mle = fitted.problem.mle
     if fitted.problem.single and not mle.topped[0]:
         raise NoEstimateError("The likelihood has no maximum to measure a profile from. Use kind='bootstrap'.")
-    top, peak = np.where(mle.topped, likelihood.derivatives(mle.theta, 0)[0], np.nan), _inside(likelihood, mle.theta)
-    return mle.theta, top, peak, np.where(mle.ok | (mle.status == Status.BOUNDARY), peak, theta)
+    max_loglik, peak = (
+        np.where(mle.topped, likelihood.derivatives(mle.theta, 0)[0], np.nan),
+        _inside(likelihood, mle.theta),
+    )
+    return mle.theta, max_loglik, peak, np.where(mle.ok | (mle.status == Status.BOUNDARY), peak, theta)
 
 
 def _spread(fitted: Fitted, start: np.ndarray, penalised: bool) -> np.ndarray:
@@ -80,12 +83,12 @@ def _spread(fitted: Fitted, start: np.ndarray, penalised: bool) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Summit:
+class ProfileOrigin:
     """Arrays of the quantity are indexed ``[row, sample]``, on its link scale.
 
     Attributes
     ----------
-    theta, top
+    theta, max_loglik
         The maximum, which may lie on a boundary or far along a ridge, and its height.
     start, axes
         An ordinary point to start searches from, and directions one standard error long.
@@ -99,7 +102,7 @@ class Summit:
     quantity: Quantity
     objective: str | None
     theta: np.ndarray
-    top: np.ndarray
+    max_loglik: np.ndarray
     start: np.ndarray
     axes: np.ndarray
     centre: np.ndarray
@@ -107,37 +110,52 @@ class Summit:
     step: np.ndarray
 
     @classmethod
-    def of(cls, fitted: Fitted, quantity: Quantity) -> "Summit":
+    def of(cls, fitted: Fitted, quantity: Quantity) -> "ProfileOrigin":
         objective = fitted.method.objective
-        likelihood = fitted.likelihood.anchored(fitted.theta) if objective == "penalised" else fitted.likelihood
-        theta, top, peak, start = _top(fitted, likelihood)
+        likelihood = (
+            fitted.likelihood.with_common_draws(fitted.theta) if objective == "penalised" else fitted.likelihood
+        )
+        theta, max_loglik, peak, start = _top(fitted, likelihood)
         covariance = _spread(fitted, start, objective == "penalised")
         step = np.where(likelihood.on_edge(theta).any(axis=0), _BESIDE_EDGE, 1.0)
-        se = quantity.link_se(likelihood, start, covariance * step**2) / step
+        se = quantity.delta_method_se(likelihood, start, covariance * step**2) / step
         if len(likelihood.regular_rows) < likelihood.size:  # A threshold has no variance, but it has a drift.
-            se = np.where(se == 0, Quantity.link_se(quantity, likelihood, start, covariance), se)
+            se = np.where(se == 0, Quantity.delta_method_se(quantity, likelihood, start, covariance), se)
         se, axes = np.where(quantity.box.bounded, np.minimum(se, 1), se), likelihood.scatter(start, covariance)
-        return cls(likelihood, quantity, objective, theta, top, start, axes, quantity.link(peak), se, step)
+        return cls(likelihood, quantity, objective, theta, max_loglik, start, axes, quantity.link(peak), se, step)
 
-    def pulls(self, wanted: np.ndarray) -> Iterator[tuple[tuple[np.ndarray, ...], Pull]]:
+    def constrained_fits(self, wanted: np.ndarray) -> Iterator[tuple[tuple[np.ndarray, ...], ConstrainedFit]]:
         """For the ends in a mask ``[side, row, sample]`` that can be measured: their places, and a pull."""
-        places = np.argwhere(wanted & np.isfinite(self.centre + 1 / self.se + self.top))
+        places = np.argwhere(wanted & np.isfinite(self.centre + 1 / self.se + self.max_loglik))
         step = int(np.clip(_CELLS // (len(self.se) * self.likelihood.size), 1, max(self.likelihood.capacity, 16)))
         for left in range(0, len(places), step):
             sides, rows, samples = places[left : left + step].T
-            yield (sides, rows, samples), self.pull(rows, samples, 2 * sides - 1)
+            yield (sides, rows, samples), self.constrained(rows, samples, 2 * sides - 1)
 
-    def pull(self, rows: np.ndarray, samples: np.ndarray, signs: np.ndarray | int = 1) -> Pull:
+    def constrained(self, rows: np.ndarray, samples: np.ndarray, signs: np.ndarray | int = 1) -> ConstrainedFit:
         centre, scale = self.centre[rows, samples], signs * self.se[rows, samples]
         unit = np.hypot.reduce(np.abs(self.axes[..., samples]), axis=1) * self.step[samples]
-        apex = (self.quantity.link(self.theta)[rows, samples] - centre) / scale
-        return Pull(
-            self.likelihood, self.quantity, self.objective, samples, rows, centre, scale, unit, self.top[samples], apex
+        mle_position = (self.quantity.link(self.theta)[rows, samples] - centre) / scale
+        return ConstrainedFit(
+            self.likelihood,
+            self.quantity,
+            self.objective,
+            samples,
+            rows,
+            centre,
+            scale,
+            unit,
+            self.max_loglik[samples],
+            mle_position,
         )
 
-    def limits(self, pull: Pull, cuts: np.ndarray) -> Range:
-        bounded = self.quantity.box.bounded[pull.rows, 0]
-        horizon, farthest = (np.where(bounded, log / np.abs(pull.scale), plain) for log, plain in (_HORIZON, _FARTHEST))
+    def limits(self, constrained: ConstrainedFit, critical_values: np.ndarray) -> Range:
+        bounded = self.quantity.box.bounded[constrained.rows, 0]
+        horizon, farthest = (
+            np.where(bounded, log / np.abs(constrained.scale), plain) for log, plain in (_HORIZON, _FARTHEST)
+        )
         # From the top of a ridge the way back is level at first, so the horizon lies beyond the fit's own estimate.
-        way_back = (self.quantity.link(self.start)[pull.rows, pull.samples] - pull.centre) / pull.scale
-        return Range(cuts, horizon + np.fmax(way_back, 0), farthest)
+        way_back = (
+            self.quantity.link(self.start)[constrained.rows, constrained.samples] - constrained.centre
+        ) / constrained.scale
+        return Range(critical_values, horizon + np.fmax(way_back, 0), farthest)

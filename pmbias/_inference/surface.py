@@ -29,7 +29,7 @@ def surface(problem: Problem, names: Sequence[str], marks: np.ndarray) -> tuple[
     fitted = Fitted(problem.on(likelihood), "mle", Estimate(peak, problem.mle.status))
     parameters, centre, rows = OwnParameters(labels, box), box.unconstrain(peak), [labels.index(name) for name in names]
     ends = profile(fitted, parameters, np.where(np.isin(labels, names), _REACH, np.nan))[:2]
-    se = parameters.link_se(likelihood, peak, likelihood.covariance(peak, "observed"))
+    se = parameters.delta_method_se(likelihood, peak, likelihood.covariance(peak, "observed"))
     limit = np.minimum(8 * se, np.where(box.bounded, 7, np.inf))
     shown = [np.clip(box.unconstrain(np.hstack(ends)), centre - limit, centre + limit), box.unconstrain(marks)]
     low, high = np.nanmin(np.hstack(shown), axis=1), np.nanmax(np.hstack(shown), axis=1)

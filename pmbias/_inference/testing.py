@@ -12,11 +12,11 @@ from pmbias._inference.fitted import Fitted
 from pmbias._inference.intervals import chosen_kind, kind_taken
 from pmbias._inference.profile import points_at
 from pmbias._inference.quantity import Quantity
-from pmbias._inference.summit import Summit
+from pmbias._inference.summit import ProfileOrigin
 from pmbias._inference.thresholds import dominated
 from pmbias._likelihood.parameters import Layout
 
-KINDS = ("wald", "profile", *accurate.KINDS)
+KINDS = ("wald", "profile", *accurate.HIGHER_ORDER_KINDS)
 
 
 def nulls(null: Any, parts: Sequence[tuple[Layout, Quantity]]) -> list[np.ndarray]:
@@ -56,18 +56,18 @@ def scores(
     """The statistic and its Normal score at each of the `values` that is not NaN, and notes."""
     values = np.where(np.isnan(values), np.nan, quantity.to_link(values))
     kind, notes = kind_taken(fitted, kind)
-    if kind in accurate.KINDS:
+    if kind in accurate.HIGHER_ORDER_KINDS:
         tests = accurate.Accurate(fitted, quantity, resamples, seed)
         return *tests.scores(kind, values), tests.notes
     if (dominated(fitted, quantity)[:, None] & ~np.isnan(values)).any():
         raise UnsupportedModelError(f"A threshold has no {kind} test. Use kind='accurate'.")
     if kind == "wald":
-        se = quantity.link_se(fitted.likelihood, fitted.theta, np.asarray(fitted.estimate.covariance))
+        se = quantity.delta_method_se(fitted.likelihood, fitted.theta, np.asarray(fitted.estimate.covariance))
         roots = (quantity.link(fitted.theta) - values) / se
     else:
         roots = np.full(values.shape, np.nan)
-        for where, pull, point in points_at(Summit.of(fitted, quantity), values):
-            roots[where] = pull.signed(np.arange(len(pull.rows)), point)
+        for where, constrained, point in points_at(ProfileOrigin.of(fitted, quantity), values):
+            roots[where] = constrained.signed(np.arange(len(constrained.rows)), point)
     return roots, roots, notes
 
 

@@ -10,7 +10,7 @@ from pmbias._errors import Doubt
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.functions import Survival
 from pmbias._inference.profile import profile
-from pmbias._inference.quantity import Ends, OwnParameters, Quantity, along
+from pmbias._inference.quantity import Ends, OwnParameters, Quantity, directional_derivatives
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._solver.feasible import log_likelihood, solve_holding
 from pmbias._solver.solution import Solution
@@ -82,8 +82,8 @@ def dominated(fitted: Fitted, quantity: Quantity) -> np.ndarray:
         return np.zeros(len(rows), bool)
     alone = np.where(np.arange(likelihood.size)[:, None] == likelihood.row, mle.theta, 0)
     directions = np.stack([likelihood.drift(mle.theta), alone], axis=1)
-    moved, direct = np.abs(along(quantity.link, likelihood.box, mle.theta, directions)[0][..., 0].T)
-    total = quantity.link_se(likelihood, mle.theta, likelihood.covariance(mle.theta, "observed"))[:, 0]
+    moved, direct = np.abs(directional_derivatives(quantity.link, likelihood.box, mle.theta, directions)[0][..., 0].T)
+    total = quantity.delta_method_se(likelihood, mle.theta, likelihood.covariance(mle.theta, "observed"))[:, 0]
     # A survival probability has no slope below the threshold, and a corner at it.
     corner = isinstance(quantity, Survival) & ~np.isfinite(moved)
     return quantity.smooth & (((moved > total / np.sqrt(2)) & (direct > 0)) | corner)

@@ -6,28 +6,28 @@ A search cannot follow a profile there: a log scale never arrives, and a correla
 import numpy as np
 
 from pmbias._estimators.objectives import OBJECTIVES
-from pmbias._inference.summit import Summit
+from pmbias._inference.summit import ProfileOrigin
 from pmbias._solver.feasible import solve_holding
 
 _AT_END = 1e-12  # of a correlation, from 1 or -1
 _ON_EDGE = 10.0  # on a log scale. A quantity that is so much nearer its end at the top than just inside is on it.
 
 
-def reached_ends(summit: Summit, cuts: np.ndarray) -> np.ndarray:
+def reached_ends(origin: ProfileOrigin, critical_values: np.ndarray) -> np.ndarray:
     """``[side, row, sample]``: whether the quantity reaches that end of its range with a deviance under the cut."""
-    likelihood, quantity, start = summit.likelihood, summit.quantity, summit.start
-    reached = np.zeros((2, len(cuts), start.shape[1]), bool)
-    on_edge = likelihood.on_edge(summit.theta).any(axis=0)
+    likelihood, quantity, start = origin.likelihood, origin.quantity, origin.start
+    reached = np.zeros((2, len(critical_values), start.shape[1]), bool)
+    on_edge = likelihood.on_edge(origin.theta).any(axis=0)
     if on_edge.any():
-        outwards = np.where(quantity.box.bounded & on_edge, quantity.link(summit.theta) - summit.centre, 0)
+        outwards = np.where(quantity.box.bounded & on_edge, quantity.link(origin.theta) - origin.centre, 0)
         reached |= np.array([outwards < -_ON_EDGE, outwards > _ON_EDGE])
-    if (folded := likelihood.folded) is None:
+    if (signed_scales := likelihood.signed_scales) is None:
         return reached
-    for rows in folded.faces():
-        point = folded.lifted(start)
+    for rows in signed_scales.faces():
+        point = signed_scales.lifted(start)
         point[rows] = 0
-        found = solve_holding(OBJECTIVES[summit.objective](likelihood), likelihood.box, point, rows, exact=True)
-        inside = 2 * (summit.top - found.value) < cuts[:, None] ** 2
+        found = solve_holding(OBJECTIVES[origin.objective](likelihood), likelihood.box, point, rows, exact=True)
+        inside = 2 * (origin.max_loglik - found.value) < critical_values[:, None] ** 2
         values, box = quantity.values(found.theta), quantity.box
         # A correlation without a variance can be approached at any value.
         anything = np.isnan(values) & (box.lower == -1) & (box.upper == 1)

@@ -16,7 +16,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.traversal import toposort
 
-from pmbias._graphs.kernel import Kernel, building, implementation
+from pmbias._graphs.kernel import Interpreter, building, implementation
 from pmbias._graphs.simplify import Simplifier
 from pmbias._likelihood.design import Design
 
@@ -24,7 +24,7 @@ Arrays = dict[Variable, Any]
 
 
 @lru_cache(maxsize=1024)
-def _partials(op: Any, inputs: tuple[Any, ...], moving: tuple[int, ...], order: int) -> tuple[list[Any], Kernel]:
+def _partials(op: Any, inputs: tuple[Any, ...], moving: tuple[int, ...], order: int) -> tuple[list[Any], Interpreter]:
     """Which derivatives of this order are not 0, and their kernel. An input is a dtype, or a constant's value."""
     with building():
         scalars = [pt.scalar(dtype=each) if isinstance(each, str) else pt.constant(np.array(each)) for each in inputs]
@@ -38,7 +38,7 @@ def _partials(op: Any, inputs: tuple[Any, ...], moving: tuple[int, ...], order: 
             }
         kept = {key: graph for key, graph in graphs.items() if not (isinstance(graph, Constant) and graph.data == 0)}
         arguments = [each.type() if isinstance(each, Constant) else each for each in scalars]
-        return list(kept), Kernel(arguments, list(kept.values()))
+        return list(kept), Interpreter(arguments, list(kept.values()))
 
 
 def _times(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -84,7 +84,7 @@ class Composition:
         self._last_use = {each: step for step in self._moving for each in step.inputs if each not in outputs}
 
     def __call__(self, theta: np.ndarray) -> Iterator[np.ndarray]:
-        """Yield what a `Curved` design does. Inside, slopes are ``[i, n, s]`` and bends ``[i, j, n, s]``."""
+        """Yield what a `NonlinearPredictor` design does. Inside, slopes are ``[i, n, s]`` and bends ``[i, j, n, s]``."""
         inner, size = self._inner(theta), len(theta)
         shape = inner.eta.shape[1:]
 

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from pmbias._likelihood.cumulants import Covariances
+from pmbias._likelihood.cumulants import ScoreCovariances
 from pmbias._likelihood.expected import FullExpectations
 from pmbias._likelihood.law import Jet
 from pmbias._likelihood.log_density import LogDensity
@@ -29,7 +29,7 @@ class Constraint(Term):
     margin: LogDensity
     unit: float
     notes: tuple[str, ...] = ()
-    traits: Trait = Trait.CORNERS
+    traits: Trait = Trait.PIECEWISE_SMOOTH
 
     @property
     def n(self) -> int:
@@ -49,7 +49,7 @@ class Constraint(Term):
     def pointwise(self, theta: np.ndarray) -> np.ndarray:
         return np.zeros((0, theta.shape[1]))
 
-    def sensitivity(self, theta: np.ndarray) -> np.ndarray:
+    def opg_diagonal(self, theta: np.ndarray) -> np.ndarray:
         return np.zeros_like(theta)
 
     def typical_values(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -76,8 +76,8 @@ class Constraint(Term):
         third = np.zeros((len(theta), len(theta), *theta.shape))
         return FullExpectations(third[0], lambda: (third, third))
 
-    def covariances(self, theta: np.ndarray, other: np.ndarray) -> Covariances:
-        return Covariances(self.structure(theta), self.structure(theta), np.zeros_like(theta))
+    def score_covariances(self, theta: np.ndarray, other: np.ndarray) -> ScoreCovariances:
+        return ScoreCovariances(self.structure(theta), self.structure(theta), np.zeros_like(theta))
 
     def draw(self, theta: np.ndarray, count: int, rng: np.random.Generator) -> Self:
         return self

@@ -12,14 +12,14 @@ from pmbias._distributions.family import Family
 from pmbias._errors import UnsupportedModelError
 from pmbias._graphs.kernel import quiet
 from pmbias._likelihood.corners import at_corner, either_side
-from pmbias._likelihood.cumulants import Covariances
-from pmbias._likelihood.design import Curved, identity
+from pmbias._likelihood.cumulants import ScoreCovariances
+from pmbias._likelihood.design import NonlinearPredictor, identity
 from pmbias._likelihood.edges import covariance_along, link_normals, tie_normals
 from pmbias._likelihood.expected import Expected
 from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.law import Jet, Law, columns_of
 from pmbias._likelihood.linalg import covariance, diagonal, root
-from pmbias._likelihood.mixed.folded import Folded
+from pmbias._likelihood.mixed.folded import SignedScales
 from pmbias._likelihood.mixed.term import Mixed
 from pmbias._likelihood.observation import Observation
 from pmbias._likelihood.parameters import Layout, Parameters
@@ -42,14 +42,14 @@ class Likelihood:
     ----------
     guesses
         A starting point that does not come from the data: a column for each sample, or one for all.
-    folded
+    signed_scales
         Coordinates in which a search for the scales of random effects is tried first.
     """
 
     parameters: Parameters
     terms: tuple[Term, ...]
     guesses: np.ndarray | None = None
-    folded: Folded | None = field(default=None, kw_only=True)
+    signed_scales: SignedScales | None = field(default=None, kw_only=True)
 
     @property
     def layout(self) -> Layout:
@@ -112,7 +112,7 @@ class Likelihood:
     @property
     def is_affine(self) -> bool:
         """Whether all observations are independent, with laws that depend on linear predictors."""
-        return self.is_independent and not any(isinstance(term.design, Curved) for term in self.rows)
+        return self.is_independent and not any(isinstance(term.design, NonlinearPredictor) for term in self.rows)
 
     @property
     def is_one_law(self) -> bool:
@@ -146,19 +146,19 @@ class Likelihood:
     def obstacle(self, theta: np.ndarray, order: Order) -> str | None:
         return next(filter(None, (term.obstacle(theta, order) for term in self.terms)), None)
 
-    def collapsed(self, theta: np.ndarray) -> np.ndarray:
-        return reduce(np.logical_or, (term.collapsed(theta) for term in self.terms))
+    def is_degenerate(self, theta: np.ndarray) -> np.ndarray:
+        return reduce(np.logical_or, (term.is_degenerate(theta) for term in self.terms))
 
     def on_corner(self, theta: np.ndarray) -> np.ndarray:
         """The columns at which the Hessian has no meaning."""
-        if Trait.KINKED in self.traits or Trait.CORNERS not in self.traits:
-            return np.full(theta.shape[1], Trait.KINKED in self.traits)
+        if Trait.NONSMOOTH in self.traits or Trait.PIECEWISE_SMOOTH not in self.traits:
+            return np.full(theta.shape[1], Trait.NONSMOOTH in self.traits)
         return at_corner(self.derivatives, theta, self.rough_se(theta))
 
-    def anchored(self, theta: np.ndarray) -> Self:
+    def with_common_draws(self, theta: np.ndarray) -> Self:
         if Trait.SIMULATED not in self.traits:
             return self
-        return replace(self, terms=tuple(term.anchored(theta) for term in self.terms))
+        return replace(self, terms=tuple(term.with_common_draws(theta) for term in self.terms))
 
     def one_distribution(self, subject: str) -> Independent:
         """The only term, for what needs all the observations to have one law, however they were observed."""
@@ -212,7 +212,7 @@ class Likelihood:
 
     def resolution(self, theta: np.ndarray) -> np.ndarray:
         """The change in each parameter that moves one observation's log-likelihood by about 1."""
-        return np.sqrt(self.n / sum(term.sensitivity(theta) for term in self.terms))
+        return np.sqrt(self.n / sum(term.opg_diagonal(theta) for term in self.terms))
 
     def rough_se(self, theta: np.ndarray) -> np.ndarray:
         """A standard error for each parameter on its own, which exists almost anywhere."""
@@ -221,9 +221,9 @@ class Likelihood:
     def expected(self, theta: np.ndarray) -> Expected:
         return Expected([term.expectations(theta) for term in self.terms])
 
-    def covariances(self, theta: np.ndarray, other: np.ndarray) -> Covariances:
-        parts = [term.covariances(theta, other) for term in self.terms]
-        return Covariances(*(reduce(np.add, each) for each in zip(*parts, strict=True)))
+    def score_covariances(self, theta: np.ndarray, other: np.ndarray) -> ScoreCovariances:
+        parts = [term.score_covariances(theta, other) for term in self.terms]
+        return ScoreCovariances(*(reduce(np.add, each) for each in zip(*parts, strict=True)))
 
     def covariance(self, theta: np.ndarray, information: str) -> np.ndarray:
         """The inverse "observed" or "expected" information."""
@@ -245,7 +245,7 @@ class Likelihood:
     def _observed_information(self, theta: np.ndarray) -> np.ndarray:
         """On a corner the expected information stands in for it, averaged over the corner's two sides."""
         matrix = -self.derivatives(theta)[2]
-        if Trait.CORNERS in self.traits and len(columns := np.flatnonzero(self.on_corner(theta))):
+        if Trait.PIECEWISE_SMOOTH in self.traits and len(columns := np.flatnonzero(self.on_corner(theta))):
             part = self.take(columns)
             sides = either_side(theta[:, columns], part.rough_se(theta[:, columns]))
             known = part.offers(Need.EXPECTATIONS)

@@ -34,7 +34,7 @@ class Cumulants(NamedTuple):
     q: np.ndarray
 
 
-class Covariances(NamedTuple):
+class ScoreCovariances(NamedTuple):
     """Under one ``theta``, of its score ``U`` with itself, with another's score, and with their log-likelihood ratio.
 
     They are ``k[i,j] = E[U_i U_j]``, ``s[i,j] = E[U_i U~_j]`` and ``q[i] = E[U_i (l - l~)]`` (Skovgaard, 1996).
@@ -46,7 +46,7 @@ class Covariances(NamedTuple):
 
 
 def beside(params: Params, other: Params) -> dict[str, Any]:
-    """The parameters of two laws, to travel together. Expectations are then `Covariances` under the first."""
+    """The parameters of two laws, to travel together. Expectations are then `ScoreCovariances` under the first."""
     return {**params, **{_OTHER + key: value for key, value in other.items()}}
 
 
@@ -123,7 +123,7 @@ def _refined(law: Law, params: Params, ends: list[np.ndarray], censored: bool, t
 
 
 def cumulants(law: Law, params: Params, censoring: Limits | None, truncation: Limits | None) -> list[np.ndarray]:
-    """The `Cumulants` of each law, or the `Covariances` of each pair that are `beside` each other."""
+    """The `Cumulants` of each law, or the `ScoreCovariances` of each pair that are `beside` each other."""
     everything = (-np.inf, np.inf)
     if censoring is None and truncation is None and law.has("quantile"):
         shape, params, _ = flatten(params)

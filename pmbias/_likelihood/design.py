@@ -25,11 +25,11 @@ class Tangent:
         """The Hessians of eta, ``[a, n, i, j, s]``, or None if they vanish."""
         return None
 
-    def pull(self, vector: np.ndarray) -> np.ndarray:
+    def vjp(self, vector: np.ndarray) -> np.ndarray:
         """``sum J' vector``."""
         return vector[:, 0] if vector.shape[1] == 1 else vector.sum(axis=1)
 
-    def sandwich(self, matrix: np.ndarray, other: Self | None = None) -> np.ndarray:
+    def weighted_crossprod(self, matrix: np.ndarray, other: Self | None = None) -> np.ndarray:
         """``sum J' matrix J``, where the second ``J`` is the `other` tangent's if there is one."""
         return matrix[:, :, 0] if matrix.shape[2] == 1 else matrix.sum(axis=2)
 
@@ -37,7 +37,7 @@ class Tangent:
         """``sum (J' vector) ** 2``. The `vector` has every observation, even if they share one row of eta."""
         return (vector**2).sum(axis=1)
 
-    def push(self, directions: np.ndarray) -> np.ndarray:
+    def jvp(self, directions: np.ndarray) -> np.ndarray:
         """``J directions``, indexed ``[a, n, j, s]``."""
         return directions[:, None]
 
@@ -49,15 +49,15 @@ class Tangent:
         """Sum a value and up to two derivatives over the observations, and carry them from eta to theta."""
         total = [jet[0].sum(axis=0)]
         if len(jet) > 1:
-            total.append(self.pull(jet[1]))
+            total.append(self.vjp(jet[1]))
         if len(jet) > 2:
-            total.append(self.sandwich(jet[2]))
+            total.append(self.weighted_crossprod(jet[2]))
             if self.curvature is not None:
                 total[2] += np.einsum("ans,anijs->ijs", jet[1], self.curvature)
         return total
 
 
-class Sloped(Tangent):
+class LinearJacobian(Tangent):
     """A design with a Jacobian ``[s, a, n, i]``, whose first axis has one entry if it is constant."""
 
     def __init__(self, eta: np.ndarray, jacobian: np.ndarray) -> None:
@@ -69,11 +69,11 @@ class Sloped(Tangent):
         """The observations in runs whose products stay in cache."""
         return [slice(top, top + _RUN) for top in range(0, self.eta.shape[1], _RUN)]
 
-    def pull(self, vector: np.ndarray) -> np.ndarray:
+    def vjp(self, vector: np.ndarray) -> np.ndarray:
         rows = self.jacobian.reshape(len(self.jacobian), -1, self.jacobian.shape[-1])
         return (vector.reshape(rows.shape[1], vector.shape[-1]).T[:, None] @ rows)[:, 0].T
 
-    def sandwich(self, matrix: np.ndarray, other: Self | None = None) -> np.ndarray:
+    def weighted_crossprod(self, matrix: np.ndarray, other: Self | None = None) -> np.ndarray:
         total = np.zeros((matrix.shape[-1], *self.jacobian.shape[-1:] * 2))
         for part in self._runs:
             jacobian = (other or self).jacobian[:, :, part]
@@ -91,7 +91,7 @@ class Sloped(Tangent):
     def _pushed(self, directions: np.ndarray, part: slice = slice(None)) -> np.ndarray:
         return self.jacobian[:, :, part] @ np.ascontiguousarray(directions.transpose(2, 0, 1))[:, None]
 
-    def push(self, directions: np.ndarray) -> np.ndarray:
+    def jvp(self, directions: np.ndarray) -> np.ndarray:
         return np.moveaxis(self._pushed(directions), 0, -1)
 
     def spread(self, covariance: np.ndarray) -> np.ndarray:
@@ -102,7 +102,7 @@ class Sloped(Tangent):
         return np.concatenate(parts, axis=2)
 
 
-class Bent(Sloped):
+class NonlinearJacobian(LinearJacobian):
     """A nonlinear design. Each order of derivative is computed when it is first asked for."""
 
     def __init__(self, orders: Iterator[np.ndarray]) -> None:
@@ -133,7 +133,7 @@ class Affine:
     jacobian: np.ndarray
 
     def __call__(self, theta: np.ndarray) -> Tangent:
-        return Sloped(self.offset[..., None] + self.jacobian @ theta, self.jacobian[None])
+        return LinearJacobian(self.offset[..., None] + self.jacobian @ theta, self.jacobian[None])
 
     def landmarks(self) -> dict[int, np.ndarray]:
         """For each parameter that a predictor is measured from, as ``c`` is in ``x - c``: quantiles of that ``x``."""
@@ -146,7 +146,7 @@ class Affine:
 
 
 @dataclass(frozen=True)
-class Curved:
+class NonlinearPredictor:
     """Any other design. From ``theta``, `orders` yields eta, its Jacobian and its curvature in turn.
 
     `landmarks` has values for some rows of ``theta`` that lie among the data, as a curve's midpoint must.
@@ -156,4 +156,4 @@ class Curved:
     landmarks: Mapping[int, np.ndarray] = field(default_factory=dict)
 
     def __call__(self, theta: np.ndarray) -> Tangent:
-        return Bent(self.orders(theta))
+        return NonlinearJacobian(self.orders(theta))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmbias._likelihood.cumulants import Covariances
+from pmbias._likelihood.cumulants import ScoreCovariances
 from pmbias._likelihood.expected import FullExpectations
 from pmbias._likelihood.linalg import finite_or_zero
 
@@ -88,12 +88,12 @@ class Draws(ABC):
         near = self.near(self.point, 1)
         return near, near.score * (self._weights(near, np.array([-1])) if self.centred(near) else np.nan)
 
-    def covariances(self, others: np.ndarray) -> Covariances:
+    def score_covariances(self, others: np.ndarray) -> ScoreCovariances:
         """Between the point of the draws and each column of `others`."""
         own, weighted = self._own
         nears = (self.near(other[:, None], 1) for other in others.T)
         s, q = zip(*((weighted @ near.score.T, weighted @ (own.value - near.value)) for near in nears), strict=True)
-        return Covariances((weighted @ own.score.T)[..., None], np.stack(s, axis=-1), np.stack(q, axis=-1))
+        return ScoreCovariances((weighted @ own.score.T)[..., None], np.stack(s, axis=-1), np.stack(q, axis=-1))
 
     def expectations(self, point: np.ndarray) -> FullExpectations:
         near = self.near(point)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pmbias._likelihood.design import Affine, Design, Sloped, identity
+from pmbias._likelihood.design import Affine, Design, LinearJacobian, identity
 from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.law import Jet, columns_of
 from pmbias._likelihood.linalg import covariance, diagonal, scaled_eigh
@@ -87,7 +87,7 @@ def _link_normals(term: Independent, box: Box, theta: np.ndarray) -> Iterator[np
         longest = _LONGEST * (1 + np.abs(eta[leaf]).max(axis=0))
         step = np.where(longest * np.abs(slope) > _TOUCHING, _TOUCHING / slope, 0)
         if (lost := (step != 0) & ~_exists(term, eta, leaf, eta[leaf] + step)).any():
-            assert isinstance(tangent, Sloped)
+            assert isinstance(tangent, LinearJacobian)
             jacobian = np.broadcast_to(tangent.jacobian[:, leaf], (*lost.T.shape, len(theta)))
             yield _reached(term, box, theta, leaf, jacobian, np.where(lost, step, 0))
 

@@ -45,30 +45,30 @@ class RowExpectations:
     jackknife: Callable[[], Sequence[Expectations]] = tuple
 
     def information(self) -> np.ndarray:
-        return self.tangent.sandwich(self.cumulants.k)
+        return self.tangent.weighted_crossprod(self.cumulants.k)
 
     def structure(self) -> np.ndarray:
         """The information, with every observation given the same weight."""
         k = self.cumulants.k
-        return self.tangent.sandwich(finite_or_zero(k / np.einsum("aans->ns", k)))
+        return self.tangent.weighted_crossprod(finite_or_zero(k / np.einsum("aans->ns", k)))
 
     def mean_adjustment(self, v: np.ndarray) -> np.ndarray:
         tangent, (k, p, q) = self.tangent, self.cumulants
         term = np.einsum("abns,abcns->cns", tangent.spread(v), p + q)
         if tangent.curvature is not None:
             term += np.einsum("acns,ans->cns", k, np.einsum("anijs,ijs->ans", tangent.curvature, v))
-        return tangent.pull(term) / 2
+        return tangent.vjp(term) / 2
 
     def penalty_gradient(self, v: np.ndarray) -> np.ndarray:
         tangent, (k, p, q) = self.tangent, self.cumulants
-        total = tangent.pull(np.einsum("acns,abcns->bns", tangent.spread(v), p / 2 + q))
+        total = tangent.vjp(np.einsum("acns,abcns->bns", tangent.spread(v), p / 2 + q))
         if tangent.curvature is None:
             return total
-        return total + np.einsum("anims,anis->ms", tangent.curvature, np.einsum("acns,cnis->anis", k, tangent.push(v)))
+        return total + np.einsum("anims,anis->ms", tangent.curvature, np.einsum("acns,cnis->anis", k, tangent.jvp(v)))
 
     def skewness(self, w: np.ndarray) -> np.ndarray:
         tangent, (k, p, q) = self.tangent, self.cumulants
-        g = tangent.push(w)
+        g = tangent.jvp(w)
         inner = np.einsum("abcns,anrs,bnrs->cnrs", p / 3 + q / 2, g, g)
         if tangent.curvature is not None:
             bend = np.einsum("anijs,irs,jrs->anrs", tangent.curvature, w, w)

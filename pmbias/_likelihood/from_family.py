@@ -54,7 +54,7 @@ def _likelihood(family: Family, sample: Sample, fixed: Mapping[str, float], obse
     shared = observation.truncation is None or np.size(observation.truncation[0]) == 1
     term = Independent(name, law, sample, observation, known, shared=shared)
     if not family.verified and has_kink(law, term.params(generic_points(parameters.transform.box))):
-        term = replace(term, law=law_of(family, free, kinked=True), traits=Trait.CORNERS | Trait.KINKED)
+        term = replace(term, law=law_of(family, free, kinked=True), traits=Trait.PIECEWISE_SMOOTH | Trait.NONSMOOTH)
     return (Thresholded if family.threshold in free else Likelihood)(parameters, (term,))
 
 

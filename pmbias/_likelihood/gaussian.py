@@ -12,9 +12,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from pmbias._graphs.matrices import cholesky, substitute
-from pmbias._likelihood.cumulants import Covariances
+from pmbias._likelihood.cumulants import ScoreCovariances
 from pmbias._likelihood.expected import FullExpectations
-from pmbias._likelihood.general import Repeats
+from pmbias._likelihood.general import SamplingModel
 from pmbias._likelihood.linalg import finite_or_zero
 from pmbias._methods import REPEATS, Need
 
@@ -61,7 +61,7 @@ class _Whitened:
     def information(self) -> np.ndarray:
         return self._paired(*self._first)
 
-    def covariances(self, other: "_Whitened") -> Covariances:
+    def score_covariances(self, other: "_Whitened") -> ScoreCovariances:
         """The slopes in this ``theta`` of the `other`'s mean score, and of the divergence from it."""
         (m, g), other_g = self._first, other._first[1]
         change = other._inverse @ self._root  # from this whitening to the other's
@@ -69,7 +69,7 @@ class _Whitened:
         moved_m, moved_g = m @ change.mT, change @ g @ change.mT
         s = other._paired(moved_m, moved_g) + _einsum("iscna,jscna->ijs", moved_m, gap @ other_g)
         traces = (np.trace(moved_g - g, axis1=-2, axis2=-1) * self._count).sum(axis=-1)
-        return Covariances(self.information(), s, _einsum("iscna,scna->is", moved_m, gap) + traces / 2)
+        return ScoreCovariances(self.information(), s, _einsum("iscna,scna->is", moved_m, gap) + traces / 2)
 
     def third_moments(self) -> tuple[np.ndarray, np.ndarray]:
         m, g = self._first
@@ -81,7 +81,7 @@ class _Whitened:
         return p, p_plus_q - p
 
 
-class Gaussian(Repeats):
+class Gaussian(SamplingModel):
     """`values` are the data. The first `given` along their last axis are held in every repeat."""
 
     def __init__(self, name: str, moments: Moments, values: np.ndarray, given: int) -> None:
@@ -105,8 +105,8 @@ class Gaussian(Repeats):
         whitened = _Whitened(self._moments, theta, weights)
         return FullExpectations(whitened.information(), whitened.third_moments)
 
-    def covariances(self, theta: np.ndarray, other: np.ndarray) -> Covariances:
-        return _Whitened(self._moments, theta, None).covariances(_Whitened(self._moments, other, None))
+    def score_covariances(self, theta: np.ndarray, other: np.ndarray) -> ScoreCovariances:
+        return _Whitened(self._moments, theta, None).score_covariances(_Whitened(self._moments, other, None))
 
     def _whole(self, drawn: np.ndarray) -> np.ndarray:
         values = np.repeat(self._values[..., None].astype(float), drawn.shape[-1], axis=-1)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from pmbias._errors import UnsupportedModelError
-from pmbias._likelihood.cumulants import Covariances
+from pmbias._likelihood.cumulants import ScoreCovariances
 from pmbias._likelihood.expected import Expectations
 from pmbias._likelihood.law import Jet, columns_of
 from pmbias._likelihood.linalg import diagonal, finite_or_zero
@@ -17,7 +17,7 @@ from pmbias._likelihood.term import Term, Trait
 from pmbias._methods import REPEATS, Need
 
 
-class Repeats:
+class SamplingModel:
     """How a term's data vary over repeats of the study. This base class does not know, and `reason` says why."""
 
     def __init__(self, reason: str = "") -> None:
@@ -33,7 +33,7 @@ class Repeats:
     def has_independent_rows(self) -> bool:
         return False
 
-    def anchored(self, theta: np.ndarray) -> "Repeats":
+    def with_common_draws(self, theta: np.ndarray) -> "SamplingModel":
         return self
 
     def structure(self, theta: np.ndarray) -> np.ndarray | None:
@@ -42,7 +42,7 @@ class Repeats:
     def expectations(self, theta: np.ndarray, weights: np.ndarray | None) -> Expectations:
         raise NotImplementedError
 
-    def covariances(self, theta: np.ndarray, other: np.ndarray) -> Covariances:
+    def score_covariances(self, theta: np.ndarray, other: np.ndarray) -> ScoreCovariances:
         raise NotImplementedError
 
     def draw(self, point: np.ndarray, count: int, rng: np.random.Generator) -> list[np.ndarray]:
@@ -51,7 +51,7 @@ class Repeats:
 
 
 @dataclass(frozen=True)
-class General(Term):
+class JointTerm(Term):
     """`values` has the data of each of the density's variables, with a last axis for the samples.
 
     Attributes
@@ -70,7 +70,7 @@ class General(Term):
     density: LogDensity
     values: tuple[np.ndarray, ...]
     rows: int
-    repeats: Repeats
+    sampling_model: SamplingModel
     weights: np.ndarray | None = None
     notes: tuple[str, ...] = ()
     traits: Trait = Trait.NONE
@@ -104,7 +104,7 @@ class General(Term):
     def _row_scores(self, theta: np.ndarray) -> np.ndarray:
         return finite_or_zero(self.density.row_scores(theta, self.values))
 
-    def sensitivity(self, theta: np.ndarray) -> np.ndarray:
+    def opg_diagonal(self, theta: np.ndarray) -> np.ndarray:
         if self.rows > len(theta):
             return (self._row_scores(theta) ** 2).sum(axis=1)
         return np.abs(diagonal(self.derivatives(theta, 2)[2]))
@@ -116,49 +116,49 @@ class General(Term):
 
     def structure(self, theta: np.ndarray) -> np.ndarray | None:
         """Without repeats, the rows' own scores serve if there are plenty of them."""
-        if (matrix := self.repeats.structure(theta)) is not None or self.rows < 2 * len(theta):
+        if (matrix := self.sampling_model.structure(theta)) is not None or self.rows < 2 * len(theta):
             return matrix
         scores = self._row_scores(theta)
         scores = np.nan_to_num(scores / np.hypot.reduce(scores, axis=0))
         return np.einsum("ins,jns->ijs", scores, scores)
 
-    def collapsed(self, theta: np.ndarray) -> np.ndarray:
+    def is_degenerate(self, theta: np.ndarray) -> np.ndarray:
         if Trait.MIXTURE not in self.traits or len(self.values) != 1 or len(self.values[0]) != self.rows:
-            return super().collapsed(theta)
+            return super().is_degenerate(theta)
         (x,) = self.values
         if x.dtype.kind != "f":  # A probability is at most 1, so counts have no spikes.
-            return super().collapsed(theta)
+            return super().is_degenerate(theta)
         cases = x.reshape(self.rows, -1, x.shape[-1])
         moves = (SPIKE_WIDTH * cases.std(axis=0) * np.eye(cases.shape[1])[..., None]).reshape(-1, *x.shape[1:])
         beside = [[self.density.pointwise(theta, [x + side * move]) for move in moves] for side in (-1, 1)]
         return on_a_spike(self.pointwise(theta), np.sum(beside, axis=0).min(axis=0), cases[:, 0], FEW + len(moves) - 1)
 
     def lacks(self, needs: Need) -> str | None:
-        return self.repeats.lacks(needs, self.columns)
+        return self.sampling_model.lacks(needs, self.columns)
 
     def caveats(self, needs: Need, theta: np.ndarray) -> tuple[str, ...]:
-        return self.repeats.caveats(needs, theta)
+        return self.sampling_model.caveats(needs, theta)
 
-    def anchored(self, theta: np.ndarray) -> Self:
-        return replace(self, repeats=self.repeats.anchored(theta))
+    def with_common_draws(self, theta: np.ndarray) -> Self:
+        return replace(self, sampling_model=self.sampling_model.with_common_draws(theta))
 
     def expectations(self, theta: np.ndarray) -> Expectations:
         if self.lacks(Need.EXPECTATIONS):
             raise self._refusal(Need.EXPECTATIONS)
-        return self.repeats.expectations(theta, self.weights)
+        return self.sampling_model.expectations(theta, self.weights)
 
-    def covariances(self, theta: np.ndarray, other: np.ndarray) -> Covariances:
-        return self.repeats.covariances(theta, other)
+    def score_covariances(self, theta: np.ndarray, other: np.ndarray) -> ScoreCovariances:
+        return self.sampling_model.score_covariances(theta, other)
 
     def draw(self, theta: np.ndarray, count: int, rng: np.random.Generator) -> Self:
         if self.lacks(Need.DRAWS):
             raise self._refusal(Need.DRAWS)
-        draws = zip(*(self.repeats.draw(point[:, None], count, rng) for point in theta.T), strict=True)
+        draws = zip(*(self.sampling_model.draw(point[:, None], count, rng) for point in theta.T), strict=True)
         values = tuple(np.stack(each, axis=-1).reshape(*each[0].shape[:-1], -1) for each in draws)
         return replace(self, values=values, weights=None)
 
     def resample(self, columns: int, count: int, rng: np.random.Generator) -> Self:
-        if not self.repeats.has_independent_rows:
+        if not self.sampling_model.has_independent_rows:
             raise UnsupportedModelError(
                 f"{self.name!r} is not made of independent cases that could be resampled. Leave out parametric=False."
             )

@@ -8,8 +8,8 @@ import numpy as np
 
 from pmbias._distributions.family import Family
 from pmbias._errors import Doubt, UnsupportedModelError
-from pmbias._likelihood.cumulants import Covariances, Cumulants, beside
-from pmbias._likelihood.design import Affine, Curved, Design, identity
+from pmbias._likelihood.cumulants import ScoreCovariances, Cumulants, beside
+from pmbias._likelihood.design import Affine, NonlinearPredictor, Design, identity
 from pmbias._likelihood.ends import end_obstacle, end_power
 from pmbias._likelihood.expected import RowExpectations
 from pmbias._likelihood.inversion import invert
@@ -64,7 +64,7 @@ class Independent(Term):
         return int((~self.sample.exact).sum())
 
     def cells(self, size: int) -> int:
-        return self.n * (1 if self.shared else size**2 if isinstance(self.design, Curved) else size)
+        return self.n * (1 if self.shared else size**2 if isinstance(self.design, NonlinearPredictor) else size)
 
     def take(self, columns: np.ndarray | slice) -> Self:
         return replace(self, sample=self.sample.take(columns), known=select(self.known, columns))
@@ -109,7 +109,7 @@ class Independent(Term):
         tangent = self.design(theta)
         value, score, hessian = self._jet(2, self._params(tangent.eta))
         own = np.abs(hessian) * np.eye(len(hessian))[..., None, None]
-        return [*tangent.chain([value, score]), tangent.sandwich(own)]
+        return [*tangent.chain([value, score]), tangent.weighted_crossprod(own)]
 
     def log_slopes(self, theta: np.ndarray) -> np.ndarray:
         """Each observation's share of the `rescaling`."""
@@ -122,7 +122,7 @@ class Independent(Term):
     def pointwise(self, theta: np.ndarray) -> np.ndarray:
         return self.observation.pointwise(self.law, 0, self.params(theta), self.sample)[0] + self.log_slopes(theta)
 
-    def sensitivity(self, theta: np.ndarray) -> np.ndarray:
+    def opg_diagonal(self, theta: np.ndarray) -> np.ndarray:
         tangent = self.design(theta)
         score = self.observation.pointwise(self.law, 1, self._params(tangent.eta), self.sample)[1]
         return tangent.squares(finite_or_zero(score))
@@ -132,11 +132,11 @@ class Independent(Term):
         return self.law.value("to_data", self.params(theta), z)[:, 0], z[:, 0]
 
     def third_derivatives(self, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        if isinstance(self.design, Curved):
+        if isinstance(self.design, NonlinearPredictor):
             return super().third_derivatives(theta, covariance)
         tangent = self.design(theta)
         third = self._jet(3, self._params(tangent.eta))[3]
-        return tangent.pull(np.einsum("abcns,abns->cns", third, tangent.spread(covariance)))
+        return tangent.vjp(np.einsum("abcns,abns->cns", third, tangent.spread(covariance)))
 
     def lacks(self, needs: Need) -> str | None:
         if reason := self.observation.lacks(needs):
@@ -163,13 +163,15 @@ class Independent(Term):
         return end_obstacle(self.name, end_power(self.law, self.params(theta), self.sample.typical), order)
 
     def landmarks(self) -> Mapping[int, np.ndarray]:
-        if isinstance(self.design, Affine) and Trait.CORNERS in self.traits:  # The knot has moved into the law.
+        if (
+            isinstance(self.design, Affine) and Trait.PIECEWISE_SMOOTH in self.traits
+        ):  # The knot has moved into the law.
             return self.design.landmarks()
-        return self.design.landmarks if isinstance(self.design, Curved) else {}
+        return self.design.landmarks if isinstance(self.design, NonlinearPredictor) else {}
 
-    def collapsed(self, theta: np.ndarray) -> np.ndarray:
+    def is_degenerate(self, theta: np.ndarray) -> np.ndarray:
         if Trait.MIXTURE not in self.traits or self.law.family.discrete:
-            return super().collapsed(theta)
+            return super().is_degenerate(theta)
         params, z = self.params(theta), self.sample.typical
         below, logp, above = (self.law.value("logp", params, z + side * SPIKE_WIDTH * z.std(0)) for side in (-1, 0, 1))
         # A component of a regression can pass through as many points as it has coefficients.
@@ -189,10 +191,10 @@ class Independent(Term):
         tangent = self.design(theta)
         return RowExpectations(tangent, Cumulants(*self._expected(self._params(tangent.eta))))
 
-    def covariances(self, theta: np.ndarray, other: np.ndarray) -> Covariances:
+    def score_covariances(self, theta: np.ndarray, other: np.ndarray) -> ScoreCovariances:
         tangent, there = self.design(theta), self.design(other)
         k, s, q = self._expected(beside(self._params(tangent.eta), self._params(there.eta)))
-        return Covariances(tangent.sandwich(k), tangent.sandwich(s, there), tangent.pull(q))
+        return ScoreCovariances(tangent.weighted_crossprod(k), tangent.weighted_crossprod(s, there), tangent.vjp(q))
 
     def draw(self, theta: np.ndarray, count: int, rng: np.random.Generator) -> Self:
         return self.draw_at(self.design(theta).eta, count, rng)

@@ -13,7 +13,7 @@ from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._graphs.kernel import building
-from pmbias._graphs.stacked import Stacked
+from pmbias._graphs.stacked import VectorizedInterpreter
 from pmbias._likelihood.law import NO_DERIVATIVE, Jet, columns_of
 from pmbias._likelihood.parameters import Layout
 
@@ -52,22 +52,22 @@ class LogDensity:
         self._weights = pt.dvector()
         with building():
             (self._logp,) = _stable([logp.ravel()])
-            self._pointwise = Stacked([*inputs, *data], [self._logp])
+            self._pointwise = VectorizedInterpreter([*inputs, *data], [self._logp])
 
-    def _differentiated(self, total: Tensor, *more: Tensor) -> tuple[list[Tensor], Stacked] | None:
+    def _differentiated(self, total: Tensor, *more: Tensor) -> tuple[list[Tensor], VectorizedInterpreter] | None:
         try:
             graphs = pytensor.grad(total, self._inputs, disconnected_inputs="ignore")
         except NO_DERIVATIVE:
             return None
-        return graphs, Stacked([*self._inputs, *self._data, self._weights, *more], graphs)
+        return graphs, VectorizedInterpreter([*self._inputs, *self._data, self._weights, *more], graphs)
 
     @cached_property
-    def _gradient(self) -> tuple[list[Tensor], Stacked] | None:
+    def _gradient(self) -> tuple[list[Tensor], VectorizedInterpreter] | None:
         with building():
             return self._differentiated((self._logp * self._weights).sum())
 
     @cached_property
-    def _hessian_times(self) -> tuple[list[Tensor], Stacked] | None:
+    def _hessian_times(self) -> tuple[list[Tensor], VectorizedInterpreter] | None:
         if self._gradient is None:
             return None
         with building():
@@ -75,7 +75,9 @@ class LogDensity:
             slope = sum((score * direction).sum() for score, direction in zip(self._gradient[0], along, strict=True))
             return self._differentiated(slope, *along)
 
-    def _run(self, kernel: Stacked, theta: np.ndarray, values: Values, *direction: np.ndarray) -> np.ndarray:
+    def _run(
+        self, kernel: VectorizedInterpreter, theta: np.ndarray, values: Values, *direction: np.ndarray
+    ) -> np.ndarray:
         arrays = [*self._layout.split(theta).values(), *values]
         arrays += [array for vector in direction for array in self._layout.split(vector).values()]
         count, step = max(array.shape[-1] for array in arrays), max(_CELLS // self.width, 1)
@@ -129,7 +131,7 @@ class LogDensity:
 
 
 class Widest:
-    """An `implement` for a `Kernel` that notes the size of the largest array made."""
+    """An `implement` for a `Interpreter` that notes the size of the largest array made."""
 
     def __init__(self, implement: Callable[[Apply], Callable[..., Any]]) -> None:
         self._implement, self.size = implement, 1

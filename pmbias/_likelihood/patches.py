@@ -26,7 +26,7 @@ def _along(matrix: np.ndarray, array: np.ndarray, axis: int) -> np.ndarray:
     return np.moveaxis(np.tensordot(matrix, array, (1, axis)), 0, axis)
 
 
-class Patched:
+class ChebyshevSurrogate:
     def __init__(self, exact: Function) -> None:
         self._exact = exact
         self._asked: Counter[tuple[float, ...]] = Counter()

@@ -19,7 +19,7 @@ def check_redraws(drawn: Independent, box: Box, theta: np.ndarray) -> None:
     drawn = drawn.take(slice(max(_VALUES // drawn.n, 1)))
     points = np.repeat(theta, drawn.columns, axis=1)
     value, score = drawn.derivatives(points, 1)
-    total, spread = finite_or_zero(score).sum(axis=1), np.sqrt(drawn.sensitivity(points).sum(axis=1))
+    total, spread = finite_or_zero(score).sum(axis=1), np.sqrt(drawn.opg_diagonal(points).sum(axis=1))
     for row in np.flatnonzero(np.abs(total) > _SUSPECT * spread):
         moved = points.copy()
         moved[row] += np.sign(total[row]) * _SUSPECT / spread[row]

@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from pmbias._errors import Doubt
-from pmbias._likelihood.cumulants import Covariances
+from pmbias._likelihood.cumulants import ScoreCovariances
 from pmbias._likelihood.draws import BATCHES, Draws, Near
 from pmbias._likelihood.expected import FullExpectations
-from pmbias._likelihood.general import Repeats
+from pmbias._likelihood.general import SamplingModel
 from pmbias._likelihood.linalg import finite_or_zero
 from pmbias._likelihood.log_density import LogDensity
 from pmbias._likelihood.transforms import Box
@@ -63,7 +63,7 @@ class _Draws(Draws):
         return Near(here, (ahead - behind) / (2 * steps[:, None]), bend)
 
 
-class Simulated(Repeats):
+class Simulated(SamplingModel):
     """`point` is a valid ``theta``, at which the `sampler` is tried."""
 
     def __init__(self, name: str, density: LogDensity, sampler: Sampler, box: Box, point: np.ndarray) -> None:
@@ -128,7 +128,7 @@ class Simulated(Repeats):
         doubt = f"The draws of {self._name!r} do not agree with its log density, so its resamples mislead. Check both."
         return () if draws.centred(draws.near(theta)) else (Doubt(doubt),)
 
-    def anchored(self, theta: np.ndarray) -> "Simulated":
+    def with_common_draws(self, theta: np.ndarray) -> "Simulated":
         other = copy(self)
         other._anchor = self._many_draws(theta)
         return other
@@ -144,9 +144,9 @@ class Simulated(Repeats):
         points = theta.T[..., None]
         return FullExpectations.side_by_side([(self._anchor or self._many_draws(p)).expectations(p) for p in points])
 
-    def covariances(self, theta: np.ndarray, other: np.ndarray) -> Covariances:
+    def score_covariances(self, theta: np.ndarray, other: np.ndarray) -> ScoreCovariances:
         """For one sample, whose `theta` is where this is anchored if it is."""
-        return (self._anchor or self._many_draws(theta[:, :1])).covariances(other)
+        return (self._anchor or self._many_draws(theta[:, :1])).score_covariances(other)
 
     def draw(self, point: np.ndarray, count: int, rng: np.random.Generator) -> list[np.ndarray]:
         return self._sampler(point, count, rng)

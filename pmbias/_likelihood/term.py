@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from pmbias._errors import UnsupportedModelError
-from pmbias._likelihood.cumulants import Covariances
+from pmbias._likelihood.cumulants import ScoreCovariances
 from pmbias._likelihood.expected import Expectations
 from pmbias._likelihood.law import Jet
 from pmbias._likelihood.linalg import root
@@ -24,8 +24,8 @@ class Trait(Flag):
     """What a search must allow for in a term."""
 
     NONE = 0
-    CORNERS = auto()  # The score may jump somewhere.
-    KINKED = auto()  # It does at every observation, so the Hessian has no meaning.
+    PIECEWISE_SMOOTH = auto()  # The score may jump somewhere.
+    NONSMOOTH = auto()  # It does at every observation, so the Hessian has no meaning.
     MIXTURE = auto()  # There are many peaks, and some are spikes.
     SIMULATED = auto()  # Its expectations are, so they are smooth only once it is anchored.
 
@@ -86,7 +86,7 @@ class Term(ABC):
         """Each observation's log-likelihood, on the data's own scale."""
 
     @abstractmethod
-    def sensitivity(self, theta: np.ndarray) -> np.ndarray:
+    def opg_diagonal(self, theta: np.ndarray) -> np.ndarray:
         """A rough information for each parameter, which needs no expectations and is never negative."""
 
     @abstractmethod
@@ -113,7 +113,9 @@ class Term(ABC):
             )
         return total / _STEP**2
 
-    def restriction(self, theta: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+    def reml_information(
+        self, theta: np.ndarray, rows: np.ndarray
+    ) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
         """The information ``J`` in these `rows`, and the function from ``v`` to the gradient of ``v[i,j] J[i,j] / 2``.
 
         It is the observed information, unless the expected one has a closed form.
@@ -144,7 +146,7 @@ class Term(ABC):
         """For each row of ``theta`` that is a midpoint or a knot, values that span its predictor."""
         return {}
 
-    def collapsed(self, theta: np.ndarray) -> np.ndarray:
+    def is_degenerate(self, theta: np.ndarray) -> np.ndarray:
         """The columns at which a component of a mixture has shrunk onto a few observations."""
         return np.zeros(theta.shape[1], bool)
 
@@ -152,14 +154,14 @@ class Term(ABC):
         """A matrix with the null space of the information, in which no extreme observation hides the others."""
         return None if self.lacks(Need.EXPECTATIONS) else self.expectations(theta).information()
 
-    def anchored(self, theta: np.ndarray) -> Self:
+    def with_common_draws(self, theta: np.ndarray) -> Self:
         """With expectations that are smooth near one column `theta`. This term itself, unless they are simulated."""
         return self
 
     def expectations(self, theta: np.ndarray) -> Expectations:
         raise self._refusal(Need.EXPECTATIONS)
 
-    def covariances(self, theta: np.ndarray, other: np.ndarray) -> Covariances:
+    def score_covariances(self, theta: np.ndarray, other: np.ndarray) -> ScoreCovariances:
         """Over repeats at `theta`, which has as many columns as `other`. A term with expectations has these too."""
         raise self._refusal(Need.EXPECTATIONS)
 

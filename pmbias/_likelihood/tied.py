@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from pmbias._likelihood.law import Jet
-from pmbias._likelihood.transforms import Box, Chart, Transform
+from pmbias._likelihood.transforms import Box, TransformJacobian, Transform
 
 
 @dataclass(frozen=True)
-class Tied:
+class SimplexCorrTransform:
     """Each of the `simplexes` and `balls` lists rows of ``theta``. The other rows follow the `outer` transform.
 
     A simplex's rows are all its weights but one, ``exp(u) / (1 + sum(exp(u)))``. A ball's are those of a row of a
@@ -34,10 +34,10 @@ class Tied:
         """The rows, and the power in which they are summed."""
         return [(rows, 1) for rows in self.simplexes] + [(rows, 2) for rows in self.balls]
 
-    def take(self, columns: np.ndarray | slice) -> "Tied":
+    def take(self, columns: np.ndarray | slice) -> "SimplexCorrTransform":
         return replace(self, outer=self.outer.take(columns))
 
-    def intersect(self, other: Box) -> "Tied":
+    def intersect(self, other: Box) -> "SimplexCorrTransform":
         return replace(self, outer=self.outer.intersect(other))
 
     def contains(self, theta: np.ndarray) -> np.ndarray:
@@ -62,7 +62,7 @@ class Tied:
             theta[rows] = ratio / (1 + (ratio**power).sum(axis=0)) ** (1 / power)
         return theta
 
-    def chart(self, u: np.ndarray) -> Chart:
+    def chart(self, u: np.ndarray) -> TransformJacobian:
         outer = self.outer.chart(u)
         theta = self._placed(outer.theta, u)
         slope, bend = (np.array(np.broadcast_to(each, u.shape)) for each in (outer.slope, outer.bend))
@@ -74,7 +74,7 @@ class Tied:
             slope[rows], bend[rows] = 1, 0
             stretch = np.cosh(u[rows]) / np.sqrt(1 + (np.sinh(u[rows]) ** 2).sum(axis=0))
             mixing[np.ix_(rows, rows)] = (np.eye(len(rows))[..., None] - theta[rows, None] * theta[rows]) * stretch
-        return Chart(theta, slope, bend, mixing)
+        return TransformJacobian(theta, slope, bend, mixing)
 
     def log_jacobian(self, theta: np.ndarray) -> Jet:
         _, gradient, bend = self.outer.log_jacobian(theta)

@@ -16,7 +16,7 @@ _HAIR, _TINY = 1e-15, 1e-60  # a few floats, or at 0 a number whose fourth power
 _NEAR_END = 3.0  # on the logit scale, 95% of the way
 
 
-class Chart(NamedTuple):
+class TransformJacobian(NamedTuple):
     """A transform near one point for each sample.
 
     ``theta`` is an elementwise function of ``v``, with that `slope` and with `bend` its log's derivative.
@@ -73,7 +73,7 @@ class Transform(Protocol):
 
     def constrain(self, u: np.ndarray) -> np.ndarray: ...
 
-    def chart(self, u: np.ndarray) -> Chart: ...
+    def chart(self, u: np.ndarray) -> TransformJacobian: ...
 
     def log_jacobian(self, theta: np.ndarray) -> Jet:
         """``log |dtheta/du|``, with its gradient in ``theta`` and the diagonal of its Hessian."""
@@ -147,10 +147,10 @@ class Box:
     def constrain(self, u: np.ndarray) -> np.ndarray:
         return self.chart(u).theta
 
-    def chart(self, u: np.ndarray) -> Chart:
+    def chart(self, u: np.ndarray) -> TransformJacobian:
         if self._only_lower:
             slope = np.exp(u)
-            return Chart(self.lower + slope, slope, 1.0)
+            return TransformJacobian(self.lower + slope, slope, 1.0)
         low, high = np.isfinite(self.lower), np.isfinite(self.upper)
         side = low * 1.0 - high  # +1 above one bound, -1 below one, and otherwise 0
         slope = np.where(side, np.exp(side * u), 1)
@@ -160,7 +160,7 @@ class Box:
             theta = np.where(both, self.lower + span * rise, theta)
             slope = np.where(both, span * rise * fall, slope)
             bend = np.where(both, fall - rise, bend)
-        return Chart(theta, slope, bend, pinned=self._pinned)
+        return TransformJacobian(theta, slope, bend, pinned=self._pinned)
 
     def moved_inside(self, theta: np.ndarray) -> np.ndarray:
         """Move a value on its upper end, as a threshold's is, a little way in, and any other stray to the middle."""
@@ -227,7 +227,7 @@ class Ordered:
     def constrain(self, u: np.ndarray) -> np.ndarray:
         return self.chart(u).theta
 
-    def chart(self, u: np.ndarray) -> Chart:
+    def chart(self, u: np.ndarray) -> TransformJacobian:
         v = self._sums @ np.where(self._gaps, np.exp(u), u)
         return self.box.chart(v)._replace(mixing=self._sums[..., None] * np.where(self._gaps, np.exp(u), 1))
 

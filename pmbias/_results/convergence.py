@@ -83,8 +83,8 @@ def search_facts(fitted: Fitted) -> dict[str, Any] | None:
     # A threshold is set by the smallest value, and not searched for.
     rows = np.arange(likelihood.size) if len(theta) == likelihood.size else likelihood.regular_rows
     labels, others = np.array(likelihood.layout.labels)[rows], history.other_peaks()
-    if likelihood.folded is not None:
-        others.theta[:] = likelihood.folded.settled(others.theta)
+    if likelihood.signed_scales is not None:
+        others.theta[:] = likelihood.signed_scales.settled(others.theta)
     held = likelihood.on_boundary(theta)[:, 0] if len(theta) == likelihood.size else np.zeros(len(rows), bool)
     return {
         "method": method,

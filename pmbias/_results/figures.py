@@ -151,14 +151,14 @@ def estimates(table: pd.DataFrame, sampled: Fitted | None, prob: float, paramete
 
 
 @quiet
-def draw(fits: Mapping[str, Fitted], kind: Any, figure: Figure | None, parameters: Any, interval: Any = None) -> Figure:
+def draw(fits: Mapping[str, Fitted], kind: Any, figure: Figure | None, parameters: Any, bands: Any = None) -> Figure:
     """One figure of labelled fits to the same data."""
     kinds = [] if kind is None else list(kind) if np.iterable(kind) and not isinstance(kind, str) else [kind]
     for name in kinds:
         if name not in _KINDS:
             raise unknown("kind of plot", name, _KINDS)
     (label, first), *others = fits.items()
-    if interval is not None and {"contour", "confidence", "effects"}.intersection(kinds):
+    if bands is not None and {"contour", "confidence", "effects"}.intersection(kinds):
         raise DataError("Bands are drawn on the cdf, survival, pp and qq plots. Leave out interval=.")
     if "confidence" in kinds:
         if len(kinds) > 1 or figure is not None:
@@ -179,7 +179,7 @@ def draw(fits: Mapping[str, Fitted], kind: Any, figure: Figure | None, parameter
         raise DataError("A contour plot needs a figure of its own. Ask for it alone, with kind='contour'.")
     if parameters is not None:
         raise DataError("parameters= chooses the axes of kind='contour'. Leave it out for other kinds.")
-    kind, band = None if kind is None else kinds, None if interval is None else _band(first, interval)
+    kind, band = None if kind is None else kinds, None if bands is None else _band(first, bands)
     try:
         laws = {name: fitted_distribution(likelihood, fitted.theta) for name, fitted in fits.items()}
     except UnsupportedModelError:

@@ -68,7 +68,7 @@ def predictions(fitted: Fitted, data: Any, prob: Any, kind: Any, resamples: Any,
             notes.append("A prediction's intervals are equal-tailed.")
         arrays = {name: _by_posterior(fitted, cases, prob, rng) for name, cases in laws.items()}
     else:
-        count = resample_count(resamples, prediction.RESAMPLES)
+        count = resample_count(resamples, prediction.PREDICTION_RESAMPLES)
         kind, refits = chosen_kind(fitted, kind), prediction.Refits(fitted, count, rng)
         means = {name: _means(fitted, cases, notes, prob, kind, resamples, seed) for name, cases in laws.items()}
         arrays = {name: np.hstack([means[name], refits.ends(cases, prob)]) for name, cases in laws.items()}

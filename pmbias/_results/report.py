@@ -13,7 +13,7 @@ from pmbias._inference.fitted import Fitted
 from pmbias._inference.functions import with_range
 from pmbias._inference.intervals import chosen_kind, default_kind, interval
 from pmbias._inference.quantity import OwnParameters, Quantity
-from pmbias._likelihood.general import General
+from pmbias._likelihood.general import JointTerm
 from pmbias._likelihood.linalg import diagonal
 from pmbias._likelihood.parameters import Layout
 from pmbias._sources.source import Source
@@ -42,24 +42,24 @@ def _own_covariance(fitted: Fitted) -> np.ndarray:
 
 def covariance_of(fitted: Fitted) -> np.ndarray:
     """Of the declared parameters. NaN where the fit has none, as a threshold and a parameter on a boundary have not."""
-    ties, posterior, own = fitted.source.ties, fitted.estimate.posterior, _own_covariance(fitted)
-    if not ties.of:
+    constraints, posterior, own = fitted.source.constraints, fitted.estimate.posterior, _own_covariance(fitted)
+    if not constraints.of:
         return own
     if posterior is not None:
-        return mean_and_covariance(ties.whole(posterior.points)[..., None], posterior.weights[:, None])[1]
+        return mean_and_covariance(constraints.expand(posterior.points)[..., None], posterior.weights[:, None])[1]
     size = len(fitted.source.layout.labels)
-    slopes = ties.pull(np.repeat(fitted.theta, size, axis=1), np.eye(size))
+    slopes = constraints.vjp(np.repeat(fitted.theta, size, axis=1), np.eye(size))
     unknown = np.isnan(diagonal(own))[:, 0]
     missing = ~slopes[~unknown].any(axis=0) & slopes[unknown].any(axis=0)
     return np.where(missing | missing[:, None], np.nan, slopes.T @ np.nan_to_num(own[..., 0]) @ slopes)[..., None]
 
 
-def parameters(fitted: Fitted) -> Rows:
+def parameter_rows(fitted: Fitted) -> Rows:
     """Elements that follow from others are not corrected on their own, so that each constraint still holds."""
     source, posterior, se = fitted.source, fitted.estimate.posterior, np.sqrt(diagonal(covariance_of(fitted)))
-    if not source.ties.of:
+    if not source.constraints.of:
         return Rows(OwnParameters(source.layout.labels, source.box), fitted.theta, se, [])
-    quantity = Quantity(source.layout.labels, source.ties.whole, source.box)
+    quantity = Quantity(source.layout.labels, source.constraints.expand, source.box)
     if fitted.loss is not None:  # Each element has its own loss, so the estimates need not keep their constraint.
         return Rows(quantity, derived(fitted, quantity)[0], se, [])
     if posterior is None:
@@ -70,7 +70,7 @@ def parameters(fitted: Fitted) -> Rows:
 def quantities(fitted: Fitted) -> list[tuple[Layout, Quantity]]:
     """The parameters, then any deterministics."""
     source, extras = fitted.source, fitted.source.extras
-    parts = [(source.layout, parameters(fitted).quantity)]
+    parts = [(source.layout, parameter_rows(fitted).quantity)]
     if extras is not None:
         quantity = with_range(fitted, extras.layout.labels, extras.values)
         parts.append((extras.layout, replace(quantity, hidden=frozenset(extras.hidden))))
@@ -79,7 +79,10 @@ def quantities(fitted: Fitted) -> list[tuple[Layout, Quantity]]:
 
 def reported(fitted: Fitted) -> list[tuple[Layout, Rows]]:
     derived_too = quantities(fitted)[1:] if fitted.source.extras else []
-    return [(fitted.source.layout, parameters(fitted)), *((layout, rows_of(fitted, q)) for layout, q in derived_too)]
+    return [
+        (fitted.source.layout, parameter_rows(fitted)),
+        *((layout, rows_of(fitted, q)) for layout, q in derived_too),
+    ]
 
 
 def by_name(parts: Iterable[tuple[Layout, np.ndarray]]) -> dict[str, Any]:
@@ -121,7 +124,7 @@ def censored(source: Source) -> int:
 def description(source: Source) -> dict[str, Any]:
     """What a result says of its source. ``cases`` counts a multivariate row once, and a Potential's rows too."""
     potentials = (
-        sum(term.n for term in source.likelihood.terms if isinstance(term, General) and not term.values)
+        sum(term.n for term in source.likelihood.terms if isinstance(term, JointTerm) and not term.values)
         if source.regular
         else 0
     )
@@ -129,7 +132,7 @@ def description(source: Source) -> dict[str, Any]:
         "name": source.name,
         "n": source.n + potentials,
         "cases": source.likelihood.n if source.regular else source.n,
-        "size": len(source.ties.kept),
+        "size": len(source.constraints.kept),
         "censored": censored(source),
         "fixed": dict(source.fixed),
         "hidden": source.extras.hidden if source.extras else [],

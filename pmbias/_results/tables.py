@@ -38,8 +38,8 @@ def tests(fitted: Fitted, parts: list[tuple[Layout, Rows]], null: Any, kind: Any
 def goodness(fitted: Fitted, resamples: Any, seed: Any) -> pd.DataFrame:
     count = _limits.count("resamples", resamples, _limits.RESAMPLES, 0)
     notes: list[str] = []
-    observed = gof.statistics(fitted.regular_likelihood("Goodness of fit"), fitted.theta)
-    table = pd.DataFrame({"statistic": observed[:, 0], "pvalue": np.nan}, list(gof.STATISTICS))
+    observed = gof.gof_statistics(fitted.regular_likelihood("Goodness of fit"), fitted.theta)
+    table = pd.DataFrame({"statistic": observed[:, 0], "pvalue": np.nan}, list(gof.GOF_STATISTICS))
     if count:
-        table["pvalue"], notes = gof.pvalues(fitted, observed, count, generator(fitted.problem, "gof", seed))
+        table["pvalue"], notes = gof.gof_pvalues(fitted, observed, count, generator(fitted.problem, "gof", seed))
     return with_notes(table, notes, "Parametric bootstrap tests" if count else "No p-values, since resamples=0")

@@ -13,18 +13,18 @@ from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.edges import Edges, edges_around
 from pmbias._likelihood.transforms import Ordered, Transform
 from pmbias._solver.newton import solve
-from pmbias._solver.solution import SAME_HEIGHT, Local, Solution, Status, System, restricted
+from pmbias._solver.solution import SAME_HEIGHT, QuadraticModel, Solution, Status, Objective, subset
 
 _WEIGHTS = 10.0 ** -np.arange(1, 7)
 _LAST_WEIGHT = 1e-9  # It is what each row on an edge loses in log-likelihood.
 
 
-def _with_barrier(system: System, edges: list[Edges], weight: float) -> System:
-    def barred(theta: np.ndarray, columns: np.ndarray | None) -> Local:
+def _with_barrier(system: Objective, edges: list[Edges], weight: float) -> Objective:
+    def barred(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
         jets = [(each if columns is None else each.take(columns)).log_barrier(theta) for each in edges]
         value, gradient, hessian = (weight * sum(parts) for parts in zip(*jets, strict=True))
         own = system(theta, columns)
-        return Local(own.value + value, own.gradient + gradient, own.curvature - hessian)
+        return QuadraticModel(own.value + value, own.gradient + gradient, own.curvature - hessian)
 
     return barred
 
@@ -32,17 +32,19 @@ def _with_barrier(system: System, edges: list[Edges], weight: float) -> System:
 def _coordinates(likelihood: Likelihood) -> Transform:
     """The barrier keeps the order, so that a tie is not infinitely far away."""
     outer = likelihood.box if isinstance(likelihood.transform, Ordered) else likelihood.transform
-    return outer if likelihood.folded is None else cast(Transform, replace(likelihood.folded, outer=outer))
+    return (
+        outer if likelihood.signed_scales is None else cast(Transform, replace(likelihood.signed_scales, outer=outer))
+    )
 
 
-def off_edges(system: System, likelihood: Likelihood, theta: np.ndarray, fall: float) -> np.ndarray:
+def off_edges(system: Objective, likelihood: Likelihood, theta: np.ndarray, fall: float) -> np.ndarray:
     """From maxima on edges, points inside all of them where the objective is lower by about `fall` at most."""
     edges = edges_around(likelihood.rows, likelihood.transform, theta)
     weight = fall / np.max(sum(each.count for each in edges))
     return solve(_with_barrier(system, edges, weight), _coordinates(likelihood), theta, exact=True).theta
 
 
-def _follow_path(system: System, likelihood: Likelihood, start: np.ndarray, exact: bool) -> Solution:
+def _follow_path(system: Objective, likelihood: Likelihood, start: np.ndarray, exact: bool) -> Solution:
     edges, transform = edges_around(likelihood.rows, likelihood.transform, start), _coordinates(likelihood)
     theta, slope, last = start, np.zeros_like(start), _WEIGHTS[0]
 
@@ -59,17 +61,17 @@ def _follow_path(system: System, likelihood: Likelihood, start: np.ndarray, exac
     return Solution(theta, found.status, system(theta, None).value)
 
 
-def onto_edges(system: System, likelihood: Likelihood, start: np.ndarray, found: Solution, exact: bool) -> None:
+def onto_edges(system: Objective, likelihood: Likelihood, start: np.ndarray, found: Solution, exact: bool) -> None:
     """Go on with the searches from `start` that ended against an edge."""
     if not len(samples := np.flatnonzero(~found.ok & np.isfinite(found.value))):
         return
     if not len(samples := samples[likelihood.take(samples).on_edge(found.theta[:, samples]).any(axis=0)]):
         return
-    system, part = restricted(system, samples), likelihood.take(samples)
+    system, part = subset(system, samples), likelihood.take(samples)
     ended = _follow_path(system, part, start[:, samples], exact)
     on_edge = part.on_edge(ended.theta).any(axis=0)
     if len(inside := np.flatnonzero(ended.ok & ~on_edge)):  # The edge was only in the way.
-        peaks = solve(restricted(system, inside), _coordinates(part), ended.theta[:, inside], exact=exact)
+        peaks = solve(subset(system, inside), _coordinates(part), ended.theta[:, inside], exact=exact)
         peaks.status[~part.transform.contains(peaks.theta).all(axis=0)] = Status.UNCONVERGED
         ended.update(inside, peaks, np.ones(len(inside), bool))
     ended.status[ended.ok & on_edge] = Status.BOUNDARY

@@ -9,7 +9,7 @@ import numpy as np
 
 from pmbias._likelihood.linalg import times
 from pmbias._likelihood.transforms import Transform
-from pmbias._solver.solution import Solution, Status, System
+from pmbias._solver.solution import Solution, Status, Objective
 from pmbias._solver.steps import dot
 
 _KEPT = 1 / 3  # of space, across each ridge
@@ -29,7 +29,7 @@ def _transposed(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     return times(matrix.swapaxes(0, 1), vector)
 
 
-def dilate(system: System, transform: Transform, start: np.ndarray, axes: np.ndarray) -> Solution:
+def r_algorithm(system: Objective, transform: Transform, start: np.ndarray, axes: np.ndarray) -> Solution:
     """`axes` are directions in the free coordinates, each about one standard error long."""
     (size, count), result, origin = start.shape, Solution.pending(start), transform.unconstrain(start)
 

@@ -7,58 +7,60 @@ import numpy as np
 
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.linalg import covariance, root
-from pmbias._likelihood.mixed.folded import Folded
+from pmbias._likelihood.mixed.folded import SignedScales
 from pmbias._likelihood.term import Trait
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._likelihood.transforms import Box, Ordered, Transform
 from pmbias._solver.barrier import onto_edges
-from pmbias._solver.dilation import dilate
+from pmbias._solver.dilation import r_algorithm
 from pmbias._solver.newton import ITERATIONS, solve
-from pmbias._solver.solution import SAME_HEIGHT, Local, Solution, Status, System, restricted
+from pmbias._solver.solution import SAME_HEIGHT, QuadraticModel, Solution, Status, Objective, subset
 
 _TO_A_KINK = 15  # Newton steps bring a search near its peak, which they cannot reach.
 _TO_A_TIE = 25  # Each step shrinks a closing gap by a factor of e. Later ones are lost in rounding.
 _FOLDED = 40  # iterations, after which a search has met a boundary that folding does not smooth
 
 
-def log_likelihood(likelihood: Likelihood) -> System:
-    def system(theta: np.ndarray, columns: np.ndarray | None) -> Local:
+def log_likelihood(likelihood: Likelihood) -> Objective:
+    def system(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
         value, score, hessian = likelihood.take(columns).derivatives(theta)
-        return Local(value, score, -hessian)
+        return QuadraticModel(value, score, -hessian)
 
     return system
 
 
-def solve_holding(system: System, transform: Transform, start: np.ndarray, rows: Any, *, exact: bool) -> Solution:
+def solve_holding(system: Objective, transform: Transform, start: np.ndarray, rows: Any, *, exact: bool) -> Solution:
     """`solve`, with some rows of theta held where `start` has them."""
     return solve(system, transform.box.holding(rows, start), start, exact=exact)
 
 
-def _onto_corners(system: System, likelihood: Likelihood, found: Solution) -> None:
+def _onto_corners(system: Objective, likelihood: Likelihood, found: Solution) -> None:
     """Go on with the searches that may have stalled beside a corner."""
-    stalled = (found.status == Status.UNCONVERGED) | (found.ok & (Trait.KINKED in likelihood.traits))
+    stalled = (found.status == Status.UNCONVERGED) | (found.ok & (Trait.NONSMOOTH in likelihood.traits))
     if not len(samples := np.flatnonzero(stalled & np.isfinite(found.value))):
         return
-    system, transform, start = restricted(system, samples), likelihood.transform, found.theta[:, samples]
+    system, transform, start = subset(system, samples), likelihood.transform, found.theta[:, samples]
     chart = transform.chart(transform.unconstrain(start))
     spread = covariance(chart.curvature(system(start, None).curvature))
     rough = np.eye(len(start))[..., None] * likelihood.take(samples).rough_se(start) / chart.slope
-    peaks = dilate(system, transform, start, np.where(np.isnan(spread), rough, root(spread)))
+    peaks = r_algorithm(system, transform, start, np.where(np.isnan(spread), rough, root(spread)))
     found.update(samples, peaks, peaks.ok & (peaks.value > found.value[samples] - SAME_HEIGHT))
 
 
 def _without_spikes(likelihood: Likelihood, found: Solution) -> None:
-    collapsed = likelihood.collapsed(found.theta)
-    found.status[collapsed], found.value[collapsed] = Status.COLLAPSED, -np.inf
+    is_degenerate = likelihood.is_degenerate(found.theta)
+    found.status[is_degenerate], found.value[is_degenerate] = Status.COLLAPSED, -np.inf
 
 
-def _solve_folded(system: System, folded: Folded, start: np.ndarray, exact: bool, iterations: int) -> Solution:
+def _solve_folded(
+    system: Objective, signed_scales: SignedScales, start: np.ndarray, exact: bool, iterations: int
+) -> Solution:
     """A search that fails there goes on in the ordinary coordinates."""
-    found = solve(system, cast(Transform, folded), folded.lifted(start), exact=exact, iterations=_FOLDED)
+    found = solve(system, cast(Transform, signed_scales), signed_scales.lifted(start), exact=exact, iterations=_FOLDED)
     if len(again := np.flatnonzero(~found.ok)):
         more = solve(
-            restricted(system, again),
-            folded.outer.take(again),
+            subset(system, again),
+            signed_scales.outer.take(again),
             found.theta[:, again],
             exact=exact,
             iterations=iterations,
@@ -68,7 +70,7 @@ def _solve_folded(system: System, folded: Folded, start: np.ndarray, exact: bool
 
 
 def _solve_at_threshold(
-    system: System, likelihood: Thresholded, start: np.ndarray, held: np.ndarray, exact: bool
+    system: Objective, likelihood: Thresholded, start: np.ndarray, held: np.ndarray, exact: bool
 ) -> Solution:
     """A threshold is sought both below the minimum and at it, unless it is among the `held` elements."""
     box, row, at_edge = likelihood.feasible, likelihood.row, np.array(start)
@@ -82,40 +84,42 @@ def _solve_at_threshold(
 
 def can_hold(likelihood: Likelihood) -> bool:
     """Whether `solve_held` keeps to all that `solve_feasible` does."""
-    return isinstance(likelihood.transform, Box) and not likelihood.traits & (Trait.CORNERS | Trait.MIXTURE)
+    return isinstance(likelihood.transform, Box) and not likelihood.traits & (Trait.PIECEWISE_SMOOTH | Trait.MIXTURE)
 
 
-def solve_held(system: System, likelihood: Likelihood, start: np.ndarray, held: np.ndarray, *, exact: bool) -> Solution:
+def solve_held(
+    system: Objective, likelihood: Likelihood, start: np.ndarray, held: np.ndarray, *, exact: bool
+) -> Solution:
     """`solve_feasible`, with the elements of a mask `held` where `start` has them."""
     if isinstance(likelihood, Thresholded):
         return _solve_at_threshold(system, likelihood, start, held, exact)
     box = likelihood.box.holding(held, start)
-    if likelihood.folded is not None:
-        return _solve_folded(system, replace(likelihood.folded, outer=box), start, exact, ITERATIONS)
+    if likelihood.signed_scales is not None:
+        return _solve_folded(system, replace(likelihood.signed_scales, outer=box), start, exact, ITERATIONS)
     return solve(system, box, start, exact=exact)
 
 
 def solve_feasible(
-    system: System, likelihood: Likelihood, start: np.ndarray, *, exact: bool, iterations: int = ITERATIONS
+    system: Objective, likelihood: Likelihood, start: np.ndarray, *, exact: bool, iterations: int = ITERATIONS
 ) -> Solution:
     """`solve`, over all that the data allow."""
-    if likelihood.folded is not None:
-        found = _solve_folded(system, likelihood.folded, start, exact, iterations)
-        onto_edges(system, likelihood, likelihood.folded.lifted(start), found, exact)
+    if likelihood.signed_scales is not None:
+        found = _solve_folded(system, likelihood.signed_scales, start, exact, iterations)
+        onto_edges(system, likelihood, likelihood.signed_scales.lifted(start), found, exact)
         return found
     if isinstance(likelihood, Thresholded):
         return _solve_at_threshold(system, likelihood, start, np.zeros(start.shape, bool), exact)
-    iterations = _TO_A_KINK if Trait.KINKED in likelihood.traits else iterations
+    iterations = _TO_A_KINK if Trait.NONSMOOTH in likelihood.traits else iterations
     may_tie = isinstance(likelihood.transform, Ordered) and Trait.MIXTURE not in likelihood.traits
     at_first = min(iterations, _TO_A_TIE) if may_tie else iterations
     found = solve(system, likelihood.transform, start, exact=exact, iterations=at_first)
     onto_edges(system, likelihood, start, found, exact)
     if at_first < iterations and len(slow := np.flatnonzero(found.status == Status.UNCONVERGED)):
-        part, rest = restricted(system, slow), iterations - at_first
+        part, rest = subset(system, slow), iterations - at_first
         more = solve(part, likelihood.transform, found.theta[:, slow], exact=exact, iterations=rest)
         onto_edges(part, likelihood.take(slow), start[:, slow], more, exact)
         found.update(slow, more, more.status != Status.UNDEFINED)
-    if Trait.CORNERS in likelihood.traits:
+    if Trait.PIECEWISE_SMOOTH in likelihood.traits:
         _onto_corners(system, likelihood, found)
     if Trait.MIXTURE in likelihood.traits:
         _without_spikes(likelihood, found)

@@ -9,16 +9,16 @@ from pmbias._likelihood.threshold import Thresholded
 from pmbias._solver.feasible import log_likelihood, solve_holding
 from pmbias._solver.newton import solve
 from pmbias._solver.search import PATIENT, Search
-from pmbias._solver.solution import Local, Solution, System
+from pmbias._solver.solution import QuadraticModel, Solution, Objective
 from pmbias._solver.starts import first_guess
 
 _INSIDE = 0.9  # of the way from a threshold's least value to the minimum, to start a search between them
 
 
-def _gauss_newton(likelihood: Likelihood) -> System:
-    def system(theta: np.ndarray, columns: np.ndarray | None) -> Local:
+def _gauss_newton(likelihood: Likelihood) -> Objective:
+    def system(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
         jets = [term.linearised(theta) for term in likelihood.rows]
-        return Local(*(np.sum(parts, axis=0) for parts in zip(*jets, strict=True)))
+        return QuadraticModel(*(np.sum(parts, axis=0) for parts in zip(*jets, strict=True)))
 
     return system
 
@@ -38,10 +38,10 @@ def maximum(likelihood: Likelihood) -> Solution:
     unimodal = likelihood.family is not None and likelihood.family.unimodal
     if not likelihood.size or (unimodal and search.best.ok.all()):
         return search.best
-    search.from_everywhere(challenge=not unimodal)
+    search.from_everywhere(multistart=not unimodal)
     search.over_scales()
     if likelihood.columns == 1 < likelihood.capacity:
-        if Trait.CORNERS in likelihood.traits:
+        if Trait.PIECEWISE_SMOOTH in likelihood.traits:
             search.over_knots()
         if search.best.ok[0] and not unimodal and likelihood.is_one_law:
             search.along_ridges(np.arange(1))

@@ -8,7 +8,7 @@ import numpy as np
 from pmbias._likelihood.linalg import diagonal, times
 from pmbias._likelihood.transforms import Transform
 from pmbias._solver import stopping
-from pmbias._solver.solution import Solution, Status, System, restricted
+from pmbias._solver.solution import Solution, Status, Objective, subset
 from pmbias._solver.steps import Point, broyden, damped, dot, length
 
 ITERATIONS = 200
@@ -25,7 +25,7 @@ _LOOSE, _ASIDE, _BACK = 1e3, 0.3, 1e-3
 
 
 def solve(
-    system: System, transform: Transform, start: np.ndarray, *, exact: bool, iterations: int = ITERATIONS
+    system: Objective, transform: Transform, start: np.ndarray, *, exact: bool, iterations: int = ITERATIONS
 ) -> Solution:
     """Maximise, or find a root, for each sample. The curvature is `exact`, or a stand-in as in Fisher scoring.
 
@@ -41,7 +41,7 @@ def solve(
         part = transform.take(doubtful)
         u = part.unconstrain(solution.theta[:, doubtful])
         aside = part.constrain(u + _ASIDE * loose[:, doubtful])
-        again = _Climb(restricted(system, doubtful), part, aside, exact).run(iterations)
+        again = _Climb(subset(system, doubtful), part, aside, exact).run(iterations)
         back = ((np.abs(part.unconstrain(again.theta) - u) < _BACK) | ~part.bounded).all(axis=0)
         solution.status[doubtful[~(again.ok & back)]] = Status.FLAT
     return solution
@@ -50,7 +50,7 @@ def solve(
 class _Climb:
     """One run of the solver. `_point` and the arrays beside it have a column for each sample that is still running."""
 
-    def __init__(self, system: System, transform: Transform, start: np.ndarray, exact: bool) -> None:
+    def __init__(self, system: Objective, transform: Transform, start: np.ndarray, exact: bool) -> None:
         size, count = start.shape
         self._system, self._transform, self._exact = system, transform, exact
         self._result = Solution.pending(start)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.design import Affine
-from pmbias._likelihood.mixed.linear import Linear
+from pmbias._likelihood.mixed.linear import LinearMixed
 from pmbias._likelihood.mixed.term import Mixed
 from pmbias._solver.feasible import log_likelihood
 from pmbias._solver.newton import solve
@@ -22,10 +22,10 @@ def _pooled_fit(likelihood: Likelihood, term: Mixed) -> np.ndarray:
     """The user's starting values stay where they are, and so do the scales, which have no part in this."""
     others = [each for each in likelihood.terms if each is not term]
     pooled, given = replace(likelihood, terms=(*term.pooled, *others)), likelihood.parameters.start
-    one_peak = isinstance(term, Linear) and isinstance(term.design, Affine)
+    one_peak = isinstance(term, LinearMixed) and isinstance(term.design, Affine)
     starts = likeliest(pooled, 1 if one_peak else _STARTS, given)
     held = np.zeros(starts.shape, bool) | (given is not None and ~np.isnan(given))
-    held[term.scales] = (pooled.terms[0].sensitivity(starts)[term.scales] == 0) | held[term.scales]
+    held[term.scales] = (pooled.terms[0].opg_diagonal(starts)[term.scales] == 0) | held[term.scales]
     found = solve(log_likelihood(pooled), pooled.box.holding(held, starts), starts, exact=True, iterations=_ITERATIONS)
     usable = found.ok & likelihood.transform.contains(found.theta).all(axis=0)
     return found.theta[:, [np.argmax(np.where(usable, found.value, -np.inf))]] if usable.any() else starts[:, :1]
@@ -36,7 +36,7 @@ def _scaled(likelihood: Likelihood, term: Mixed, theta: np.ndarray, rows: np.nda
     box, (score, weight) = likelihood.box, term.working_residuals(theta)
     target = np.maximum((score**2).sum() / weight.sum(), _LEAST_DISPERSION) / 2
     for _ in range(_ROUNDS):
-        slopes = term.design(theta).jacobian[0, term.leaves :][..., rows] * theta[rows, 0]  # type: ignore[attr-defined]
+        slopes = term.design(theta).jacobian[0, term.predictors :][..., rows] * theta[rows, 0]  # type: ignore[attr-defined]
         squares = (slopes.reshape(len(weight), -1, term.n, len(rows)) ** 2).sum(axis=1)
         size = np.einsum("an,ani->i", weight, squares) / np.maximum(squares.any(axis=0).sum(axis=0), 1)
         factor = np.nan_to_num(np.sqrt(target / size), nan=1, posinf=1)[:, None]
@@ -50,7 +50,7 @@ def pooled_guess(likelihood: Likelihood) -> np.ndarray:
     assert term is not None
     assert likelihood.guesses is not None
     theta = _pooled_fit(likelihood, term)
-    unmoved = term.scales[term.pooled[0].sensitivity(theta)[term.scales, 0] == 0]
+    unmoved = term.scales[term.pooled[0].opg_diagonal(theta)[term.scales, 0] == 0]
     unmoved = unmoved if given is None else unmoved[np.isnan(given[unmoved, 0])]
     theta[unmoved] = likelihood.guesses[unmoved]
     positive = unmoved[box.lower[unmoved, 0] >= 0]

@@ -9,7 +9,7 @@ import numpy as np
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.transforms import Box
 from pmbias._solver.newton import solve
-from pmbias._solver.solution import System
+from pmbias._solver.solution import Objective
 
 REACH = 6.0  # on a log scale, each way from the guess: a factor of 400
 _FINE, _COARSE = 31, 13  # points in a scan, which are factors of 1.5 or 2.7 apart
@@ -46,7 +46,9 @@ def _middle(likelihood: Likelihood, theta: np.ndarray, row: int) -> np.ndarray:
     return points[:, [np.argmin(height > height[0] - _FALL)]]
 
 
-def _scan(system: System, likelihood: Likelihood, theta: np.ndarray, row: int, count: int, exact: bool) -> np.ndarray:
+def _scan(
+    system: Objective, likelihood: Likelihood, theta: np.ndarray, row: int, count: int, exact: bool
+) -> np.ndarray:
     """The points of one profile that lie beside a peak, other than the one at `theta`."""
     box = likelihood.box
     starts = _moved(box, _middle(likelihood, theta, row), row, np.linspace(-REACH, REACH, count))
@@ -64,7 +66,7 @@ def _scan(system: System, likelihood: Likelihood, theta: np.ndarray, row: int, c
     return points[:, left - (heights[left] > heights[left + 1])]
 
 
-def beside_other_peaks(system: System, likelihood: Likelihood, theta: np.ndarray, exact: bool) -> np.ndarray:
+def beside_other_peaks(system: Objective, likelihood: Likelihood, theta: np.ndarray, exact: bool) -> np.ndarray:
     """For one sample whose search ended at `theta`: starts, from as fine a scan as its size allows."""
     rows = _scales(likelihood)
     count = _FINE if likelihood.capacity >= _ROOM * _FINE * len(rows) else _COARSE

@@ -14,8 +14,8 @@ from pmbias._likelihood.term import Trait
 from pmbias._solver.feasible import log_likelihood, solve_feasible, solve_holding
 from pmbias._solver.newton import ITERATIONS, solve
 from pmbias._solver.scales import REACH, beside_other_peaks
-from pmbias._solver.solution import SAME_HEIGHT, History, Solution, Status, System, restricted
-from pmbias._solver.starts import first_guess, landmarks, likeliest, rival
+from pmbias._solver.solution import SAME_HEIGHT, History, Solution, Status, Objective, subset
+from pmbias._solver.starts import first_guess, landmarks, likeliest, alternative_start
 
 _STARTS, _MIXTURE_STARTS = 6, 24  # of the likeliest candidates
 _KNOTS = 150  # the places at which to try a knot
@@ -32,7 +32,7 @@ class Search:
     """
 
     def __init__(
-        self, likelihood: Likelihood, first: np.ndarray, system: System | None = None, *, exact: bool = True
+        self, likelihood: Likelihood, first: np.ndarray, system: Objective | None = None, *, exact: bool = True
     ) -> None:
         self._likelihood, self._first, self._exact = likelihood, first, exact
         self._system, self._is_likelihood = History(system or log_likelihood(likelihood)), system is None
@@ -43,7 +43,7 @@ class Search:
         if not len(samples) or not starts.shape[1]:
             return
         repeated, single = np.tile(samples, starts.shape[1] // len(samples)), self._likelihood.columns == 1
-        system, part = restricted(self._system, repeated), self._likelihood.take(repeated)
+        system, part = subset(self._system, repeated), self._likelihood.take(repeated)
         brief = single and self.best.ok[0] and Trait.MIXTURE not in part.traits
         found = solve_feasible(system, part, starts, exact=self._exact, iterations=_BRIEF if brief else ITERATIONS)
         self.best.improve(samples, found)
@@ -64,21 +64,21 @@ class Search:
             return self._likelihood.take(samples).derivatives(theta, 0)[0]
         return self._system(theta, samples).value
 
-    def _unsettled(self, challenge: bool) -> np.ndarray:
+    def _unsettled(self, multistart: bool) -> np.ndarray:
         if self._likelihood.columns == 1:
-            return np.flatnonzero(~self.best.ok | challenge)
+            return np.flatnonzero(~self.best.ok | multistart)
         return np.flatnonzero(~self.best.topped)
 
-    def from_everywhere(self, challenge: bool) -> None:
-        """Try the other starts. To `challenge` a single sample's peak, pass True."""
+    def from_everywhere(self, multistart: bool) -> None:
+        """Try the other starts. To `multistart` a single sample's peak, pass True."""
         likelihood = self._likelihood
-        if (far := rival(likelihood)) is not None:
+        if (far := alternative_start(likelihood)) is not None:
             higher = likelihood.columns == 1 or self._height(far) > self.best.value
             self.climb(samples := np.flatnonzero(self.best.ok & higher), far[:, samples])
-        if likelihood.columns > 1 and likelihood.guesses is not None and len(samples := self._unsettled(challenge)):
+        if likelihood.columns > 1 and likelihood.guesses is not None and len(samples := self._unsettled(multistart)):
             self.climb(samples, np.broadcast_to(likelihood.guesses, self._first.shape)[:, samples])
         # Challenging a peak is a precaution, and not worth it for a sample that fills the working arrays alone.
-        if len(samples := self._unsettled(challenge and likelihood.capacity >= _STARTS)):
+        if len(samples := self._unsettled(multistart and likelihood.capacity >= _STARTS)):
             count = _MIXTURE_STARTS if Trait.MIXTURE in likelihood.traits and likelihood.columns == 1 else _STARTS
             starts = likeliest(likelihood.take(samples[:1]), min(count, likelihood.capacity + 1))
             if likelihood.columns == 1 and not np.array_equal(guess := first_guess(likelihood), self._first):
@@ -92,8 +92,12 @@ class Search:
             return
         if not (starts := beside_other_peaks(self._system, likelihood, self.best.theta, self._exact)).size:
             return
-        if (folded := likelihood.folded) is not None:  # A start near 0 must not be lifted over the dip beside it.
-            likelihood = replace(likelihood, folded=replace(folded, typical=folded.typical * np.exp(-REACH)))
+        if (
+            signed_scales := likelihood.signed_scales
+        ) is not None:  # A start near 0 must not be lifted over the dip beside it.
+            likelihood = replace(
+                likelihood, signed_scales=replace(signed_scales, typical=signed_scales.typical * np.exp(-REACH))
+            )
         found = solve_feasible(self._system, likelihood, starts, exact=self._exact)
         self.best.improve(np.arange(1), self._system.add(found))
 
@@ -117,20 +121,20 @@ class Search:
             np.hstack([side * np.eye(len(theta))[:, rows] for side in (-_FAR, _FAR)]), len(samples), axis=1
         )
         moved = transform.constrain(np.tile(transform.unconstrain(theta), 2 * len(rows)) + moves)
-        system = restricted(self._system, np.tile(samples, 2 * len(rows)))
+        system = subset(self._system, np.tile(samples, 2 * len(rows)))
         self.climb(samples, solve_holding(system, transform, moved, moves != 0, exact=self._exact).theta)
 
     def onto_boundary(self) -> None:
         """Where a search ran towards an end of a range at which the objective exists, hold it there."""
-        if (folded := self._likelihood.folded) is not None:
+        if (signed_scales := self._likelihood.signed_scales) is not None:
             peaks = self.best.ok | (self.best.status == Status.BOUNDARY)
-            self.best.theta[:, peaks] = folded.settled(self.best.theta[:, peaks])
+            self.best.theta[:, peaks] = signed_scales.settled(self.best.theta[:, peaks])
             self.best.status[self.best.ok & self._likelihood.on_boundary(self.best.theta).any(axis=0)] = Status.BOUNDARY
         samples = np.flatnonzero((self.best.status == Status.FLAT) | (self.best.status == Status.UNCONVERGED))
         box = self._likelihood.box
         if not len(samples) or not box.bounded.any():
             return
-        system, ended = restricted(self._system, samples), self.best.take(samples)
+        system, ended = subset(self._system, samples), self.best.take(samples)
         nearest = np.where(ended.theta - box.lower < box.upper - ended.theta, box.lower, box.upper)
         theta, held = ended.theta, np.zeros(nearest.shape, bool)
         for row in np.flatnonzero(box.bounded):
@@ -140,7 +144,7 @@ class Search:
             theta = np.where(held[row], moved, theta)
         if len(near := np.flatnonzero(held.any(axis=0))):
             theta, held = theta[:, near], held[:, near]
-            found = solve_holding(restricted(system, near), box, box.off_ends(theta), held, exact=self._exact)
+            found = solve_holding(subset(system, near), box, box.off_ends(theta), held, exact=self._exact)
             reached = found.ok & self._likelihood.transform.contains(found.theta).all(axis=0)
             on_ends = Solution(np.where(held, theta, found.theta), np.full(len(near), Status.BOUNDARY), found.value)
             self.best.update(samples[near], on_ends, reached)

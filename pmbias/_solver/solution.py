@@ -12,7 +12,7 @@ SAME_HEIGHT = 1e-7
 _OTHER_PEAK = 1e-4  # Even searches that end on a corner or an edge agree more closely than this.
 
 
-class Local(NamedTuple):
+class QuadraticModel(NamedTuple):
     """An objective near one point for each sample, and minus its Hessian or a stand-in for that.
 
     The solver finds a root of `gradient`. That may include an `adjustment`, which is the gradient of nothing.
@@ -25,10 +25,10 @@ class Local(NamedTuple):
 
 
 # From theta, and the samples that its columns belong to (None for all).
-System = Callable[[np.ndarray, np.ndarray | None], Local]
+Objective = Callable[[np.ndarray, np.ndarray | None], QuadraticModel]
 
 
-def restricted(system: System, samples: np.ndarray) -> System:
+def subset(system: Objective, samples: np.ndarray) -> Objective:
     """The system whose columns stand for these samples, which may repeat."""
     return lambda theta, columns: system(theta, samples if columns is None else samples[columns])
 
@@ -102,12 +102,12 @@ class Solution:
 class History:
     """What the searches for one sample did. Solving it in place of its `system` counts their steps."""
 
-    system: System
+    system: Objective
     steps: int = 0
     ends: list[Solution] = field(default_factory=list)
     best: Solution = field(init=False)
 
-    def __call__(self, theta: np.ndarray, columns: np.ndarray | None) -> Local:
+    def __call__(self, theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
         self.steps += theta.shape[1]
         return self.system(theta, columns)
 

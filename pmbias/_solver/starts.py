@@ -37,11 +37,11 @@ def first_guess(likelihood: Likelihood) -> np.ndarray:
     return np.where(valid, theta, likeliest(likelihood.take(slice(1)), 1, given))
 
 
-def rival(likelihood: Likelihood) -> np.ndarray | None:
+def alternative_start(likelihood: Likelihood) -> np.ndarray | None:
     """For each sample, the family's start along its ridge, if it has one."""
-    if likelihood.family is None or likelihood.family.rival is None:
+    if likelihood.family is None or likelihood.family.alternative_start is None:
         return None
-    values = likelihood.family.rival(likelihood.sole.sample.typical)
+    values = likelihood.family.alternative_start(likelihood.sole.sample.typical)
     return np.array([np.broadcast_to(values[name], likelihood.columns) for name in likelihood.sole.law.free])
 
 

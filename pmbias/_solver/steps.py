@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pmbias._likelihood.linalg import definite_inverse, diagonal, invert, times
-from pmbias._likelihood.transforms import Chart
-from pmbias._solver.solution import Local
+from pmbias._likelihood.transforms import TransformJacobian
+from pmbias._solver.solution import QuadraticModel
 
 # Broyden's update is used within this decrement of a root, where the equations are nearly linear, and only if
 # its step promises between these multiples of the plain step's gain.
@@ -32,7 +32,7 @@ class Point(NamedTuple):
     definite: np.ndarray
 
     @classmethod
-    def of(cls, u: np.ndarray, chart: Chart, local: Local, exact: bool) -> "Point":
+    def of(cls, u: np.ndarray, chart: TransformJacobian, local: QuadraticModel, exact: bool) -> "Point":
         gradient = chart.gradient(local.gradient)
         curvature = chart.curvature(local.curvature, local.gradient if exact else None)
         adjustment = None if local.adjustment is None else chart.gradient(local.adjustment)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pytensor.graph.basic import Apply
 
-from pmbias._graphs.kernel import Kernel, building, implementation, operation, performed
+from pmbias._graphs.kernel import Interpreter, building, implementation, operation, performed
 from pmbias._likelihood.parameters import Layout
 from pmbias._likelihood.term import Term
 from pmbias._likelihood.transforms import Box
@@ -34,10 +34,10 @@ class Definition:
     def __init__(self, graph: Graph, layout: Layout) -> None:
         small = sum(each.size for each in graph.values) <= _MOST_PERFORMED
         self.graph, self._layout, self._run = graph, layout, performed if small else implementation
-        self._plain = Kernel([*graph.inputs, *graph.data], [graph.logp], self._run)
+        self._plain = Interpreter([*graph.inputs, *graph.data], [graph.logp], self._run)
 
     @cached_property
-    def _jittered(self) -> Kernel:
+    def _jittered(self) -> Interpreter:
         """With each result's last digits changed at random, which shows how many are lost (Vignes, 1993)."""
         rng = np.random.default_rng(0)
 
@@ -53,9 +53,9 @@ class Definition:
             return lambda *args: jitter(function(*args))
 
         with building():
-            return Kernel([*self.graph.inputs, *self.graph.data], [self.graph.logp], implement)
+            return Interpreter([*self.graph.inputs, *self.graph.data], [self.graph.logp], implement)
 
-    def _at(self, kernel: Kernel, theta: np.ndarray) -> np.ndarray:
+    def _at(self, kernel: Interpreter, theta: np.ndarray) -> np.ndarray:
         try:
             return np.ravel(kernel(*self._layout.split(theta[:, 0]).values(), *self.graph.values)[0])
         except (ValueError, ArithmeticError):  # PyMC's own errors for invalid parameters are among these.
@@ -68,7 +68,7 @@ class Definition:
     def confirms(self, term: Term, box: Box, points: np.ndarray) -> bool:
         """Whether `term` agrees at each column of `points`. Where PyMC has no digits left, it has no say."""
         room = np.minimum(points - box.lower, box.upper - points)
-        unit = np.fmin(np.sqrt(term.n / term.sensitivity(points[:, :1])), np.minimum(room, 1 + np.abs(points)))
+        unit = np.fmin(np.sqrt(term.n / term.opg_diagonal(points[:, :1])), np.minimum(room, 1 + np.abs(points)))
         steps = _STEP * unit * np.hstack([pattern(len(points), j + 3) for j in range(points.shape[1])])
         steps = (points + steps) - points
         return all(

@@ -61,13 +61,15 @@ def transform_of(model: pm.Model, layout: Layout) -> Transform:
     return Ordered(box, previous) if (previous >= 0).any() else box
 
 
-def _tie(model: pm.Model, variable: Tensor, shape: tuple[int, ...], values: Any = None) -> ties.Tie | None:
+def _equality(
+    model: pm.Model, variable: Tensor, shape: tuple[int, ...], values: Any = None
+) -> ties.EqualityConstraint | None:
     if parents(variable) or np.prod(shape) > 2 * _limits.PARAMETERS:
         return None
     step = joint_step(variable, model.rvs_to_transforms[variable])
     match type(step).__name__:
         case "SimplexTransform":
-            return ties.simplex(shape, None if values is None else np.broadcast_to(values, shape))
+            return ties.sum_to_one(shape, None if values is None else np.broadcast_to(values, shape))
         case "ZeroSumTransform":
             return ties.zero_sum(shape, step.zerosum_axes)
         case "CholeskyCorrTransform":
@@ -77,10 +79,10 @@ def _tie(model: pm.Model, variable: Tensor, shape: tuple[int, ...], values: Any 
     return None
 
 
-def ties_of(model: pm.Model, layout: Layout, initial: Mapping[str, Any]) -> ties.Ties:
+def constraints_of(model: pm.Model, layout: Layout, initial: Mapping[str, Any]) -> ties.Constraints:
     values = {name: value for name, value in initial.items() if not isinstance(value, str)}
-    found = {v.name: _tie(model, v, layout.shape(v.name), values.get(v.name)) for v in model.free_RVs}
-    return ties.Ties(layout, {name: tie for name, tie in found.items() if tie is not None})
+    found = {v.name: _equality(model, v, layout.shape(v.name), values.get(v.name)) for v in model.free_RVs}
+    return ties.Constraints(layout, {name: constraint for name, constraint in found.items() if constraint is not None})
 
 
 def given_values(model: pm.Model, given: Any, argument: str) -> dict[str, np.ndarray]:
@@ -107,8 +109,10 @@ def given_values(model: pm.Model, given: Any, argument: str) -> dict[str, np.nda
         on_end = np.isfinite(flat) & ((flat == box.lower) | (flat == box.upper)) & (argument == "fixed")
         if not (box.contains(flat) | on_end).all():
             raise DataError(f"{subject} must lie in ({box.lower.max():g}, {box.upper.min():g}), not {value!r}.")
-        tie = _tie(model, model[name], shape)
-        if tie is not None and not np.allclose(tie(flat[tie.kept]), flat, _SUM_TOLERANCE, _SUM_TOLERANCE):
+        constraint = _equality(model, model[name], shape)
+        if constraint is not None and not np.allclose(
+            constraint(flat[constraint.kept]), flat, _SUM_TOLERANCE, _SUM_TOLERANCE
+        ):
             raise DataError(f"{subject} must keep to its variable's constraint, such as a sum of 1, not {value!r}.")
     return values
 

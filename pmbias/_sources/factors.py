@@ -18,7 +18,7 @@ from scipy.special import gammaln
 
 from pmbias._distributions.family import POSITIVE, Family
 from pmbias._errors import DataError, unknown
-from pmbias._graphs.kernel import Kernel, building, evaluate
+from pmbias._graphs.kernel import Interpreter, building, evaluate
 from pmbias._likelihood.checks import check_informative
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.parameters import Layout
@@ -96,7 +96,7 @@ def prior_text(variable: Variable) -> str:
 def typical(variable: Tensor, shape: tuple[int, ...], box: Box) -> np.ndarray:
     """The distribution's support point, or a stand-in where it has none inside the box."""
     try:
-        (point,) = Kernel([variable], [support_point(variable)])(np.zeros(shape))
+        (point,) = Interpreter([variable], [support_point(variable)])(np.zeros(shape))
     except NotImplementedError:
         point = np.nan
     point = np.broadcast_to(np.asarray(point, float), shape).reshape(-1, 1)

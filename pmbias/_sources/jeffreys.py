@@ -16,7 +16,7 @@ from pmbias._errors import UnsupportedModelError
 from pmbias._graphs.kernel import GRAPH_LOCK, quiet
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.law import Jet
-from pmbias._likelihood.patches import MOST_VARIABLES, Patched
+from pmbias._likelihood.patches import MOST_VARIABLES, ChebyshevSurrogate
 from pmbias._likelihood.term import Trait
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._methods import Need
@@ -45,11 +45,11 @@ def _exact(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Jeffreys:
-    """The log density for each sample. `patched` takes free coordinates in `units`, and serves all samples alike."""
+    """The log density for each sample. `surrogate` takes free coordinates in `units`, and serves all samples alike."""
 
     likelihood: Likelihood
     units: np.ndarray | None = None
-    patched: Patched | None = None
+    surrogate: ChebyshevSurrogate | None = None
 
     @classmethod
     def of(cls, likelihood: Likelihood) -> "Jeffreys":
@@ -75,17 +75,19 @@ class Jeffreys:
             rows = _exact(first, theta := box.constrain(points * units))
             return np.vstack([rows[0], rows[1:] * box.slope(theta) * units])
 
-        return cls(first, units, Patched(in_units)) if (np.isfinite(units) & (units > 0)).all() else cls(first)
+        return (
+            cls(first, units, ChebyshevSurrogate(in_units)) if (np.isfinite(units) & (units > 0)).all() else cls(first)
+        )
 
     def take(self, columns: np.ndarray) -> "Jeffreys":
         return replace(self, likelihood=self.likelihood.take(columns))
 
     def jet(self, theta: np.ndarray, _: object, order: int) -> Jet:
         """Its curvature is left for the solver to learn."""
-        if self.patched is None:
+        if self.surrogate is None:
             rows = _exact(self.likelihood, theta)
         else:
-            rows = self.patched(self.likelihood.box.unconstrain(theta) / self.units)
+            rows = self.surrogate(self.likelihood.box.unconstrain(theta) / self.units)
             rows[1:] /= self.likelihood.box.slope(theta) * self.units
         return [rows[0], rows[1:], np.zeros_like(theta)][: order + 1]
 
@@ -108,7 +110,7 @@ class _Exchange(Op):
 
     @property
     def names(self) -> Collection[str]:
-        return self._priors[0].ties.declared.axes
+        return self._priors[0].constraints.declared.axes
 
     @quiet
     def perform_stacked(self, _: int, theta: np.ndarray) -> list[np.ndarray]:
@@ -132,8 +134,8 @@ class _Exchange(Op):
 def exchange_priors(model: pm.Model, new: Prior, old: Prior) -> None:
     """Add the Potential that gives the model a `new` prior. Its variables keep the `old` one, and their transforms."""
     with GRAPH_LOCK:
-        whole = pt.concatenate([model[name].astype("float64").ravel() for name in new.ties.declared.axes])
-        log_ratio = _Exchange(new, old)(whole[new.ties.kept])[0]  # type: ignore[index]
+        whole = pt.concatenate([model[name].astype("float64").ravel() for name in new.constraints.declared.axes])
+        log_ratio = _Exchange(new, old)(whole[new.constraints.kept])[0]  # type: ignore[index]
         pm.Potential(JEFFREYS_POTENTIAL, log_ratio, model=model)
 
 

@@ -21,7 +21,7 @@ from pmbias._likelihood.transforms import Transform
 from pmbias._sources.bambi_rows import BambiEvaluator
 from pmbias._sources.cases import binding, new_cases
 from pmbias._sources.copying import PRIOR_OF, copy_model
-from pmbias._sources.declared import axes_of, given_values, layout_of, new_transform, ties_of, transform_of
+from pmbias._sources.declared import axes_of, given_values, layout_of, new_transform, constraints_of, transform_of
 from pmbias._sources.deterministics import Deterministics
 from pmbias._sources.domains import parents, shape_of, transform_into
 from pmbias._sources.effects.finding import given_effects, random_effects
@@ -38,8 +38,8 @@ from pmbias._sources.regularity import check_regular
 from pmbias._sources.rows import gaps, with_weights, without_gaps
 from pmbias._sources.source import Extras, Source, check_not_fixed
 from pmbias._sources.statement import Statement
-from pmbias._sources.ties import Ties
-from pmbias._sources.wholes import Wholes
+from pmbias._sources.constraints import Constraints
+from pmbias._sources.wholes import JointReader
 
 _FORBIDDEN = (
     "The Potential {!r} counts as prior, and forbids this estimate. To keep the estimate to its range, give that range "
@@ -140,17 +140,17 @@ class ModelSource(Source):
         return other
 
     @cached_property
-    def ties(self) -> Ties:  # type: ignore[override]
+    def constraints(self) -> Constraints:  # type: ignore[override]
         with GRAPH_LOCK:
-            return ties_of(self._model, self.layout, self._initial)
+            return constraints_of(self._model, self.layout, self._initial)
 
-    def retied_at(self, theta: np.ndarray) -> "ModelSource":
+    def reparametrised_at(self, theta: np.ndarray) -> "ModelSource":
         """Only a weight that is kept in ``theta`` can be held at 0, and a simplex leaves out its greatest start."""
-        values = self.layout.split(self.ties.whole(theta)[:, 0])
+        values = self.layout.split(self.constraints.expand(theta)[:, 0])
         starts = {
             name: (values[name] + 1) / (values[name] + 1).sum(axis=-1, keepdims=True)
-            for name, tie in self.ties.of.items()
-            if tie.simplexes and np.delete(values[name], tie.kept).min() < _NO_WEIGHT
+            for name, constraint in self.constraints.of.items()
+            if constraint.simplexes and np.delete(values[name], constraint.kept).min() < _NO_WEIGHT
         }
         other = self._of(self._model) if starts else self
         other._initial |= starts
@@ -180,20 +180,20 @@ class ModelSource(Source):
         for variable, (name, rows) in zip(self._model.free_RVs, self.layout.slices.items(), strict=True):
             if np.isnan(centre[rows]).any():
                 centre[rows] = typical(variable, self.layout.shape(name), self.box.rows(rows))
-        centre = centre[self.ties.kept]
+        centre = centre[self.constraints.kept]
         inside, spaced = transform.contains(centre), transform.constrain(np.zeros_like(centre))
-        for rows in self.ties.layout.slices.values():
+        for rows in self.constraints.layout.slices.values():
             centre[rows] = centre[rows] if inside[rows].all() else spaced[rows]
         return centre
 
     @cached_property
     def _statement(self) -> Statement:
         with building():
-            return Statement(self._model, self.ties, self._observed)
+            return Statement(self._model, self.constraints, self._observed)
 
     @cached_property
     def _potentials(self) -> list[Potential]:
-        statement, transform = self._statement, self.ties.reduced(self._ranges)
+        statement, transform = self._statement, self.constraints.reduced(self._ranges)
         if not self._model.potentials:
             return []
         with building():
@@ -203,11 +203,13 @@ class ModelSource(Source):
 
     @cached_property
     def _reading(self) -> Reading | UnsupportedModelError:
-        start, transform = self._column(self._initial), self.ties.reduced(self._ranges)
-        parameters = Parameters(self.ties.layout, transform, None if np.isnan(start).all() else start[self.ties.kept])
+        start, transform = self._column(self._initial), self.constraints.reduced(self._ranges)
+        parameters = Parameters(
+            self.constraints.layout, transform, None if np.isnan(start).all() else start[self.constraints.kept]
+        )
         try:
             with building():
-                check_regular(self._model, len(self.ties.kept))
+                check_regular(self._model, len(self.constraints.kept))
                 return read(self._statement, self._potentials, parameters, self._centre(start, transform))
         except UnsupportedModelError as error:
             return error
@@ -256,9 +258,11 @@ class ModelSource(Source):
         factors = {name: factor for name in self.layout.axes if (factor := self._factor(name))}
         factors |= {k: replace(factors[k], proper=False) for k in under_jeffreys(self._model) if k in factors}
         likelihood, statement = self.likelihood, self._statement
-        wholes = Wholes(statement.free, statement.layout, likelihood.box, np.asarray(likelihood.guesses))
-        potentials = {each.name: wholes.function(each.graph)[0] for each in self._potentials if each.role != LIKELIHOOD}
-        return Prior(self.ties, factors, potentials)
+        joint_reader = JointReader(statement.free, statement.layout, likelihood.box, np.asarray(likelihood.guesses))
+        potentials = {
+            each.name: joint_reader.function(each.graph)[0] for each in self._potentials if each.role != LIKELIHOOD
+        }
+        return Prior(self.constraints, factors, potentials)
 
     def _stated_prior(self, likelihood: Likelihood) -> Prior:
         return self._own_prior
@@ -288,7 +292,7 @@ class ModelSource(Source):
 
     @cached_property
     def _deterministics(self) -> Deterministics:
-        point = self.box.constrain(np.zeros_like(self.box.lower))[self.ties.kept, 0]
+        point = self.box.constrain(np.zeros_like(self.box.lower))[self.constraints.kept, 0]
         return Deterministics(self._model, self._statement, point)
 
     @property
@@ -319,7 +323,7 @@ class ModelSource(Source):
         return BambiEvaluator(self.bambi, data, bind)
 
     def cases(self, data: Any, theta: np.ndarray) -> Mapping[str, Predictive]:
-        statement, transform = self._statement, self.ties.reduced(self._ranges)
+        statement, transform = self._statement, self.constraints.reduced(self._ranges)
         if statement.effects:
             raise UnsupportedModelError(
                 "A fit that integrates out the random effects cannot predict, as its intervals would leave out their "

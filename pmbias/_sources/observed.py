@@ -13,7 +13,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from pmbias._distributions.catalog import of_operation
 from pmbias._distributions.family import POSITIVE, REAL, UNIT, Family
 from pmbias._errors import DataError, Doubt, UnsupportedModelError
-from pmbias._graphs.kernel import Kernel, unchecked
+from pmbias._graphs.kernel import Interpreter, unchecked
 from pmbias._likelihood.checks import check_density, logcdf_fault, total_mass
 from pmbias._likelihood.core import Likelihood
 from pmbias._likelihood.cumulants import Limits
@@ -58,12 +58,12 @@ class Reader:
 
     def evaluate(self, graphs: Sequence[Variable]) -> list[np.ndarray]:
         """At the first of the points."""
-        return Kernel(self.free, graphs, unchecked)(*self.layout.split(self.points[:, 0]).values())
+        return Interpreter(self.free, graphs, unchecked)(*self.layout.split(self.points[:, 0]).values())
 
     def logp(self, variable: Tensor, values: np.ndarray, implement: Any = unchecked) -> np.ndarray:
         """PyMC's own, with a last axis for the points."""
         graph = Graph.of([variable], [values], self.free)
-        kernel = Kernel([*graph.inputs, *graph.data], [graph.logp], implement)
+        kernel = Interpreter([*graph.inputs, *graph.data], [graph.logp], implement)
         return np.stack([kernel(*self.layout.split(point).values(), values)[0] for point in self.points.T], axis=-1)
 
     def is_weighted(self, variable: Tensor, values: np.ndarray) -> bool:
@@ -195,7 +195,7 @@ class Reader:
         if weighted:
             observation, notes = Weighted(truncation=truncated), (*notes, Doubt(_WEIGHTED.format(name)))
         design = predictors.design(() if shared else shape)
-        traits = Trait.CORNERS | Trait.KINKED if law.kinked else Trait.NONE
+        traits = Trait.PIECEWISE_SMOOTH | Trait.NONSMOOTH if law.kinked else Trait.NONE
         term = Independent(name, law, sample, observation, known, design, shared, notes=notes, traits=traits)
         return replace(term, certain=_certain(term, trials), named=Naming(base, self.free, self.layout))
 

@@ -14,7 +14,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._errors import DataError, Doubt, unknown
-from pmbias._graphs.kernel import Kernel, evaluate, operation
+from pmbias._graphs.kernel import Interpreter, evaluate, operation
 from pmbias._graphs.simplify import dependents
 from pmbias._likelihood.transforms import Transform
 from pmbias._sources.copying import PRIOR_OF, copy_graph
@@ -91,7 +91,7 @@ def _constraint(graph: Tensor, free: Sequence[Tensor]) -> Tensor | None:
     for outcomes in product((True, False), repeat=len(conditions)):
         known = {c: pt.as_tensor(np.full((1,) * c.ndim, holds)) for c, holds in zip(conditions, outcomes, strict=True)}
         known |= {each: each.owner.inputs[1] for each in fills}
-        if np.all(Kernel([], [copy_graph(graph, known)])()[0] > _FORBIDDING):
+        if np.all(Interpreter([], [copy_graph(graph, known)])()[0] > _FORBIDDING):
             allowed.append(outcomes)
     if len(allowed) != 1:
         return None

@@ -15,9 +15,9 @@ from pmbias import _limits
 from pmbias._errors import UnsupportedModelError
 from pmbias._graphs.kernel import building, operation
 from pmbias._graphs.simplify import ALIASES, Simplifier
-from pmbias._graphs.stacked import Stacked
+from pmbias._graphs.stacked import VectorizedInterpreter
 from pmbias._likelihood.composition import Composition
-from pmbias._likelihood.design import Affine, Curved, Design
+from pmbias._likelihood.design import Affine, NonlinearPredictor, Design
 from pmbias._likelihood.law import NO_DERIVATIVE
 from pmbias._likelihood.parameters import Layout
 from pmbias._sources.copying import copy_graph, in_double
@@ -102,9 +102,9 @@ class Predictors:
         self._layout, self._inputs = layout, list(copies.values())
         self._graphs = [[in_double(output, copies) for output in outputs]]
         self._directions: list[Variable] = []
-        self._kernels = [Stacked(self._inputs, self._graphs[0])]
+        self._kernels = [VectorizedInterpreter(self._inputs, self._graphs[0])]
 
-    def _prepared(self, vectors: Sequence[np.ndarray]) -> tuple[Stacked, list[np.ndarray]]:
+    def _prepared(self, vectors: Sequence[np.ndarray]) -> tuple[VectorizedInterpreter, list[np.ndarray]]:
         while len(self._kernels) < len(vectors):
             self._differentiate(len(self._kernels))
         arrays = [array for vector in vectors for array in self._layout.split(vector).values()]
@@ -136,7 +136,7 @@ class Predictors:
                         f"or use method='mcmc'. PyTensor says: {error}"
                     ) from error
                 self._directions += along
-                self._kernels.append(Stacked(self._inputs + self._directions, self._graphs[-1]))
+                self._kernels.append(VectorizedInterpreter(self._inputs + self._directions, self._graphs[-1]))
 
     def landmarks(self) -> dict[int, np.ndarray]:
         """Those of every affine array that a curve is taken of, wherever in the graphs that is."""
@@ -160,13 +160,15 @@ class Predictors:
         formulas, inner = opened(outputs, degree, lambda array: True)
         varying = [array for array in inner.of if degree[array] != CONSTANT]
         if not varying or not any(formula.owner for formula in formulas):
-            return Curved(partial(by_directions, partial(self.rows, shape)), self.landmarks())
+            return NonlinearPredictor(partial(by_directions, partial(self.rows, shape)), self.landmarks())
         constant = [array for array in inner.of if degree[array] == CONSTANT]
         data = Predictors(constant, self._inputs, self._layout).rows(shape, np.zeros((size, 1)))
         known = {inner.of[array]: values for array, values in zip(constant, data, strict=True)}
         leaves = Predictors(varying, self._inputs, self._layout).design(shape)
         landmarks = leaves.landmarks() if isinstance(leaves, Affine) else self.landmarks()
-        return Curved(Composition(formulas, [inner.of[array] for array in varying], known, leaves), landmarks)
+        return NonlinearPredictor(
+            Composition(formulas, [inner.of[array] for array in varying], known, leaves), landmarks
+        )
 
     def rows(self, shape: tuple[int, ...], *vectors: np.ndarray) -> np.ndarray:
         """Indexed ``[output, observation, column]``."""
@@ -188,7 +190,7 @@ def affine_design(rows: Rows, size: int) -> Affine:
 
 
 def by_directions(rows: Rows, theta: np.ndarray) -> Iterator[np.ndarray]:
-    """What a `Curved` design yields, by differentiating along each axis, and each pair of them."""
+    """What a `NonlinearPredictor` design yields, by differentiating along each axis, and each pair of them."""
     (size, count), axes = theta.shape, np.eye(len(theta))
 
     def along(*directions: np.ndarray) -> np.ndarray:

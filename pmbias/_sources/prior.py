@@ -13,12 +13,12 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._distributions.family import IDENTITY, REAL, Family, Formula
 from pmbias._graphs.kernel import building
-from pmbias._graphs.stacked import Stacked
+from pmbias._graphs.stacked import VectorizedInterpreter
 from pmbias._likelihood.law import Jet, Law, Params, law_of, select
 from pmbias._likelihood.linalg import diagonal
 from pmbias._likelihood.transforms import Box
 from pmbias._sources.copying import PRIOR_OF, in_double
-from pmbias._sources.ties import Ties
+from pmbias._sources.constraints import Constraints
 
 JEFFREYS_POTENTIAL = "jeffreys_prior"
 
@@ -58,12 +58,12 @@ class Joint:
         self._variable, self._shape = variable, shape
 
     @cached_property
-    def _kernels(self) -> list[Stacked]:
+    def _kernels(self) -> list[VectorizedInterpreter]:
         with building():
             own, value = self._variable.type(), pt.tensor(dtype="float64", shape=self._variable.type.shape)
             logp = in_double(pm.logp(self._variable, own, warn_rvs=False), {own: value}).sum()
             gradient = pytensor.grad(logp, value, disconnected_inputs="ignore")
-            return [Stacked([value], [logp]), Stacked([value], [logp, gradient])]
+            return [VectorizedInterpreter([value], [logp]), VectorizedInterpreter([value], [logp, gradient])]
 
     def __call__(self, values: np.ndarray, order: int) -> Jet:
         jet = [np.zeros_like(values) for _ in range(order + 1)]
@@ -92,63 +92,67 @@ class Factor:
     smooth: bool = False  # whether it is known to have no kink, step or spike inside its support
 
 
-class JointTerm(Protocol):
+class JointPrior(Protocol):
     """A log density of the whole of ``theta``."""
 
     def jet(self, theta: np.ndarray, data: tuple[()], order: int, /) -> Jet: ...
 
-    def take(self, columns: np.ndarray) -> "JointTerm": ...
+    def take(self, columns: np.ndarray) -> "JointPrior": ...
 
 
 @dataclass(frozen=True)
 class Prior:
     """A factor for each declared name, and the model's `potentials` that count as prior, as functions of ``theta``."""
 
-    ties: Ties
+    constraints: Constraints
     factors: Mapping[str, Factor]
-    potentials: Mapping[str, JointTerm] = field(default_factory=dict)
+    potentials: Mapping[str, JointPrior] = field(default_factory=dict)
 
     @cached_property
     def support(self) -> Box:
-        return Box.stack(self.factors[name].support for name in self.ties.declared.axes).rows(self.ties.kept)
+        return Box.stack(self.factors[name].support for name in self.constraints.declared.axes).rows(
+            self.constraints.kept
+        )
 
     @property
     def centre(self) -> np.ndarray:
-        return np.vstack([self.factors[name].centre[:, :1] for name in self.ties.declared.axes])[self.ties.kept]
+        return np.vstack([self.factors[name].centre[:, :1] for name in self.constraints.declared.axes])[
+            self.constraints.kept
+        ]
 
     @property
     def texts(self) -> dict[str, str]:
-        return {name: self.factors[name].text for name in self.ties.declared.axes}
+        return {name: self.factors[name].text for name in self.constraints.declared.axes}
 
     @property
     def is_separable(self) -> bool:
         """Whether `jet` has the whole of its curvature."""
         joint = any(isinstance(each.density, Joint) for each in self.factors.values())
-        return not (joint or self.potentials or self.ties.of)
+        return not (joint or self.potentials or self.constraints.of)
 
     def take(self, columns: np.ndarray | None) -> "Prior":
         if columns is None:
             return self
         factors = {name: replace(each, density=each.density.take(columns)) for name, each in self.factors.items()}
-        return Prior(self.ties, factors, {name: each.take(columns) for name, each in self.potentials.items()})
+        return Prior(self.constraints, factors, {name: each.take(columns) for name, each in self.potentials.items()})
 
     def with_factors(self, factors: Mapping[str, Factor]) -> "Prior":
         replaced = set(map(PRIOR_OF.format, factors))
         potentials = {name: density for name, density in self.potentials.items() if name not in replaced}
-        return Prior(self.ties, {**self.factors, **factors}, potentials)
+        return Prior(self.constraints, {**self.factors, **factors}, potentials)
 
     def by_element(self, theta: np.ndarray, order: int) -> Jet:
         """The factors' jets, with a row for each declared parameter."""
-        whole, slices = self.ties.whole(theta), self.ties.declared.slices
+        whole, slices = self.constraints.expand(theta), self.constraints.declared.slices
         jets = [self.factors[name].density(whole[rows], order) for name, rows in slices.items()]
         return [np.vstack(terms) for terms in zip(*jets, strict=True)]
 
     def jet(self, theta: np.ndarray, order: int) -> Jet:
         """Shares of the log density, then its gradient and the diagonal of its Hessian as far as `order`."""
-        jet, kept = self.by_element(theta, order), self.ties.kept
-        if self.ties.of:
+        jet, kept = self.by_element(theta, order), self.constraints.kept
+        if self.constraints.of:
             rest = np.delete(jet[0], kept, axis=0).sum(axis=0)
-            jet = [self.ties.pull(theta, term) if k == 1 else term[kept] for k, term in enumerate(jet)]
+            jet = [self.constraints.vjp(theta, term) if k == 1 else term[kept] for k, term in enumerate(jet)]
             jet[0][0] += rest
         for density in self.potentials.values():
             value, *derivatives = density.jet(theta, (), order)

@@ -7,8 +7,8 @@ import numpy as np
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.general import Repeats
-from pmbias._likelihood.mixed.folded import folding
+from pmbias._likelihood.general import SamplingModel
+from pmbias._likelihood.mixed.folded import signed_scales_of
 from pmbias._likelihood.parameters import Parameters
 from pmbias._likelihood.threshold import Thresholded
 from pmbias._likelihood.transforms import Transform
@@ -21,7 +21,7 @@ from pmbias._sources.potentials import CONSTRAINT, LIKELIHOOD, Potential
 from pmbias._sources.regularity import check_finite, check_used
 from pmbias._sources.statement import Statement
 from pmbias._sources.terms import Observed
-from pmbias._sources.wholes import Wholes
+from pmbias._sources.wholes import JointReader
 
 _NUDGES = (0.013, -0.029)  # from the priors' centre to points at which no parameter is 0 or 1, or equal to another
 _REACH = 100  # A guess that is far below 1 suggests small units, so its nudges are about its own size.
@@ -50,7 +50,10 @@ class Reading:
         if all(new is old for new, old in zip(terms, likelihood.terms, strict=True)):
             return self
         return replace(
-            self, likelihood=Likelihood(self.parameters, tuple(terms), likelihood.guesses, folded=likelihood.folded)
+            self,
+            likelihood=Likelihood(
+                self.parameters, tuple(terms), likelihood.guesses, signed_scales=likelihood.signed_scales
+            ),
         )
 
 
@@ -67,12 +70,14 @@ def _observed(statement: Statement, group: list[Tensor], reader: Reader) -> Obse
     for variable, x in zip(variables, values, strict=True) if len(group) == 1 else ():
         reader.check_shapes(variable, x.shape)
         check_finite(variable, reader)
-    repeats, name = None, group[0].name
+    sampling_model, name = None, group[0].name
     if any(statement.uses_own_values(each, unwrap(each)[0]) for each in group):
-        repeats = Repeats(f"the law of {name!r} is written in its own values. Write it with pm.AR, or use 'mle'.")
+        sampling_model = SamplingModel(
+            f"the law of {name!r} is written in its own values. Write it with pm.AR, or use 'mle'."
+        )
     held = [each.name for each in statement.predictors_of(group[0]) if each not in group]
     notes = (f"The law of {name!r} is taken given the observed {' and '.join(map(repr, held))}.",) if held else ()
-    return Observed(reader, variables, values, repeats, notes)
+    return Observed(reader, variables, values, sampling_model, notes)
 
 
 def points_near(transform: Transform, guess: np.ndarray, unit: np.ndarray) -> np.ndarray:
@@ -94,17 +99,21 @@ def read(statement: Statement, potentials: Sequence[Potential], parameters: Para
     mixed = WithEffects(statement, with_effects, [each.graph for each in counted])
     if tied := [each.name for each in potentials if statement.uses_effects(each.graph)]:
         raise mixed.refusal(f"the Potential {tied[0]!r} depends on them. Write censored values with pm.Censored")
-    if len(statement.observed) == 1 and not (counted or constraints or mixed.observed) and observed[0].repeats is None:
+    if (
+        len(statement.observed) == 1
+        and not (counted or constraints or mixed.observed)
+        and observed[0].sampling_model is None
+    ):
         plain = reader.plain_sample(observed[0].variables[0], observed[0].values[0])
         if plain is not None and observed[0].confirms(plain.sole, box, reader.points):
             return Reading(_on_model_ranges(plain, parameters, guess), parameters, observed)
     readers: list[Observed | WithEffects] = [mixed] if mixed.observed else []
     readers += [each for each in observed if not any(each is other for other in mixed.observed)]
-    wholes = Wholes(statement.free, parameters.layout, box, reader.points)
-    free = Likelihood(parameters, (*(each.term(box) for each in readers), *map(wholes.potential, counted)), guess)
-    terms = (*free.terms, *(wholes.constraint(each, free) for each in constraints))
-    folded = None
+    joint_reader = JointReader(statement.free, parameters.layout, box, reader.points)
+    free = Likelihood(parameters, (*(each.term(box) for each in readers), *map(joint_reader.potential, counted)), guess)
+    terms = (*free.terms, *(joint_reader.constraint(each, free) for each in constraints))
+    signed_scales = None
     if free.mixed is not None:
         guess = pooled_guess(free)
-        folded = folding(free.mixed, transform, guess) if len(terms) == 1 else None
-    return Reading(Likelihood(parameters, terms, guess, folded=folded), parameters, tuple(readers))
+        signed_scales = signed_scales_of(free.mixed, transform, guess) if len(terms) == 1 else None
+    return Reading(Likelihood(parameters, terms, guess, signed_scales=signed_scales), parameters, tuple(readers))

@@ -16,7 +16,7 @@ from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.subtensor import AdvancedSubtensor
 
 from pmbias._errors import UnsupportedModelError
-from pmbias._graphs.kernel import Kernel, building, evaluate, unchecked
+from pmbias._graphs.kernel import Interpreter, building, evaluate, unchecked
 from pmbias._likelihood.data import repeated_rows
 from pmbias._sources.copying import PRIOR_OF, NewRows, copy_graph, copy_model
 from pmbias._sources.domains import inner_graph, is_random, parents, shape_of, untruncated
@@ -82,7 +82,7 @@ def taken(variable: Tensor, rows: np.ndarray, model: pm.Model) -> Tensor:
 
 def _logp_at_a_point(variable: Tensor, values: np.ndarray, point: dict[Tensor, np.ndarray]) -> np.ndarray:
     copies: dict[Variable, Any] = {each: pt.as_tensor(value.astype(each.dtype)) for each, value in point.items()}
-    return Kernel([], [pm.logp(copy_graph(variable, copies), values, warn_rvs=False)], unchecked)()[0]
+    return Interpreter([], [pm.logp(copy_graph(variable, copies), values, warn_rvs=False)], unchecked)()[0]
 
 
 def _some_point(model: pm.Model) -> dict[Tensor, np.ndarray]:

@@ -25,14 +25,14 @@ from pmbias._sources.factors import default_factors, given_factors
 from pmbias._sources.jeffreys import JEFFREYS, is_jeffreys
 from pmbias._sources.prior import Factor, Prior
 from pmbias._sources.source import Source, check_not_fixed
-from pmbias._sources.ties import Ties
+from pmbias._sources.constraints import Constraints
 from pmbias._sources.variables import observe
 
 
 def complete_prior(given: Mapping[str, Factor], likelihood: Likelihood) -> Prior:
     """The given factors, and the defaults for the family's other parameters."""
     defaults = default_factors(likelihood) if len(given) < likelihood.size else {}
-    return Prior(Ties(likelihood.layout, {}), {**defaults, **given})
+    return Prior(Constraints(likelihood.layout, {}), {**defaults, **given})
 
 
 def posterior_space(likelihood: Likelihood, prior: Prior) -> Transform:
@@ -58,7 +58,7 @@ class SampleSource(Source):
             self._likelihood = replace(likelihood, parameters=replace(likelihood.parameters, start=given))
         self.family, self.records, self.name, self.n = family, records, family.name, len(records.lower)
         self.layout, self.box = likelihood.layout, likelihood.box
-        self.ties = Ties(self.layout, {})
+        self.constraints = Constraints(self.layout, {})
         self.jeffreys = is_jeffreys(priors)
         priors = None if self.jeffreys else priors
         self._given = given_factors(priors, self.layout, {*self.fixed, *family.known})

@@ -15,7 +15,7 @@ from pmbias._likelihood.predictive import Predictive
 from pmbias._likelihood.transforms import Box
 from pmbias._sources.jeffreys import TEXT, exchange_priors, jeffreys_prior
 from pmbias._sources.prior import Factor, Prior
-from pmbias._sources.ties import Ties
+from pmbias._sources.constraints import Constraints
 
 FEW_ROWS = 8  # A Deterministic with more elements, one for each observation, would bury the parameters.
 
@@ -44,14 +44,14 @@ def check_not_fixed(start: Iterable[str], fixed: Collection[str]) -> None:
 class Source(ABC):
     """A statistical model with its data, as they were when it was given.
 
-    `layout` and `box` are of the parameters as declared. `ties` leads from ``theta`` to those.
+    `layout` and `box` are of the parameters as declared. `constraints` leads from ``theta`` to those.
     """
 
     name: str
     n: int
     layout: Layout
     box: Box
-    ties: Ties
+    constraints: Constraints
     fixed: Mapping[str, Any]
     extras: Extras | None = None
     jeffreys: bool = False  # whether Jeffreys' prior stands in for the stated one
@@ -103,7 +103,7 @@ class Source(ABC):
         """This source if its likelihood is right near `theta`, and else one that is read more slowly."""
         return self
 
-    def retied_at(self, theta: np.ndarray) -> "Source":
+    def reparametrised_at(self, theta: np.ndarray) -> "Source":
         """This source, or one whose free elements better suit a search that ended at `theta`."""
         return self
 

@@ -14,7 +14,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from pmbias._likelihood.parameters import Layout
 from pmbias._sources.copying import STANDARD, container_of, copy_graph
 from pmbias._sources.domains import is_random
-from pmbias._sources.ties import Ties
+from pmbias._sources.constraints import Constraints
 
 
 def value_ancestors(outputs: Iterable[Variable], blockers: Iterable[Variable]) -> set[Variable]:
@@ -30,19 +30,19 @@ class Statement:
     `effects` are the standard Normal variables behind any random effects.
     """
 
-    def __init__(self, model: pm.Model, ties: Ties, observed: Mapping[Tensor, np.ndarray]) -> None:
-        self.layout, self.observed, self._model = ties.layout, observed, model
+    def __init__(self, model: pm.Model, constraints: Constraints, observed: Mapping[Tensor, np.ndarray]) -> None:
+        self.layout, self.observed, self._model = constraints.layout, observed, model
         self.free: list[Tensor] = []
         self.effects = [each for each in model.data_vars if each.name.endswith(STANDARD)]
         self.effect_layout = Layout({v.name: tuple(tuple(range(k)) for k in v.type.shape) for v in self.effects})
         self._completed: dict[Variable, Any] = {}
         for variable in model.free_RVs:
-            if (tie := ties.of.get(variable.name)) is None:
+            if (constraint := constraints.of.get(variable.name)) is None:
                 self.free.append(variable)
                 continue
-            self.free.append(kept := pt.TensorType("float64", tie.kept.shape)(variable.name))
-            shape = ties.declared.shape(variable.name)
-            self._completed[variable] = pt.specify_shape(tie(kept[:, None]).reshape(shape), shape)
+            self.free.append(kept := pt.TensorType("float64", constraint.kept.shape)(variable.name))
+            shape = constraints.declared.shape(variable.name)
+            self._completed[variable] = pt.specify_shape(constraint(kept[:, None]).reshape(shape), shape)
 
     def restated(self, graphs: list[Tensor], drawn: Collection[Tensor] = ()) -> list[Tensor]:
         """Each observed variable that the graphs use stands at its data, unless it is among those `drawn`."""

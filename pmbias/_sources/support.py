@@ -7,7 +7,7 @@ import numpy as np
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
-from pmbias._graphs.kernel import Kernel
+from pmbias._graphs.kernel import Interpreter
 from pmbias._graphs.simplify import dependents, finite_part
 from pmbias._sources.elementwise import VALUE
 
@@ -54,7 +54,7 @@ def guarded_support(
     It is NaN for an observation from which no point inside could be found. Guards on `ignored` ones do not count.
     """
     guards = [each for each in _guards(logp) if set(ignored).isdisjoint(ancestors([each[0]]))]
-    kernel = Kernel([VALUE, *values], [guard for guard, _ in guards])
+    kernel = Interpreter([VALUE, *values], [guard for guard, _ in guards])
 
     def holds(x: np.ndarray) -> np.ndarray:
         tests = zip(kernel(np.trunc(x) if discrete else x, *values.values()), guards, strict=True)
@@ -77,7 +77,7 @@ def guarded_support(
 
 def jumps(logp: Tensor, values: Mapping[Tensor, np.ndarray], ends: np.ndarray, observed: np.ndarray) -> bool:
     """Whether the density is level up to each of its finite `ends`, as the uniform is."""
-    kernel, inwards = Kernel([VALUE, *values], [logp]), np.array([1, -1])[:, None, None]
+    kernel, inwards = Interpreter([VALUE, *values], [logp]), np.array([1, -1])[:, None, None]
     unit = inwards * np.fmin(np.abs(ends) + observed.std(), ends[1] - ends[0])
     near, nearer = (kernel(ends + depth * unit, *values.values())[0] for depth in _DEPTHS)
     falls = (np.abs(near - nearer) > _LEVEL) | (near == -np.inf)

@@ -9,7 +9,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._graphs.kernel import building
-from pmbias._likelihood.general import General, Repeats
+from pmbias._likelihood.general import JointTerm, SamplingModel
 from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.observation import Observation
 from pmbias._likelihood.sample import Sample
@@ -21,7 +21,7 @@ from pmbias._sources.elementwise import UNREADABLE
 from pmbias._sources.laws import with_links
 from pmbias._sources.observed import SAMPLE_INSTEAD, Reader
 from pmbias._sources.predictors import degrees
-from pmbias._sources.wholes import Graph, Wholes, traits_of
+from pmbias._sources.wholes import Graph, JointReader, traits_of
 
 # Whether the density is called on whole arrays, and whether links move into the law. The quickest comes first.
 _WAYS = ((True, True), (True, False), (False, True))
@@ -29,12 +29,12 @@ _WAYS = ((True, True), (True, False), (False, True))
 
 @dataclass(frozen=True)
 class Observed:
-    """An observed variable and its values, or several that are drawn together. `repeats` says if they cannot be."""
+    """An observed variable and its values, or several that are drawn together. `sampling_model` says if they cannot be."""
 
     reader: Reader
     variables: Sequence[Tensor]
     values: Sequence[np.ndarray]
-    repeats: Repeats | None = None
+    sampling_model: SamplingModel | None = None
     notes: tuple[str, ...] = ()
 
     def _define(self, variables: Sequence[Tensor], values: Sequence[np.ndarray]) -> Definition | UnsupportedModelError:
@@ -57,24 +57,24 @@ class Observed:
             own = self._define([unwrap(self.variables[0])[0]], [values])
         return isinstance(own, Definition) and own.confirms(term, box, points)
 
-    def _lost_design(self) -> Repeats | None:
+    def _lost_design(self) -> SamplingModel | None:
         """PyMC's own draws would take limits that only mark the censored rows for the design."""
         for variable, values in zip(self.variables, self.values, strict=True):
             limits = unwrap(variable)[1]
             known = limits and not any(map(degrees(limits, self.reader.free).get, limits))
             if known and self.reader.censoring(variable, values).remarks:
-                return Repeats(
+                return SamplingModel(
                     f"the limits of {variable.name!r} do not say where its other rows would have been censored. Give "
                     "every row its true limits, or use 'mle' or a Bayesian method."
                 )
         return None
 
-    def general(self, box: Box, points: np.ndarray) -> General:
+    def general(self, box: Box, points: np.ndarray) -> JointTerm:
         own = self._definition
         if isinstance(own, UnsupportedModelError):
             raise own
-        term = Wholes(self.reader.free, self.reader.layout, box, points).observed(
-            self.variables, own.graph, self.repeats or self._lost_design()
+        term = JointReader(self.reader.free, self.reader.layout, box, points).observed(
+            self.variables, own.graph, self.sampling_model or self._lost_design()
         )
         if not own.confirms(term, box, points):
             raise UnsupportedModelError(
@@ -84,7 +84,7 @@ class Observed:
         return term
 
     def term(self, box: Box) -> Term:
-        for whole, links in _WAYS if len(self.variables) == 1 and self.repeats is None else ():
+        for whole, links in _WAYS if len(self.variables) == 1 and self.sampling_model is None else ():
             try:
                 opening = partial(with_links, self.reader.free, len(self.reader.points), links)
                 parts = self.reader.unlinked(self.variables[0], whole, opening)

@@ -11,11 +11,11 @@ from pymc.distributions.mixture import MixtureRV
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
-from pmbias._graphs.kernel import Kernel, building, unchecked
+from pmbias._graphs.kernel import Interpreter, building, unchecked
 from pmbias._graphs.simplify import ALIASES, may_have_corners
 from pmbias._likelihood.constraint import Constraint
 from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.general import General, Repeats
+from pmbias._likelihood.general import JointTerm, SamplingModel
 from pmbias._likelihood.log_density import LogDensity, Widest
 from pmbias._likelihood.parameters import Layout
 from pmbias._likelihood.simulated import Simulated
@@ -63,14 +63,14 @@ class Graph:
         """The function, and how many rows it has."""
         widest = Widest(unchecked)
         arrays = layout.split(point[:, 0]).values()
-        (rows,) = Kernel([*self.inputs, *self.data], [self.logp], widest)(*arrays, *self.values)
+        (rows,) = Interpreter([*self.inputs, *self.data], [self.logp], widest)(*arrays, *self.values)
         return LogDensity(self.logp, self.inputs, self.data, layout, widest.size), np.size(rows)
 
 
 def traits_of(variables: Sequence[Tensor], free: Sequence[Tensor]) -> Trait:
     """Of observed variables, from how their parameters are computed and whether they are mixtures."""
     inner = [each for each in ancestors(variables, free) if is_random(each) and each not in free]
-    traits = Trait.CORNERS if may_have_corners(variables, free) else Trait.NONE
+    traits = Trait.PIECEWISE_SMOOTH if may_have_corners(variables, free) else Trait.NONE
     for node in (each.owner for each in inner if type(each.owner.op) is MixtureRV):
         if not any("dirac" in type(getattr(each.owner, "op", None)).__name__.lower() for each in node.inputs):
             traits |= Trait.MIXTURE  # With a point mass it is only inflated.
@@ -78,7 +78,7 @@ def traits_of(variables: Sequence[Tensor], free: Sequence[Tensor]) -> Trait:
 
 
 @dataclass(frozen=True)
-class Wholes:
+class JointReader:
     """Reads for a model whose `free` variables lie as in `layout`, and can take the values in each of the `points`."""
 
     free: Sequence[Tensor]
@@ -86,36 +86,40 @@ class Wholes:
     box: Box
     points: np.ndarray
 
-    def _gaussian(self, variable: Tensor, values: np.ndarray, density: LogDensity) -> Repeats | None:
+    def _gaussian(self, variable: Tensor, values: np.ndarray, density: LogDensity) -> SamplingModel | None:
         try:
-            repeats = gaussian_repeats(variable, values, self.free, self.layout)
-            ours = repeats and np.diff([repeats.logp(point[:, None]) for point in self.points.T])
+            sampling_model = gaussian_repeats(variable, values, self.free, self.layout)
+            ours = sampling_model and np.diff([sampling_model.logp(point[:, None]) for point in self.points.T])
         except UNREADABLE:
             return None
         theirs = density.pointwise(self.points, [values[..., None]]).sum(axis=0)
         agree = ours is not None and np.abs(ours - np.diff(theirs)).max() < _SAME_RISE * (1 + np.abs(theirs).max())
-        return repeats if agree else None
+        return sampling_model if agree else None
 
     def _knots(self, graphs: Sequence[Tensor], traits: Trait) -> dict[int, np.ndarray]:
         with building():
-            return Predictors(graphs, self.free, self.layout).landmarks() if graphs and Trait.CORNERS in traits else {}
+            return (
+                Predictors(graphs, self.free, self.layout).landmarks()
+                if graphs and Trait.PIECEWISE_SMOOTH in traits
+                else {}
+            )
 
-    def observed(self, variables: Sequence[Tensor], graph: Graph, repeats: Repeats | None) -> General:
-        """Unless the `repeats` are given, they are Gaussian if they can be, and else simulated."""
+    def observed(self, variables: Sequence[Tensor], graph: Graph, sampling_model: SamplingModel | None) -> JointTerm:
+        """Unless the `sampling_model` are given, they are Gaussian if they can be, and else simulated."""
         name, point = " and ".join(each.name for each in variables), self.points[:, :1]
         with building():
             density, rows = graph.density(self.layout, point)
-            if repeats is None and len(variables) == 1:
-                repeats = self._gaussian(variables[0], graph.values[0], density)
+            if sampling_model is None and len(variables) == 1:
+                sampling_model = self._gaussian(variables[0], graph.values[0], density)
         traits = traits_of(variables, self.free)
-        if repeats is None:
+        if sampling_model is None:
             drawing = Drawing(variables, [x.shape for x in graph.values], self.free, self.layout)
-            repeats, traits = Simulated(name, density, drawing, self.box, point), traits | Trait.SIMULATED
+            sampling_model, traits = Simulated(name, density, drawing, self.box, point), traits | Trait.SIMULATED
         values = tuple(x[..., None] for x in graph.values)
         laws = (
             [each for variable in variables for each in arguments(variable, self.free)] if len(variables) == 1 else []
         )
-        return General(name, density, values, rows, repeats, traits=traits, knots=self._knots(laws, traits))
+        return JointTerm(name, density, values, rows, sampling_model, traits=traits, knots=self._knots(laws, traits))
 
     def function(self, graph: Tensor) -> tuple[LogDensity, int]:
         """A graph of the parameters alone, with a row for each term of its outermost sum."""
@@ -124,19 +128,19 @@ class Wholes:
         with building():
             return Graph.of_function(graph, self.free).density(self.layout, self.points[:, :1])
 
-    def potential(self, potential: Potential) -> General:
+    def potential(self, potential: Potential) -> JointTerm:
         reason = (
             f"nothing says how the Potential {potential.name!r} would vary in them. If it holds censored values, write "
             "them with pm.Censored; if a density, with pm.CustomDist. Or use 'mle' or a Bayesian method."
         )
         (density, rows), corners = self.function(potential.graph), may_have_corners([potential.graph], self.free)
-        traits, sizes = Trait.CORNERS if corners else Trait.NONE, potential.data[0] if potential.data else None
-        return General(
+        traits, sizes = Trait.PIECEWISE_SMOOTH if corners else Trait.NONE, potential.data[0] if potential.data else None
+        return JointTerm(
             potential.name,
             density,
             (),
             rows,
-            Repeats(reason),
+            SamplingModel(reason),
             traits=traits,
             sizes=sizes,
             knots=self._knots([potential.graph], traits),

@@ -105,8 +105,8 @@ def _keep_free_elements(state: dict[str, Any], kept: np.ndarray) -> None:
 def unpack(packed: bytes) -> Fitted:
     state = _opened(packed)
     source = _SOURCES[state["kind"]].from_state(**_converted(state["source"], bytes, loads))
-    if len(state["theta"]) > len(source.ties.kept):
-        _keep_free_elements(state, source.ties.kept)
+    if len(state["theta"]) > len(source.constraints.kept):
+        _keep_free_elements(state, source.constraints.kept)
     posterior = state["posterior"]
     if posterior is not None:
         groups = {name: xr.Dataset(**group) for name, group in (posterior.pop("trace") or {}).items()}

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from pmbias._graphs.kernel import Kernel, building, quiet
+from pmbias._graphs.kernel import Interpreter, building, quiet
 from pmbias._likelihood.parameters import Layout
 from pmbias._sources.laws import with_links
 from pmbias._sources.model import ModelSource
@@ -33,7 +33,7 @@ def test_the_kernel_runs_a_graph_as_pytensor_does(tree, theta):
     a, b = inputs()
     graph = build(tree, a, b)
     theirs = pytensor.function([a, b], graph, mode=AS_WRITTEN, on_unused_input="ignore")(theta[0], theta[1:])
-    (ours,) = Kernel([a, b], [graph])(theta[0], theta[1:])
+    (ours,) = Interpreter([a, b], [graph])(theta[0], theta[1:])
     assert np.shape(ours) == theirs.shape
     np.testing.assert_allclose(ours, theirs, rtol=1e-6 if theirs.dtype == "float32" else 1e-10, atol=1e-13)
 

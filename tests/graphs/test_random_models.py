@@ -74,7 +74,11 @@ LAWS = {
     "our Weibull": lambda m, s: pb.Weibull.dist(s, exp(m)),
 }
 SCHEMES = ["plain", "censored", "truncated", "both"]
-KINKED = {"AsymmetricLaplace", "Laplace", "Triangular"}  # The Hessian has no meaning, and the squared score stands in.
+NONSMOOTH = {
+    "AsymmetricLaplace",
+    "Laplace",
+    "Triangular",
+}  # The Hessian has no meaning, and the squared score stands in.
 
 
 def observed_model(name, scheme, shared, rng):
@@ -137,7 +141,7 @@ def check(name, scheme, shared, seed):
     _, score, hessian = (part[..., 0] for part in likelihood.derivatives(theta[:, None]))
     assert likelihood.loglik(theta[:, None])[0] == pytest.approx(theirs[0], rel=1e-6)
     np.testing.assert_allclose(score, theirs[1], rtol=1e-4, atol=1e-4)
-    if name not in KINKED:
+    if name not in NONSMOOTH:
         np.testing.assert_allclose(hessian, theirs[2], rtol=1e-3, atol=1e-3)
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import pmbias as pb
-from pmbias._graphs.kernel import BLOCK, Kernel, building, quiet
+from pmbias._graphs.kernel import BLOCK, Interpreter, building, quiet
 from pmbias._graphs.logistic import with_shared_exponentials
 from pmbias._graphs.matrices import on_stacks
 from pmbias._graphs.simplify import Simplifier
@@ -87,7 +87,7 @@ def test_one_exponential_gives_all_four_logistic_functions_to_the_last_digits():
     x = np.r_[np.geomspace(1e-18, 700, 200), 0, 800, np.inf, np.nan] * [[1], [-1]]
     graphs = with_shared_exponentials([pt.sigmoid(X), pt.sigmoid(-X), 3 * pt.softplus(X), pt.softplus(-X)])
     expected = special.expit(x), special.expit(-x), -3 * special.log_expit(-x), -special.log_expit(x)
-    np.testing.assert_allclose(Kernel([X], graphs)(x), expected, rtol=1e-15)
+    np.testing.assert_allclose(Interpreter([X], graphs)(x), expected, rtol=1e-15)
     printed = pytensor.dprint(graphs, file="str")
     assert "Sigmoid" not in printed
     assert "Softplus" not in printed
@@ -99,7 +99,7 @@ def test_a_small_probability_keeps_its_digits_in_a_derivative():
         slope = simplify.derivative(pytensor.grad(simplify(pt.log(1 + -pt.exp(-A * X)) + A * X - pt.exp(A * X)), A))
     with mpmath.workdps(60):
         exact = mpmath.diff(lambda a: mpmath.log(1 - mpmath.exp(-a * 1e-13)) + a * 1e-13 - mpmath.exp(a * 1e-13), 2)
-    assert Kernel([X, A], [slope])(np.float64(1e-13), np.float64(2))[0] == pytest.approx(float(exact), rel=1e-14)
+    assert Interpreter([X, A], [slope])(np.float64(1e-13), np.float64(2))[0] == pytest.approx(float(exact), rel=1e-14)
 
 
 def test_windows_that_share_their_nodes_each_integrate_their_own_range():

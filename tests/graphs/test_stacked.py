@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pmbias._graphs import stacked
-from pmbias._graphs.kernel import Kernel, performed, quiet
-from pmbias._graphs.stacked import Stacked
+from pmbias._graphs.kernel import Interpreter, performed, quiet
+from pmbias._graphs.stacked import VectorizedInterpreter
 from pmbias._sources.components import components
 
 V, M = pt.vector(shape=(3,)), pt.matrix(shape=(3, 3))
@@ -36,9 +36,9 @@ def at_points(count):
 
 
 def check(outputs, v, m):
-    plain = Kernel([V, M], outputs, performed)
+    plain = Interpreter([V, M], outputs, performed)
     expected = [np.concatenate(list(map(np.ravel, plain(a, m[..., s % m.shape[-1]])))) for s, a in enumerate(v.T)]
-    assert_allclose(Stacked([V, M], outputs).rows(v, m), np.transpose(expected), rtol=1e-9, atol=1e-12)
+    assert_allclose(VectorizedInterpreter([V, M], outputs).rows(v, m), np.transpose(expected), rtol=1e-9, atol=1e-12)
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 7])
@@ -59,7 +59,7 @@ def test_a_wrong_rule_is_dropped(monkeypatch):
 def test_a_point_that_fails_leaves_the_others():
     v, m = at_points(3)
     m = np.eye(3)[..., None] * [1, -1, 2]
-    rows = Stacked([V, M], [pm.logp(pm.MvNormal.dist(V, M), DATA)]).rows(v, m)
+    rows = VectorizedInterpreter([V, M], [pm.logp(pm.MvNormal.dist(V, M), DATA)]).rows(v, m)
     assert np.isfinite(rows).all(axis=0).tolist() == [True, False, True]
 
 
@@ -68,5 +68,7 @@ def test_components_are_the_positions_along_the_last_axis(name):
     cumulative = pt.concatenate([pt.zeros_like(M[:, :1]), pt.sigmoid(M - V[:, None]), pt.exp(V * M[:, 2])[:, None]], 1)
     others = {"ordinal": cumulative[:, 1:] - cumulative[:, :-1], "rows": pt.concatenate([M[1:], M[::-2] * V])}
     array = (GRAPHS | others)[name]
-    whole, *parts = Kernel([V, M], [array, *components(array)], performed)(*(each[..., 0] for each in at_points(1)))
+    whole, *parts = Interpreter([V, M], [array, *components(array)], performed)(
+        *(each[..., 0] for each in at_points(1))
+    )
     assert_allclose(np.stack(np.broadcast_arrays(*parts), axis=-1), whole)

@@ -10,7 +10,7 @@ from matplotlib import pyplot as plt
 from scipy import special, stats
 
 import pmbias as pb
-from pmbias._likelihood.patches import Patched
+from pmbias._likelihood.patches import ChebyshevSurrogate
 from tests.references import case_id, reference
 
 LIVES = stats.expon.ppf((np.arange(20) + 0.5) / 20, scale=0.5)
@@ -110,7 +110,7 @@ def test_patches_stand_in_only_where_they_are_exact():
         return np.array([wave * growth + np.abs(x - 1.2), np.cos(x) * growth + np.sign(x - 1.2), wave * growth / 2])
 
     points = np.random.default_rng(1).normal(size=(2, 20_000)) * [[1], [0.5]]
-    found = Patched(exact)(points)
+    found = ChebyshevSurrogate(exact)(points)
     assert sum(asked) < 8000
     assert found == pytest.approx(exact(points), abs=1e-4)
 

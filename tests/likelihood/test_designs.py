@@ -88,8 +88,8 @@ def test_a_regression_stopped_at_a_failure_is_doubted_but_for_the_bootstrap():
 def test_delayed_entry_changes_nothing_for_a_law_without_memory():
     """An exponential life that is entered late is an exponential life from its entry."""
     rng = np.random.default_rng(1)
-    entry, life, follow = rng.uniform(30, 70, 25), rng.exponential(8, 25), rng.uniform(1, 12, 25)
-    event, time = life < follow, np.minimum(life, follow)
+    entry, life, find_endpoints = rng.uniform(30, 70, 25), rng.exponential(8, 25), rng.uniform(1, 12, 25)
+    event, time = life < find_endpoints, np.minimum(life, find_endpoints)
     with pm.Model():
         law = pm.Truncated.dist(pm.Exponential.dist(pm.HalfFlat("lam")), lower=entry)
         pm.Censored("age", law, None, np.where(event, np.inf, entry + time), observed=entry + time)

@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import pmbias as pb
-from pmbias._likelihood.tied import Tied
+from pmbias._likelihood.tied import SimplexCorrTransform
 from pmbias._likelihood.transforms import Box
 from tests.wider.gallery import MODELS, ORDERED, correlation
 
@@ -111,7 +111,9 @@ def test_values_must_keep_to_the_constraint():
 
 
 def test_the_transform_agrees_with_its_own_differences():
-    tied = Tied(Box.of([(0, 1)] * 2 + [(0, np.inf)] + [(-1, 1)] * 2), (np.arange(2),), (np.arange(3, 5),))
+    tied = SimplexCorrTransform(
+        Box.of([(0, 1)] * 2 + [(0, np.inf)] + [(-1, 1)] * 2), (np.arange(2),), (np.arange(3, 5),)
+    )
     u = np.array([0.3, -1.2, 0.5, 0.8, -0.4])
     chart = tied.chart(u[:, None])
     assert_allclose(tied.unconstrain(chart.theta)[:, 0], u)

@@ -11,14 +11,14 @@ import numpy as np
 
 from pmbias._likelihood.design import Affine
 from pmbias._likelihood.mixed.term import Mixed
-from pmbias._likelihood.transforms import Chart, Transform
+from pmbias._likelihood.transforms import TransformJacobian, Transform
 
 # Shares of a scale's typical size: the least at which a search starts, since 0 is level; and what is taken for 0.
 _LEAST_START, _ZERO = 0.05, 1e-6
 
 
 @dataclass(frozen=True)
-class Folded:
+class SignedScales:
     """Each of the `rows` is its coordinate, times the sign of that of its leader. The others follow `outer`."""
 
     outer: Transform
@@ -30,7 +30,7 @@ class Folded:
     def bounded(self) -> np.ndarray:
         return self.outer.bounded & ~np.isin(np.arange(len(self.typical)), self.rows)[:, None]
 
-    def take(self, columns: np.ndarray | slice) -> "Folded":
+    def take(self, columns: np.ndarray | slice) -> "SignedScales":
         return replace(self, outer=self.outer.take(columns))
 
     def unconstrain(self, theta: np.ndarray) -> np.ndarray:
@@ -41,12 +41,14 @@ class Folded:
     def constrain(self, u: np.ndarray) -> np.ndarray:
         return self.chart(u).theta
 
-    def chart(self, u: np.ndarray) -> Chart:
+    def chart(self, u: np.ndarray) -> TransformJacobian:
         outer, sign = self.outer.chart(u), np.where(u[self.leaders] < 0, -1, 1)
         theta, slope, bend = (np.array(np.broadcast_to(each, u.shape)) for each in outer[:3])
         theta[self.rows], slope[self.rows], bend[self.rows] = sign * u[self.rows], sign, 0
         theta = theta if outer.pinned is None else np.where(outer.pinned, outer.theta, theta)
-        return Chart(np.where(theta <= self.outer.box.upper, theta, np.nan), slope, bend, outer.mixing, outer.pinned)
+        return TransformJacobian(
+            np.where(theta <= self.outer.box.upper, theta, np.nan), slope, bend, outer.mixing, outer.pinned
+        )
 
     def faces(self) -> list[list[int]]:
         """Rows that are 0 together on a boundary: each leader, and each whole row of a packed Cholesky factor."""
@@ -68,8 +70,8 @@ class Folded:
 
 def _leaders(term: Mixed, design: Affine) -> dict[int, int]:
     """For each scale that can be folded, the positive one among those that load on the same effects."""
-    outputs = np.dstack([design.jacobian[..., term.scales], design.offset])[term.leaves :]
-    sizes = np.abs(outputs).reshape(len(term.carried), -1, *outputs.shape[1:]).sum(axis=0)
+    outputs = np.dstack([design.jacobian[..., term.scales], design.offset])[term.predictors :]
+    sizes = np.abs(outputs).reshape(len(term.random_predictors), -1, *outputs.shape[1:]).sum(axis=0)
     *touched, fixed = term.groups.total(np.moveaxis(sizes, -1, 0)) > 0
     lower, upper = term.box.lower[:, 0], term.box.upper[:, 0]
     leaders: dict[int, int] = {}
@@ -78,17 +80,17 @@ def _leaders(term: Mixed, design: Affine) -> dict[int, int]:
         follows = all(
             np.isinf([lower[row], upper[row]]).all() and (own <= effects).all() for row, own in others.items()
         )
-        elsewhere = design.jacobian[: term.leaves, :, [leader, *others]].any() or fixed @ effects
+        elsewhere = design.jacobian[: term.predictors, :, [leader, *others]].any() or fixed @ effects
         if lower[leader] == 0 and follows and not elsewhere:
             leaders |= dict.fromkeys([leader, *others], leader)
     return leaders
 
 
-def folding(term: Mixed, transform: Transform, typical: np.ndarray) -> Folded | None:
+def signed_scales_of(term: Mixed, transform: Transform, typical: np.ndarray) -> SignedScales | None:
     """None unless the loadings are linear in some scales, which have no other part in the term."""
     if not isinstance(term.design, Affine) or not (leaders := _leaders(term, term.design)):
         return None
     rows, mixing = np.array(list(leaders)), transform.chart(transform.unconstrain(typical)).mixing
     if mixing is not None and not (mixing[..., 0] == np.eye(len(typical)))[rows].all():
         return None  # They are ordered, or tied to others.
-    return Folded(transform, rows, np.array(list(leaders.values())), typical)
+    return SignedScales(transform, rows, np.array(list(leaders.values())), typical)

@@ -139,7 +139,7 @@ class Groups:
         """The Cholesky factor, as stacks of blocks in the order of their effects."""
         return [cholesky(run.blocks(matrix)) for run in self._runs]
 
-    def shrunk(self, gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def inverse_and_logdet(self, gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """``inv(I + gram)``, and each effect's share of ``log det(I + gram)``. NaN in a block that is not definite."""
         matrix = gram.copy()
         matrix[..., self._diagonal] += 1

@@ -14,29 +14,32 @@ class Laplace(Approximated):
     """Indices: ``a, b, d`` over leaves, ``s`` over samples, ``c`` over slots and ``n`` over rows."""
 
     def cells(self, size: int) -> int:
-        return self.n * (size + self.groups.slots**2 + self.leaves**3) * self.groups.slots + self.groups.entries
+        return self.n * (size + self.groups.slots**2 + self.predictors**3) * self.groups.slots + self.groups.entries
 
     def _row_gradient(self, loadings: np.ndarray, mode: Mode, jet: Jet) -> np.ndarray:
         """The determinant moves with the mode too. One more solve carries that back (Kristensen et al., 2016)."""
-        groups, carried, (_, score, hessian, third) = self.groups, self.carried, jet
+        groups, random_predictors, (_, score, hessian, third) = self.groups, self.random_predictors, jet
         spread = groups.rows(loadings, mode.covariance)
         variance = np.einsum("ascn,bscn->absn", spread, loadings)
-        tilt = np.einsum("dabsn,absn->dsn", third[:, carried][:, :, carried], variance) / 2
-        adjoint = groups.at(groups.times(mode.covariance, groups.total((loadings * tilt[carried, :, None]).sum(0))))
-        offsets = score + tilt + np.einsum("absn,bscn,scn->asn", hessian[:, carried], loadings, adjoint)
-        own = np.einsum("absn,bscn->ascn", hessian[np.ix_(carried, carried)], spread)
+        tilt = np.einsum("dabsn,absn->dsn", third[:, random_predictors][:, :, random_predictors], variance) / 2
+        adjoint = groups.at(
+            groups.times(mode.covariance, groups.total((loadings * tilt[random_predictors, :, None]).sum(0)))
+        )
+        offsets = score + tilt + np.einsum("absn,bscn,scn->asn", hessian[:, random_predictors], loadings, adjoint)
+        own = np.einsum("absn,bscn->ascn", hessian[np.ix_(random_predictors, random_predictors)], spread)
         return self.in_outputs(
-            offsets, offsets[carried, :, None] * groups.at(mode.u) + score[carried, :, None] * adjoint + own
+            offsets,
+            offsets[random_predictors, :, None] * groups.at(mode.u) + score[random_predictors, :, None] * adjoint + own,
         )
 
     def _by_unit(self, theta: np.ndarray, order: int) -> Jet:
         """Each unit's log-likelihood, and the total score if `order` is not 0."""
         tangent = self.design(theta)
         offsets, loadings = self.split(tangent)
-        mode = self.mode(offsets, loadings)
+        mode = self.conditional_modes(offsets, loadings)
         jet = self.jets(3 if order else 0, self.eta(offsets, loadings, mode.u))
         value = (self.height(jet[0], mode.u) - self.groups.sum_effects(mode.log_pivots) / 2).T
-        return [value, tangent.pull(self._row_gradient(loadings, mode, jet))] if order else [value]
+        return [value, tangent.vjp(self._row_gradient(loadings, mode, jet))] if order else [value]
 
     def derivatives(self, theta: np.ndarray, order: int) -> Jet:
         value, *rest = self._by_unit(theta, order)

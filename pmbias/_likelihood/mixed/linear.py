@@ -13,7 +13,7 @@ from math import prod
 
 import numpy as np
 
-from pmbias._likelihood.cumulants import Covariances
+from pmbias._likelihood.cumulants import ScoreCovariances
 from pmbias._likelihood.design import Tangent
 from pmbias._likelihood.expected import FullExpectations
 from pmbias._likelihood.law import Jet
@@ -31,11 +31,11 @@ def _dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 class _Whitened:
     """The model at one ``theta`` for each sample."""
 
-    def __init__(self, term: "Linear", theta: np.ndarray) -> None:
+    def __init__(self, term: "LinearMixed", theta: np.ndarray) -> None:
         self.groups, self.tangent, self._term = term.groups, term.design(theta), term
         (self.mean, self.sigma), (self.loadings,) = term.split(self.tangent)
         self.f = self.loadings / self.sigma[:, None]
-        self.c, self.log_pivots = self.groups.shrunk(self.groups.gram(self.f, self.f))
+        self.c, self.log_pivots = self.groups.inverse_and_logdet(self.groups.gram(self.f, self.f))
 
     @cached_property
     def fc(self) -> np.ndarray:
@@ -110,7 +110,7 @@ class _Whitened:
         inner = groups.rows(f, groups.product(c, groups.product(fxf, c)))
         own, explained = x + 2 * (g * h).sum(axis=-2), (f * xfc).sum(axis=-2)
         gradient = self.in_outputs(0 * own, own - 2 * explained + (f * inner).sum(axis=-2), xfc - inner)
-        return (explained - own).sum(axis=-1) / 2, self.tangent.pull(gradient)
+        return (explained - own).sum(axis=-1) / 2, self.tangent.vjp(gradient)
 
     def under(self, truth: "_Whitened") -> tuple[np.ndarray, np.ndarray]:
         """The slopes ``[j]`` and ``[j, i]`` in the `truth` of the mean log-likelihood and score at this ``theta``."""
@@ -121,7 +121,7 @@ class _Whitened:
         value, slope = -(x * gap).sum(axis=-1), _dots(wx, self.slopes[0] / self.sigma)
         for j in range(len(x)) if gap.any() else ():
             crossed = wx[j, :, None] * self.groups.at(gap_effects) + gap[:, None] * self.groups.at(effects[j])
-            slope[j] += self.tangent.pull(self.in_outputs(0 * gap, 2 * wx[j] * gap, crossed))
+            slope[j] += self.tangent.vjp(self.in_outputs(0 * gap, 2 * wx[j] * gap, crossed))
         for j, own, g in zip(self._term.spread, sigma, loadings, strict=True):
             more = self.trace(2 * truth.sigma * own, g, truth.loadings)
             value[j], slope[j] = value[j] + more[0], slope[j] + more[1]
@@ -129,7 +129,7 @@ class _Whitened:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Linear(Mixed):
+class LinearMixed(Mixed):
     """Its laws' parameters are the mean and sigma. `spread` has the rows of ``theta`` that move the covariance."""
 
     spread: np.ndarray
@@ -145,13 +145,13 @@ class Linear(Mixed):
     def derivatives(self, theta: np.ndarray, order: int) -> Jet:
         here = _Whitened(self, theta)
         jet = [here.pointwise().sum(axis=0)]
-        jet += [here.tangent.pull(here.row_gradient)] if order > 0 else []
+        jet += [here.tangent.vjp(here.row_gradient)] if order > 0 else []
         return [*jet, here.hessian()] if order > 1 else jet
 
     def pointwise(self, theta: np.ndarray) -> np.ndarray:
         return _Whitened(self, theta).pointwise()
 
-    def sensitivity(self, theta: np.ndarray) -> np.ndarray:
+    def opg_diagonal(self, theta: np.ndarray) -> np.ndarray:
         """Of the rows with the effects held, each a standard deviation from its mode."""
         here = _Whitened(self, theta)
         residual, u = here.fitted
@@ -166,7 +166,7 @@ class Linear(Mixed):
         """The mean score has the slope ``K`` in the truth. That slope's own are ``P + Q`` there, and ``Q`` in theta."""
         here = _Whitened(self, theta)
 
-        def beside(term: "Linear", points: np.ndarray) -> np.ndarray:
+        def beside(term: "LinearMixed", points: np.ndarray) -> np.ndarray:
             centre = here if theta.shape[1] == 1 else _Whitened(term, np.tile(theta, points.shape[1] // theta.shape[1]))
             moved = _Whitened(term, points)
             return np.array([centre.under(moved)[1], moved.under(centre)[1]])
@@ -178,12 +178,14 @@ class Linear(Mixed):
 
         return FullExpectations(here.under(here)[1], third_moments)
 
-    def covariances(self, theta: np.ndarray, other: np.ndarray) -> Covariances:
+    def score_covariances(self, theta: np.ndarray, other: np.ndarray) -> ScoreCovariances:
         here = _Whitened(self, theta)
         (own, k), (theirs, s) = here.under(here), _Whitened(self, other).under(here)
-        return Covariances(k, s, own - theirs)
+        return ScoreCovariances(k, s, own - theirs)
 
-    def restriction(self, theta: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+    def reml_information(
+        self, theta: np.ndarray, rows: np.ndarray
+    ) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
         here = _Whitened(self, theta)
         x = here.slopes[0][rows] / here.sigma
         wx, effects = here.solved(x)
@@ -192,7 +194,7 @@ class Linear(Mixed):
             weighted = np.einsum("ijs,jsn->isn", v, wx)
             sigma = -(weighted * wx).sum(axis=0)
             loadings = -np.einsum("isn,iscn->scn", weighted, self.groups.at(effects))
-            return here.tangent.pull(here.in_outputs(0 * sigma, sigma, loadings)) + _bending(
+            return here.tangent.vjp(here.in_outputs(0 * sigma, sigma, loadings)) + _bending(
                 here.tangent, rows, weighted / here.sigma
             )
 

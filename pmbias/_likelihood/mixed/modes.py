@@ -32,7 +32,7 @@ class Approximated(Mixed):
 
     def eta(self, offsets: np.ndarray, loadings: np.ndarray, u: np.ndarray) -> np.ndarray:
         eta = offsets.copy()
-        eta[self.carried] += (loadings * self.groups.at(u)).sum(axis=-2)
+        eta[self.random_predictors] += (loadings * self.groups.at(u)).sum(axis=-2)
         return eta
 
     def height(self, value: np.ndarray, u: np.ndarray) -> np.ndarray:
@@ -41,18 +41,18 @@ class Approximated(Mixed):
 
     def _curvature(self, loadings: np.ndarray, hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Where the law is not log-concave, the sizes of its own curvatures stand in, which keeps steps uphill."""
-        groups, weights = self.groups, -hessian[np.ix_(self.carried, self.carried)]
+        groups, weights = self.groups, -hessian[np.ix_(self.random_predictors, self.random_predictors)]
         weighted = np.einsum("absn,bscn->ascn", weights, loadings)
-        covariance, log_pivots = groups.shrunk(groups.gram(loadings, weighted).sum(axis=0))
+        covariance, log_pivots = groups.inverse_and_logdet(groups.gram(loadings, weighted).sum(axis=0))
         if np.isnan(log_pivots).any():
             weighted = np.einsum("aasn,ascn->ascn", np.abs(weights), loadings)
-            safe = groups.shrunk(groups.gram(loadings, weighted).sum(axis=0))
+            safe = groups.inverse_and_logdet(groups.gram(loadings, weighted).sum(axis=0))
             return np.where(np.isnan(covariance), safe[0], covariance), np.where(
                 np.isnan(log_pivots), safe[1], log_pivots
             )
         return covariance, log_pivots
 
-    def mode(self, offsets: np.ndarray, loadings: np.ndarray) -> Mode:
+    def conditional_modes(self, offsets: np.ndarray, loadings: np.ndarray) -> Mode:
         """Newton's method with step halving, in every unit at once."""
         groups, u = self.groups, np.zeros((offsets.shape[1], self.groups.count))
         decrement = np.array(np.inf)
@@ -61,7 +61,7 @@ class Approximated(Mixed):
             covariance, log_pivots = self._curvature(loadings, hessian)
             if not (decrement > _ARRIVED).any():
                 break
-            gradient = groups.total((loadings * score[self.carried, :, None]).sum(axis=0)) - u
+            gradient = groups.total((loadings * score[self.random_predictors, :, None]).sum(axis=0)) - u
             step, height = groups.times(covariance, gradient), self.height(value, u)
             decrement = groups.sum_effects(step * gradient)
             for _ in range(_HALVINGS):
@@ -74,15 +74,17 @@ class Approximated(Mixed):
         return Mode(u, covariance, log_pivots)
 
     def conditional(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.mode(*self.split(self.design(theta)))[:2]
+        return self.conditional_modes(*self.split(self.design(theta)))[:2]
 
-    def sensitivity(self, theta: np.ndarray) -> np.ndarray:
+    def opg_diagonal(self, theta: np.ndarray) -> np.ndarray:
         """Of the rows at the mode, each with a standard deviation added to its effects."""
         tangent = self.design(theta)
         offsets, loadings = self.split(tangent)
-        u = self.mode(offsets, loadings).u
+        u = self.conditional_modes(offsets, loadings).u
         score = finite_or_zero(self.jets(1, self.eta(offsets, loadings, u))[1])
-        return tangent.squares(self.in_outputs(score, score[self.carried, :, None] * np.hypot(self.groups.at(u), 1)))
+        return tangent.squares(
+            self.in_outputs(score, score[self.random_predictors, :, None] * np.hypot(self.groups.at(u), 1))
+        )
 
     def in_outputs(self, offsets: np.ndarray, loadings: np.ndarray) -> np.ndarray:
         """The inverse of `split`."""

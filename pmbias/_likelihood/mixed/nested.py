@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import logsumexp, roots_hermitenorm
 
 from pmbias._graphs.matrices import cholesky
-from pmbias._likelihood.cumulants import Covariances
+from pmbias._likelihood.cumulants import ScoreCovariances
 from pmbias._likelihood.design import Tangent
 from pmbias._likelihood.draws import Draws, Near
 from pmbias._likelihood.expected import FullExpectations
@@ -56,7 +56,7 @@ def levels_of(groups: Groups) -> list[Level]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Nested(Approximated):
+class AdaptiveGaussHermite(Approximated):
     """Has so many `nodes` at each of its `levels`. An `anchor` holds the draws that its expectations are taken over."""
 
     levels: list[Level]
@@ -70,11 +70,15 @@ class Nested(Approximated):
         return self.n * self.nodes ** len(self.levels)
 
     def cells(self, size: int) -> int:
-        return self.work * (size + self.leaves) // 4 + self.n * size**2
+        return self.work * (size + self.predictors) // 4 + self.n * size**2
 
     def _placed(self, offsets: np.ndarray, loadings: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
         """Each level's effect at the nodes, given those outside it, and each row's share of their log weights."""
-        mode, depth, (nodes, log_weights) = self.mode(offsets, loadings), len(self.levels), _rule(self.nodes)
+        mode, depth, (nodes, log_weights) = (
+            self.conditional_modes(offsets, loadings),
+            len(self.levels),
+            _rule(self.nodes),
+        )
         centre, root = self.groups.at(mode.u), cholesky(np.moveaxis(self.groups.among(mode.covariance), -1, 1))
         axes = [np.roll([-1] + [1] * (depth + 1), level) for level in range(depth)]
         effects, shares = [], np.zeros(1)
@@ -126,7 +130,7 @@ class Nested(Approximated):
         eta = np.array(
             np.broadcast_to(offsets.reshape(len(offsets), *[1] * depth, -1, self.n), (len(offsets), *shares.shape))
         )
-        for leaf, own in zip(self.carried, loadings, strict=True):
+        for leaf, own in zip(self.random_predictors, loadings, strict=True):
             eta[leaf] += sum(own[:, i] * effect for i, effect in enumerate(effects))
         jet = self.jets(order, eta)
         value, weights = self._integrated(jet[0] + shares)
@@ -138,7 +142,9 @@ class Nested(Approximated):
             chance = chance * np.expand_dims(weight[..., level.owner], tuple(range(i + 1, depth)))
         jet = [np.where(chance > _NEGLIGIBLE, term, 0) for term in jet]
         # Each output of the design moves one leaf, by 1 or by an effect.
-        outputs = [(a, np.ones(1)) for a in range(self.leaves)] + [(a, each) for a in self.carried for each in effects]
+        outputs = [(a, np.ones(1)) for a in range(self.predictors)] + [
+            (a, each) for a in self.random_predictors for each in effects
+        ]
         slopes = np.moveaxis(tangent.jacobian, (1, 3), (0, 1))  # type: ignore[attr-defined]
         slopes = np.expand_dims(slopes, tuple(range(2, 2 + depth)))
         score = reduce(np.add, (slope * (jet[1][a] * x) for slope, (a, x) in zip(slopes, outputs, strict=True)))
@@ -167,7 +173,7 @@ class Nested(Approximated):
         count = int(np.ceil(max(min(_UNITS, _WORK / self.work * units), _FEWEST_UNITS) / units))
         return _UnitDraws(self.draw(point, max(count, 2), np.random.default_rng(0)), point)
 
-    def anchored(self, theta: np.ndarray) -> Self:
+    def with_common_draws(self, theta: np.ndarray) -> Self:
         return replace(self, anchor=self._draws(theta))
 
     def expectations(self, theta: np.ndarray) -> FullExpectations:
@@ -176,15 +182,15 @@ class Nested(Approximated):
         points = theta.T[..., None]
         return FullExpectations.side_by_side([(self.anchor or self._draws(p)).expectations(p) for p in points])
 
-    def covariances(self, theta: np.ndarray, other: np.ndarray) -> Covariances:
+    def score_covariances(self, theta: np.ndarray, other: np.ndarray) -> ScoreCovariances:
         """For one sample, whose `theta` is where this is anchored if it is."""
-        return (self.anchor or self._draws(theta[:, :1])).covariances(other)
+        return (self.anchor or self._draws(theta[:, :1])).score_covariances(other)
 
 
 class _UnitDraws(Draws):
     """Samples that were drawn at one `point`. Each unit of each is a row."""
 
-    def __init__(self, samples: Nested, point: np.ndarray) -> None:
+    def __init__(self, samples: AdaptiveGaussHermite, point: np.ndarray) -> None:
         self._samples, self.point, self.copies = samples, point, samples.groups.units
 
     def _jet(self, point: np.ndarray, order: int) -> Jet:

@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from pmbias._errors import UnsupportedModelError
-from pmbias._likelihood.design import Affine, Curved, Design, Tangent
+from pmbias._likelihood.design import Affine, NonlinearPredictor, Design, Tangent
 from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.law import Jet
 from pmbias._likelihood.mixed.groups import Groups
@@ -31,7 +31,7 @@ class Mixed(Term):
     Attributes
     ----------
     design
-        Its outputs are an offset for each of the laws' parameters, then a loading in each slot for each `carried` one.
+        Its outputs are an offset for each of the laws' parameters, then a loading in each slot for each `random_predictors` one.
     declared
         How many of the groups' effects are the model's own. The others only fill slots.
     scales, fixed_effects
@@ -43,7 +43,7 @@ class Mixed(Term):
     name: str
     parts: tuple[Independent, ...]
     design: Design
-    carried: list[int]
+    random_predictors: list[int]
     groups: Groups
     declared: int
     box: Box
@@ -66,7 +66,7 @@ class Mixed(Term):
         return sum(part.censored for part in self.parts)
 
     @cached_property
-    def leaves(self) -> int:
+    def predictors(self) -> int:
         """The most parameters that a part's law has."""
         return max(len(part.law.free) for part in self.parts)
 
@@ -88,7 +88,9 @@ class Mixed(Term):
         """The offsets ``[leaf, sample, row]``, and the loadings ``[carried leaf, sample, slot, row]``."""
         eta = np.ascontiguousarray(tangent.eta.swapaxes(1, 2))
         eta = np.broadcast_to(eta, (len(eta), max(eta.shape[1], self.columns), self.n))
-        return eta[: self.leaves], eta[self.leaves :].reshape(len(self.carried), -1, *eta.shape[1:]).swapaxes(1, 2)
+        return eta[: self.predictors], eta[self.predictors :].reshape(
+            len(self.random_predictors), -1, *eta.shape[1:]
+        ).swapaxes(1, 2)
 
     def jets(self, order: int, eta: np.ndarray) -> Jet:
         """Each row's log-likelihood at ``eta[leaf, ..., sample, row]``, and its derivatives in the leaves."""
@@ -96,8 +98,8 @@ class Mixed(Term):
         for part, rows in zip(self.parts, self.spans, strict=True):
             size = len(part.law.free)
             jet = [term.mT for term in part.row_jet(order, eta[:size, ..., rows].mT)]
-            if size < self.leaves:
-                unused = [[(0, self.leaves - size)] * k + [(0, 0)] * (eta.ndim - 1) for k in range(order + 1)]
+            if size < self.predictors:
+                unused = [[(0, self.predictors - size)] * k + [(0, 0)] * (eta.ndim - 1) for k in range(order + 1)]
                 jet = list(map(np.pad, jet, unused))
             jets.append(jet)
         return jets[0] if len(jets) == 1 else [np.concatenate(terms, axis=-1) for terms in zip(*jets, strict=True)]
@@ -105,7 +107,7 @@ class Mixed(Term):
     def working_residuals(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Without effects, each row's score in each carried leaf, and the size of its curvature. For one sample."""
         _, score, hessian = self.jets(2, self.split(self.design(theta))[0])
-        return score[self.carried, 0], np.abs(hessian[self.carried, self.carried, 0])
+        return score[self.random_predictors, 0], np.abs(hessian[self.random_predictors, self.random_predictors, 0])
 
     def varying(self, theta: np.ndarray) -> int:
         """How many effects have a loading that is not 0, for one sample."""
@@ -113,14 +115,14 @@ class Mixed(Term):
         return int(np.count_nonzero(self.groups.total(sizes)))
 
     def _orders(self, part: int, effects: np.ndarray, theta: np.ndarray) -> Iterator[Any]:
-        """What a `Curved` design yields for one part, at these `effects` in each slot of each row."""
+        """What a `NonlinearPredictor` design yields for one part, at these `effects` in each slot of each row."""
         tangent, rows, size = self.design(theta), self.spans[part], len(self.parts[part].law.free)
 
         def combined(outputs: np.ndarray) -> np.ndarray:
-            eta = outputs[: self.leaves, rows].copy()
+            eta = outputs[: self.predictors, rows].copy()
             if effects.any():
-                loadings = outputs[self.leaves :, rows].reshape(len(self.carried), -1, *eta.shape[1:])
-                eta[self.carried] += np.einsum("bcn...,cn->bn...", loadings, effects[:, rows])
+                loadings = outputs[self.predictors :, rows].reshape(len(self.random_predictors), -1, *eta.shape[1:])
+                eta[self.random_predictors] += np.einsum("bcn...,cn->bn...", loadings, effects[:, rows])
             return eta[:size]
 
         yield combined(tangent.eta)
@@ -130,7 +132,10 @@ class Mixed(Term):
     def given(self, u: np.ndarray) -> list[Independent]:
         """The parts, with the effects held at `u`."""
         effects = self.groups.at(u)
-        return [replace(part, design=Curved(partial(self._orders, i, effects))) for i, part in enumerate(self.parts)]
+        return [
+            replace(part, design=NonlinearPredictor(partial(self._orders, i, effects)))
+            for i, part in enumerate(self.parts)
+        ]
 
     @property
     def pooled(self) -> list[Independent]:
@@ -146,7 +151,7 @@ class Mixed(Term):
         room = np.minimum(theta - self.box.lower, self.box.upper - theta)
         if isinstance(self.design, Affine):  # A loading may change its sign.
             room[self.scales] = np.inf
-        steps = _STEP * np.fmin(np.fmin(self.sensitivity(theta) ** -0.5, 1 + np.abs(theta)), room)
+        steps = _STEP * np.fmin(np.fmin(self.opg_diagonal(theta) ** -0.5, 1 + np.abs(theta)), room)
         moves = np.eye(len(theta))[..., None] * ((theta + steps) - theta)
         ahead, behind = np.split(self.at_each(function, np.concatenate([theta + moves, theta - moves])), 2)
         return (ahead - behind) / np.expand_dims(2 * moves.sum(axis=1), tuple(range(1, ahead.ndim - 1)))
@@ -162,7 +167,7 @@ class Mixed(Term):
         columns = np.tile(np.arange(theta.shape[1]), count)
         offsets, loadings = (each[:, columns] for each in self.split(self.design(theta)))
         effects = self.groups.at(rng.normal(size=(len(columns), self.groups.count)))
-        offsets[self.carried] += (loadings * effects).sum(axis=-2)
+        offsets[self.random_predictors] += (loadings * effects).sum(axis=-2)
         parts = [
             part.take(columns).draw_at(offsets[: len(part.law.free), :, rows].swapaxes(1, 2), 1, rng)
             for part, rows in zip(self.parts, self.spans, strict=True)

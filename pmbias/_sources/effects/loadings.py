@@ -7,7 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from pmbias._likelihood.design import Curved, Design
+from pmbias._likelihood.design import NonlinearPredictor, Design
 from pmbias._likelihood.parameters import Layout
 from pmbias._sources.predictors import AFFINE, Predictors, affine_design, by_directions, check_cells, degrees
 from pmbias._sources.statement import Statement
@@ -17,35 +17,37 @@ _STEP = 2.0**500
 _CELLS = 1_000_000  # the most values of a leaf to compute at once
 
 
-def _joined(leaves: Sequence[Sequence[Tensor]], shapes: Sequence[tuple[int, ...]], place: int) -> Tensor:
+def _joined(predictors: Sequence[Sequence[Tensor]], shapes: Sequence[tuple[int, ...]], place: int) -> Tensor:
     """One leaf over the rows of all the variables. It is 0 for a law that has fewer."""
-    parts = (own[place] if place < len(own) else pt.as_tensor(np.float64(0)) for own in leaves)
+    parts = (own[place] if place < len(own) else pt.as_tensor(np.float64(0)) for own in predictors)
     return pt.concatenate([pt.broadcast_to(part, shape).ravel() for part, shape in zip(parts, shapes, strict=True)])
 
 
 class Loadings:
-    """`leaves` has the parameters of each observed variable's law, whose data have these `shapes`.
+    """`predictors` has the parameters of each observed variable's law, whose data have these `shapes`.
 
     Attributes
     ----------
     numbers
         For each of the statement's effects, the numbers of its elements among them all.
-    carried
-        The leaves that depend on effects.
+    random_predictors
+        The predictors that depend on effects.
     """
 
     def __init__(
         self,
         statement: Statement,
-        leaves: Sequence[Sequence[Tensor]],
+        predictors: Sequence[Sequence[Tensor]],
         shapes: Sequence[tuple[int, ...]],
         points: np.ndarray,
     ) -> None:
-        self._statement, self._points, self.width = statement, points, max(map(len, leaves))
+        self._statement, self._points, self.width = statement, points, max(map(len, predictors))
         self.n = sum(int(np.prod(shape)) for shape in shapes)
         self._shape = shapes[0] if len(shapes) == 1 else (self.n,)
-        self._leaves = leaves[0] if len(shapes) == 1 else [_joined(leaves, shapes, i) for i in range(self.width)]
-        self.carried = [i for i, leaf in enumerate(self._leaves) if statement.uses_effects(leaf)]
+        self._leaves = (
+            predictors[0] if len(shapes) == 1 else [_joined(predictors, shapes, i) for i in range(self.width)]
+        )
+        self.random_predictors = [i for i, leaf in enumerate(self._leaves) if statement.uses_effects(leaf)]
         self.count = statement.effect_layout.size
         self.numbers = list(statement.effect_layout.split(np.arange(self.count)).values())
         layout = Layout({**statement.layout.axes, **statement.effect_layout.axes})
@@ -63,7 +65,7 @@ class Loadings:
             ]
             parts.append(self._predictors.rows(self._shape, *whole).reshape(self.width, self.n, -1, count))
         eta = np.concatenate(parts, axis=2)
-        return eta[:, :, 0], (eta[self.carried, :, 1:] - eta[self.carried, :, :1]) / _STEP
+        return eta[:, :, 0], (eta[self.random_predictors, :, 1:] - eta[self.random_predictors, :, :1]) / _STEP
 
     def respond(self, directions: np.ndarray) -> np.ndarray:
         return self._along(directions, self._points[:, :1])[1][..., 0]
@@ -78,6 +80,6 @@ class Loadings:
 
         degree = degrees(self._leaves, self._statement.free)
         affine = all(degree[leaf] <= AFFINE for leaf in self._leaves)
-        check_cells((self.width + len(self.carried) * len(index)) * self.n, size, affine)
-        design = affine_design(rows, size) if affine else Curved(partial(by_directions, rows))
+        check_cells((self.width + len(self.random_predictors) * len(index)) * self.n, size, affine)
+        design = affine_design(rows, size) if affine else NonlinearPredictor(partial(by_directions, rows))
         return design, design(self._points).jacobian.any(axis=(0, 2))  # type: ignore[attr-defined]

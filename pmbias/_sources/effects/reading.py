@@ -18,8 +18,8 @@ from pmbias._likelihood.law import law_of
 from pmbias._likelihood.linalg import definite_inverse, diagonal, times
 from pmbias._likelihood.mixed.groups import Groups, blocks_of
 from pmbias._likelihood.mixed.laplace import Laplace
-from pmbias._likelihood.mixed.linear import Linear
-from pmbias._likelihood.mixed.nested import Nested, levels_of
+from pmbias._likelihood.mixed.linear import LinearMixed
+from pmbias._likelihood.mixed.nested import AdaptiveGaussHermite, levels_of
 from pmbias._likelihood.mixed.term import Mixed
 from pmbias._likelihood.observation import Observation
 from pmbias._likelihood.sample import Sample
@@ -72,9 +72,9 @@ class WithEffects:
         """The mean and sigma of a Normal variable, if the effects move only its mean, and that linearly."""
         if not isinstance(variable.owner.op, NormalRV):
             return None
-        mean, sigma = leaves = list(variable.owner.op.dist_params(variable.owner))
-        degree = degrees(leaves, self.statement.effects)
-        return leaves if degree[mean] <= AFFINE and not degree[sigma] else None
+        mean, sigma = predictors = list(variable.owner.op.dist_params(variable.owner))
+        degree = degrees(predictors, self.statement.effects)
+        return predictors if degree[mean] <= AFFINE and not degree[sigma] else None
 
     def _normal_part(self, observed: Observed) -> Independent:
         name = observed.variables[0].name
@@ -92,12 +92,12 @@ class WithEffects:
                 raise
             except UNREADABLE:
                 continue
-            leaves = list(parts.free.values())
-            if max(map(degrees(leaves, effects).__getitem__, leaves), default=0) > AFFINE:
+            predictors = list(parts.free.values())
+            if max(map(degrees(predictors, effects).__getitem__, predictors), default=0) > AFFINE:
                 raise self.refusal(f"a row of {variable.name!r} is not a formula of sums of them")
             if part.law.kinked:
                 raise self.refusal(f"the density of {variable.name!r} has a kink")
-            return part, leaves
+            return part, predictors
         raise self.refusal(f"the values of {variable.name!r} are not independent numbers given them")
 
     def _index(self, loadings: Loadings) -> np.ndarray:
@@ -113,13 +113,13 @@ class WithEffects:
         own = (note for part in term.parts for note in part.notes)
         return replace(term, notes=(f"The random effects {self._effects} are integrated out {how}.", *own, *more))
 
-    def _with_nodes(self, term: Nested, nodes: int, *notes: str) -> Nested:
+    def _with_nodes(self, term: AdaptiveGaussHermite, nodes: int, *notes: str) -> AdaptiveGaussHermite:
         return self._noted(replace(term, nodes=nodes), f"by adaptive quadrature, with {nodes} nodes for each", *notes)
 
     def _parts(self) -> tuple[Sequence[tuple[Independent, list[Tensor]]], bool]:
-        """Each variable's rows and leaves, and whether all are Normal and linear."""
+        """Each variable's rows and predictors, and whether all are Normal and linear."""
         for each in self.observed:
-            if len(each.variables) > 1 or each.repeats is not None:
+            if len(each.variables) > 1 or each.sampling_model is not None:
                 raise self.refusal(f"the values of {each.variables[0].name!r} depend on one another given them")
         normal = [(each, own) for each in self.observed if (own := self._linear_leaves(each.variables[0]))]
         if len(normal) == len(self.observed):
@@ -132,7 +132,7 @@ class WithEffects:
         whole, scales = sparsity.filled(index, loadings.count), moved[loadings.width :].any(axis=0)
         fields = {
             "design": design,
-            "carried": loadings.carried,
+            "random_predictors": loadings.random_predictors,
             "groups": Groups(whole, max(whole.max() + 1, loadings.count)),
             "declared": loadings.count,
             "box": box,
@@ -146,14 +146,16 @@ class WithEffects:
 
     def _unchecked(self, box: Box) -> Mixed:
         read, linear = self._parts()
-        parts, leaves = zip(*read, strict=True)
+        parts, predictors = zip(*read, strict=True)
         shapes, points = [each.values[0].shape for each in self.observed], self.observed[0].reader.points
-        loadings, name = Loadings(self.statement, leaves, shapes, points), " and ".join(part.name for part in parts)
+        loadings, name = Loadings(self.statement, predictors, shapes, points), " and ".join(part.name for part in parts)
         index = self._index(loadings)
         paths = None if linear else sparsity.nested(index, loadings.count, max(_FIRST_NODES))
         if paths is not None and loadings.n * (nodes := _FIRST_NODES[len(paths)]) ** len(paths) <= _MOST_WORK:
             fields = self._fields(loadings, paths, box)[0]
-            return self._with_nodes(Nested(name, parts, **fields, levels=levels_of(fields["groups"]), nodes=0), nodes)
+            return self._with_nodes(
+                AdaptiveGaussHermite(name, parts, **fields, levels=levels_of(fields["groups"]), nodes=0), nodes
+            )
         fields, moved = self._fields(loadings, index, box)
         if not linear:
             how = "by Laplace's approximation, as quadrature would take too long. It is rough where groups are small"
@@ -161,7 +163,7 @@ class WithEffects:
         mean, spread = moved[0], moved[1:].any(axis=0)
         apart = np.outer(mean & ~spread, spread & ~mean)
         fields["orthogonal"] = apart | apart.T
-        return self._noted(Linear(name, parts, **fields, spread=np.flatnonzero(spread)), "exactly")
+        return self._noted(LinearMixed(name, parts, **fields, spread=np.flatnonzero(spread)), "exactly")
 
     def _confirm(self, term: Mixed, box: Box, points: np.ndarray) -> None:
         u = np.zeros(term.groups.count)
@@ -180,7 +182,7 @@ class WithEffects:
         """This term, or one with more nodes if those would move the estimate `theta`."""
         assert isinstance(term, Mixed)
         self._confirm(term, box, points)
-        if not isinstance(term, Nested) or isinstance(term.notes[-1], Doubt):
+        if not isinstance(term, AdaptiveGaussHermite) or isinstance(term.notes[-1], Doubt):
             return term
         place = _NODES.index(term.nodes)
         finer = [each for each in _NODES[place + 1 :] if replace(term, nodes=each).work <= _MOST_WORK]

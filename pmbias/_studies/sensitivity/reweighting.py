@@ -80,7 +80,9 @@ class Sampled:
         """Which draws lie too near a bound for a prior to be evaluated there."""
         if self.posterior.trace is not None:  # PyMC's sampler rejects such points.
             return np.zeros(len(self.posterior.weights), bool)
-        return extrapolation.rounded(Density.of(self.fitted.problem).transform, self.posterior.points).any(axis=0)
+        return extrapolation.rounded_onto_bound(Density.of(self.fitted.problem).transform, self.posterior.points).any(
+            axis=0
+        )
 
     @property
     def is_resolved(self) -> bool:
@@ -92,7 +94,9 @@ class Sampled:
         """Values of the declared parameters among and around the draws."""
         draws = self.posterior.draws.reshape(len(self.posterior.draws), -1)
         mean, chosen = draws.mean(axis=1, keepdims=True), np.linspace(0, draws.shape[1] - 1, _PROBES).astype(int)
-        return self.fitted.source.ties.whole(mean + (draws[:, chosen] - mean) * np.linspace(0, _WIDEST, _PROBES))
+        return self.fitted.source.constraints.expand(
+            mean + (draws[:, chosen] - mean) * np.linspace(0, _WIDEST, _PROBES)
+        )
 
     def _covers(self, old: Factor, new: Factor, rows: slice) -> bool:
         """Whether the old prior allows whatever the new one does. Its bounds do not show a gap, as a mixture has."""

@@ -80,7 +80,7 @@ def _by_lindley(problem: Problem, sets: list[Candidate]) -> Iterator[Outcome]:
         spread = expansion.posterior_covariance(prior)
         notes = (notes or expansion.prior_doubts(prior, spread)) + Density.under(likelihood, prior).improper()
         moved = Fitted(problem, "lindley", Estimate(theta, mle.status, covariance=spread))
-        parameters, mean, sd, _ = report.parameters(moved)
+        parameters, mean, sd, _ = report.parameter_rows(moved)
         ends = interval(moved, parameters, mean, problem.options.prob, "wald")[:2]
         yield Outcome(np.hstack([mean, sd, *ends]).T, "lindley", notes)
 
@@ -160,7 +160,7 @@ def run_sensitivity(given: Source, priors: Any, method: str | None, settings: Op
     sampled_whole = given.random and method in (None, "mcmc")  # The effects are then in the table too.
     given, method = (given, "mcmc") if sampled_whole else (given.marginal, method)
     sets, labels = candidates(given, priors), given.layout.labels
-    few = given.regular and len(given.ties.kept) <= _FEW_PARAMETERS
+    few = given.regular and len(given.constraints.kept) <= _FEW_PARAMETERS
     method = method or ("importance" if few else "mcmc")
     if method == "mcmc" and settings.draws is None:
         settings = replace(settings, draws=_CHAIN_LENGTH)

@@ -37,7 +37,7 @@ def _covered(kind: str, problem: Problem, name: str, estimate: Estimate, truth: 
         estimate = replace(estimate, theta=np.where(estimate.ok, estimate.theta, likelihood.guesses))
         fitted = Fitted(problem, name, with_covariance(problem, name, estimate))
         parameters = OwnParameters(likelihood.layout.labels, likelihood.box)
-        if kind in accurate.KINDS:  # It does if its test accepts the truth, which spares a search.
+        if kind in accurate.HIGHER_ORDER_KINDS:  # It does if its test accepts the truth, which spares a search.
             values = np.where(estimate.ok, truth, np.nan)
             score = testing.scores(fitted, parameters, values, kind, options.resamples or _CALIBRATIONS)[1]
             return testing.two_sided(score) >= 1 - options.prob

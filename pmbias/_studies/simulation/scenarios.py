@@ -44,7 +44,7 @@ def check_mapping(params: Any) -> None:
         raise DataError("params must map parameter names to a value or a list of them, such as {'alpha': [1, 2]}.")
 
 
-def of_family(params: Any, n: Any) -> list[Scenario]:
+def family_scenarios(params: Any, n: Any) -> list[Scenario]:
     check_mapping(params)
     axes = [listed(str(name), values) for name, values in params.items()]
     sizes = [_limits.count("n", size, _limits.OBSERVATIONS // 100) for size in listed("n", n)]
@@ -71,7 +71,7 @@ def _values(name: str, given: Any, layout: Layout) -> np.ndarray:
     return values.reshape(-1, prod(shape))
 
 
-def of_model(params: Any, layout: Layout, n: int, capacity: int) -> list[Scenario]:
+def model_scenarios(params: Any, layout: Layout, n: int, capacity: int) -> list[Scenario]:
     """Its scenarios have a value for each label."""
     check_mapping(params)
     for name in params:

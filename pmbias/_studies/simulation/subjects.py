@@ -135,7 +135,7 @@ class SourceSubject(Subject):
         return np.array(list(scenario.params.values()))[:, None]
 
     def setting(self, scenario: Scenario) -> tuple[Likelihood, np.ndarray]:
-        theta, key = self._truth(scenario)[self._source.ties.kept], tuple(scenario.params.values())
+        theta, key = self._truth(scenario)[self._source.constraints.kept], tuple(scenario.params.values())
         if key not in self._settings:
             self._settings[key] = self._source.confirmed_at(theta).likelihood
         return self._settings[key], theta
@@ -148,17 +148,17 @@ class SourceSubject(Subject):
         return {name: _DEFAULT if text.endswith("the default") else text for name, text in texts.items()}
 
     def check(self, grid: list[Scenario]) -> None:
-        likelihood, ties = self._source.likelihood, self._source.ties
+        likelihood, constraints = self._source.likelihood, self._source.constraints
         likelihood.require(Need.DRAWS, "A study")
         for scenario in grid:
-            theta = (whole := self._truth(scenario))[ties.kept]
+            theta = (whole := self._truth(scenario))[constraints.kept]
             closed = likelihood.on_boundary(theta) & (not isinstance(self._source, SampleSource))
             inside = likelihood.transform.contains(np.where(closed, likelihood.box.off_ends(theta), theta))
             if not inside.all():
                 label = likelihood.layout.labels[inside.argmin()]
                 raise DataError(f"{label} cannot be {scenario.params[label]:g} in this model. Give a value it allows.")
-            if (loose := ~np.isclose(ties.whole(theta), whole, _TIED, _TIED)).any():
-                label = ties.declared.labels[loose.argmax()]
+            if (loose := ~np.isclose(constraints.expand(theta), whole, _TIED, _TIED)).any():
+                label = constraints.declared.labels[loose.argmax()]
                 raise DataError(f"In params, {label} must keep to its variable's constraint, such as a sum of 1.")
             check_densities(*self.setting(scenario))
 
@@ -176,8 +176,8 @@ class SourceSubject(Subject):
 
     @property
     def notes(self) -> list[str]:
-        ties = self._source.ties
-        others = [label for label in ties.declared.labels if label not in ties.layout.labels]
+        constraints = self._source.constraints
+        others = [label for label in constraints.declared.labels if label not in constraints.layout.labels]
         return [f"Left out, as they follow from the other elements: {', '.join(others)}."] if others else []
 
     def shown(self, grid: list[Scenario]) -> list[str]:
