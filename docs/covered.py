@@ -5,7 +5,7 @@ import pandas as pd
 import pymc as pm
 
 import pmbias as pb
-from pmbias._graphs.kernel import quiet
+from pmbias._graphs.interpreter import quiet
 from pmbias._methods import METHODS, Need
 from pmbias._sources.model import ModelSource
 

@@ -89,7 +89,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'pmbias' has no attribute {name!r}")
     distributions = import_module("pmbias._distributions")
-    home = distributions if name in distributions.__all__ else import_module("pmbias._api")
+    home = distributions if name[0].isupper() and name in distributions.__all__ else import_module("pmbias._api")
     globals()[name] = getattr(home, name)
     return globals()[name]
 

@@ -8,7 +8,7 @@ import pymc as pm
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
-from pmbias._distributions.family import Family
+from pmbias._distributions import Family
 
 
 class BambiModel(Protocol):

@@ -17,9 +17,9 @@ from pmbias._estimators.mle import maximum_likelihood
 from pmbias._estimators.options import Options
 from pmbias._estimators.problem import Estimate, Problem
 from pmbias._estimators.running import with_covariance
-from pmbias._graphs.kernel import quiet
-from pmbias._inference.accurate import Accurate
+from pmbias._graphs.interpreter import quiet
 from pmbias._inference.fitted import Fitted
+from pmbias._inference.higher_order.selection import Accurate
 from pmbias._inference.intervals import interval
 from pmbias._inference.quantity import OwnParameters
 from pmbias._likelihood.from_family import at_parameters

@@ -7,13 +7,8 @@ from pmbias._api.fitting import compare, fit
 from pmbias._api.sensitivity import prior_sensitivity
 from pmbias._api.simulation import simulate
 from pmbias._api.testing import lr_test
-from pmbias._inference.frozen import Frozen
-from pmbias._results.comparison import Comparison
-from pmbias._results.convergence import Convergence
-from pmbias._results.fit import Fit
-from pmbias._results.ratio import LikelihoodRatio
-from pmbias._results.sensitivity import Sensitivity
-from pmbias._results.study import Study
+from pmbias._inference import Frozen
+from pmbias._results import Comparison, Convergence, Fit, LikelihoodRatio, Sensitivity, Study
 
 __all__ = [
     "Comparison",

@@ -7,7 +7,7 @@ from inspect import signature
 from typing import Any, ParamSpec, TypeVar
 
 from pmbias._errors import DataError, unknown
-from pmbias._estimators.options import Options
+from pmbias._estimators import Options
 from pmbias._methods import COMPARED, METHODS
 
 _Arguments = ParamSpec("_Arguments")

@@ -7,16 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pmbias._distributions.catalog import FAMILIES, resolve
+from pmbias._censoring import checked_records
+from pmbias._distributions import FAMILIES, resolve
 from pmbias._errors import DataError, Doubt, PmbiasError, warn
-from pmbias._estimators.options import Options
-from pmbias._estimators.problem import Problem
-from pmbias._graphs.kernel import quiet
-from pmbias._inference.gof import GOF_STATISTICS
-from pmbias._likelihood.records import records
-from pmbias._results.display import prefixed
-from pmbias._results.fit import fit_by
-from pmbias._sources.sample import SampleSource
+from pmbias._estimators import Options, Problem
+from pmbias._graphs import quiet
+from pmbias._inference import GOF_STATISTICS
+from pmbias._results import fit_by, prefixed
+from pmbias._sources import SampleSource
 from pmbias._types import Data, FamilyLike
 
 _COLUMNS = ["k", "loglik", "aic", "aicc", "bic", "hqic", *GOF_STATISTICS, "status"]
@@ -63,7 +61,7 @@ def rank(
         labelled = [(each.name, each) for each in map(resolve, listed)]
     if not labelled:
         raise DataError("families is empty. Name at least one, or give None for all the continuous ones.")
-    sample, rows, notes, kinds = records(data, event, weights, entry, removed), [], [], set()
+    sample, rows, notes, kinds = checked_records(data, event, weights, entry, removed), [], [], set()
     for label, family in labelled:
         row: dict[str, Any] = {"k": len(family.params), "status": "ok"}
         try:

@@ -10,20 +10,13 @@ from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
 from pmbias import _limits
-from pmbias._distributions.catalog import resolve
-from pmbias._distributions.family import Family
-from pmbias._distributions.generators import generated
+from pmbias._censoring import checked_records
+from pmbias._distributions import Family, generated, resolve
 from pmbias._errors import DataError, NoEstimateError, UnsupportedModelError
-from pmbias._graphs.kernel import quiet
-from pmbias._inference.frozen import Frozen, fitted_distribution
-from pmbias._likelihood.checks import check_densities
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.expected import Expected
-from pmbias._likelihood.from_family import at_parameters
-from pmbias._likelihood.records import records
-from pmbias._likelihood.threshold import Thresholded
-from pmbias._sources.sample import SampleSource, posterior_space
-from pmbias._sources.user_family import user_family
+from pmbias._graphs import quiet
+from pmbias._inference import Frozen, fitted_distribution
+from pmbias._likelihood import Expected, Likelihood, Thresholded, at_parameters, check_densities
+from pmbias._sources import SampleSource, checked_family, posterior_space
 from pmbias._types import Bounds, Data, FamilyLike, Priors, Starts
 
 
@@ -66,7 +59,7 @@ def family(
     >>> round(pb.fit(rayleigh, [1, 2, 3, 4]).params["v"], 6)
     3.75
     """
-    return user_family(logp, params, support, logcdf, start, name, discrete)
+    return checked_family(logp, params, support, logcdf, start, name, discrete)
 
 
 def exponentiated(family: FamilyLike) -> Family:
@@ -186,7 +179,7 @@ def model(
     >>> pb.model("weibull", [1.2, 0.7, 2.9], priors={"alpha": (2, 1)}).free_RVs
     [alpha, beta]
     """
-    source = SampleSource(resolve(family), records(data, event, None, entry, removed), fixed, priors)
+    source = SampleSource(resolve(family), checked_records(data, event, None, entry, removed), fixed, priors)
     likelihood, (result, initial) = source.likelihood, source.pymc_model()
     prior = source.prior(likelihood)
     check_densities(likelihood, prior.centre)

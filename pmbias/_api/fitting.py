@@ -8,15 +8,12 @@ from numpy.typing import ArrayLike
 from pmbias._api.arguments import check_loss_is_used, naming_methods, options_among, spellchecked
 from pmbias._api.sources import source_among
 from pmbias._errors import PmbiasError, UnsupportedModelError, warn
-from pmbias._estimators.options import Options, entropy_of
-from pmbias._estimators.problem import Problem
-from pmbias._graphs.kernel import quiet
-from pmbias._inference.intervals import chosen_kind, default_kind
+from pmbias._estimators import Options, Problem, entropy_of
+from pmbias._graphs import quiet
+from pmbias._inference import chosen_kind, default_kind
 from pmbias._methods import COMPARED, COMPARED_WITH_EFFECTS, method_name, method_names
-from pmbias._results.comparison import Comparison
-from pmbias._results.fit import Fit, fit_by
-from pmbias._results.report import description
-from pmbias._sources.source import FEW_ROWS, Source
+from pmbias._results import Comparison, Fit, description, fit_by
+from pmbias._sources import FEW_ROWS, Source
 from pmbias._types import (
     Data,
     FamilyLike,

@@ -7,22 +7,12 @@ from numpy.typing import ArrayLike
 from pmbias._api.arguments import options_among, spellchecked
 from pmbias._api.sources import source_among
 from pmbias._errors import unknown, warn
-from pmbias._estimators.options import Options
-from pmbias._graphs.kernel import quiet
+from pmbias._estimators import Options
+from pmbias._graphs import quiet
 from pmbias._methods import METHODS
-from pmbias._results.sensitivity import Sensitivity
-from pmbias._studies.sensitivity.running import run_sensitivity
-from pmbias._types import (
-    Data,
-    FamilyLike,
-    Model,
-    Names,
-    PriorGrid,
-    Priors,
-    Roles,
-    Sampler,
-    Seed,
-)
+from pmbias._results import Sensitivity
+from pmbias._studies import run_sensitivity
+from pmbias._types import Data, FamilyLike, Model, Names, PriorGrid, Priors, Roles, Sampler, Seed
 
 _BAYESIAN = [name for name, method in METHODS.items() if method.bayesian]
 

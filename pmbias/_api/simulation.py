@@ -10,24 +10,27 @@ from numpy.typing import ArrayLike
 from pmbias import _limits
 from pmbias._api.arguments import options_among, spellchecked
 from pmbias._api.sources import check_no_random, is_model, source_among
-from pmbias._distributions.catalog import resolve
+from pmbias._distributions import resolve
 from pmbias._errors import DataError, warn
-from pmbias._estimators.options import Options
-from pmbias._graphs.kernel import quiet
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.from_family import check_values
-from pmbias._likelihood.term import Trait
+from pmbias._estimators import Options
+from pmbias._graphs import quiet
+from pmbias._likelihood import Likelihood, Trait, check_values
 from pmbias._methods import METHODS, Need, method_names
-from pmbias._results.fit import Fit
-from pmbias._results.study import Study
-from pmbias._sources.sample import SampleSource
-from pmbias._sources.source import Source
-from pmbias._studies.simulation import scenarios
-from pmbias._studies.simulation.plan import Plan
-from pmbias._studies.simulation.running import run_study
-from pmbias._studies.simulation.scenarios import Scenario
-from pmbias._studies.simulation.schemes import Scheme
-from pmbias._studies.simulation.subjects import FamilySubject, SourceSubject, Subject
+from pmbias._results import Fit, Study
+from pmbias._sources import SampleSource, Source
+from pmbias._studies import (
+    FamilySubject,
+    Plan,
+    Scenario,
+    Scheme,
+    SourceSubject,
+    Subject,
+    check_mapping,
+    family_scenarios,
+    listed,
+    model_scenarios,
+    run_study,
+)
 from pmbias._types import (
     CensoringTimes,
     FamilyLike,
@@ -59,21 +62,21 @@ def _of_family(family: Any, params: Any, n: Any, fixed: Any, priors: Any, scheme
     family = resolve(family)
     if n is None and (n := scheme.units) is None:
         raise DataError("A study of a family needs n, the sample size.")
-    grid = scenarios.family_scenarios(params, n)
+    grid = family_scenarios(params, n)
     return FamilySubject(family, check_values(family, fixed, "fixed"), priors, scheme), grid
 
 
 def _of_source(source: Source, params: Any, n: Any, scheme: Scheme) -> Design:
-    if not scheme.is_complete or not (n is None or scenarios.listed("n", n) == [source.n]):
+    if not scheme.is_complete or not (n is None or listed("n", n) == [source.n]):
         raise DataError("This study keeps its own design. Leave out n, censoring, censor_at, entry and removed.")
     source.check()
-    return SourceSubject(source), scenarios.model_scenarios(params, source.layout, source.n, source.likelihood.capacity)
+    return SourceSubject(source), model_scenarios(params, source.layout, source.n, source.likelihood.capacity)
 
 
 def _of_fit(fit: Fit, params: Any, n: Any, priors: Any, scheme: Scheme) -> Design:
     source = fit._fitted.source.marginal
     source = source if priors is None else source.with_priors(priors)
-    scenarios.check_mapping(params := {} if params is None else params)
+    check_mapping(params := {} if params is None else params)
     own = np.concatenate([np.ravel(fit.params[name]) for name in source.layout.axes])[:, None]
     params = source.layout.split(source.constraints.expand(own[source.constraints.kept])[:, 0]) | dict(params)
     if isinstance(source, SampleSource) and source.likelihood.offers(Need.ONE_SAMPLE):

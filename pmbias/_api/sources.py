@@ -5,14 +5,10 @@ from typing import Any
 
 import pymc as pm
 
-from pmbias._distributions.catalog import resolve
+from pmbias._censoring import checked_records
+from pmbias._distributions import resolve
 from pmbias._errors import DataError
-from pmbias._likelihood.records import records
-from pmbias._sources.bambi_rows import with_terms
-from pmbias._sources.from_bambi import is_bambi, pymc_model_of
-from pmbias._sources.model import ModelSource
-from pmbias._sources.sample import SampleSource
-from pmbias._sources.source import Source
+from pmbias._sources import ModelSource, SampleSource, Source, is_bambi, pymc_model_of, with_terms
 
 _OF_A_SAMPLE = ("event", "weights", "entry", "removed")
 
@@ -50,4 +46,6 @@ def source_among(arguments: Mapping[str, Any]) -> Source:
     if potentials is not None:
         raise DataError("potentials= is for a pm.Model that has a pm.Potential. Leave it out.")
     check_no_random(random)
-    return SampleSource(family, records(data, *(arguments[name] for name in _OF_A_SAMPLE)), fixed, priors, start)
+    return SampleSource(
+        family, checked_records(data, *(arguments[name] for name in _OF_A_SAMPLE)), fixed, priors, start
+    )

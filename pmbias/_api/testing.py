@@ -6,17 +6,11 @@ import numpy as np
 from scipy.special import chdtrc
 
 from pmbias._errors import DataError, Doubt, UnsupportedModelError, unknown, warn
-from pmbias._graphs.kernel import quiet
-from pmbias._inference.frozen import Frozen
-from pmbias._inference.nesting import Embedding, Nesting
-from pmbias._inference.ratios import Restriction
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.threshold import Thresholded
-from pmbias._results.fit import Fit
-from pmbias._results.ratio import LikelihoodRatio
-from pmbias._results.report import censored
-from pmbias._sources.sample import SampleSource
-from pmbias._sources.source import Source
+from pmbias._graphs import quiet
+from pmbias._inference import Embedding, Frozen, Nesting, Restriction
+from pmbias._likelihood import Likelihood, Thresholded
+from pmbias._results import Fit, LikelihoodRatio, censored
+from pmbias._sources import SampleSource, Source
 from pmbias._types import RatioKind, Seed
 
 _NO_GAIN = 1e-6  # A statistic this small is two searches that ended on one boundary.

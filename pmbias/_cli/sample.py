@@ -8,12 +8,12 @@ from itertools import islice, pairwise
 from typing import Any
 
 from pmbias import datasets
+from pmbias._censoring import repeated_rows
 from pmbias._cli import cells
 from pmbias._cli.cells import is_label, is_missing, name_rows
 from pmbias._cli.files import SNIFFED_ROWS, ReadingHints, Rows, name_key, read_rows, text_rows
 from pmbias._cli.table import find_table
 from pmbias._errors import DataError, unknown
-from pmbias._likelihood.data import repeated_rows
 
 _CENSORING = re.compile(r"status|event|cens|fail|dead|death|died|observed|susp|alive|running", re.IGNORECASE)
 _NO_UNIT = ("-", "--")  # what a row of units has under a column that has none

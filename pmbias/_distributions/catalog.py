@@ -9,15 +9,18 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from pmbias._distributions import NATIVE
 from pmbias._distributions.density import Start, from_density
+from pmbias._distributions.ecr import ExponentiatedCauchyRayleigh
 from pmbias._distributions.extremes import EXTREMES
 from pmbias._distributions.family import POSITIVE, REAL, UNIT, Family, Formula, Interval
 from pmbias._distributions.generators import GENERATORS, generated
-from pmbias._distributions.gu import gamma_moments
+from pmbias._distributions.gu import GammaUniform, gamma_moments
 from pmbias._distributions.lifetimes import LIFETIMES
+from pmbias._distributions.mop import MarshallOlkinPareto
+from pmbias._distributions.mpf import ModifiedPowerFunction
 from pmbias._distributions.tails import Tails, log_failed, normal_logcdf, normal_quantile
 from pmbias._distributions.variable import FormulaRV, with_variable
+from pmbias._distributions.weibull import Weibull
 from pmbias._errors import DataError, unknown
 
 
@@ -135,6 +138,7 @@ _COMMON = [
 ]
 # fmt: on
 
+NATIVE = (GammaUniform, ModifiedPowerFunction, MarshallOlkinPareto, Weibull, ExponentiatedCauchyRayleigh)
 _OWN = [replace(cls._family, dist=cls.dist, variable=cls, recipe=cls._family.name) for cls in NATIVE]
 FAMILIES = {family.name: family for family in [*_OWN, *_COMMON, *map(with_variable, LIFETIMES + EXTREMES)]}
 _LONG_NAMES = {cls.__name__: family for cls, family in zip(NATIVE, _OWN, strict=True)}

@@ -10,8 +10,7 @@ from pytensor.graph.replace import vectorize_graph
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._distributions.family import Family
-from pmbias._graphs.kernel import building
-from pmbias._graphs.simplify import Simplifier, finite_part
+from pmbias._graphs import Simplifier, building, finite_part
 
 Tails = tuple[Tensor, Tensor]
 

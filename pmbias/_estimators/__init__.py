@@ -1,1 +1,49 @@
 """The estimators. Each sees only a `Likelihood`, and works on a whole batch of samples."""
+
+from pmbias._estimators.bayes.extrapolation import rounded_onto_bound
+from pmbias._estimators.bayes.lindley import Expansion, held_notes
+from pmbias._estimators.bayes.loss import Loss
+from pmbias._estimators.bayes.posterior_mode import Density
+from pmbias._estimators.bayes.weighted import effective_size, heavy_tail, mean_and_covariance, smoothed, tail_share
+from pmbias._estimators.bootstrap import count_failures, refitted, replicate
+from pmbias._estimators.cox_snell_firth import penalised_likelihood
+from pmbias._estimators.failures import check_regular_at, failure
+from pmbias._estimators.mle import maximum_likelihood
+from pmbias._estimators.objectives import OBJECTIVES, covariance_by
+from pmbias._estimators.options import RESAMPLES, Options, entropy_of
+from pmbias._estimators.problem import Estimate, Posterior, Problem, where_ok
+from pmbias._estimators.reml import reml_adjustment
+from pmbias._estimators.running import estimate_one, run, with_covariance
+
+__all__ = [
+    "OBJECTIVES",
+    "RESAMPLES",
+    "Density",
+    "Estimate",
+    "Expansion",
+    "Loss",
+    "Options",
+    "Posterior",
+    "Problem",
+    "check_regular_at",
+    "count_failures",
+    "covariance_by",
+    "effective_size",
+    "entropy_of",
+    "estimate_one",
+    "failure",
+    "heavy_tail",
+    "held_notes",
+    "maximum_likelihood",
+    "mean_and_covariance",
+    "penalised_likelihood",
+    "refitted",
+    "reml_adjustment",
+    "replicate",
+    "rounded_onto_bound",
+    "run",
+    "smoothed",
+    "tail_share",
+    "where_ok",
+    "with_covariance",
+]

@@ -8,8 +8,8 @@ from pmbias._errors import Doubt
 from pmbias._estimators.mle import maximum_likelihood
 from pmbias._estimators.options import RESAMPLES
 from pmbias._estimators.problem import Estimate, Estimator, Problem, inside
-from pmbias._likelihood.linalg import diagonal
-from pmbias._solver.solution import Status
+from pmbias._numerics import diagonal
+from pmbias._solver import Status
 from pmbias._threads import in_threads
 
 

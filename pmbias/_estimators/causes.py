@@ -3,10 +3,8 @@
 import numpy as np
 import scipy
 
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.design import LinearJacobian
-from pmbias._likelihood.independent import Independent
-from pmbias._likelihood.transforms import Ordered
+from pmbias._likelihood import Independent, Likelihood, LinearJacobian
+from pmbias._parameters import Ordered
 
 _NEARLY_CERTAIN = -1e-2  # the log probability of an outcome that the search may have been making certain
 _VANISHED = np.log(1e-5)  # the log probability of a category that the fit has given up

@@ -4,18 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pmbias._censoring import Sample, UnknownLimits
 from pmbias._estimators.options import POSITIONS
 from pmbias._estimators.problem import Estimate, Problem
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.inversion import quantile
-from pmbias._likelihood.law import Jet, Law, Params
-from pmbias._likelihood.observation import UnknownLimits
-from pmbias._likelihood.probability import log_probability
-from pmbias._likelihood.sample import Sample
-from pmbias._solver.feasible import log_likelihood
-from pmbias._solver.search import Search
-from pmbias._solver.solution import QuadraticModel, Objective
-from pmbias._solver.starts import first_guess
+from pmbias._likelihood import Likelihood
+from pmbias._numerics import Jet
+from pmbias._solver import Objective, QuadraticModel, Search, first_guess, log_likelihood
+from pmbias._univariate import Law, Params, log_probability, quantile
 
 # From the law, its parameters and the sorted sample: each observation's share of the objective, as a jet.
 Shares = Callable[[Law, Params, np.ndarray], Jet]

@@ -6,16 +6,13 @@ That no MLE exists is a claim about the data, and needs evidence. Otherwise it i
 import numpy as np
 
 from pmbias._errors import NoEstimateError, UnsupportedModelError
-from pmbias._estimators.adjusted import firth, median
 from pmbias._estimators.causes import edge_in_words, empty_categories, listed, separating_direction
+from pmbias._estimators.cox_snell_firth import firth, median
 from pmbias._estimators.problem import Estimate, Problem
-from pmbias._likelihood.checks import aliased, check_densities
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.linalg import definite_inverse, diagonal
-from pmbias._likelihood.term import Order
+from pmbias._likelihood import Likelihood, Order, aliased, check_densities
 from pmbias._methods import METHODS, Need
-from pmbias._solver.solution import Solution, Status
-from pmbias._solver.starts import first_guess, likeliest
+from pmbias._numerics import definite_inverse, diagonal
+from pmbias._solver import Solution, Status, first_guess, likeliest
 
 _BAYES = "use method='mcmc' with proper priors"
 _STAYED = 3  # A search that moved less than this, in logs or in `resolution`, did not run away.

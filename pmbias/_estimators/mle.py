@@ -4,8 +4,8 @@ import numpy as np
 
 from pmbias._estimators.causes import edge_in_words
 from pmbias._estimators.problem import Estimate, Problem
-from pmbias._likelihood.core import Likelihood
-from pmbias._solver.solution import Solution, Status
+from pmbias._likelihood import Likelihood
+from pmbias._solver import Solution, Status
 
 
 def on_boundary_too(likelihood: Likelihood, found: Solution, *notes: str) -> Estimate:

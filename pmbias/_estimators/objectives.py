@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from pmbias._estimators.adjusted import penalised_likelihood
-from pmbias._estimators.restricted import restricted_information, restricted_likelihood
-from pmbias._likelihood.core import Likelihood
+from pmbias._estimators.cox_snell_firth import penalised_likelihood
+from pmbias._estimators.reml import restricted_information, restricted_likelihood
+from pmbias._likelihood import Likelihood
 from pmbias._methods import Method
-from pmbias._solver.feasible import log_likelihood
+from pmbias._solver import log_likelihood
 
 OBJECTIVES = {None: log_likelihood, "penalised": penalised_likelihood, "restricted": restricted_likelihood}
 

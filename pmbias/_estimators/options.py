@@ -9,7 +9,7 @@ import numpy as np
 
 from pmbias import _limits
 from pmbias._errors import DataError, unknown
-from pmbias._estimators.loss import Loss
+from pmbias._estimators.bayes.loss import Loss
 from pmbias._methods import INTERVALS
 
 # Plotting positions are (i - a) / (n + 1 - 2 a).

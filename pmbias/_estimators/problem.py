@@ -10,11 +10,10 @@ from zlib import crc32
 import numpy as np
 
 from pmbias._estimators.options import Options
-from pmbias._likelihood.core import Likelihood
-from pmbias._solver.maximum import maximum
-from pmbias._solver.solution import History, Solution, Status
-from pmbias._sources.prior import Prior
-from pmbias._sources.source import Source
+from pmbias._likelihood import Likelihood
+from pmbias._priors import Prior
+from pmbias._solver import History, Solution, Status, maximise
+from pmbias._sources import Source
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,7 @@ class Problem:
 
     @cached_property
     def mle(self) -> Solution:
-        return maximum(self.likelihood)
+        return maximise(self.likelihood)
 
     @cached_property
     def prior(self) -> Prior:

@@ -7,16 +7,15 @@ from pkgutil import resolve_name
 import numpy as np
 
 from pmbias._errors import NoEstimateError
-from pmbias._estimators.bayes import under_loss
+from pmbias._estimators.bayes.posterior_mode import Density
+from pmbias._estimators.bayes.under_loss import under_loss
 from pmbias._estimators.bootstrap import count_failures, refitted, replicate
 from pmbias._estimators.failures import check_identified, check_regular_at, failure
-from pmbias._estimators.irregular import judged
-from pmbias._estimators.modes import Density
+from pmbias._estimators.nonregular import judged
 from pmbias._estimators.objectives import covariance_by
 from pmbias._estimators.problem import Estimate, Estimator, Problem
 from pmbias._estimators.threshold import around_threshold
-from pmbias._likelihood.checks import check_densities, check_densities_near, check_informative
-from pmbias._likelihood.threshold import Thresholded
+from pmbias._likelihood import Thresholded, check_densities, check_densities_near, check_informative
 from pmbias._methods import METHODS, Need
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from pmbias._errors import Doubt
 from pmbias._estimators.problem import Estimate, Estimator, Problem, inside
-from pmbias._likelihood.threshold import Thresholded
-from pmbias._solver.solution import Status
+from pmbias._likelihood import Thresholded
+from pmbias._solver import Status
 
 _MOST_CHANGE = 0.25  # in the step down to the threshold, when it is taken again from where it led
 

@@ -1,1 +1,54 @@
 """Run and simplify PyTensor graphs without compiling them."""
+
+from pmbias._graphs.interpreter import (
+    BLOCK,
+    GRAPH_LOCK,
+    Interpreter,
+    broadcasting,
+    building,
+    evaluate,
+    implementation,
+    operation,
+    performed,
+    quiet,
+    unchecked,
+)
+from pmbias._graphs.logistic import with_shared_exponentials
+from pmbias._graphs.matrices import cholesky, substitute
+from pmbias._graphs.simplify import (
+    ALIASES,
+    NotElementwiseError,
+    Simplifier,
+    dependents,
+    finite_part,
+    may_have_corners,
+    passes_elements,
+)
+from pmbias._graphs.sums import Summed
+from pmbias._graphs.vectorize import VectorizedInterpreter
+
+__all__ = [
+    "ALIASES",
+    "BLOCK",
+    "GRAPH_LOCK",
+    "Interpreter",
+    "NotElementwiseError",
+    "Simplifier",
+    "Summed",
+    "VectorizedInterpreter",
+    "broadcasting",
+    "building",
+    "cholesky",
+    "dependents",
+    "evaluate",
+    "finite_part",
+    "implementation",
+    "may_have_corners",
+    "operation",
+    "passes_elements",
+    "performed",
+    "quiet",
+    "substitute",
+    "unchecked",
+    "with_shared_exponentials",
+]

@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import toposort
 
-from pmbias._graphs.kernel import operation
+from pmbias._graphs.interpreter import operation
 
 
 def _argument(variable: Variable) -> Variable | None:

@@ -16,7 +16,7 @@ from pytensor.graph.traversal import ancestors, toposort
 from pytensor.scalar.basic import convert_to_float64, convert_to_int64
 from pytensor.tensor.elemwise import Elemwise
 
-from pmbias._graphs.kernel import implementation, operation
+from pmbias._graphs.interpreter import implementation, operation
 
 ALIASES = {"ViewOp", "TypeCastingOp"}  # These only give their input another name, as a Deterministic does.
 _RESHAPING = {"Alloc", "DimShuffle", "ScalarFromTensor", "SpecifyShape", "TensorFromScalar", *ALIASES}

@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors, toposort
 
-from pmbias._graphs.kernel import broadcasting, operation
+from pmbias._graphs.interpreter import broadcasting, operation
 from pmbias._graphs.simplify import dependents
 
 

@@ -1,1 +1,63 @@
 """What follows from an estimate: intervals, derived quantities, tests of fit and posterior draws."""
+
+from pmbias._inference.advice import wald_advice
+from pmbias._inference.decomposition import explain
+from pmbias._inference.delta_method import derived, plugged_in
+from pmbias._inference.draws import inference_data
+from pmbias._inference.fitted import Fitted
+from pmbias._inference.frozen import Frozen, fitted_distribution
+from pmbias._inference.functions import quantiles, survivals, user_function, with_range
+from pmbias._inference.higher_order.selection import HIGHER_ORDER_KINDS
+from pmbias._inference.intervals import chosen_kind, default_kind, interval
+from pmbias._inference.prediction import PREDICTION_RESAMPLES, Refits, mean_of, mixed_quantiles
+from pmbias._inference.profile.curves import Curves, likelihood_curves, posterior_curve
+from pmbias._inference.profile.surface import surface
+from pmbias._inference.quantity import OwnParameters, Quantity
+from pmbias._inference.ranef import effects_of
+from pmbias._inference.resampling import generator, resample_count
+from pmbias._inference.testing.gof import GOF_STATISTICS, gof_pvalues, gof_statistics
+from pmbias._inference.testing.likelihood_ratio import Restriction
+from pmbias._inference.testing.nesting import Embedding, Nesting
+from pmbias._inference.testing.parameters import checked_kind, nulls, scores, two_sided
+
+__all__ = [
+    "GOF_STATISTICS",
+    "HIGHER_ORDER_KINDS",
+    "PREDICTION_RESAMPLES",
+    "Curves",
+    "Embedding",
+    "Fitted",
+    "Frozen",
+    "Nesting",
+    "OwnParameters",
+    "Quantity",
+    "Refits",
+    "Restriction",
+    "checked_kind",
+    "chosen_kind",
+    "default_kind",
+    "derived",
+    "effects_of",
+    "explain",
+    "fitted_distribution",
+    "generator",
+    "gof_pvalues",
+    "gof_statistics",
+    "inference_data",
+    "interval",
+    "likelihood_curves",
+    "mean_of",
+    "mixed_quantiles",
+    "nulls",
+    "plugged_in",
+    "posterior_curve",
+    "quantiles",
+    "resample_count",
+    "scores",
+    "surface",
+    "survivals",
+    "two_sided",
+    "user_function",
+    "wald_advice",
+    "with_range",
+]

@@ -4,7 +4,7 @@ import numpy as np
 
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.intervals import chosen_kind
-from pmbias._likelihood.linalg import diagonal
+from pmbias._numerics import diagonal
 
 _ADVICE = "Wald intervals are visibly off in this sample. interval='accurate' gives ones that hold."
 _CUT = 1.96  # what the root of the deviance should be at an end
@@ -12,7 +12,7 @@ _VISIBLE = 0.2  # An error this large in that root moves a tail by half.
 _ROWS_EACH = 10  # With fewer observations for each parameter, a symmetric interval is too short as well.
 
 
-def advice(fitted: Fitted) -> tuple[str, ...]:
+def wald_advice(fitted: Fitted) -> tuple[str, ...]:
     """The likelihood is tried at each end, with the other parameters where its quadratic approximation puts them."""
     if fitted.method.bayesian or not fitted.method.likelihood_based or chosen_kind(fitted, None) != "wald":
         return ()

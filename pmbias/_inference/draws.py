@@ -10,10 +10,10 @@ import xarray as xr
 
 from pmbias import _compat
 from pmbias._errors import Doubt, warn
-from pmbias._graphs.kernel import GRAPH_LOCK
+from pmbias._graphs import GRAPH_LOCK
 from pmbias._inference.fitted import Fitted
-from pmbias._sources.prior import Joint
-from pmbias._sources.source import Source
+from pmbias._priors import Joint
+from pmbias._sources import Source
 
 _MOST_CELLS = 100_000_000
 

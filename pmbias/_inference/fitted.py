@@ -6,14 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from pmbias._errors import UnsupportedModelError
-from pmbias._estimators.loss import Loss
-from pmbias._estimators.mle import maximum_likelihood
-from pmbias._estimators.problem import Estimate, Posterior, Problem
-from pmbias._estimators.restricted import reml_adjustment
-from pmbias._estimators.running import estimate_one, run
-from pmbias._likelihood.core import Likelihood
+from pmbias._estimators import (
+    Estimate,
+    Loss,
+    Posterior,
+    Problem,
+    estimate_one,
+    maximum_likelihood,
+    reml_adjustment,
+    run,
+)
+from pmbias._likelihood import Likelihood
 from pmbias._methods import METHODS, Method
-from pmbias._sources.source import Source
+from pmbias._sources import Source
 
 
 @dataclass(frozen=True)

@@ -15,15 +15,12 @@ import scipy
 from scipy.special import betaln, log_expit
 
 from pmbias import _limits
-from pmbias._distributions.family import Family
+from pmbias._distributions import Family
 from pmbias._errors import DataError, NoEstimateError
-from pmbias._estimators.options import entropy_of
-from pmbias._graphs.kernel import GRAPH_LOCK, evaluate, quiet
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.inversion import invert, quantile
-from pmbias._likelihood.law import Law, Params, law_of
-from pmbias._likelihood.moments import l_moment, moment
-from pmbias._likelihood.probability import log_probability
+from pmbias._estimators import entropy_of
+from pmbias._graphs import GRAPH_LOCK, evaluate, quiet
+from pmbias._likelihood import Likelihood
+from pmbias._univariate import Law, Params, invert, l_moment, law_of, log_probability, moment, quantile
 
 
 def log_tails(law: Law, params: Params, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,19 +10,16 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
+from pmbias._censoring import numbers
 from pmbias._errors import DataError, unknown
-from pmbias._graphs.kernel import GRAPH_LOCK
+from pmbias._graphs import GRAPH_LOCK
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.frozen import log_tails
 from pmbias._inference.quantity import Function, Quantity
-from pmbias._likelihood.data import numbers
-from pmbias._likelihood.inversion import quantile
-from pmbias._likelihood.law import Law, Params
-from pmbias._likelihood.parameters import Layout
-from pmbias._likelihood.threshold import Thresholded
-from pmbias._likelihood.transforms import Box
-from pmbias._sources.domains import is_random
-from pmbias._sources.predictors import Predictors
+from pmbias._likelihood import Thresholded
+from pmbias._parameters import Box, Layout
+from pmbias._reader import Predictors, is_random
+from pmbias._univariate import Law, Params, quantile
 
 _ROUNDING = 1e-13  # A function that varies by less than this share of itself is constant.
 

@@ -8,16 +8,15 @@ from scipy.special import ndtri
 
 from pmbias import _limits
 from pmbias._errors import Doubt, UnsupportedModelError, unknown
-from pmbias._estimators.options import RESAMPLES
-from pmbias._estimators.problem import Estimate
-from pmbias._inference import accurate
+from pmbias._estimators import RESAMPLES, Estimate
+from pmbias._inference.bootstrap_t import studentised
 from pmbias._inference.fitted import Fitted
-from pmbias._inference.profile import profile
+from pmbias._inference.higher_order import selection
+from pmbias._inference.profile.intervals import profile
 from pmbias._inference.quantity import Ends, OwnParameters, Quantity, directional_derivatives
 from pmbias._inference.resampling import generator, resample_count
-from pmbias._inference.studentised import studentised
 from pmbias._inference.thresholds import dominated, early_peak, threshold_ends
-from pmbias._likelihood.term import Order, Trait
+from pmbias._likelihood import Order, Trait
 from pmbias._methods import INTERVALS
 
 _FROM_DRAWS = ("eti", "hdi")
@@ -147,7 +146,7 @@ def _accurate(
     else:
         key, known = (), {}
     if key not in known:
-        known[key] = accurate.Accurate(fitted, quantity, resamples, seed).ends(kind, rows, prob)
+        known[key] = selection.Accurate(fitted, quantity, resamples, seed).ends(kind, rows, prob)
     return deepcopy(known[key])
 
 
@@ -231,7 +230,7 @@ def _from_likelihood(
     irregular = dominated(fitted, quantity)
     kind, remarks = kind_taken(fitted, kind)
     if (
-        kind in accurate.HIGHER_ORDER_KINDS and irregular.any()
+        kind in selection.HIGHER_ORDER_KINDS and irregular.any()
     ):  # They allow for a threshold, but not for a survival of 1.
         irregular &= ~np.isfinite(quantity.link(problem.mle.theta)[:, 0])
     if kind == "wald":

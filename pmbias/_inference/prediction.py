@@ -8,18 +8,13 @@ import scipy
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from pmbias._errors import Doubt
-from pmbias._estimators.bootstrap import count_failures, refitted, replicate
-from pmbias._estimators.running import run
+from pmbias._estimators import count_failures, refitted, replicate, run
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.quantity import Quantity
-from pmbias._likelihood.independent import Independent
-from pmbias._likelihood.inversion import invert, quantile
-from pmbias._likelihood.law import Params
-from pmbias._likelihood.moments import moment
-from pmbias._likelihood.predictive import Predictive
-from pmbias._likelihood.probability import log_probability
-from pmbias._likelihood.transforms import Box
+from pmbias._likelihood import Independent, Predictive
 from pmbias._methods import Need
+from pmbias._parameters import Box
+from pmbias._univariate import Params, invert, log_probability, moment, quantile
 
 PREDICTION_RESAMPLES = 4000  # which leave an error of under 1% in the width of an interval
 _SCORES = np.linspace(-5.5, 5.5, 45)[:, None]  # where a law is tabulated, as Normal scores

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from pmbias._errors import Doubt
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.linalg import diagonal
-from pmbias._likelihood.transforms import Box
+from pmbias._likelihood import Likelihood
+from pmbias._numerics import diagonal
+from pmbias._parameters import Box
 
 # From columns of theta to columns of values.
 Function = Callable[[np.ndarray], np.ndarray]

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from pmbias import _limits
-from pmbias._estimators.options import entropy_of
-from pmbias._estimators.problem import Problem
+from pmbias._estimators import Problem, entropy_of
 
 
 def resample_count(resamples: Any, default: int) -> int:

@@ -9,11 +9,10 @@ import numpy as np
 from pmbias._errors import Doubt
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.functions import Survival
-from pmbias._inference.profile import profile
+from pmbias._inference.profile.intervals import profile
 from pmbias._inference.quantity import Ends, OwnParameters, Quantity, directional_derivatives
-from pmbias._likelihood.threshold import Thresholded
-from pmbias._solver.feasible import log_likelihood, solve_holding
-from pmbias._solver.solution import Solution
+from pmbias._likelihood import Thresholded
+from pmbias._solver import Solution, log_likelihood, solve_holding
 
 
 def _cut(likelihood: Thresholded, prob: float) -> np.ndarray:

@@ -9,12 +9,12 @@ from typing import Self
 
 import numpy as np
 
-from pmbias._likelihood.cumulants import ScoreCovariances
-from pmbias._likelihood.expected import FullExpectations
-from pmbias._likelihood.law import Jet
+from pmbias._likelihood.expectations.adjustments import FullExpectations
 from pmbias._likelihood.log_density import LogDensity
 from pmbias._likelihood.term import Order, Term, Trait
 from pmbias._methods import Need
+from pmbias._numerics import Jet
+from pmbias._univariate import ScoreCovariances
 
 # The penalty's slope, for each standard error of the margin. The likelihood's is the z score of the violation.
 _STEEPNESS = 1e4

@@ -7,21 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from pmbias._distributions.family import Family
+from pmbias._censoring import Observation, Records, Sample, StoppedAtFailures, check_support, describe, observation_of
+from pmbias._distributions import Family
 from pmbias._errors import DataError, UnsupportedModelError, unknown
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.cumulants import Limits
-from pmbias._likelihood.data import check_support, describe
 from pmbias._likelihood.independent import Independent
-from pmbias._likelihood.law import Law, Params, law_of
-from pmbias._likelihood.observation import Observation, StoppedAtFailures, observation_of
-from pmbias._likelihood.parameters import Layout, Parameters
-from pmbias._likelihood.quadrature import has_kink
-from pmbias._likelihood.records import Records
-from pmbias._likelihood.sample import Sample
+from pmbias._likelihood.likelihood import Likelihood
+from pmbias._likelihood.nonregular.threshold import Thresholded
 from pmbias._likelihood.term import Trait
-from pmbias._likelihood.threshold import Thresholded
-from pmbias._likelihood.transforms import Box
+from pmbias._parameters import Box, Layout, Parameters
+from pmbias._univariate import Law, Limits, Params, has_kink, law_of
 
 
 def check_values(family: Family, values: Any, argument: str) -> dict[str, float]:
@@ -124,7 +118,7 @@ def _observation(family: Family, fixed: Mapping[str, float], records: Records, s
     return replace(observation_of(sample, family.discrete, truncation), delayed=truncation is not None)
 
 
-def from_family(family: Family, records: Records, fixed: Any) -> Likelihood:
+def family_likelihood(family: Family, records: Records, fixed: Any) -> Likelihood:
     """The likelihood of the observations, which are checked against the support."""
     fixed, lower, upper = check_values(family, fixed, "fixed"), records.lower, records.upper
     params = dict.fromkeys(family.params, 1.0) | dict(family.known) | fixed

@@ -6,21 +6,17 @@ from typing import Self
 
 import numpy as np
 
-from pmbias._distributions.family import Family
+from pmbias._censoring import CELLS, Observation, Sample
+from pmbias._distributions import Family
 from pmbias._errors import Doubt, UnsupportedModelError
-from pmbias._likelihood.cumulants import ScoreCovariances, Cumulants, beside
-from pmbias._likelihood.design import Affine, NonlinearPredictor, Design, identity
-from pmbias._likelihood.ends import end_obstacle, end_power
-from pmbias._likelihood.expected import RowExpectations
-from pmbias._likelihood.inversion import invert
-from pmbias._likelihood.law import Jet, Law, Params, select
-from pmbias._likelihood.linalg import finite_or_zero
-from pmbias._likelihood.observation import CELLS, Observation
-from pmbias._likelihood.probability import log_probability
-from pmbias._likelihood.sample import Sample
-from pmbias._likelihood.spikes import FEW, SPIKE_WIDTH, on_a_spike
+from pmbias._likelihood.design import Affine, Design, NonlinearPredictor, identity
+from pmbias._likelihood.expectations.adjustments import RowExpectations
+from pmbias._likelihood.nonregular.degenerate_mixture import FEW, SPIKE_WIDTH, on_a_spike
+from pmbias._likelihood.nonregular.moving_support import end_obstacle, end_power
 from pmbias._likelihood.term import Order, Term, Trait
 from pmbias._methods import Need
+from pmbias._numerics import Jet, finite_or_zero
+from pmbias._univariate import Cumulants, Law, Params, ScoreCovariances, beside, invert, log_probability, select
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorVariable as Tensor
 
-from pmbias._graphs.kernel import building
-from pmbias._graphs.stacked import VectorizedInterpreter
-from pmbias._likelihood.law import NO_DERIVATIVE, Jet, columns_of
-from pmbias._likelihood.parameters import Layout
+from pmbias._graphs import VectorizedInterpreter, building
+from pmbias._numerics import Jet, columns_of
+from pmbias._parameters import Layout
+from pmbias._univariate import NO_DERIVATIVE
 
 Values = Sequence[np.ndarray]  # each variable's data, with a last axis for the samples
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from pmbias._errors import UnsupportedModelError
 from pmbias._likelihood.independent import Independent
-from pmbias._likelihood.linalg import finite_or_zero
-from pmbias._likelihood.transforms import Box
+from pmbias._numerics import finite_or_zero
+from pmbias._parameters import Box
 
 _VALUES = 20_000  # the most that are checked, which show a mean score of 5% of one observation's standard deviation
 _SUSPECT = 7.0  # standard errors of the mean score

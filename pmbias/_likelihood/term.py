@@ -8,11 +8,10 @@ from typing import Self
 import numpy as np
 
 from pmbias._errors import UnsupportedModelError
-from pmbias._likelihood.cumulants import ScoreCovariances
-from pmbias._likelihood.expected import Expectations
-from pmbias._likelihood.law import Jet
-from pmbias._likelihood.linalg import root
+from pmbias._likelihood.expectations.adjustments import Expectations
 from pmbias._methods import Need
+from pmbias._numerics import Jet, root
+from pmbias._univariate import ScoreCovariances
 
 # In standard errors. A five-point rule then errs by about 1e-9 of the result, from truncation and rounding alike.
 _STEP = 0.01

@@ -7,6 +7,18 @@ from pmbias._plots._effects import effects
 from pmbias._plots._fits import Band, fits
 from pmbias._plots._sensitivity import sensitivity
 from pmbias._plots._study import study
+from pmbias._plots._style import choose
 from pmbias._plots._waterfall import waterfall
 
-__all__ = ["Band", "comparison", "confidence", "contour", "effects", "fits", "sensitivity", "study", "waterfall"]
+__all__ = [
+    "Band",
+    "choose",
+    "comparison",
+    "confidence",
+    "contour",
+    "effects",
+    "fits",
+    "sensitivity",
+    "study",
+    "waterfall",
+]

@@ -8,9 +8,8 @@ import pandas as pd
 from xarray import DataTree
 
 from pmbias._errors import Doubt, NoEstimateError
-from pmbias._graphs.kernel import quiet
-from pmbias._inference.fitted import Fitted
-from pmbias._inference.gap import explain
+from pmbias._graphs import quiet
+from pmbias._inference import Fitted, explain
 from pmbias._results.display import (
     MOST_ROWS,
     Result,

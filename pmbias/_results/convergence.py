@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pmbias._inference.fitted import Fitted
+from pmbias._inference import Fitted
 from pmbias._results.display import Result, Sheet
 
 _MOST_SHOWN = 3  # other peaks

@@ -10,21 +10,29 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pmbias import _plots
-from pmbias._distributions.catalog import resolve
+from pmbias._distributions import resolve
 from pmbias._errors import DataError, UnsupportedModelError, unknown, warn
-from pmbias._estimators.problem import Estimate
-from pmbias._graphs.kernel import quiet
-from pmbias._inference import curves, functions, intervals
-from pmbias._inference.effects import effects_of
-from pmbias._inference.fitted import Fitted
-from pmbias._inference.frozen import Frozen, fitted_distribution
-from pmbias._inference.intervals import chosen_kind
-from pmbias._inference.quantity import Quantity
-from pmbias._inference.surface import surface
-from pmbias._plots._style import choose
+from pmbias._estimators import Estimate
+from pmbias._graphs import quiet
+from pmbias._inference import (
+    Curves,
+    Fitted,
+    Frozen,
+    Quantity,
+    chosen_kind,
+    effects_of,
+    fitted_distribution,
+    interval,
+    likelihood_curves,
+    posterior_curve,
+    quantiles,
+    surface,
+    survivals,
+    user_function,
+)
 from pmbias._results import report
-from pmbias._solver.starts import first_guess
-from pmbias._sources.sample import SampleSource
+from pmbias._solver import first_guess
+from pmbias._sources import SampleSource
 from pmbias._types import PlotKind
 
 _KINDS = get_args(PlotKind)
@@ -93,17 +101,17 @@ def _band(fitted: Fitted, kind: Any) -> _plots.Band:
 
     def ends(make: Callable[..., Quantity], at: np.ndarray) -> np.ndarray:
         quantity = make(fitted, at, *ages)
-        lower, upper, notes = intervals.interval(fitted, quantity, quantity.values(fitted.theta), prob, kind)
+        lower, upper, notes = interval(fitted, quantity, quantity.values(fitted.theta), prob, kind)
         warn(notes)
         return np.array([lower[:, 0], upper[:, 0]])
 
     label = f"{100 * prob:g}% {kind.replace('wald', 'Wald')} band"
-    return _plots.Band(label, partial(ends, functions.survivals), partial(ends, functions.quantiles))
+    return _plots.Band(label, partial(ends, survivals), partial(ends, quantiles))
 
 
 def _quantities(fitted: Fitted, parameters: Any) -> list[Quantity]:
     if callable(parameters):
-        return [functions.user_function(fitted, parameters)]
+        return [user_function(fitted, parameters)]
     return [quantity for _, quantity in report.quantities(fitted)]
 
 
@@ -114,17 +122,17 @@ def _confidence(fits: list[Fitted], parameters: Any) -> Figure:
         plain = Fitted(problem, "mle", Estimate(first_guess(problem.likelihood), np.zeros(1, np.int8)))
     quantities = _quantities(plain or fits[0], parameters)
     labels = [label for each in quantities for label in each.labels if parameters or label not in each.hidden]
-    names, note = choose(labels, None if callable(parameters) else parameters)
-    panels: dict[str, curves.Curves] = {name: {} for name in names}
+    names, note = _plots.choose(labels, None if callable(parameters) else parameters)
+    panels: dict[str, Curves] = {name: {} for name in names}
     for quantity in quantities if plain is not None else ():
         rows = [row for row, label in enumerate(quantity.labels) if label in panels]
-        for row, own in curves.likelihood_curves(plain, quantity, rows).items() if rows and plain else ():
+        for row, own in likelihood_curves(plain, quantity, rows).items() if rows and plain else ():
             panels[quantity.labels[row]] |= own
     for sampled in [each for each in fits if each.estimate.posterior is not None][-1:]:
         for quantity in _quantities(sampled, parameters):
             for label, values in zip(quantity.labels, quantity.values(sampled.draws), strict=True):
                 if label in panels:
-                    panels[label]["posterior"] = curves.posterior_curve(values)
+                    panels[label]["posterior"] = posterior_curve(values)
     if lacking := [name for name, own in panels.items() if "profile" in own and "rstar" not in own]:
         note = f"{note} r* does not apply to {', '.join(lacking)} here.".strip()
     return _plots.confidence(panels, fits[0].problem.options.prob, note)

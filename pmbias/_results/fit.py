@@ -13,17 +13,22 @@ from xarray import DataTree
 
 from pmbias import _limits
 from pmbias._errors import DataError
-from pmbias._estimators.options import RESAMPLES
-from pmbias._estimators.problem import Problem
-from pmbias._graphs.kernel import quiet
-from pmbias._inference import functions
-from pmbias._inference.advice import advice
-from pmbias._inference.draws import inference_data
-from pmbias._inference.effects import effects_of
-from pmbias._inference.fitted import Fitted
-from pmbias._inference.frozen import Frozen, fitted_distribution
-from pmbias._inference.intervals import chosen_kind, default_kind
-from pmbias._inference.quantity import Quantity
+from pmbias._estimators import RESAMPLES, Problem
+from pmbias._graphs import quiet
+from pmbias._inference import (
+    Fitted,
+    Frozen,
+    Quantity,
+    chosen_kind,
+    default_kind,
+    effects_of,
+    fitted_distribution,
+    inference_data,
+    quantiles,
+    survivals,
+    user_function,
+    wald_advice,
+)
 from pmbias._results import report, tables
 from pmbias._results.convergence import Convergence, search_facts
 from pmbias._results.display import (
@@ -120,7 +125,7 @@ class Fit(Result):
     @cached_property
     @quiet
     def _advice(self) -> tuple[str, ...]:
-        return advice(self._fitted)
+        return wald_advice(self._fitted)
 
     @cached_property
     @quiet
@@ -315,9 +320,7 @@ class Fit(Result):
         >>> fit.derive(lambda lam: {"rate": lam, "mean": 1 / lam})["estimate"].round(6).to_dict()
         {'rate': 0.25, 'mean': 3.0}
         """
-        return self._derived(
-            functions.user_function(self._fitted, func), "quantity", prob, kind, resamples, seed, plug_in
-        )
+        return self._derived(user_function(self._fitted, func), "quantity", prob, kind, resamples, seed, plug_in)
 
     @quiet
     def quantile(
@@ -331,7 +334,7 @@ class Fit(Result):
         seed: Seed | None = None,
     ) -> pd.DataFrame:
         """As `derive`, for the value below which each probability in `p` lies."""
-        return self._derived(functions.quantiles(self._fitted, p), "p", prob, kind, resamples, seed, plug_in)
+        return self._derived(quantiles(self._fitted, p), "p", prob, kind, resamples, seed, plug_in)
 
     @quiet
     def survival(
@@ -345,7 +348,7 @@ class Fit(Result):
         seed: Seed | None = None,
     ) -> pd.DataFrame:
         """As `derive`, for the probability of exceeding each value in `t`."""
-        return self._derived(functions.survivals(self._fitted, t), "t", prob, kind, resamples, seed, plug_in)
+        return self._derived(survivals(self._fitted, t), "t", prob, kind, resamples, seed, plug_in)
 
     @quiet
     def test(

@@ -7,12 +7,19 @@ import pandas as pd
 
 from pmbias import _limits
 from pmbias._errors import Doubt
-from pmbias._inference import prediction
-from pmbias._inference.corrected import derived
-from pmbias._inference.fitted import Fitted
-from pmbias._inference.intervals import chosen_kind, interval
-from pmbias._inference.resampling import generator, resample_count
-from pmbias._likelihood.predictive import Predictive
+from pmbias._inference import (
+    PREDICTION_RESAMPLES,
+    Fitted,
+    Refits,
+    chosen_kind,
+    derived,
+    generator,
+    interval,
+    mean_of,
+    mixed_quantiles,
+    resample_count,
+)
+from pmbias._likelihood import Predictive
 from pmbias._results.display import interval_caption
 from pmbias._results.tables import with_notes
 
@@ -24,13 +31,13 @@ _COLUMNS = ["mean", "lower", "upper", "pred_lower", "pred_upper"]
 def _by_posterior(fitted: Fitted, cases: Predictive, prob: float, rng: np.random.Generator) -> np.ndarray:
     draws = fitted.draws
     draws = draws[:, :: -(-draws.shape[1] // _POSTERIOR_DRAWS)]
-    means = prediction.mean_of(cases, slice(None), draws[:, :1]).values(draws)
+    means = mean_of(cases, slice(None), draws[:, :1]).values(draws)
     ends = np.quantile(means, [(1 - prob) / 2, (1 + prob) / 2], axis=1, method="inverted_cdf").T
-    return np.c_[means.mean(axis=1), ends, prediction.mixed_quantiles(cases, draws, prob, rng)]
+    return np.c_[means.mean(axis=1), ends, mixed_quantiles(cases, draws, prob, rng)]
 
 
 def _means(fitted: Fitted, cases: Predictive, notes: list[str], prob: float, kind: str, *how: Any) -> np.ndarray:
-    count, whole = cases.term.n, prediction.mean_of(cases, slice(None), fitted.theta)
+    count, whole = cases.term.n, mean_of(cases, slice(None), fitted.theta)
     if not np.isfinite(plain := whole.values(fitted.theta)).any():
         notes.append("This distribution has no finite mean.")
         return plain + np.array([0, np.nan, np.nan])
@@ -39,7 +46,7 @@ def _means(fitted: Fitted, cases: Predictive, notes: list[str], prob: float, kin
     step, ends = count if kind in ("wald", "bootstrap") else _TOGETHER, np.full((count, 2), np.nan)
     for rows in (slice(left, left + step) for left in range(0, count, step)):
         if np.isfinite(plain[rows]).any():
-            quantity = prediction.mean_of(cases, rows, fitted.theta)
+            quantity = mean_of(cases, rows, fitted.theta)
             lower, upper, more = interval(fitted, quantity, estimate[rows], prob, kind, *how)
             ends[rows] = np.hstack([lower, upper])
             notes += more
@@ -68,8 +75,8 @@ def predictions(fitted: Fitted, data: Any, prob: Any, kind: Any, resamples: Any,
             notes.append("A prediction's intervals are equal-tailed.")
         arrays = {name: _by_posterior(fitted, cases, prob, rng) for name, cases in laws.items()}
     else:
-        count = resample_count(resamples, prediction.PREDICTION_RESAMPLES)
-        kind, refits = chosen_kind(fitted, kind), prediction.Refits(fitted, count, rng)
+        count = resample_count(resamples, PREDICTION_RESAMPLES)
+        kind, refits = chosen_kind(fitted, kind), Refits(fitted, count, rng)
         means = {name: _means(fitted, cases, notes, prob, kind, resamples, seed) for name, cases in laws.items()}
         arrays = {name: np.hstack([means[name], refits.ends(cases, prob)]) for name, cases in laws.items()}
         notes += refits.notes

@@ -7,16 +7,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pmbias._estimators.weighted import mean_and_covariance
-from pmbias._inference.corrected import derived, plugged_in
-from pmbias._inference.fitted import Fitted
-from pmbias._inference.functions import with_range
-from pmbias._inference.intervals import chosen_kind, default_kind, interval
-from pmbias._inference.quantity import OwnParameters, Quantity
-from pmbias._likelihood.general import JointTerm
-from pmbias._likelihood.linalg import diagonal
-from pmbias._likelihood.parameters import Layout
-from pmbias._sources.source import Source
+from pmbias._estimators import mean_and_covariance
+from pmbias._inference import (
+    Fitted,
+    OwnParameters,
+    Quantity,
+    chosen_kind,
+    default_kind,
+    derived,
+    interval,
+    plugged_in,
+    with_range,
+)
+from pmbias._likelihood import JointTerm
+from pmbias._numerics import diagonal
+from pmbias._parameters import Layout
+from pmbias._sources import Source
 
 
 class Rows(NamedTuple):

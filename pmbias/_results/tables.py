@@ -7,10 +7,18 @@ import pandas as pd
 
 from pmbias import _limits
 from pmbias._errors import warn
-from pmbias._inference import gof, testing
-from pmbias._inference.fitted import Fitted
-from pmbias._inference.resampling import generator
-from pmbias._likelihood.parameters import Layout
+from pmbias._inference import (
+    GOF_STATISTICS,
+    Fitted,
+    checked_kind,
+    generator,
+    gof_pvalues,
+    gof_statistics,
+    nulls,
+    scores,
+    two_sided,
+)
+from pmbias._parameters import Layout
 from pmbias._results.display import Table, kind_name
 from pmbias._results.report import Rows
 
@@ -22,12 +30,12 @@ def with_notes(table: pd.DataFrame, notes: Any, caption: str) -> pd.DataFrame:
 
 
 def tests(fitted: Fitted, parts: list[tuple[Layout, Rows]], null: Any, kind: Any, resamples: Any, seed: Any) -> Any:
-    kind, frames, notes = testing.checked_kind(fitted, kind), [], []
-    values = testing.nulls(null, [(layout, rows.quantity) for layout, rows in parts])
+    kind, frames, notes = checked_kind(fitted, kind), [], []
+    values = nulls(null, [(layout, rows.quantity) for layout, rows in parts])
     for (_, rows), column in zip(parts, values, strict=True):
         if (tested := ~np.isnan(column[:, 0])).any():
-            statistic, score, more = testing.scores(fitted, rows.quantity, column, kind, resamples, seed)
-            columns = np.hstack([rows.estimate, column, statistic, testing.two_sided(score)])
+            statistic, score, more = scores(fitted, rows.quantity, column, kind, resamples, seed)
+            columns = np.hstack([rows.estimate, column, statistic, two_sided(score)])
             frames.append(
                 pd.DataFrame(columns, rows.quantity.labels, ["estimate", "null", "statistic", "pvalue"])[tested]
             )
@@ -38,8 +46,8 @@ def tests(fitted: Fitted, parts: list[tuple[Layout, Rows]], null: Any, kind: Any
 def goodness(fitted: Fitted, resamples: Any, seed: Any) -> pd.DataFrame:
     count = _limits.count("resamples", resamples, _limits.RESAMPLES, 0)
     notes: list[str] = []
-    observed = gof.gof_statistics(fitted.regular_likelihood("Goodness of fit"), fitted.theta)
-    table = pd.DataFrame({"statistic": observed[:, 0], "pvalue": np.nan}, list(gof.GOF_STATISTICS))
+    observed = gof_statistics(fitted.regular_likelihood("Goodness of fit"), fitted.theta)
+    table = pd.DataFrame({"statistic": observed[:, 0], "pvalue": np.nan}, list(GOF_STATISTICS))
     if count:
-        table["pvalue"], notes = gof.gof_pvalues(fitted, observed, count, generator(fitted.problem, "gof", seed))
+        table["pvalue"], notes = gof_pvalues(fitted, observed, count, generator(fitted.problem, "gof", seed))
     return with_notes(table, notes, "Parametric bootstrap tests" if count else "No p-values, since resamples=0")

@@ -9,11 +9,10 @@ from typing import cast
 
 import numpy as np
 
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.edges import Edges, edges_around
-from pmbias._likelihood.transforms import Ordered, Transform
+from pmbias._likelihood import Edges, Likelihood, edges_around
+from pmbias._parameters import Ordered, Transform
 from pmbias._solver.newton import solve
-from pmbias._solver.solution import SAME_HEIGHT, QuadraticModel, Solution, Status, Objective, subset
+from pmbias._solver.solution import SAME_HEIGHT, Objective, QuadraticModel, Solution, Status, subset
 
 _WEIGHTS = 10.0 ** -np.arange(1, 7)
 _LAST_WEIGHT = 1e-9  # It is what each row on an edge loses in log-likelihood.

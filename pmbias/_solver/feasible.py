@@ -5,16 +5,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.linalg import covariance, root
-from pmbias._likelihood.mixed.folded import SignedScales
-from pmbias._likelihood.term import Trait
-from pmbias._likelihood.threshold import Thresholded
-from pmbias._likelihood.transforms import Box, Ordered, Transform
+from pmbias._likelihood import Likelihood, SignedScales, Thresholded, Trait
+from pmbias._numerics import covariance, root
+from pmbias._parameters import Box, Ordered, Transform
 from pmbias._solver.barrier import onto_edges
-from pmbias._solver.dilation import r_algorithm
 from pmbias._solver.newton import ITERATIONS, solve
-from pmbias._solver.solution import SAME_HEIGHT, QuadraticModel, Solution, Status, Objective, subset
+from pmbias._solver.shor import r_algorithm
+from pmbias._solver.solution import SAME_HEIGHT, Objective, QuadraticModel, Solution, Status, subset
 
 _TO_A_KINK = 15  # Newton steps bring a search near its peak, which they cannot reach.
 _TO_A_TIE = 25  # Each step shrinks a closing gap by a factor of e. Later ones are lost in rounding.

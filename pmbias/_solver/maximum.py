@@ -3,13 +3,11 @@
 import numpy as np
 
 from pmbias._errors import NoEstimateError, UnsupportedModelError
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.term import Trait
-from pmbias._likelihood.threshold import Thresholded
+from pmbias._likelihood import Likelihood, Thresholded, Trait
 from pmbias._solver.feasible import log_likelihood, solve_holding
+from pmbias._solver.multistart import PATIENT, Search
 from pmbias._solver.newton import solve
-from pmbias._solver.search import PATIENT, Search
-from pmbias._solver.solution import QuadraticModel, Solution, Objective
+from pmbias._solver.solution import Objective, QuadraticModel, Solution
 from pmbias._solver.starts import first_guess
 
 _INSIDE = 0.9  # of the way from a threshold's least value to the minimum, to start a search between them
@@ -23,7 +21,7 @@ def _gauss_newton(likelihood: Likelihood) -> Objective:
     return system
 
 
-def maximum(likelihood: Likelihood) -> Solution:
+def maximise(likelihood: Likelihood) -> Solution:
     """The MLE of each sample."""
     if isinstance(likelihood, Thresholded):
         return _with_threshold(likelihood)
@@ -62,7 +60,7 @@ def _with_threshold(likelihood: Thresholded) -> Solution:
             f"The prior for {likelihood.label} ends at {edge[0]:.6g}, below its MLE, which is the "
             f"smallest value, {likelihood.minimum[0]:.6g}. Widen that prior, or use method='importance' or 'mcmc'."
         )
-    held = maximum(likelihood.holding(edge))
+    held = maximise(likelihood.holding(edge))
     solution = Solution(np.insert(held.theta, row, edge, axis=0), held.status, held.value, held.history)
     if len(likelihood.sole.known) > len(likelihood.sole.law.family.known):
         # With a shape held, the likelihood can peak before the threshold reaches the smallest value.

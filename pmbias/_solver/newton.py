@@ -5,10 +5,10 @@ Each sample has its own steps and its own status, and leaves the batch as soon a
 
 import numpy as np
 
-from pmbias._likelihood.linalg import diagonal, times
-from pmbias._likelihood.transforms import Transform
+from pmbias._numerics import diagonal, times
+from pmbias._parameters import Transform
 from pmbias._solver import stopping
-from pmbias._solver.solution import Solution, Status, Objective, subset
+from pmbias._solver.solution import Objective, Solution, Status, subset
 from pmbias._solver.steps import Point, broyden, damped, dot, length
 
 ITERATIONS = 200

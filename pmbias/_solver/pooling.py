@@ -4,10 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.design import Affine
-from pmbias._likelihood.mixed.linear import LinearMixed
-from pmbias._likelihood.mixed.term import Mixed
+from pmbias._likelihood import Affine, Likelihood, LinearMixed, Mixed
 from pmbias._solver.feasible import log_likelihood
 from pmbias._solver.newton import solve
 from pmbias._solver.starts import likeliest

@@ -6,8 +6,8 @@ Hodges, 2003). Newton's steps can leap from one such peak's slopes to the other'
 
 import numpy as np
 
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.transforms import Box
+from pmbias._likelihood import Likelihood
+from pmbias._parameters import Box
 from pmbias._solver.newton import solve
 from pmbias._solver.solution import Objective
 

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.term import Trait
+from pmbias._likelihood import Likelihood, Trait
 
 # The most candidates for a sample and for a regression, and the most numbers to compute in ranking them.
 _CANDIDATES, _FEWER_CANDIDATES, _CELLS = 2000, 400, 2_000_000

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmbias._likelihood.linalg import definite_inverse, diagonal, invert, times
-from pmbias._likelihood.transforms import TransformJacobian
+from pmbias._numerics import definite_inverse, diagonal, invert, times
+from pmbias._parameters import TransformJacobian
 from pmbias._solver.solution import QuadraticModel
 
 # Broyden's update is used within this decrement of a root, where the equations are nearly linear, and only if

@@ -14,8 +14,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._compat import bambi_parts, bambi_response_term
 from pmbias._errors import DataError, UnsupportedModelError
-from pmbias._sources.new_data import Binding, Evaluator, uncensored
-from pmbias._sources.rows import taken
+from pmbias._reader import Binding, Evaluator, taken, uncensored
 
 
 def _changed(original: Any, **attributes: Any) -> Any:

@@ -7,13 +7,10 @@ import pymc as pm
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias import _limits
-from pmbias._graphs.kernel import GRAPH_LOCK
-from pmbias._likelihood.parameters import Layout
-from pmbias._sources.copying import STANDARD
-from pmbias._sources.declared import layout_of
-from pmbias._sources.predictors import Predictors
+from pmbias._graphs import GRAPH_LOCK
+from pmbias._parameters import Layout
+from pmbias._reader import STANDARD, Predictors, Statement, layout_of
 from pmbias._sources.source import FEW_ROWS, Extras
-from pmbias._sources.statement import Statement
 
 
 class Deterministics:

@@ -12,34 +12,63 @@ from pytensor.graph.basic import Variable
 
 from pmbias import _limits
 from pmbias._errors import DataError, Doubt, UnsupportedModelError
-from pmbias._graphs.kernel import GRAPH_LOCK, building, evaluate
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.parameters import Layout, Parameters
-from pmbias._likelihood.predictive import Predictive
-from pmbias._likelihood.threshold import Thresholded
-from pmbias._likelihood.transforms import Transform
+from pmbias._graphs import GRAPH_LOCK, building, evaluate
+from pmbias._likelihood import Likelihood, Predictive, Thresholded
+from pmbias._parameters import Constraints, Layout, Parameters, Transform
+from pmbias._priors import (
+    JEFFREYS,
+    JEFFREYS_POTENTIAL,
+    TEXT,
+    Factor,
+    Prior,
+    given_factors,
+    graph_factor,
+    is_jeffreys,
+    new_transform,
+    prior_text,
+    typical,
+    under_jeffreys,
+)
+from pmbias._reader import (
+    LIKELIHOOD,
+    PRIOR,
+    PRIOR_OF,
+    Binding,
+    DataEvaluator,
+    Evaluator,
+    JointReader,
+    Potential,
+    Reader,
+    Reading,
+    Statement,
+    axes_of,
+    binding,
+    check_regular,
+    classified,
+    constraints_of,
+    copy_model,
+    gaps,
+    given_effects,
+    given_roles,
+    given_standard,
+    given_values,
+    is_normal,
+    layout_of,
+    new_cases,
+    parents,
+    points_near,
+    random_effects,
+    read_model,
+    shape_of,
+    transform_into,
+    transform_of,
+    with_weights,
+    without_gaps,
+)
+from pmbias._sources.bambi import centring_doubts
 from pmbias._sources.bambi_rows import BambiEvaluator
-from pmbias._sources.cases import binding, new_cases
-from pmbias._sources.copying import PRIOR_OF, copy_model
-from pmbias._sources.declared import axes_of, given_values, layout_of, new_transform, constraints_of, transform_of
 from pmbias._sources.deterministics import Deterministics
-from pmbias._sources.domains import parents, shape_of, transform_into
-from pmbias._sources.effects.finding import given_effects, random_effects
-from pmbias._sources.effects.standard import given_standard, is_normal
-from pmbias._sources.factors import given_factors, graph_factor, prior_text, typical
-from pmbias._sources.from_bambi import centring_doubts
-from pmbias._sources.jeffreys import JEFFREYS, TEXT, is_jeffreys, under_jeffreys
-from pmbias._sources.new_data import Binding, DataEvaluator, Evaluator
-from pmbias._sources.observed import Reader
-from pmbias._sources.potentials import LIKELIHOOD, PRIOR, Potential, classified, given_roles
-from pmbias._sources.prior import JEFFREYS_POTENTIAL, Factor, Prior
-from pmbias._sources.reading import Reading, points_near, read
-from pmbias._sources.regularity import check_regular
-from pmbias._sources.rows import gaps, with_weights, without_gaps
 from pmbias._sources.source import Extras, Source, check_not_fixed
-from pmbias._sources.statement import Statement
-from pmbias._sources.constraints import Constraints
-from pmbias._sources.wholes import JointReader
 
 _FORBIDDEN = (
     "The Potential {!r} counts as prior, and forbids this estimate. To keep the estimate to its range, give that range "
@@ -210,7 +239,7 @@ class ModelSource(Source):
         try:
             with building():
                 check_regular(self._model, len(self.constraints.kept))
-                return read(self._statement, self._potentials, parameters, self._centre(start, transform))
+                return read_model(self._statement, self._potentials, parameters, self._centre(start, transform))
         except UnsupportedModelError as error:
             return error
 

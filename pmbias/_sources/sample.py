@@ -8,24 +8,16 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from pmbias._distributions.family import Family
+from pmbias._censoring import Observation, Records, Sample
+from pmbias._distributions import Family
 from pmbias._errors import DataError
-from pmbias._graphs.kernel import GRAPH_LOCK
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.from_family import check_values, from_family
-from pmbias._likelihood.observation import Observation
-from pmbias._likelihood.predictive import Predictive
-from pmbias._likelihood.records import Records
-from pmbias._likelihood.sample import Sample
-from pmbias._likelihood.transforms import Transform
-from pmbias._solver.starts import first_guess
-from pmbias._sources.copying import copy_graph
-from pmbias._sources.domains import transform_into
-from pmbias._sources.factors import default_factors, given_factors
-from pmbias._sources.jeffreys import JEFFREYS, is_jeffreys
-from pmbias._sources.prior import Factor, Prior
+from pmbias._graphs import GRAPH_LOCK
+from pmbias._likelihood import Likelihood, Predictive, check_values, family_likelihood
+from pmbias._parameters import Constraints, Transform
+from pmbias._priors import JEFFREYS, Factor, Prior, default_factors, given_factors, is_jeffreys
+from pmbias._reader import copy_graph, transform_into
+from pmbias._solver import first_guess
 from pmbias._sources.source import Source, check_not_fixed
-from pmbias._sources.constraints import Constraints
 from pmbias._sources.variables import observe
 
 
@@ -52,7 +44,7 @@ class SampleSource(Source):
     def __init__(self, family: Family, records: Records, fixed: Any, priors: Any, start: Any = None) -> None:
         self.fixed, self._start = check_values(family, fixed, "fixed"), check_values(family, start, "start")
         check_not_fixed(self._start, {*self.fixed, *family.known})
-        self._likelihood = likelihood = from_family(family, records, self.fixed)
+        self._likelihood = likelihood = family_likelihood(family, records, self.fixed)
         if self._start:
             given = np.array([[self._start.get(name, np.nan)] for name in likelihood.layout.axes])
             self._likelihood = replace(likelihood, parameters=replace(likelihood.parameters, start=given))

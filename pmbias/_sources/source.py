@@ -9,13 +9,9 @@ import numpy as np
 import pymc as pm
 
 from pmbias._errors import DataError, UnsupportedModelError
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.parameters import Layout
-from pmbias._likelihood.predictive import Predictive
-from pmbias._likelihood.transforms import Box
-from pmbias._sources.jeffreys import TEXT, exchange_priors, jeffreys_prior
-from pmbias._sources.prior import Factor, Prior
-from pmbias._sources.constraints import Constraints
+from pmbias._likelihood import Likelihood, Predictive
+from pmbias._parameters import Box, Constraints, Layout
+from pmbias._priors import TEXT, Factor, Prior, exchange_priors, jeffreys_prior
 
 FEW_ROWS = 8  # A Deterministic with more elements, one for each observation, would bury the parameters.
 

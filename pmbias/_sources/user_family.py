@@ -8,13 +8,10 @@ import numpy as np
 import pytensor.tensor as pt
 
 from pmbias import _limits
-from pmbias._distributions.density import Start, from_density
-from pmbias._distributions.family import Family, Interval
+from pmbias._distributions import Family, Interval, Start, from_density
 from pmbias._errors import DataError, UnsupportedModelError, unknown
-from pmbias._graphs.kernel import GRAPH_LOCK, quiet
-from pmbias._graphs.simplify import Simplifier
-from pmbias._sources.elementwise import VALUE
-from pmbias._sources.support import guard_inputs
+from pmbias._graphs import GRAPH_LOCK, Simplifier, quiet
+from pmbias._reader import VALUE, guard_inputs
 
 
 def _interval(name: str, ends: Any) -> Interval:
@@ -61,7 +58,7 @@ def _start_rule(start: Any, names: list[str]) -> Start:
 
 
 @quiet
-def user_family(
+def checked_family(
     logp: Callable[..., Any],
     params: Mapping[str, Any],
     support: Any,

@@ -11,19 +11,12 @@ from pytensor.graph.replace import vectorize_graph
 from pytensor.tensor import TensorVariable as Tensor
 from scipy.special import roots_sh_legendre
 
-from pmbias._distributions.family import Family
-from pmbias._graphs.kernel import quiet
-from pmbias._graphs.simplify import Simplifier, finite_part
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.inversion import invert
-from pmbias._likelihood.law import Law, Params, flatten
-from pmbias._likelihood.quadrature import locate
-from pmbias._likelihood.records import Records
-from pmbias._likelihood.sample import Sample
-from pmbias._sources.counts import check_unaltered
-from pmbias._sources.elementwise import VALUE
-
-SAMPLE_CLASS = "FamilySample"
+from pmbias._censoring import Records, Sample
+from pmbias._distributions import Family
+from pmbias._graphs import Simplifier, finite_part, quiet
+from pmbias._likelihood import Likelihood
+from pmbias._reader import SAMPLE_CLASS, VALUE, check_unaltered
+from pmbias._univariate import Law, Params, flatten, invert, locate
 
 # Panel ends in ``v``, where ``z = centre + width * sinh(v)``, and the rule used in each panel.
 _PANELS = np.r_[np.arange(0, 5, 0.4), 5, 5.7, 6.5, 7.5, 9, 11, 14, 18]

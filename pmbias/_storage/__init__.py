@@ -11,20 +11,21 @@ from dataclasses import asdict
 from functools import lru_cache, partial
 from typing import Any
 
-from pmbias._distributions.catalog import resolve
-from pmbias._distributions.family import Family
-from pmbias._distributions.generators import generated
+from pmbias._distributions import Family, generated, resolve
 from pmbias._errors import DataError
-from pmbias._inference.frozen import Frozen
-from pmbias._results.comparison import Comparison
-from pmbias._results.convergence import Convergence
-from pmbias._results.explanation import Explanation
-from pmbias._results.fit import Fit
-from pmbias._results.ratio import LikelihoodRatio
-from pmbias._results.sensitivity import Sensitivity
-from pmbias._results.study import Study
-from pmbias._results.tabular import Tabular, plain_columns
-from pmbias._sources.user_family import user_family
+from pmbias._inference import Frozen
+from pmbias._results import (
+    Comparison,
+    Convergence,
+    Explanation,
+    Fit,
+    LikelihoodRatio,
+    Sensitivity,
+    Study,
+    Tabular,
+    plain_columns,
+)
+from pmbias._sources import checked_family
 from pmbias._storage.packing import flagged, pack, unflagged, unpack
 from pmbias._storage.pickling import dumps, loads
 
@@ -75,7 +76,7 @@ def _restore_family(name: str | None = None, definition: bytes = b"", python: tu
             "This family's density was saved under another release of Python, whose code cannot run here. "
             "Define it again with pmbias.family."
         )
-    return resolve(name) if name else user_family(**loads(definition))
+    return resolve(name) if name else checked_family(**loads(definition))
 
 
 def _reduce_fit(fit: Fit) -> tuple[Any, ...]:
@@ -126,3 +127,6 @@ copyreg.pickle(Convergence, lambda search: _reduced("convergence", facts=search.
 copyreg.pickle(Sensitivity, partial(_reduce_table, "sensitivity"))
 copyreg.pickle(Study, partial(_reduce_table, "study"))
 copyreg.pickle(LikelihoodRatio, lambda ratio: _reduced("likelihood ratio", **asdict(ratio)))
+
+
+__all__ = ["dumps", "loads"]

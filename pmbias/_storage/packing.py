@@ -12,12 +12,10 @@ import xarray as xr
 from pytensor.graph.basic import Variable
 
 from pmbias._errors import DataError, Doubt
-from pmbias._estimators.options import Options
-from pmbias._estimators.problem import Estimate, Posterior, Problem
-from pmbias._graphs.kernel import quiet
-from pmbias._inference.fitted import Fitted
-from pmbias._sources.model import ModelSource
-from pmbias._sources.sample import SampleSource
+from pmbias._estimators import Estimate, Options, Posterior, Problem
+from pmbias._graphs import quiet
+from pmbias._inference import Fitted
+from pmbias._sources import ModelSource, SampleSource
 from pmbias._storage.pickling import dumps, loads
 
 _SOURCES: dict[str, Any] = {"sample": SampleSource, "model": ModelSource}

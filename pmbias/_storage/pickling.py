@@ -12,8 +12,7 @@ from pymc.distributions.shape_utils import _change_dist_size
 from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pytensor.graph.utils import Scratchpad
 
-# A saved model can name pmbias's private functions and classes. When their module moves, its old and new names go here.
-MOVED = {"pmbias._likelihood.kernel": "pmbias._graphs.kernel"}
+from pmbias._storage import legacy
 
 # PyMC keeps a distribution's functions in these tables, and not on its class. A class that is saved by value, as a
 # CustomDist's is, would open in another process without them.
@@ -45,7 +44,7 @@ class _Pickler(cloudpickle.Pickler):
 
 class _Unpickler(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
-        return super().find_class(MOVED.get(module, module), name)
+        return legacy.found(super().find_class, module, name)
 
 
 def dumps(value: Any) -> bytes:

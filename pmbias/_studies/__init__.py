@@ -1,1 +1,23 @@
 """Many fits at once: over simulated samples, or over sets of priors."""
+
+from pmbias._studies.sensitivity.running import run_sensitivity
+from pmbias._studies.simulation.plan import Plan
+from pmbias._studies.simulation.running import run_study
+from pmbias._studies.simulation.scenarios import Scenario, check_mapping, family_scenarios, listed, model_scenarios
+from pmbias._studies.simulation.schemes import Scheme
+from pmbias._studies.simulation.subjects import FamilySubject, SourceSubject, Subject
+
+__all__ = [
+    "FamilySubject",
+    "Plan",
+    "Scenario",
+    "Scheme",
+    "SourceSubject",
+    "Subject",
+    "check_mapping",
+    "family_scenarios",
+    "listed",
+    "model_scenarios",
+    "run_sensitivity",
+    "run_study",
+]

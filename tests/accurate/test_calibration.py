@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pmbias as pb
-from pmbias._inference import calibration
+from pmbias._inference.higher_order import calibration
 from tests.mixed.models import build
 
 X = np.array([4.1, 5.3, 3.2, 6.0, 4.8])

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pmbias as pb
-from pmbias._graphs.kernel import quiet
-from pmbias._inference.rstar import modified_ratio
+from pmbias._graphs.interpreter import quiet
+from pmbias._inference.higher_order.rstar import modified_ratio
 from tests.mixed.models import CASES, build
 from tests.references import case_id, reference
 

@@ -13,7 +13,7 @@ from pymc.logprob.utils import ParameterValueError
 from scipy import optimize, special, stats
 
 from pmbias import ECR, GU, MOP, MPF, Weibull
-from pmbias._distributions import NATIVE
+from pmbias._distributions.catalog import NATIVE
 from tests.distributions.laws import assert_follows
 
 pytestmark = pytest.mark.usefixtures("interpreted")

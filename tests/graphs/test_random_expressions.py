@@ -10,11 +10,11 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from pmbias._graphs.kernel import Interpreter, building, quiet
-from pmbias._likelihood.parameters import Layout
-from pmbias._sources.laws import with_links
+from pmbias._graphs.interpreter import Interpreter, building, quiet
+from pmbias._parameters.layout import Layout
+from pmbias._reader.terms.links import with_links
+from pmbias._reader.terms.observed import Reader
 from pmbias._sources.model import ModelSource
-from pmbias._sources.observed import Reader
 from tests.graphs.expressions import AS_WRITTEN, ROWS, assert_jets_agree, build, by_pytensor, fuzz, real, trees
 
 Y = np.array([0.3, -1.2, 0.8, 1.9, -0.4, 1.1])

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pymc.model.transform.conditioning import remove_value_transforms
 
 import pmbias as pb
-from pmbias._graphs.kernel import quiet
+from pmbias._graphs.interpreter import quiet
 from pmbias._sources.model import ModelSource
 from tests.graphs.expressions import AS_WRITTEN, EFFORT, fuzz
 

@@ -12,13 +12,13 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import pmbias as pb
-from pmbias._graphs.kernel import BLOCK, Interpreter, building, quiet
+from pmbias._graphs.interpreter import BLOCK, Interpreter, building, quiet
 from pmbias._graphs.logistic import with_shared_exponentials
 from pmbias._graphs.matrices import on_stacks
 from pmbias._graphs.simplify import Simplifier
 from pmbias._graphs.sums import Summed
-from pmbias._likelihood.law import law_of
-from pmbias._likelihood.quadrature import Window
+from pmbias._univariate.law import law_of
+from pmbias._univariate.quadrature import Window
 from tests.graphs.expressions import AS_WRITTEN, fuzz
 
 X, A, B = pt.dscalars("x", "a", "b")

@@ -7,10 +7,10 @@ import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
 
-from pmbias._graphs import stacked
-from pmbias._graphs.kernel import Interpreter, performed, quiet
-from pmbias._graphs.stacked import VectorizedInterpreter
-from pmbias._sources.components import components
+from pmbias._graphs import vectorize
+from pmbias._graphs.interpreter import Interpreter, performed, quiet
+from pmbias._graphs.vectorize import VectorizedInterpreter
+from pmbias._reader.terms.components import components
 
 V, M = pt.vector(shape=(3,)), pt.matrix(shape=(3, 3))
 DATA = np.cos(np.arange(12.0)).reshape(4, 3)
@@ -51,7 +51,7 @@ def test_a_graph_and_its_gradient(name, count):
 
 
 def test_a_wrong_rule_is_dropped(monkeypatch):
-    monkeypatch.setitem(stacked._REDUCTIONS, "Max", np.min)
+    monkeypatch.setitem(vectorize._REDUCTIONS, "Max", np.min)
     check([GRAPHS["reducing"]], *at_points(4))
 
 

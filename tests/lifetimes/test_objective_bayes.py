@@ -10,7 +10,7 @@ from matplotlib import pyplot as plt
 from scipy import special, stats
 
 import pmbias as pb
-from pmbias._likelihood.patches import ChebyshevSurrogate
+from pmbias._numerics.chebyshev import ChebyshevSurrogate
 from tests.references import case_id, reference
 
 LIVES = stats.expon.ppf((np.arange(20) + 0.5) / 20, scale=0.5)

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from pmbias._distributions.catalog import resolve
-from pmbias._graphs.kernel import quiet
-from pmbias._likelihood.law import law_of
-from pmbias._likelihood.probability import integrated
+from pmbias._graphs.interpreter import quiet
+from pmbias._univariate.law import law_of
+from pmbias._univariate.probability import integrated
 
 MEANS = np.geomspace(0.3, 3000, 400)  # so that the counts to sum range from a few dozen to more than any rule's nodes
 

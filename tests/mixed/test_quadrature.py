@@ -11,7 +11,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import pmbias as pb
-from pmbias._sources.effects import reading
+from pmbias._reader.effects import read
 
 RNG = np.random.default_rng(5)
 GROUP, TIME = np.repeat(np.arange(8), 6), np.tile([0.25, 0.5, 1, 2, 3, 5], 8)
@@ -113,7 +113,7 @@ def test_nodes_are_added_until_the_estimate_stops_moving(monkeypatch):
         return by_scipy(lambda u: special.log_expit((2 * y - 1) * (a + sd * u)), group)
 
     assert_peak(pb.fit(model), loglik)
-    monkeypatch.setattr(reading, "_MOST_WORK", 80 * 21)
+    monkeypatch.setattr(read, "_MOST_WORK", 80 * 21)
     with pytest.warns(pb.AccuracyWarning, match="has not settled"):
         pb.fit(model)
 

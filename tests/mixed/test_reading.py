@@ -9,8 +9,8 @@ import pytest
 from scipy import special, stats
 
 import pmbias as pb
-from pmbias._sources.effects import loadings
-from pmbias._sources.effects.standard import _haar
+from pmbias._reader.effects import loadings
+from pmbias._reader.effects.noncentred import _haar
 from tests.mixed.models import CASES, build
 
 GROUP = np.repeat(np.arange(6), 5)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import pmbias as pb
-from pmbias._sources.effects import reading
+from pmbias._reader.effects import read
 from tests.mixed.models import CASES, build
 
 
@@ -45,7 +45,7 @@ def test_a_binomial_response(centred):
 
 
 def test_laplaces_approximation(monkeypatch):
-    monkeypatch.setattr(reading, "_MOST_WORK", 0)
+    monkeypatch.setattr(read, "_MOST_WORK", 0)
     check(fit := pb.fit(build("cbpp")), CASES["cbpp"]["laplace"])
     assert fit.loglik == pytest.approx(CASES["cbpp"]["laplace"]["loglik"], abs=1e-5)
 

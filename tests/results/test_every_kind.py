@@ -34,17 +34,17 @@ def test_a_fit_computes_what_it_did(saved, case):
 
 
 def test_the_other_results_keep_their_numbers(saved):
-    results = {
-        name: pickle.loads(each) for name, each in saved["results"].items() if name not in (*FITS, "distribution")
-    }
-    slope, level = np.polyfit(T, X, 1)
+    names = ("comparison", "ratio", "explanation", "sensitivity", "study")
+    results = {name: pickle.loads(saved["results"][name]) for name in names}
+    slope = np.polyfit(T, X, 1)[0]
     assert results["comparison"].fits["mle"].params["slope"] == pytest.approx(slope)
-    assert results["table"]["mean"].tolist() == pytest.approx(level + slope * T)
     assert results["ratio"].statistic == pytest.approx(10 * np.log(X.var() / (X - slope * T).var()))
     for name in ("explanation", "sensitivity", "study"):
         assert "slope" in str(results[name])
 
 
-def test_a_models_distribution_opens_under_its_own_stack(saved):
+def test_a_models_distribution_and_a_table_open_under_its_own_stack(saved):
     if saved["releases"] == releases():
         assert pickle.loads(saved["results"]["distribution"]).std() == pytest.approx(2)
+        line = np.polyval(np.polyfit(T, X, 1), T)
+        assert pickle.loads(saved["results"]["table"])["mean"].tolist() == pytest.approx(line)

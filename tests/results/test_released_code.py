@@ -1,6 +1,6 @@
 """Fits that hold code must open whole under the stack that saved them, for ever. Never rewrite the files.
 
-If one fails for want of a private name, add that name to `pmbias._storage.pickling.MOVED`.
+If one fails for want of a private name, add that name to `pmbias._storage.legacy`.
 """
 
 import gzip
@@ -16,7 +16,7 @@ from scipy import optimize, stats
 
 import pmbias as pb
 from pmbias._distributions import weibull
-from pmbias._storage import pickling
+from pmbias._storage import legacy
 from tests.results.saved.with_code import CASES, MCMC, X, rayleigh_law, releases
 
 FILES = sorted((Path(__file__).parent / "saved").glob("*.pickle.gz"))
@@ -110,7 +110,7 @@ def test_a_family_opens_under_its_own_python(saved):
 
 def test_a_name_that_has_moved_is_followed(monkeypatch):
     saved = pickle.dumps(CASES["fixed in a model"][0]())
-    monkeypatch.setitem(pickling.MOVED, weibull.__name__, __name__)
+    monkeypatch.setitem(legacy._MODULES, weibull.__name__, __name__)
     monkeypatch.setitem(globals(), "WeibullRV", weibull.WeibullRV)
     monkeypatch.delattr(weibull, "WeibullRV")
     check_more(pickle.loads(saved), "fixed in a model")

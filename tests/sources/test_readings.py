@@ -11,9 +11,10 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import pmbias as pb
-from pmbias._graphs import kernel
+from pmbias._graphs import interpreter
 from pmbias._graphs.simplify import Simplifier
-from pmbias._sources import factors, laws
+from pmbias._priors import factors
+from pmbias._reader.terms import links
 
 MIDDLES = (np.arange(200) + 0.5) / 200
 ORDERED = pm.distributions.transforms.ordered
@@ -182,7 +183,7 @@ class TestAMisreadingIsCaught:
 
     @pytest.fixture(autouse=True)
     def _no_broken_law_is_kept(self, monkeypatch):
-        monkeypatch.setattr(laws, "_FAMILIES", {})
+        monkeypatch.setattr(links, "_FAMILIES", {})
 
     def test_in_the_value(self, monkeypatch):
         monkeypatch.setattr(Simplifier, "_truediv", lambda self, a, b: a)
@@ -197,7 +198,7 @@ class TestAMisreadingIsCaught:
 
     def test_in_the_slope_and_only_near_the_estimate(self, monkeypatch):
         """Only a mean over 5 takes the branch that the broken rule drops."""
-        monkeypatch.setattr(Simplifier, "_is_coincidence", lambda self, test: kernel.operation(test) == "EQ")
+        monkeypatch.setattr(Simplifier, "_is_coincidence", lambda self, test: interpreter.operation(test) == "EQ")
         y = np.array([6.5, 7.0, 8.0, 9.5])
 
         def logp(value, mu):
@@ -210,7 +211,7 @@ class TestAMisreadingIsCaught:
         assert pickle.loads(pickle.dumps(fit)).interval(kind="profile").mean(axis=1).item() == pytest.approx(y.mean())
 
     def test_in_the_kernel(self, monkeypatch):
-        monkeypatch.setitem(kernel._FUNCTIONS, "Sub", np.add)
+        monkeypatch.setitem(interpreter._FUNCTIONS, "Sub", np.add)
         with pm.Model():
             pm.Normal("y", pm.Flat("mu"), observed=[1.0, 2.0])
             with pytest.raises(pb.UnsupportedModelError, match="does not match"):

@@ -11,7 +11,7 @@ from scipy import optimize, stats
 
 import pmbias as pb
 from pmbias._likelihood import independent
-from pmbias._sources import terms
+from pmbias._reader.terms import fallback
 
 LIVES = np.random.default_rng(1).weibull(1.5, 40) * 10
 
@@ -204,7 +204,7 @@ def test_bambis_censored_weibull_is_corrected_as_pymcs_is():
 
 def test_the_general_path_does_not_take_marks_for_a_design(monkeypatch):
     expected = censored_line(SEEN, None, MARKS, method="mle").params
-    monkeypatch.setattr(terms, "_WAYS", ())
+    monkeypatch.setattr(fallback, "_WAYS", ())
     assert censored_line(SEEN, None, MARKS, method="mle").params == pytest.approx(expected)
     with pytest.raises(pb.UnsupportedModelError, match="do not say where its other rows"):
         censored_line(SEEN, None, MARKS)

@@ -3,9 +3,9 @@
 import numpy as np
 import pymc as pm
 
-from pmbias._sources.copying import copy_graph
-from pmbias._sources.domains import shape_of
-from pmbias._sources.rows import taken
+from pmbias._reader.model.copy import copy_graph
+from pmbias._reader.model.domains import shape_of
+from pmbias._reader.model.missing_and_weights import taken
 
 RENAMED = "{} again"
 

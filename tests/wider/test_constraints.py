@@ -8,8 +8,8 @@ from scipy import optimize, special, stats
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import pmbias as pb
-from pmbias._likelihood.tied import SimplexCorrTransform
-from pmbias._likelihood.transforms import Box
+from pmbias._parameters.simplex import SimplexCorrTransform
+from pmbias._parameters.transforms import Box
 from tests.wider.gallery import MODELS, ORDERED, correlation
 
 COUNTS = np.array([3, 9, 5])

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pmbias as pb
-from pmbias._sources import terms
+from pmbias._reader.terms import fallback
 from tests.wider.formulas import FRAME
 from tests.wider.gallery import MODELS
 from tests.wider.respelling import RENAMED, respelled
@@ -102,7 +102,7 @@ def test_as_a_potential_and_on_the_general_path(name, monkeypatch):
     model, factors = respelled(MODELS[name](), generator(name), as_potential=True)
     expected = as_written(name)
     assert pb.fit(model).loglik == pytest.approx(expected.loglik, abs=1e-6)
-    monkeypatch.setattr(terms, "_WAYS", ())
+    monkeypatch.setattr(fallback, "_WAYS", ())
     general = pb.fit(MODELS[name]())
     assert general.loglik == pytest.approx(expected.loglik, abs=1e-6)
     if name != "poisson_mixture":  # No order tells its components apart, so either may take either name.

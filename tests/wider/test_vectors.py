@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pmbias as pb
-from pmbias._sources import wholes
+from pmbias._reader.terms import joint
 from tests.wider.gallery import autoregression
 
 RNG = np.random.default_rng(5)
@@ -54,14 +54,14 @@ def test_the_closed_form_is_the_quadrature_where_both_apply(method):
 @pytest.mark.parametrize("method", CORRECTIONS)
 def test_simulation_agrees_with_the_closed_form_within_its_stated_error(method, monkeypatch):
     exact = pb.fit(normal_rows(), method=method).summary()
-    monkeypatch.setattr(wholes, "gaussian_repeats", lambda *_: None)
+    monkeypatch.setattr(joint, "gaussian_repeats", lambda *_: None)
     fit = pb.fit(normal_rows(), method=method)
     stated = float(next(note for note in fit.notes if "Monte Carlo" in note).split("at most ")[1].split("%")[0]) / 100
     assert np.abs((fit.summary()["estimate"] - exact["estimate"]) / exact["se"]).max() < 3 * stated
 
 
 def test_moments_that_disagree_with_pymc_are_not_used(monkeypatch):
-    monkeypatch.setattr("pmbias._likelihood.gaussian.Gaussian.logp", lambda self, point: 0.0)
+    monkeypatch.setattr("pmbias._likelihood.expectations.gaussian.Gaussian.logp", lambda self, point: 0.0)
     assert "simulated" in pb.fit(normal_rows(), method="cox_snell").notes[0]
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmbias._likelihood.law import Jet
-from pmbias._likelihood.mixed.modes import Approximated, Mode
+from pmbias._likelihood.mixed.conditional_modes import Approximated, Mode
 from pmbias._methods import Need
+from pmbias._numerics import Jet
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,13 @@ from typing import Any, Self
 import numpy as np
 
 from pmbias._errors import UnsupportedModelError
-from pmbias._likelihood.design import Affine, NonlinearPredictor, Design, Tangent
+from pmbias._likelihood.design import Affine, Design, NonlinearPredictor, Tangent
 from pmbias._likelihood.independent import Independent
-from pmbias._likelihood.law import Jet
-from pmbias._likelihood.mixed.groups import Groups
+from pmbias._likelihood.mixed.blocks import Groups
 from pmbias._likelihood.term import Term, Trait
-from pmbias._likelihood.transforms import Box
 from pmbias._methods import REPEATS, Need
+from pmbias._numerics import Jet
+from pmbias._parameters import Box
 
 _STEP = 1e-4  # in standard errors: a central difference then errs by about 1e-9, and rounding adds far less
 
@@ -31,7 +31,7 @@ class Mixed(Term):
     Attributes
     ----------
     design
-        Its outputs are an offset for each of the laws' parameters, then a loading in each slot for each `random_predictors` one.
+        Its outputs are an offset for each of the `predictors`, then each slot's loading for the `random_predictors`.
     declared
         How many of the groups' effects are the model's own. The others only fill slots.
     scales, fixed_effects

@@ -11,10 +11,8 @@ import numpy as np
 
 from pmbias import _limits
 from pmbias._errors import DataError
-from pmbias._sources.factors import given_factors
-from pmbias._sources.jeffreys import is_jeffreys
-from pmbias._sources.prior import Factor
-from pmbias._sources.source import Source
+from pmbias._priors import Factor, given_factors, is_jeffreys
+from pmbias._sources import Source
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,20 @@ from functools import cached_property
 import numpy as np
 
 from pmbias._errors import Doubt, NoEstimateError
-from pmbias._estimators import extrapolation, weighted
-from pmbias._estimators.modes import Density
-from pmbias._estimators.problem import Posterior, Problem
-from pmbias._inference.fitted import Fitted
-from pmbias._likelihood.linalg import covariance
-from pmbias._likelihood.transforms import Box
-from pmbias._sources.prior import Factor
+from pmbias._estimators import (
+    Density,
+    Posterior,
+    Problem,
+    effective_size,
+    mean_and_covariance,
+    rounded_onto_bound,
+    smoothed,
+    tail_share,
+)
+from pmbias._inference import Fitted
+from pmbias._numerics import covariance
+from pmbias._parameters import Box
+from pmbias._priors import Factor
 from pmbias._studies.sensitivity.candidates import Candidate
 
 # With this many effective draws, 0.1 posterior sd is almost four Monte Carlo errors.
@@ -80,9 +87,7 @@ class Sampled:
         """Which draws lie too near a bound for a prior to be evaluated there."""
         if self.posterior.trace is not None:  # PyMC's sampler rejects such points.
             return np.zeros(len(self.posterior.weights), bool)
-        return extrapolation.rounded_onto_bound(Density.of(self.fitted.problem).transform, self.posterior.points).any(
-            axis=0
-        )
+        return rounded_onto_bound(Density.of(self.fitted.problem).transform, self.posterior.points).any(axis=0)
 
     @property
     def is_resolved(self) -> bool:
@@ -119,11 +124,11 @@ class Sampled:
         """Whether the new posterior has a mode, a heavy tail or infinite mass where no draw lies for k to notice."""
         problem = self.fitted.problem
         if not self.fitted.source.regular:
-            return bool(weighted.tail_share(self.posterior.points, weights).max() > _MOST_TAIL)
+            return bool(tail_share(self.posterior.points, weights).max() > _MOST_TAIL)
         prior = problem.prior.with_factors({name: factor for name, factor in changed.items() if factor})
         density = Density.under(problem.likelihood, prior)
         points = density.transform.unconstrain(self.posterior.points)
-        mean, spread = weighted.mean_and_covariance(points[..., None], weights[:, None])
+        mean, spread = mean_and_covariance(points[..., None], weights[:, None])
         gap = density.transform.unconstrain(density.modes()) - mean
         distance = np.einsum("is,ij,js->s", gap, covariance(spread)[..., 0], gap)
         near = (distance < 9 + 2 * len(mean)).all()
@@ -136,8 +141,8 @@ class Sampled:
         if (change := self._log_change(changed)) is None:
             return None
         log_ratio = np.where((self.posterior.weights > 0) & ~self._rounded, self.posterior.log_ratio + change, -np.inf)
-        weights, (k,) = weighted.smoothed(log_ratio[:, None])
-        weights, effective = weights[:, 0], weighted.effective_size(weights)[0] * self.posterior.efficiency
+        weights, (k,) = smoothed(log_ratio[:, None])
+        weights, effective = weights[:, 0], effective_size(weights)[0] * self.posterior.efficiency
         if not (k < _MOST_K and effective > _LEAST_EFFECTIVE) or self._misses_mass(changed, weights):
             return None
         return Outcome(self.summary(weights), "reweighted", pareto_k=k, ess=effective)
@@ -164,6 +169,6 @@ def outcomes(problem: Problem, sets: list[Candidate], method: str, bases: list[S
         doubts = tuple(note for note in sampled.fitted.estimate.notes if isinstance(note, Doubt))
         if not doubts and not candidate.is_jeffreys and sampled.is_resolved:
             bases[1:] = [sampled]
-        effective = float(weighted.effective_size(posterior.weights) * posterior.efficiency)
-        k = weighted.smoothed(posterior.log_ratio[:, None])[1][0] if posterior.trace is None else np.nan
+        effective = float(effective_size(posterior.weights) * posterior.efficiency)
+        k = smoothed(posterior.log_ratio[:, None])[1][0] if posterior.trace is None else np.nan
         yield Outcome(sampled.summary(posterior.weights), "resampled" if index else "sampled", doubts, k, effective)

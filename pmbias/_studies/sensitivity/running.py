@@ -10,25 +10,24 @@ import numpy as np
 import pandas as pd
 
 from pmbias._errors import Doubt, NoEstimateError, PmbiasError
-from pmbias._estimators.failures import check_regular_at, failure
-from pmbias._estimators.lindley import Expansion, held_notes
-from pmbias._estimators.modes import Density
-from pmbias._estimators.options import Options, entropy_of
-from pmbias._estimators.problem import Estimate, Problem
-from pmbias._graphs.kernel import GRAPH_LOCK
-from pmbias._inference.draws import inference_data
-from pmbias._inference.fitted import Fitted
-from pmbias._inference.intervals import interval
-from pmbias._likelihood.checks import check_informative
+from pmbias._estimators import (
+    Density,
+    Estimate,
+    Expansion,
+    Options,
+    Problem,
+    check_regular_at,
+    entropy_of,
+    failure,
+    held_notes,
+)
+from pmbias._graphs import GRAPH_LOCK
+from pmbias._inference import Fitted, inference_data, interval
+from pmbias._likelihood import check_informative
 from pmbias._methods import METHODS
-from pmbias._results import report
-from pmbias._results.display import by_methods, prefixed
-from pmbias._results.fit import fit_by
-from pmbias._results.sensitivity import Sensitivity
-from pmbias._results.tabular import plain_columns
-from pmbias._sources.jeffreys import TEXT, jeffreys_prior
-from pmbias._sources.sample import SampleSource
-from pmbias._sources.source import Source
+from pmbias._priors import TEXT, jeffreys_prior
+from pmbias._results import Sensitivity, by_methods, description, fit_by, parameter_rows, plain_columns, prefixed
+from pmbias._sources import SampleSource, Source
 from pmbias._studies.sensitivity.candidates import Candidate, candidates
 from pmbias._studies.sensitivity.reweighting import Outcome, Sampled, outcomes, reaches_beyond, under
 
@@ -80,7 +79,7 @@ def _by_lindley(problem: Problem, sets: list[Candidate]) -> Iterator[Outcome]:
         spread = expansion.posterior_covariance(prior)
         notes = (notes or expansion.prior_doubts(prior, spread)) + Density.under(likelihood, prior).improper()
         moved = Fitted(problem, "lindley", Estimate(theta, mle.status, covariance=spread))
-        parameters, mean, sd, _ = report.parameter_rows(moved)
+        parameters, mean, sd, _ = parameter_rows(moved)
         ends = interval(moved, parameters, mean, problem.options.prob, "wald")[:2]
         yield Outcome(np.hstack([mean, sd, *ends]).T, "lindley", notes)
 
@@ -185,7 +184,7 @@ def run_sensitivity(given: Source, priors: Any, method: str | None, settings: Op
     unnamed = [name for name in given.layout.axes if any(name not in texts[each.label] for each in sets)]
     about = {
         "name": given.name,
-        "n": report.description(given)["n"],
+        "n": description(given)["n"],
         "prob": settings.prob,
         "grid": list(sets[0].point),
         "references": references,

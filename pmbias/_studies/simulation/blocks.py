@@ -6,20 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from pmbias._estimators.modes import Density
-from pmbias._estimators.problem import Estimate, Problem
-from pmbias._estimators.running import run, with_covariance
-from pmbias._graphs.kernel import quiet
-from pmbias._inference import accurate, testing
-from pmbias._inference.fitted import Fitted
-from pmbias._inference.intervals import interval
-from pmbias._inference.quantity import OwnParameters
-from pmbias._likelihood.core import Likelihood
+from pmbias._estimators import Density, Estimate, Problem, run, with_covariance
+from pmbias._graphs import quiet
+from pmbias._inference import HIGHER_ORDER_KINDS, Fitted, OwnParameters, interval, scores, two_sided
+from pmbias._likelihood import Likelihood
 from pmbias._methods import METHODS
-from pmbias._solver.maximum import maximum
-from pmbias._solver.solution import Status
-from pmbias._sources.prior import Prior
-from pmbias._storage.pickling import loads
+from pmbias._priors import Prior
+from pmbias._solver import Status, maximise
+from pmbias._storage import loads
 from pmbias._studies.simulation.plan import Plan
 from pmbias._studies.simulation.scenarios import Scenario
 from pmbias._threads import one_thread
@@ -37,10 +31,10 @@ def _covered(kind: str, problem: Problem, name: str, estimate: Estimate, truth: 
         estimate = replace(estimate, theta=np.where(estimate.ok, estimate.theta, likelihood.guesses))
         fitted = Fitted(problem, name, with_covariance(problem, name, estimate))
         parameters = OwnParameters(likelihood.layout.labels, likelihood.box)
-        if kind in accurate.HIGHER_ORDER_KINDS:  # It does if its test accepts the truth, which spares a search.
+        if kind in HIGHER_ORDER_KINDS:  # It does if its test accepts the truth, which spares a search.
             values = np.where(estimate.ok, truth, np.nan)
-            score = testing.scores(fitted, parameters, values, kind, options.resamples or _CALIBRATIONS)[1]
-            return testing.two_sided(score) >= 1 - options.prob
+            score = scores(fitted, parameters, values, kind, options.resamples or _CALIBRATIONS)[1]
+            return two_sided(score) >= 1 - options.prob
         ends = interval(fitted, parameters, fitted.theta, options.prob, kind, options.resamples)[:2]
     return None if ends is None else (ends[0] <= truth) & (truth <= ends[1])
 
@@ -84,7 +78,7 @@ def _problem(plan: Plan, entropy: int, scenario: Scenario, index: int, count: in
 
     def prior(likelihood: Likelihood) -> Prior:
         # A default prior may be centred on a starting point, which must not be the truth.
-        mle = problem.mle if likelihood is samples else maximum(likelihood)
+        mle = problem.mle if likelihood is samples else maximise(likelihood)
         return plan.subject.prior(replace(likelihood, guesses=mle.theta))
 
     problem = Problem(None, plan.options, int(rng.integers(2**63)), samples, prior)

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, get_args
 
 from pmbias._errors import DataError, UnsupportedModelError, unknown
-from pmbias._estimators.options import Options
+from pmbias._estimators import Options
 from pmbias._methods import METHODS
 from pmbias._studies.simulation.scenarios import Scenario
 from pmbias._studies.simulation.subjects import Subject

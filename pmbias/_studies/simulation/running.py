@@ -12,10 +12,10 @@ import joblib
 import numpy as np
 
 from pmbias._errors import DataError
-from pmbias._estimators.options import entropy_of
+from pmbias._estimators import entropy_of
 from pmbias._progress import progress
-from pmbias._results.study import Study
-from pmbias._storage.pickling import dumps
+from pmbias._results import Study
+from pmbias._storage import dumps
 from pmbias._studies.simulation.blocks import prior_doubts, simulate_block, simulate_chunk
 from pmbias._studies.simulation.checkpoint import Checkpoint, Tally
 from pmbias._studies.simulation.plan import Plan

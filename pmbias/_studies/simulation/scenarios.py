@@ -11,7 +11,7 @@ import numpy as np
 
 from pmbias import _limits
 from pmbias._errors import DataError, unknown
-from pmbias._likelihood.parameters import Layout
+from pmbias._parameters import Layout
 
 # The most replications in a block. A model's are slower, and progress is shown and saved only between blocks.
 _BLOCK, _MODEL_BLOCK, _BLOCK_CELLS = 2000, 200, 200_000

@@ -6,15 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pmbias._distributions.family import Family
+from pmbias._censoring import Observation, RandomCensoring, Sample, describe, numbers, removals
+from pmbias._distributions import Family
 from pmbias._errors import DataError, UnsupportedModelError
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.data import describe, numbers
-from pmbias._likelihood.from_family import entry_limits, stopped_at_failures
-from pmbias._likelihood.inversion import invert
-from pmbias._likelihood.observation import Observation, RandomCensoring
-from pmbias._likelihood.records import removals
-from pmbias._likelihood.sample import Sample
+from pmbias._likelihood import Likelihood, entry_limits, stopped_at_failures
+from pmbias._univariate import invert
 
 
 def sketch(values: Any) -> list[str]:

@@ -6,19 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from pmbias._distributions.family import Family
+from pmbias._distributions import Family
 from pmbias._errors import DataError
-from pmbias._likelihood.checks import check_densities
-from pmbias._likelihood.core import Likelihood
-from pmbias._likelihood.from_family import at_parameters
-from pmbias._likelihood.linalg import diagonal
-from pmbias._likelihood.parameters import Layout
+from pmbias._likelihood import Likelihood, at_parameters, check_densities
 from pmbias._methods import Need
-from pmbias._sources.factors import given_factors
-from pmbias._sources.jeffreys import JEFFREYS, TEXT, is_jeffreys, jeffreys_prior
-from pmbias._sources.prior import Factor, Prior
-from pmbias._sources.sample import SampleSource, complete_prior
-from pmbias._sources.source import Source
+from pmbias._numerics import diagonal
+from pmbias._parameters import Layout
+from pmbias._priors import JEFFREYS, TEXT, Factor, Prior, given_factors, is_jeffreys, jeffreys_prior
+from pmbias._sources import SampleSource, Source, complete_prior
 from pmbias._studies.simulation.scenarios import Scenario
 from pmbias._studies.simulation.schemes import Scheme, sketch
 

@@ -5,8 +5,7 @@ import pandas as pd
 
 from pmbias._errors import Doubt
 from pmbias._methods import METHODS
-from pmbias._results.study import Study
-from pmbias._results.tabular import plain_columns
+from pmbias._results import Study, plain_columns
 from pmbias._studies.simulation.plan import Plan
 from pmbias._studies.simulation.scenarios import Scenario
 from pmbias._studies.simulation.verdict import verdict

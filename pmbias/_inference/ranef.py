@@ -1,0 +1,50 @@
+"""A fit's random effects: their modes given the data, and their standard errors there."""
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import block_diag, coo_array
+
+from pmbias._inference.fitted import Fitted
+from pmbias._parameters import Layout
+
+_STEP = 1e-4  # in standard errors, for central differences, which are exact for the effects themselves
+_CELLS = 2_000_000
+
+
+def _conditional(fitted: Fitted) -> tuple[Layout, np.ndarray, np.ndarray]:
+    """With the parameters held at the estimate."""
+    effects, term, theta = fitted.source.effects, fitted.likelihood.mixed, fitted.theta
+    assert effects is not None
+    assert term is not None
+    (u,), covariance = term.conditional(theta)
+    roots = term.groups.root(covariance[0])
+    own = term.groups.place[: term.declared]
+    axes = block_diag([coo_array(block) for stack in roots for block in stack], "csr")[own].tocsc()
+
+    def at(points: np.ndarray) -> np.ndarray:
+        return effects.values(np.vstack([np.repeat(theta, points.shape[1], axis=1), points]))
+
+    mode, step = u[own, None], max(_CELLS // effects.layout.size, 1)
+    variance = np.zeros(effects.layout.size)
+    for left in range(0, axes.shape[1], step):
+        moves = _STEP * axes[:, left : left + step].toarray()
+        variance += (((at(mode + moves) - at(mode - moves)) / (2 * _STEP)) ** 2).sum(axis=1)
+    return effects.layout, at(mode)[:, 0], np.sqrt(variance)
+
+
+def _sampled(fitted: Fitted) -> tuple[Layout, np.ndarray, np.ndarray]:
+    """The posterior means and standard deviations, in the same rows as any other method's."""
+    effects, posterior = fitted.source.marginal.effects, fitted.posterior
+    assert effects is not None
+    arrays = [posterior.trace["posterior"][name].values for name in effects.layout.axes]
+    draws = np.hstack([each.reshape(len(posterior.weights), -1) for each in arrays])
+    return effects.layout, draws.mean(axis=0), draws.std(axis=0)
+
+
+def effects_of(fitted: Fitted) -> tuple[Layout, pd.DataFrame]:
+    source = fitted.source
+    if source.marginal.effects is None or (source is source.marginal and fitted.likelihood.mixed is None):
+        layout, estimate, se = Layout({}), np.empty(0), np.empty(0)
+    else:
+        layout, estimate, se = _conditional(fitted) if source is source.marginal else _sampled(fitted)
+    return layout, pd.DataFrame({"estimate": estimate, "se": se}, pd.Index(layout.labels, name="effect"))

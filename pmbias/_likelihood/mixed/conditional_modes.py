@@ -1,0 +1,96 @@
+"""Terms whose integral has no closed form. Each starts from the mode of the effects given the data."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pmbias._likelihood.mixed.term import Mixed
+from pmbias._numerics import finite_or_zero
+
+_ITERATIONS, _HALVINGS = 100, 40
+_ARRIVED = 1e-15  # Newton's decrement, whose root is the distance left in standard deviations
+_ROUNDING = 1e-11  # of a log density: a step that loses less has not overshot
+
+
+class Mode(NamedTuple):
+    """`covariance` is the inverse of the curvature at `u`, and `log_pivots` add up to the curvature's log det."""
+
+    u: np.ndarray
+    covariance: np.ndarray
+    log_pivots: np.ndarray
+
+
+@dataclass(frozen=True)
+class Approximated(Mixed):
+    def rescaling(self, theta: np.ndarray) -> np.ndarray:
+        return self.rescalings(theta).sum(axis=0)
+
+    def rescalings(self, theta: np.ndarray) -> np.ndarray:
+        """Each unit's. No working scale depends on a parameter, so the effects play no part."""
+        return self.groups.sum_rows(np.concatenate([part.log_slopes(theta) for part in self.pooled]).T).T
+
+    def eta(self, offsets: np.ndarray, loadings: np.ndarray, u: np.ndarray) -> np.ndarray:
+        eta = offsets.copy()
+        eta[self.random_predictors] += (loadings * self.groups.at(u)).sum(axis=-2)
+        return eta
+
+    def height(self, value: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """Each unit's log density of its rows and effects together, less a constant."""
+        return self.groups.sum_rows(value) - self.groups.sum_effects(u**2) / 2
+
+    def _curvature(self, loadings: np.ndarray, hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where the law is not log-concave, the sizes of its own curvatures stand in, which keeps steps uphill."""
+        groups, weights = self.groups, -hessian[np.ix_(self.random_predictors, self.random_predictors)]
+        weighted = np.einsum("absn,bscn->ascn", weights, loadings)
+        covariance, log_pivots = groups.inverse_and_logdet(groups.gram(loadings, weighted).sum(axis=0))
+        if np.isnan(log_pivots).any():
+            weighted = np.einsum("aasn,ascn->ascn", np.abs(weights), loadings)
+            safe = groups.inverse_and_logdet(groups.gram(loadings, weighted).sum(axis=0))
+            return np.where(np.isnan(covariance), safe[0], covariance), np.where(
+                np.isnan(log_pivots), safe[1], log_pivots
+            )
+        return covariance, log_pivots
+
+    def conditional_modes(self, offsets: np.ndarray, loadings: np.ndarray) -> Mode:
+        """Newton's method with step halving, in every unit at once."""
+        groups, u = self.groups, np.zeros((offsets.shape[1], self.groups.count))
+        decrement = np.array(np.inf)
+        for _ in range(_ITERATIONS):
+            value, score, hessian = self.jets(2, self.eta(offsets, loadings, u))
+            covariance, log_pivots = self._curvature(loadings, hessian)
+            if not (decrement > _ARRIVED).any():
+                break
+            gradient = groups.total((loadings * score[self.random_predictors, :, None]).sum(axis=0)) - u
+            step, height = groups.times(covariance, gradient), self.height(value, u)
+            decrement = groups.sum_effects(step * gradient)
+            for _ in range(_HALVINGS):
+                trial = self.height(self.jets(0, self.eta(offsets, loadings, u + step))[0], u + step)
+                overshot = ~(trial >= height - _ROUNDING * (1 + np.abs(height))) & np.isfinite(height + decrement)
+                if not overshot.any():
+                    break
+                step = np.where(overshot[:, groups.unit_of_effect], step / 2, step)
+            u = u + step
+        return Mode(u, covariance, log_pivots)
+
+    def conditional(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.conditional_modes(*self.split(self.design(theta)))[:2]
+
+    def opg_diagonal(self, theta: np.ndarray) -> np.ndarray:
+        """Of the rows at the mode, each with a standard deviation added to its effects."""
+        tangent = self.design(theta)
+        offsets, loadings = self.split(tangent)
+        u = self.conditional_modes(offsets, loadings).u
+        score = finite_or_zero(self.jets(1, self.eta(offsets, loadings, u))[1])
+        return tangent.squares(
+            self.in_outputs(score, score[self.random_predictors, :, None] * np.hypot(self.groups.at(u), 1))
+        )
+
+    def in_outputs(self, offsets: np.ndarray, loadings: np.ndarray) -> np.ndarray:
+        """The inverse of `split`."""
+        return np.concatenate([offsets, *loadings.swapaxes(1, 2)]).mT
+
+    def structure(self, theta: np.ndarray) -> np.ndarray | None:
+        """Parameters that are aliased with the effects held anywhere are aliased."""
+        matrices = [part.structure(theta) for part in self.given(np.cos(np.arange(self.groups.count)))]
+        return None if any(each is None for each in matrices) else np.sum(matrices, axis=0)  # type: ignore[arg-type]

@@ -1,0 +1,144 @@
+"""Tell a model's random effects from its parameters, by its structure."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pytensor.graph.basic import Variable
+from pytensor.graph.traversal import toposort
+from pytensor.tensor import TensorVariable as Tensor
+
+from pmbias import _limits
+from pmbias._errors import DataError, Doubt, unknown
+from pmbias._graphs import evaluate
+from pmbias._parameters import Layout, Transform
+from pmbias._reader.effects.noncentred import is_normal
+from pmbias._reader.model.declared import transform_of
+from pmbias._reader.model.domains import arguments, parents
+from pmbias._reader.model.missing_and_weights import gaps
+from pmbias._reader.model.statement import value_ancestors
+from pmbias._reader.terms.elementwise import UNREADABLE
+from pmbias._reader.terms.predictors import AFFINE, Predictors, degrees
+from pmbias._reader.terms.verify import pattern
+
+_STEP = 1e-4  # relative, for central differences, which then err by about 1e-8
+_ALIASED = 1e-5  # the share of a change in the laws that the scales may fail to copy
+_ACCURATE = _ALIASED / 100  # A row has a say only if its differences are this accurate.
+# A curve looks straight from far enough away, so scales are tried at sizes close enough to meet data in any units.
+_SIZES = 10.0 ** np.arange(-16, 13, 4)
+
+
+def free_among(graphs: Iterable[Variable], model: pm.Model) -> list[Tensor]:
+    """The free variables that the graphs are computed from, and not those behind them."""
+    used = value_ancestors(graphs, model.basic_RVs)
+    return [each for each in model.free_RVs if each in used]
+
+
+def _cofactors(variable: Tensor, laws: list[Tensor], model: pm.Model) -> list[Tensor]:
+    """The other free variables that meet this one in any way but by being added to it."""
+    degree, others = degrees(laws, [variable], model.basic_RVs), []
+    for node in toposort(laws, blockers=model.basic_RVs):
+        apart = [each for each in node.inputs if not degree[each]]
+        if 0 < len(apart) < len(node.inputs) and degrees(node.outputs, node.inputs)[node.outputs[0]] > AFFINE:
+            others += apart
+    return free_among(others, model) if others else []
+
+
+def _trial_scales(transform: Transform, rows: np.ndarray) -> Iterator[np.ndarray]:
+    """Free coordinates with these `rows` at many sizes. The rest are at 0, where they saturate no link."""
+    bounded, generic = transform.bounded[rows], 1 + pattern(len(rows), 0) / 3
+    for positive, signed in (*zip(_SIZES, _SIZES, strict=True), (1.0, _SIZES[0])):
+        u = np.zeros(transform.bounded.shape)
+        u[rows] = np.where(bounded, np.log(positive * generic), signed * generic)
+        yield u
+
+
+def _changes(laws: Predictors, transform: Transform, u: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """How each of the `moves` changes the laws, in the rows that neither rounding nor curvature spoils."""
+    points = transform.constrain(u + np.hstack([times * moves for times in (1, -1, 2, -2)]))
+    ahead, behind, far_ahead, far_behind = np.hsplit(laws.columns(points), 4)
+    change = ahead - behind
+    error = np.abs(change - (far_ahead - far_behind) / 2) + np.finfo(float).eps * np.abs(ahead)
+    size = np.abs(change).max(axis=1, keepdims=True)
+    return (change / size)[(error < _ACCURATE * size).all(axis=1)]
+
+
+def _aliasings(
+    variable: Tensor, scales: list[Tensor], graphs: list[Tensor], model: pm.Model, layout: Layout
+) -> set[bool]:
+    """At each trial point that can tell, whether one change in the `scales` copies a stretch of any `variable`."""
+    transform, laws = transform_of(model, layout), Predictors(graphs, model.free_RVs, layout)
+    own, rows, found = layout.slices[variable.name], np.r_[*(layout.slices[each.name] for each in scales)], set()
+    for u in _trial_scales(transform, rows):
+        moves, changes = np.zeros((len(u), len(rows) + 1)), []
+        moves[rows, np.arange(len(rows)) + 1] = _STEP * np.where(transform.bounded, 1, u)[rows, 0]
+        for index in (1, 2):
+            u[own] = pattern(own.stop - own.start, index)
+            moves[own, 0] = _STEP * u[own, 0]
+            changes.append(_changes(laws, transform, u, moves))
+        stretch, copies = np.hsplit(np.vstack(changes), [1])
+        if np.abs(stretch).max(initial=0) > np.sqrt(_ALIASED):
+            left = stretch - copies @ np.linalg.lstsq(copies, stretch)[0]
+            found.add(bool(np.linalg.norm(left) < _ALIASED * np.linalg.norm(stretch)))
+    return found
+
+
+def _is_standard(variable: Tensor) -> bool:
+    return all(np.isin(each, (0, 1)).all() for each in evaluate(*variable.owner.op.dist_params(variable.owner)))
+
+
+def _centred(variable: Tensor, model: pm.Model, size: int) -> bool:
+    """Whether its law has a parameter of its own. A prior that only borrows the response's scale has not."""
+    direct = free_among([each for v in model.observed_RVs for each in arguments(v, model.basic_RVs)], model)
+    return size > 1 and any(each not in direct for each in parents(variable))
+
+
+def _guess(name: str) -> str:
+    return Doubt(
+        f"{name!r} is taken for random effects, as it is standard Normal and a scale nearly always multiplies it. To "
+        f"settle that, pass random=[{name!r}], or a list without it."
+    )
+
+
+def random_effects(model: pm.Model, layout: Layout) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The Normal variables whose law has parameters, and the Normal vectors that are aliased with a scale. Then notes.
+
+    A vector that is aliased only where a curve is nearly straight is coefficients, unless it is standard Normal.
+    """
+    sizes = {name: rows.stop - rows.start for name, rows in layout.slices.items()}
+    normal = [each for each in model.free_RVs if is_normal(each, model) and each not in gaps(model).values()]
+    if not any(sizes[each.name] > 1 or parents(each) for each in normal):
+        return (), ()
+    used = value_ancestors([*model.observed_RVs, *model.potentials], [])
+    found = [each for each in normal if parents(each) and each in used and _centred(each, model, sizes[each.name])]
+    offsets = [each for each in normal if not parents(each) and sizes[each.name] > 1]
+    laws = [each for variable in (*model.observed_RVs, *found) for each in arguments(variable, model.basic_RVs)]
+    taken: list[Tensor] = []
+    notes = []
+    for variable in sorted(offsets, key=lambda each: -sizes[each.name]):  # Of two vectors, the longer is the effect.
+        scales = [each for each in _cofactors(variable, laws, model) if each not in found]
+        if variable in taken or not 0 < sum(sizes[each.name] for each in scales) <= _limits.PARAMETERS:
+            continue
+        try:
+            aliased = _aliasings(variable, scales, laws, model, layout)
+        except UNREADABLE:
+            continue
+        if aliased == {True} or (True in aliased and _is_standard(variable)):
+            found.append(variable)
+            taken += scales
+            notes += [_guess(variable.name)] if False in aliased else []
+    found += [each for each in normal if parents(each) and each not in used]  # These only predict a new group.
+    return tuple(each.name for each in model.free_RVs if each in found), tuple(notes)
+
+
+def given_effects(random: Any, model: pm.Model) -> tuple[str, ...]:
+    """The names in the user's ``random=``."""
+    names, free = [random] if isinstance(random, str) else random, [each.name for each in model.free_RVs]
+    if not np.iterable(names):
+        raise DataError(f"random must list the variables to integrate out, such as ['offset'], not {random!r}.")
+    names = [getattr(each, "name", each) for each in names]
+    for name in names:
+        if not isinstance(name, str) or name not in free:
+            raise unknown("free variable in random", name, free)
+    return tuple(name for name in free if name in names)
