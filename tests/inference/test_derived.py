@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import pmbias as pb
-from tests.bayes import cases
+from tests.estimators import posteriors as cases
 
 X = stats.weibull_min(1.5).rvs(12, random_state=2)
 CORRECTIONS = ["cox_snell", "firth", "firth_penalized", "median", "bootstrap"]

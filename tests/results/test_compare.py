@@ -6,7 +6,7 @@ import pymc as pm
 import pytest
 
 import pmbias as pb
-from tests.results.saved.write import HEART, PRIORS
+from tests.storage.saved.write import HEART, PRIORS
 
 
 @pytest.fixture(autouse=True)

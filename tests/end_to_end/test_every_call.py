@@ -1,0 +1,58 @@
+"""Every public call on every model gives an answer or one of pmbias's own errors."""
+
+import pickle
+from contextlib import suppress
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytensor.tensor as pt
+import pytest
+
+import pmbias as pb
+from tests.end_to_end import formulas, gallery
+
+pytestmark = pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning", "ignore::pymc.exceptions.ImputationWarning")
+
+FEW = {"resamples": 10, "seed": 1}
+METHODS = ["mle", "reml", "cox_snell", "firth", "firth_penalized", "lindley", "importance", "mps", "moments"]
+
+
+def calls(model, fit, new):
+    name, value = next(iter(fit.params.items()))
+    yield lambda: (str(fit), fit._repr_html_(), fit.table, fit.cov, fit.criteria, fit.effects, fit.convergence)
+    yield lambda: pickle.loads(pickle.dumps(fit)).summary()
+    yield lambda: fit.derive(lambda p: pt.exp(p[name].sum() / 100))
+    yield lambda: fit.derive(lambda p: p[name].sum(), kind="profile")
+    yield lambda: fit.interval(kind="bootstrap", **FEW)
+    yield lambda: fit.test(kind="wald")
+    yield lambda: fit.quantile(0.5)
+    yield lambda: fit.survival(1.0)
+    yield lambda: fit.dist
+    yield lambda: fit.predict(new, **FEW)
+    yield lambda: fit.gof(**FEW)
+    yield lambda: plt.close(fit.plot())
+    yield lambda: pb.lr_test(fit, pb.fit(model, fixed={name: value}))
+    yield lambda: pb.simulate(fit, replications=2, methods=["mle"], seed=1, n_jobs=1, progressbar=False)
+    yield lambda: pb.fit(model, method="bootstrap", **FEW)
+    yield lambda: str(pb.compare(model, methods=METHODS, draws=500, seed=1).explain())
+    yield lambda: str(pb.prior_sensitivity(model, priors={"own": {}}, method="lindley", progressbar=False))
+
+
+def make_every_call(model, new):
+    with suppress(pb.PmbiasError):
+        fit = pb.fit(model)
+        assert np.isfinite(fit.loglik)
+        for call in calls(model, fit, new):
+            with suppress(pb.PmbiasError):
+                call()
+
+
+@pytest.mark.parametrize("name", gallery.MODELS)
+def test_on_the_gallery(name):
+    model = gallery.MODELS[name]()
+    make_every_call(model, {each.name: each.get_value()[:3] for each in model.data_vars} or None)
+
+
+@pytest.mark.parametrize("name", formulas.FORMULAS)
+def test_on_every_bambi_family(name):
+    make_every_call(formulas.build(name), formulas.FRAME.head(3))
