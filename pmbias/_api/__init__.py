@@ -1,4 +1,14 @@
-"""The public functions and the results that they return."""
+"""The public functions, which check what the user gives and pass it down.
+
+- `arguments`: The keyword arguments that the public functions share.
+- `choice`: `rank`: choose between families by AIC.
+- `families`: Define a family, and ask about one at given parameters.
+- `fitting`: `fit` and `compare`: from what the user gives to an estimate by one method, or by several.
+- `sensitivity`: `prior_sensitivity`: check what the user asks of it, and run it.
+- `simulation`: `simulate`: check what the user asks of a simulation study, and run it.
+- `sources`: From the arguments of a public function to the model and data that they describe.
+- `testing`: `lr_test`: one model against a special case of it.
+"""
 
 from pmbias import _storage  # noqa: F401 (it tells pickle how to save the results)
 from pmbias._api.choice import rank

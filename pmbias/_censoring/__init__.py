@@ -1,4 +1,11 @@
-"""MAP."""
+"""How the data were observed: their limits, and the schemes of censoring and truncation.
+
+- `life_tests`: Expectations for a life test that withdraws units at failures, from its counting process.
+- `records`: A sample as it was recorded: each unit's value or limits, and how units entered and left the study.
+- `sample`: Observed values on a working scale, a column for each sample, and their censoring.
+- `schemes`: How the data were observed.
+- `validation`: Check the data that a user gives, and say exactly what is wrong with it.
+"""
 
 from pmbias._censoring.records import Records, checked_records, removals
 from pmbias._censoring.sample import Sample

@@ -1,4 +1,13 @@
-"""The ``pmbias`` command: run a subcommand, and turn any failure into a short message."""
+"""The ``pmbias`` command: run a subcommand, and turn any failure into a short message.
+
+- `arguments`: The command's subcommands and flags.
+- `cells`: Turn cells into numbers, refusing those that could mean two things.
+- `commands`: The subcommands: each checks its paths, reads its data, calls the library and prints the result.
+- `files`: Turn a text file, a workbook or standard input into rows of cells.
+- `output`: Write results as strict JSON, as CSV that is safe in a spreadsheet, and as figures.
+- `sample`: Find the chosen columns of a file's table, and read them as a sample.
+- `table`: Find the table among a file's rows: its header and its values, without titles, comments and totals.
+"""
 
 import os
 import sys

@@ -1,4 +1,21 @@
-"""The estimators. Each sees only a `Likelihood`, and works on a whole batch of samples."""
+"""The estimators. Each sees only a `Likelihood`, and works on a whole batch of samples.
+
+- `bootstrap`: Resample and refit, and the bias correction that is built on it.
+- `causes`: Find what in the data put a maximum on a boundary or at infinity: separation, or an empty category.
+- `cox_snell_firth`: Corrections from the expected score adjustment: Cox-Snell, Firth's two forms, and the median.
+- `distance`: Minimum-distance estimators: percentiles, least squares on the distribution function, and spacings.
+- `failures`: Turn the status of a failed fit into an error that claims only what is known, with advice that applies.
+- `mle`: Maximum likelihood.
+- `moments`: Match the sample's moments, or its L-moments, with the family's.
+- `nonregular`: What a fit must say, or leave out, where the likelihood is not smooth around its estimate.
+- `objectives`: What each method maximises, and the covariance that goes with it.
+- `options`: The settings that a user can give to the estimators, checked.
+- `problem`: What an estimator is given, and what it returns.
+- `reml`: Restricted maximum likelihood, which allows for having estimated the fixed effects.
+- `running`: Run a method from the table, with what every fit does around its estimator.
+- `threshold`: Extend a correction to a family whose threshold is free.
+- `bayes/`: Bayesian estimators: the posterior by MCMC, importance sampling or Lindley's approximation.
+"""
 
 from pmbias._estimators.bayes.extrapolation import rounded_onto_bound
 from pmbias._estimators.bayes.lindley import Expansion, held_notes

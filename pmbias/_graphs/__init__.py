@@ -1,4 +1,12 @@
-"""Run and simplify PyTensor graphs without compiling them."""
+"""Run and simplify PyTensor graphs without compiling them.
+
+- `interpreter`: Run a PyTensor graph as a straight line of NumPy calls.
+- `logistic`: Compute the sigmoids and softpluses of ``x`` and ``-x`` from one exponential.
+- `matrices`: Linear algebra on whole stacks of matrices.
+- `simplify`: Rebuild a log density as a small, numerically stable graph of float64 scalars.
+- `sums`: Sum graphs of scalars over the rows of a sample, with as little work as possible done for each row.
+- `vectorize`: Run a graph at many points at once, along one more axis at the end of each array.
+"""
 
 from pmbias._graphs.interpreter import (
     BLOCK,

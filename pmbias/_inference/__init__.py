@@ -1,4 +1,23 @@
-"""What follows from an estimate: intervals, derived quantities, tests of fit and posterior draws."""
+"""What follows from an estimate: intervals, tests, derived quantities and predictions.
+
+- `advice`: Notice, at the cost of one more look at the likelihood, when Wald intervals are visibly off.
+- `bootstrap_t`: Bootstrap-t intervals, on the link scale.
+- `decomposition`: Split the gap between a posterior mean and the Cox-Snell estimate into its first-order parts.
+- `delta_method`: Estimate a quantity as the fit estimated its parameters.
+- `draws`: A posterior as the `xarray.DataTree` that ArviZ reads.
+- `fitted`: An estimate, with the problem that it solves.
+- `frozen`: A family at fixed parameter values, with SciPy's method names.
+- `functions`: The quantities that users ask for: quantiles, survival probabilities and their own functions.
+- `intervals`: Choose a kind of interval, and compute it for the parameters or for a quantity.
+- `prediction`: The mean of new cases with its interval.
+- `quantity`: Functions of the parameters, and their derivatives by finite differences.
+- `ranef`: A fit's random effects: their modes given the data, and their standard errors there.
+- `resampling`: What ``resamples=`` and ``seed=`` mean to an interval, a test or a prediction.
+- `thresholds`: Intervals for a free threshold, and for the quantities that it dominates.
+- `higher_order/`: Higher-order likelihood inference: r*, and the calibrated likelihood root.
+- `profile/`: The profile likelihood of a parameter or a function of them, and the profile interval.
+- `testing/`: Hypothesis tests: of a parameter, of nested models and of goodness of fit.
+"""
 
 from pmbias._inference.advice import wald_advice
 from pmbias._inference.decomposition import explain

@@ -1,4 +1,21 @@
-"""From a family or a model to a `Likelihood`: its derivatives, expectations and draws."""
+"""The `Likelihood`, a sum of terms: its derivatives, expectations and draws.
+
+- `constraint`: A constraint on several parameters, as an exact penalty.
+- `design`: How each observation's own parameters ``eta`` depend on the model's parameters ``theta``.
+- `forward_mode`: A design that is an elementwise formula of other predictors, differentiated forwards for a whole
+  batch.
+- `from_family`: Build the `Likelihood` of an independent sample from a family.
+- `independent`: The term for independent observations, each one number with a law of its own.
+- `joint`: The term for any log-probability: PyMC's own graph, with whatever is known of how its data would repeat.
+- `likelihood`: The `Likelihood`: a sum of terms, and all that an estimator sees of a family or a model.
+- `log_density`: Any log-probability graph as a function of ``theta`` and of its data, for many of each at once.
+- `predictive`: The laws of the values that a fit predicts.
+- `redraws`: Check that samples drawn from a term have the likelihood that the term gives them.
+- `term`: What every piece of a log-likelihood must give, and what it may.
+- `expectations/`: Expectations over repeated samples: the information, and the adjustments for bias.
+- `mixed/`: Terms whose rows share Normal effects, which are integrated out.
+- `nonregular/`: Likelihoods that break the regularity conditions, and how to recognise them.
+"""
 
 from pmbias._likelihood.constraint import Constraint
 from pmbias._likelihood.design import Affine, Design, LinearJacobian, NonlinearPredictor

@@ -1,4 +1,9 @@
-"""MAP."""
+"""Numerical tools that know nothing of statistics.
+
+- `batching`: Arrays whose last axis counts samples.
+- `chebyshev`: A costly smooth function of a few variables, replaced by a polynomial wherever it is asked for often.
+- `linalg`: Linear algebra on stacks of symmetric matrices, with the stack along the last axis.
+"""
 
 from pmbias._numerics.batching import Jet, columns_of
 from pmbias._numerics.chebyshev import MOST_VARIABLES, ChebyshevSurrogate

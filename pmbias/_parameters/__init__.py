@@ -1,4 +1,10 @@
-"""MAP."""
+"""The parameter space: its layout, its constraints and its transform to free coordinates.
+
+- `constraints`: Variables whose elements are constrained together, so that some follow from the others.
+- `layout`: The parameters: their names and shapes, and their transform to free coordinates.
+- `simplex`: The transform for parameters whose sum, or sum of squares, must stay under 1.
+- `transforms`: Maps from free coordinates ``u``, which take any real value, onto the set in which the parameters lie.
+"""
 
 from pmbias._parameters.constraints import (
     Constraints,

@@ -1,4 +1,9 @@
-"""MAP."""
+"""Priors, as log densities with derivatives.
+
+- `factors`: Make a prior's factors: from a (shape, rate) pair, from a PyMC distribution, or by default.
+- `jeffreys`: Jeffreys' (1946) prior, the root of the determinant of the expected information.
+- `prior`: Priors as the estimators need them: log densities with derivatives, on a batch of parameter values.
+"""
 
 from pmbias._priors.factors import default_factors, given_factors, graph_factor, new_transform, prior_text, typical
 from pmbias._priors.jeffreys import JEFFREYS, TEXT, exchange_priors, is_jeffreys, jeffreys_prior, under_jeffreys

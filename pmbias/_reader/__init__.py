@@ -1,4 +1,13 @@
-"""MAP."""
+"""Read a PyMC model's graph as a `Likelihood`, and check the reading against PyMC.
+
+- `cases`: Read the law of each value that a model is to predict.
+- `new_data`: The one evaluator of a model at new data, and its check against the fitted rows.
+- `read`: Read a model's observed variables and Potentials as a likelihood.
+- `regularity`: Check that likelihood theory covers a model.
+- `effects/`: Find a model's random effects, and read its likelihood with them integrated out.
+- `model/`: Copy and restate a PyMC model, before any of its terms is read.
+- `terms/`: Read each observed variable and Potential as a term of the likelihood.
+"""
 
 from pmbias._reader.cases import binding, new_cases
 from pmbias._reader.effects.detect import given_effects, random_effects

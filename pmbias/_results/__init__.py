@@ -1,4 +1,19 @@
-"""What the public functions return, and how it is shown."""
+"""What the public functions return, and how it is shown.
+
+- `comparison`: `Comparison`: several methods on one sample, side by side.
+- `convergence`: `Convergence`: what the search for an estimate did.
+- `display`: What all results share: they cannot change, and they show themselves as text and as HTML.
+- `explanation`: `Explanation`: why a posterior mean is not the corrected MLE.
+- `figures`: Gather what the plots of one or several fits need.
+- `fit`: `Fit`: one estimate, and all that follows from it.
+- `predictions`: A fit's table of predictions.
+- `ratio`: `LikelihoodRatio`: the test of one model against a special case of it.
+- `report`: The numbers and tables that a fit reports, for its parameters and a model's deterministics alike.
+- `sensitivity`: `Sensitivity`: the posterior under each set of priors.
+- `study`: `Study`: the table of a simulation.
+- `tables`: A fit's tables of tests and of goodness of fit.
+- `tabular`: A result that is all plain data: the columns of a table, some facts about it, and notes.
+"""
 
 from pmbias._results.comparison import Comparison
 from pmbias._results.convergence import Convergence

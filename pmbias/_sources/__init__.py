@@ -1,4 +1,14 @@
-"""What the user gives, a family with data or a PyMC model, as a likelihood, a prior and a model to sample."""
+"""What the user gives, a family with data or a PyMC model, as a likelihood, a prior and a model to sample.
+
+- `bambi`: A Bambi model as a PyMC model with the parameters that Bambi reports.
+- `bambi_rows`: Give a Bambi model other rows, so that Bambi itself builds the graph that predicts them.
+- `deterministics`: A model's Deterministics, as functions of its parameters and of any random effects.
+- `model`: A PyMC model that the user wrote.
+- `sample`: A family and a sample from it.
+- `source`: The interface that a family with data and a user's model share.
+- `user_family`: Make a `Family` from a log density that a user wrote, after checking it.
+- `variables`: Declare a family's sample as one observed PyMC variable, whatever its censoring.
+"""
 
 from pmbias._sources.bambi import is_bambi, pymc_model_of
 from pmbias._sources.bambi_rows import with_terms

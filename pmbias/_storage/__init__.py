@@ -2,6 +2,10 @@
 
 A pickle names only `restore`, and holds plain data, so the classes behind it are free to change.
 This package's name, that function's signature, the kinds and their keywords are the stored format.
+
+- `legacy`: Find the private names that a model in format 1 or 2 holds, where they are today.
+- `packing`: All that a fit needs to compute more, as bytes that are opened only when it is asked to.
+- `pickling`: Write and read the pickles that lie inside a saved result, which may hold code.
 """
 
 import copyreg

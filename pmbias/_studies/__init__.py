@@ -1,4 +1,8 @@
-"""Many fits at once: over simulated samples, or over sets of priors."""
+"""Many fits at once: over simulated samples, or over sets of priors.
+
+- `sensitivity/`: Prior sensitivity studies.
+- `simulation/`: Simulation studies.
+"""
 
 from pmbias._studies.sensitivity.running import run_sensitivity
 from pmbias._studies.simulation.plan import Plan

@@ -1,4 +1,12 @@
-"""MAP."""
+"""The law of one observation: its derivatives, probabilities, quantiles and expectations.
+
+- `cumulants`: Expected products of one observation's derivatives, certified by Bartlett's identities.
+- `inversion`: Quantiles and draws on the working scale, by formula or by numerical inversion.
+- `law`: The law of one observation: a family's graphs, differentiated by PyTensor and ready to evaluate.
+- `moments`: Expectations of powers of the data, infinite where they do not exist.
+- `probability`: The log probability of an interval, with its derivatives in the parameters.
+- `quadrature`: Place nodes wherever a law has mass, and refine them until the integrals are certain.
+"""
 
 from pmbias._univariate.cumulants import Cumulants, Limits, ScoreCovariances, beside, cumulants_of, each_law
 from pmbias._univariate.inversion import invert, quantile

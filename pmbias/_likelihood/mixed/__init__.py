@@ -1,1 +1,10 @@
-"""Terms whose rows share Normal effects, which are integrated out."""
+"""Terms whose rows share Normal effects, which are integrated out.
+
+- `aghq`: Adaptive Gauss-Hermite quadrature over effects that nest.
+- `blocks`: Sparse algebra between rows and the effects that they share.
+- `conditional_modes`: Terms whose integral has no closed form.
+- `laplace`: Laplace's approximation to the integral over the effects, for crossed groups.
+- `lmm`: The exact likelihood of Normal rows whose mean is linear in the effects.
+- `signed_scales`: Search for the scales of random effects on the whole line.
+- `term`: What all terms with random effects share.
+"""

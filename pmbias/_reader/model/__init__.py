@@ -1,1 +1,9 @@
-"""MAP."""
+"""Copy and restate a PyMC model, before any of its terms is read.
+
+- `copy`: Copy a PyMC model, with some variables changed.
+- `counts`: Keep counts exact on their way into a PyMC model, and refuse those that PyMC has altered.
+- `declared`: A model's free variables as they were declared: their labels, ranges, orders and ties.
+- `domains`: Which values a PyMC variable can take, and the transforms that keep a sampler among them.
+- `missing_and_weights`: Rewrite a model with other rows of its observed variables.
+- `statement`: A model's graphs, restated as functions of the free elements of its parameters alone.
+"""
