@@ -66,8 +66,9 @@ class ConstrainedFit:
         """The same scales for other samples, whose maxima are `max_loglik`. Each stands for one of these `ends`."""
         rows, centre, scale, samples = self.rows[ends], self.centre[ends], self.scale[ends], np.arange(len(ends))
         mle_position = (self.quantity.link(max_loglik.theta)[rows, samples] - centre) / scale
-        own = {"rows": rows, "centre": centre, "scale": scale, "unit": self.unit[:, ends], "apex": mle_position}
-        return replace(self, likelihood=likelihood, samples=samples, max_loglik=max_loglik.value, **own)
+        own = {"rows": rows, "centre": centre, "scale": scale, "unit": self.unit[:, ends]}
+        top = {"max_loglik": max_loglik.value, "mle_position": mle_position}
+        return replace(self, likelihood=likelihood, samples=samples, **own, **top)
 
     def _sure(self, system: Objective, part: Likelihood, found: Solution) -> np.ndarray:
         sure = found.topped
