@@ -6,8 +6,8 @@ import numpy as np
 
 from pmbias._estimators import heavy_tail
 from pmbias._inference.fitted import Fitted
-from pmbias._inference.quantity import Function, Quantity, directional_derivatives
-from pmbias._numerics import diagonal, root
+from pmbias._inference.quantity import Function, Quantity
+from pmbias._numerics import diagonal, directional_derivatives, root
 
 # A value is precise if its standard error is under this share of the way to the end of its range. Past that, an
 # exponential's first-order factor, 1 - se^2 / 2, takes away more than a sixth of it.
@@ -136,7 +136,7 @@ def _too_large(
     step = np.abs(estimate - plain) - _ROUNDING * np.abs(plain)
     large = (step > se) | ~((estimate >= box.lower) & (estimate <= box.upper))
     if not bayesian:  # A skewed posterior's mean does lie far from the plug-in value, and may lie across the null.
-        precise_below = _PRECISE * np.minimum(plain - box.lower, box.upper - plain)
+        precise_below = _PRECISE * box.room(plain)
         precise = np.isfinite(precise_below) & (se < precise_below)
         large |= ~precise & (step > _LARGEST_STEP * np.minimum(se, precise_below))
         large |= (step > 0) & ((estimate - quantity.null) * (plain - quantity.null) < 0)

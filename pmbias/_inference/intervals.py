@@ -13,11 +13,12 @@ from pmbias._inference.bootstrap_t import studentised
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.higher_order import selection
 from pmbias._inference.profile.intervals import profile
-from pmbias._inference.quantity import Ends, OwnParameters, Quantity, directional_derivatives
+from pmbias._inference.quantity import Ends, OwnParameters, Quantity
 from pmbias._inference.resampling import generator, resample_count
 from pmbias._inference.thresholds import dominated, early_peak, threshold_ends
 from pmbias._likelihood import Order, Trait
 from pmbias._methods import INTERVALS
+from pmbias._numerics import directional_derivatives
 
 _FROM_DRAWS = ("eti", "hdi")
 _PENALISED = "'accurate' took the penalised likelihood ratio, as logistf does."

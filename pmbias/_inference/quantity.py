@@ -1,7 +1,6 @@
-"""Functions of the parameters, and their derivatives by finite differences.
+"""Functions of the parameters, and their derivatives.
 
-Differences, because a quantile that is found by inversion has no graph. They are taken in units of
-standard errors, where five points leave an error near 1e-9 of one.
+These are finite differences in units of standard errors, because a quantile that is found by inversion has no graph.
 """
 
 from collections.abc import Callable
@@ -12,7 +11,7 @@ import numpy as np
 
 from pmbias._errors import Doubt
 from pmbias._likelihood import Likelihood
-from pmbias._numerics import diagonal
+from pmbias._numerics import diagonal, directional_derivatives
 from pmbias._parameters import Box
 
 # From columns of theta to columns of values.
@@ -20,20 +19,8 @@ Function = Callable[[np.ndarray], np.ndarray]
 # The lower and upper ends of intervals, a row for each value and a column for each sample, and notes.
 Ends = tuple[np.ndarray, np.ndarray, list[str]]
 
-_STEP = 0.01
 # A Hessian only speeds a search up. Past this many parameters, its pairs cost more than it saves.
 _MOST_CROSSED = 10
-_OFFSETS = np.array([-2.0, -1.0, 1.0, 2.0])
-
-
-def directional_derivatives(function: Function, box: Box, theta: np.ndarray, directions: np.ndarray) -> tuple[Any, Any]:
-    """The first and second derivatives along `directions` ``[i, d, s]``, indexed ``[value, d, s]``."""
-    room = np.minimum(theta - box.lower, box.upper - theta)[:, None] / np.abs(directions)
-    step = _STEP * np.fmin.reduce(room, axis=0, initial=1)
-    points = theta[:, None, None] + _OFFSETS[:, None, None] * (step * directions)[:, None]
-    centre, values = np.hsplit(function(np.hstack([theta, points.reshape(len(theta), -1)])), [theta.shape[1]])
-    a, b, c, d = np.moveaxis(values.reshape(-1, *points.shape[1:]) - centre[:, None, None], 1, 0)
-    return (8 * (c - b) - (d - a)) / (12 * step), (16 * (b + c) - (a + d)) / (12 * step**2)
 
 
 @dataclass(frozen=True)

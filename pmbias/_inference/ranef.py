@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.sparse import block_diag, coo_array
 
 from pmbias._inference.fitted import Fitted
+from pmbias._numerics import central_difference
 from pmbias._parameters import Layout
 
 _STEP = 1e-4  # in standard errors, for central differences, which are exact for the effects themselves
@@ -27,8 +28,7 @@ def _conditional(fitted: Fitted) -> tuple[Layout, np.ndarray, np.ndarray]:
     mode, step = u[own, None], max(_CELLS // effects.layout.size, 1)
     variance = np.zeros(effects.layout.size)
     for left in range(0, axes.shape[1], step):
-        moves = _STEP * axes[:, left : left + step].toarray()
-        variance += (((at(mode + moves) - at(mode - moves)) / (2 * _STEP)) ** 2).sum(axis=1)
+        variance += (central_difference(at, mode, axes[:, left : left + step].toarray(), _STEP) ** 2).sum(axis=1)
     return effects.layout, at(mode)[:, 0], np.sqrt(variance)
 
 

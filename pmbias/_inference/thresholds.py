@@ -10,8 +10,9 @@ from pmbias._errors import Doubt
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.functions import Survival
 from pmbias._inference.profile.intervals import profile
-from pmbias._inference.quantity import Ends, OwnParameters, Quantity, directional_derivatives
+from pmbias._inference.quantity import Ends, OwnParameters, Quantity
 from pmbias._likelihood import Thresholded
+from pmbias._numerics import directional_derivatives
 from pmbias._solver import Solution, log_likelihood, solve_holding
 
 

@@ -13,7 +13,7 @@ from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._graphs import VectorizedInterpreter, building
-from pmbias._numerics import Jet, columns_of
+from pmbias._numerics import Jet, central_difference, columns_of
 from pmbias._parameters import Layout
 from pmbias._univariate import NO_DERIVATIVE
 
@@ -34,8 +34,8 @@ def _stable(graphs: list[Tensor]) -> list[Tensor]:
 def _differences(function: Callable[[np.ndarray], np.ndarray], theta: np.ndarray, share: float) -> np.ndarray:
     """The central difference of `function` in each parameter, along a new first axis."""
     steps = share * np.maximum(np.abs(theta), share)
-    moves = np.eye(len(theta))[..., None] * steps
-    return np.array([(function(theta + m) - function(theta - m)) / (2 * h) for m, h in zip(moves, steps, strict=True)])
+    axes = np.eye(len(theta))[..., None]
+    return np.array([central_difference(function, theta, axis, step) for axis, step in zip(axes, steps, strict=True)])
 
 
 class LogDensity:

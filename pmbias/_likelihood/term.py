@@ -10,13 +10,10 @@ import numpy as np
 from pmbias._errors import UnsupportedModelError
 from pmbias._likelihood.expectations.adjustments import Expectations
 from pmbias._methods import Need
-from pmbias._numerics import Jet, root
+from pmbias._numerics import Jet, directional_derivatives, root
 from pmbias._univariate import ScoreCovariances
 
-# In standard errors. A five-point rule then errs by about 1e-9 of the result, from truncation and rounding alike.
-_STEP = 0.01
 _CELLS = 1_000_000  # the most numbers to work on at once
-_OFFSETS, _SECOND_DIFFERENCE = np.arange(-2, 3), np.array([-1, 16, -30, 16, -1]) / 12
 
 
 class Trait(Flag):
@@ -104,13 +101,15 @@ class Term(ABC):
 
     def third_derivatives(self, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         """``L[i,j,k] covariance[i,j]``, by second differences of the score along the axes of the covariance."""
+
+        def score(points: np.ndarray) -> np.ndarray:
+            stack = np.array(np.hsplit(points, points.shape[1] // theta.shape[1]))
+            return np.hstack(list(self.at_each(lambda term, at: term.derivatives(at, 1)[1], stack)))
+
         total = np.zeros_like(theta)
         for axis in filter(np.any, root(covariance).swapaxes(0, 1)):
-            points = theta + _OFFSETS[:, None, None] * _STEP * axis
-            total += np.tensordot(
-                _SECOND_DIFFERENCE, self.at_each(lambda term, at: term.derivatives(at, 1)[1], points), 1
-            )
-        return total / _STEP**2
+            total += directional_derivatives(score, None, theta, axis[:, None])[1][:, 0]
+        return total
 
     def reml_information(
         self, theta: np.ndarray, rows: np.ndarray

@@ -7,6 +7,12 @@
 
 from pmbias._numerics.batching import Jet, columns_of
 from pmbias._numerics.chebyshev import MOST_VARIABLES, ChebyshevSurrogate
+from pmbias._numerics.finite_differences import (
+    central_difference,
+    directional_derivatives,
+    partial_derivatives,
+    three_point_derivatives,
+)
 from pmbias._numerics.linalg import (
     covariance,
     definite_inverse,
@@ -22,13 +28,17 @@ __all__ = [
     "MOST_VARIABLES",
     "ChebyshevSurrogate",
     "Jet",
+    "central_difference",
     "columns_of",
     "covariance",
     "definite_inverse",
     "diagonal",
+    "directional_derivatives",
     "finite_or_zero",
     "invert",
+    "partial_derivatives",
     "root",
     "scaled_eigh",
+    "three_point_derivatives",
     "times",
 ]

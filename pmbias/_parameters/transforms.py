@@ -132,6 +132,10 @@ class Box:
     def contains(self, theta: np.ndarray) -> np.ndarray:
         return (theta > self.lower) & (theta < self.upper)
 
+    def room(self, theta: np.ndarray) -> np.ndarray:
+        """The distance from each parameter to its nearer bound."""
+        return np.minimum(theta - self.lower, self.upper - theta)
+
     def on_ends(self, theta: np.ndarray) -> np.ndarray:
         return ((theta == self.lower) | (theta == self.upper)) & np.isfinite(theta)
 

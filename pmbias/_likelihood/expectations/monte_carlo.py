@@ -15,7 +15,7 @@ from pmbias._likelihood.expectations.reweighting import BATCHES, Draws, Near
 from pmbias._likelihood.expectations.sampling_model import SamplingModel
 from pmbias._likelihood.log_density import LogDensity
 from pmbias._methods import REPEATS, Need
-from pmbias._numerics import finite_or_zero
+from pmbias._numerics import finite_or_zero, three_point_derivatives
 from pmbias._parameters import Box
 from pmbias._univariate import ScoreCovariances
 
@@ -38,9 +38,8 @@ class _Draws(Draws):
         self.copies = len(self.logp) / values[0].shape[-1]
         squares = finite_or_zero(density.row_scores(point, [each[..., :100] for each in values])) ** 2
         unit = 1 / np.sqrt((squares if split else squares.sum(axis=1)).reshape(len(point), -1).mean(axis=1))
-        room = np.minimum(point - box.lower, box.upper - point)[:, 0]
+        room = box.room(point)[:, 0]
         self._steps = _STEP * np.fmin(np.where(np.isinf(unit), 1, unit), 10 * room)
-        self._moves = (np.eye(len(point)) * self._steps)[..., None]
 
     def _rows(self, point: np.ndarray) -> np.ndarray:
         """Draw after draw, so that a batch of them is a slice."""
@@ -49,18 +48,7 @@ class _Draws(Draws):
 
     def near(self, point: np.ndarray, order: int = 2) -> Near:
         """By central differences, since a graph's own derivatives are of the sum of its rows."""
-        here, steps = self._rows(point), self._steps
-        ahead, behind = (np.array([self._rows(point + side * move) for move in self._moves]) for side in (1, -1))
-        seconds = ahead - 2 * here + behind
-
-        def bend(i: int, j: int) -> np.ndarray:
-            if i == j:
-                return seconds[i] / steps[i] ** 2
-            move = self._moves[i] + self._moves[j]
-            both = self._rows(point + move) - 2 * here + self._rows(point - move)
-            return (both - seconds[i] - seconds[j]) / (2 * steps[i] * steps[j])
-
-        return Near(here, (ahead - behind) / (2 * steps[:, None]), bend)
+        return Near(*three_point_derivatives(self._rows, point, self._steps))
 
 
 class Simulated(SamplingModel):

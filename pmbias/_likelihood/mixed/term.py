@@ -18,7 +18,7 @@ from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.mixed.blocks import Groups
 from pmbias._likelihood.term import Term, Trait
 from pmbias._methods import REPEATS, Need
-from pmbias._numerics import Jet
+from pmbias._numerics import Jet, partial_derivatives
 from pmbias._parameters import Box
 
 _STEP = 1e-4  # in standard errors: a central difference then errs by about 1e-9, and rounding adds far less
@@ -148,13 +148,11 @@ class Mixed(Term):
 
     def slopes(self, function: Callable[[Self, np.ndarray], np.ndarray], theta: np.ndarray) -> np.ndarray:
         """Central differences of ``function(term, theta)`` in each parameter, along a new first axis."""
-        room = np.minimum(theta - self.box.lower, self.box.upper - theta)
+        room = self.box.room(theta)
         if isinstance(self.design, Affine):  # A loading may change its sign.
             room[self.scales] = np.inf
         steps = _STEP * np.fmin(np.fmin(self.opg_diagonal(theta) ** -0.5, 1 + np.abs(theta)), room)
-        moves = np.eye(len(theta))[..., None] * ((theta + steps) - theta)
-        ahead, behind = np.split(self.at_each(function, np.concatenate([theta + moves, theta - moves])), 2)
-        return (ahead - behind) / np.expand_dims(2 * moves.sum(axis=1), tuple(range(1, ahead.ndim - 1)))
+        return partial_derivatives(partial(self.at_each, function), theta, steps)
 
     def typical_values(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.pooled[0].typical_values(theta)

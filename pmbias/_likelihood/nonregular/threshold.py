@@ -5,14 +5,14 @@ theory applies to them, and the threshold lies about one expected gap below the 
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 
 from pmbias._censoring import Sample, StoppedAtFailures
 from pmbias._likelihood.likelihood import Likelihood
-from pmbias._numerics import Jet
+from pmbias._numerics import Jet, central_difference
 from pmbias._parameters import Box, Layout, Parameters
 from pmbias._univariate import law_of
 
@@ -109,8 +109,8 @@ class Thresholded(Likelihood):
 
     def drift(self, theta: np.ndarray) -> np.ndarray:
         """How far `theta` moves for one expected gap, to first order. It stands in for a standard deviation."""
-        step = _NUDGE * self.gap(theta)
-        return (self.lowered(theta, step) - self.lowered(theta, -step)) / (2 * _NUDGE)
+        gap = self.gap(theta)
+        return central_difference(partial(self.lowered, theta), np.zeros_like(gap), gap, _NUDGE)
 
     def above_minimum(self) -> Likelihood:
         """The observations other than the smallest, given it. One censored before it says nothing of the rest."""

@@ -66,8 +66,9 @@ class Definition:
 
     def confirms(self, term: Term, box: Box, points: np.ndarray) -> bool:
         """Whether `term` agrees at each column of `points`. Where PyMC has no digits left, it has no say."""
-        room = np.minimum(points - box.lower, box.upper - points)
-        unit = np.fmin(np.sqrt(term.n / term.opg_diagonal(points[:, :1])), np.minimum(room, 1 + np.abs(points)))
+        unit = np.fmin(
+            np.sqrt(term.n / term.opg_diagonal(points[:, :1])), np.minimum(box.room(points), 1 + np.abs(points))
+        )
         steps = _STEP * unit * np.hstack([pattern(len(points), j + 3) for j in range(points.shape[1])])
         steps = (points + steps) - points
         return all(
