@@ -14,13 +14,12 @@ If another law has the hazard ``h`` and the gradient ``b`` on this scale, the sa
 
 import numpy as np
 import scipy
-from scipy.special import roots_sh_legendre
 
 from pmbias._graphs import BLOCK
-from pmbias._numerics import finite_or_zero
+from pmbias._numerics import batches, finite_or_zero, joined, panel_rule
 from pmbias._univariate import LAST_RESORT, Law, Params, each_law, log_probability, quantile, select
 
-_NODES, _WEIGHTS = roots_sh_legendre(8)
+_NODES = 8  # in each panel
 # The log hazard's gradient has a logarithmic pole at 0, so panels shrink towards it, down to 1e-15 of the first.
 _TOWARDS_ZERO = np.r_[0, 3.0 ** np.arange(-31, 0)]
 # The last failure has come by this many of its standard deviations past its mean, even if its law is exponential.
@@ -61,17 +60,14 @@ class FailureRate:
 
     def __init__(self, removed: np.ndarray) -> None:
         at_risk = np.cumsum(removed[::-1] + 1.0)[::-1]
-        ends = _panels(at_risk)
-        t = (ends[:-1, None] + np.diff(ends)[:, None] * _NODES).ravel()
-        weight = (np.diff(ends)[:, None] * _WEIGHTS).ravel()
+        t, weight = map(np.ravel, panel_rule(_panels(at_risk), _NODES))
         y, slope = _progressive(at_risk, t) if removed[:-1].any() else _type_two(at_risk[0], len(removed), t)
         self._t, self._failing, self._leaving = t[:, None], weight * y, weight * slope
 
     def cumulants(self, law: Law, params: Params) -> list[np.ndarray]:
         """The expectations for the whole test. Each parameter is one row."""
-        columns, step = max(value.shape[1] for value in params.values()), max(BLOCK // len(self._t), 1)
-        parts = [self._integrals(law, select(params, slice(left, left + step))) for left in range(0, columns, step)]
-        return [np.concatenate(terms, axis=-1)[..., None, :] for terms in zip(*parts, strict=True)]
+        parts = batches(max(value.shape[1] for value in params.values()), BLOCK // len(self._t))
+        return [term[..., None, :] for term in joined(self._integrals(law, select(params, part)) for part in parts)]
 
     def _integrals(self, law: Law, params: Params) -> list[np.ndarray]:
         failing, leaving = self._failing, self._leaving

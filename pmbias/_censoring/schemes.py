@@ -13,7 +13,7 @@ from pmbias._censoring.life_tests import FailureRate
 from pmbias._censoring.sample import Sample
 from pmbias._errors import Doubt
 from pmbias._methods import REPEATS, Need
-from pmbias._numerics import Jet
+from pmbias._numerics import Jet, batches
 from pmbias._univariate import Law, Limits, Params, cumulants_of, log_probability
 
 CELLS = 200_000  # the most numbers in one working array
@@ -191,10 +191,9 @@ class RandomCensoring(Observation):
 
     def cumulants(self, law: Law, params: Params, sample: Sample, shared: bool) -> list[np.ndarray]:
         laws = self._laws_of_limits(law, params, sample, shared)
-        step = max(CELLS // max(value.size for value in params.values()), 1)
         parts = []
-        for top in range(0, len(laws[0]), step):
-            left, followed, mass = (each[top : top + step, None] for each in laws)
+        for rows in batches(len(laws[0]), CELLS // max(value.size for value in params.values())):
+            left, followed, mass = (each[rows, None] for each in laws)
             part = cumulants_of(law, params, self._limits(law, params, left, followed), self.truncation)
             parts.append([np.where(mass > 0, term * mass, 0).sum(axis=-3) for term in part])
         return [np.sum(terms, axis=0) for terms in zip(*parts, strict=True)]

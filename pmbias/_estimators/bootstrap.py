@@ -8,7 +8,7 @@ from pmbias._errors import Doubt
 from pmbias._estimators.mle import maximum_likelihood
 from pmbias._estimators.options import RESAMPLES
 from pmbias._estimators.problem import Estimate, Estimator, Problem, inside
-from pmbias._numerics import diagonal
+from pmbias._numerics import batches, diagonal
 from pmbias._solver import Status
 from pmbias._threads import in_threads
 
@@ -23,12 +23,12 @@ def replicate(
 ) -> np.ndarray:
     """`statistic` of `count` resamples for each column of `theta`, indexed ``[value, resample, column]``."""
     likelihood, columns = problem.likelihood, theta.shape[1]
-    step = max(likelihood.capacity // columns, 1)
+    sizes = [len(range(count)[part]) for part in batches(count, likelihood.capacity // columns)]
     # The batches are drawn in order, so a seed gives the same resamples on any number of cores.
-    drawn = (likelihood.draw(theta, min(step, count - done), rng, parametric) for done in range(0, count, step))
-    batches = (problem.on(resamples, int(rng.integers(2**63))) for resamples in drawn)
+    drawn = (likelihood.draw(theta, size, rng, parametric) for size in sizes)
+    problems = (problem.on(resamples, int(rng.integers(2**63))) for resamples in drawn)
     # Other likelihoods spend their time in Python, or in matrix products that have threads of their own.
-    parts = in_threads(statistic, batches) if count > step and likelihood.is_one_law else map(statistic, batches)
+    parts = in_threads(statistic, problems) if len(sizes) > 1 and likelihood.is_one_law else map(statistic, problems)
     return np.concatenate([values.reshape(len(values), -1, columns) for values in parts], axis=1)
 
 
@@ -55,9 +55,8 @@ def bootstrap(problem: Problem) -> Estimate:
     likelihood, mle, options, rng = problem.likelihood, problem.mle, problem.options, problem.rng("bootstrap")
     count, solved = options.resamples or RESAMPLES, np.flatnonzero(mle.ok)
     theta, status = np.full(mle.theta.shape, np.nan), mle.status.copy()
-    step = max(likelihood.capacity // count, 1)
-    for left in range(0, len(solved), step):
-        columns = solved[left : left + step]
+    for batch in batches(len(solved), likelihood.capacity // count):
+        columns = solved[batch]
         part, estimates = problem.on(likelihood.take(columns)), mle.theta[:, columns]
         replicates = replicate(part, estimates, count, rng, refitted(maximum_likelihood), options.parametric)
         good = np.isfinite(replicates[0])

@@ -12,6 +12,7 @@ from pmbias._inference.profile.intervals import profile
 from pmbias._inference.quantity import Ends, Quantity
 from pmbias._likelihood import Likelihood
 from pmbias._methods import METHODS
+from pmbias._numerics import batches
 
 _WELL_FITTING = 0.55  # of the root of the deviance at which a profile interval would end
 _MOST_CHECKED = 20
@@ -56,9 +57,8 @@ def studentised(
         return where_ok(run(name, resamples), resamples.likelihood, measure, 2 * size)
 
     centre, se = np.split(measure(fitted.likelihood, theta), 2)
-    ends, step = np.empty((2, *centre.shape)), max(fitted.likelihood.capacity // count, 1)
-    for left in range(0, theta.shape[1], step):
-        part = slice(left, left + step)
+    ends = np.empty((2, *centre.shape))
+    for part in batches(theta.shape[1], fitted.likelihood.capacity // count):
         these = problem.on(fitted.likelihood.take(part))
         values = replicate(these, theta[:, part], count, rng, statistic, problem.options.parametric)
         pivot = (values[:size] - centre[:, None, part]) / values[size:]

@@ -7,7 +7,7 @@ import numpy as np
 from pmbias._estimators import heavy_tail
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.quantity import Function, Quantity
-from pmbias._numerics import diagonal, directional_derivatives, root
+from pmbias._numerics import batches, diagonal, directional_derivatives, root
 
 # A value is precise if its standard error is under this share of the way to the end of its range. Past that, an
 # exponential's first-order factor, 1 - se^2 / 2, takes away more than a sixth of it.
@@ -55,8 +55,7 @@ def _median_unbiased(fitted: Fitted, function: Function) -> np.ndarray:
     w = np.einsum("ijs,jrs->irs", covariance, gradients)
     sd = np.sqrt(np.einsum("irs,irs->rs", w, gradients))
     shift = -np.einsum("irs,is->rs", gradients[rows], expected.median_shift())
-    for top in range(0, len(shift), 64):  # Each value has its own direction, so all at once is quadratic in memory.
-        part = slice(top, top + 64)
+    for part in batches(len(shift), 64):  # Each value has its own direction, so all at once is quadratic in memory.
         bends = directional_derivatives(function, likelihood.box, theta, np.nan_to_num(w[:, part] / sd[part]))[1][part]
         shift[part] += expected.median_shift(gradients[rows, part]) - np.einsum("rrs->rs", bends) / 2
     return _mean_unbiased(fitted, function) - np.where(sd > 0, shift, 0)

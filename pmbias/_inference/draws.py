@@ -12,6 +12,7 @@ from pmbias import _compat
 from pmbias._errors import Doubt, warn
 from pmbias._graphs import GRAPH_LOCK
 from pmbias._inference.fitted import Fitted
+from pmbias._numerics import batches
 from pmbias._priors import Joint
 from pmbias._sources import Source
 
@@ -47,7 +48,7 @@ def _own_densities(fitted: Fitted, theta: np.ndarray, chains: int, pointwise: bo
     }
     log_prior |= {k: _labelled(density.jet(theta, (), 0)[0], {}, chains) for k, density in prior.potentials.items()}
     if pointwise:
-        parts = [likelihood.pointwise(theta[:, part]) for part in likelihood.batches(theta.shape[1])]
+        parts = [likelihood.pointwise(theta[:, part]) for part in batches(theta.shape[1], likelihood.capacity)]
         rows = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
         log_likelihood = {k: _labelled(x, _row_dims(source, k, len(x)), chains) for k, x in rows.items() if len(x)}
     else:

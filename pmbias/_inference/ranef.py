@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.sparse import block_diag, coo_array
 
 from pmbias._inference.fitted import Fitted
-from pmbias._numerics import central_difference
+from pmbias._numerics import batches, central_difference
 from pmbias._parameters import Layout
 
 _STEP = 1e-4  # in standard errors, for central differences, which are exact for the effects themselves
@@ -25,10 +25,9 @@ def _conditional(fitted: Fitted) -> tuple[Layout, np.ndarray, np.ndarray]:
     def at(points: np.ndarray) -> np.ndarray:
         return effects.values(np.vstack([np.repeat(theta, points.shape[1], axis=1), points]))
 
-    mode, step = u[own, None], max(_CELLS // effects.layout.size, 1)
-    variance = np.zeros(effects.layout.size)
-    for left in range(0, axes.shape[1], step):
-        variance += (central_difference(at, mode, axes[:, left : left + step].toarray(), _STEP) ** 2).sum(axis=1)
+    mode, variance = u[own, None], np.zeros(effects.layout.size)
+    for part in batches(axes.shape[1], _CELLS // effects.layout.size):
+        variance += (central_difference(at, mode, axes[:, part].toarray(), _STEP) ** 2).sum(axis=1)
     return effects.layout, at(mode)[:, 0], np.sqrt(variance)
 
 

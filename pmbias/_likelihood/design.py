@@ -10,6 +10,8 @@ from typing import Self
 
 import numpy as np
 
+from pmbias._numerics import batches
+
 _RUN = 1024
 _LANDMARKS = np.linspace(0.043, 0.957, 12)  # Not round, so that a knot seldom starts on an observation.
 
@@ -67,7 +69,7 @@ class LinearJacobian(Tangent):
     @property
     def _runs(self) -> list[slice]:
         """The observations in runs whose products stay in cache."""
-        return [slice(top, top + _RUN) for top in range(0, self.eta.shape[1], _RUN)]
+        return batches(self.eta.shape[1], _RUN)
 
     def vjp(self, vector: np.ndarray) -> np.ndarray:
         rows = self.jacobian.reshape(len(self.jacobian), -1, self.jacobian.shape[-1])

@@ -15,7 +15,7 @@ from pmbias._likelihood.nonregular.degenerate_mixture import FEW, SPIKE_WIDTH, o
 from pmbias._likelihood.nonregular.moving_support import end_obstacle, end_power
 from pmbias._likelihood.term import Order, Term, Trait
 from pmbias._methods import Need
-from pmbias._numerics import Jet, finite_or_zero
+from pmbias._numerics import Jet, batches, finite_or_zero
 from pmbias._univariate import Cumulants, Law, Params, ScoreCovariances, beside, invert, log_probability, select
 
 
@@ -86,9 +86,8 @@ class Independent(Term):
             return [term[..., None, :] for term in self.law.total(order, params, self.sample.lower)]
         lower, upper = self.sample.ends
         parts = []
-        for top in range(0, len(lower), CELLS):
-            rows = Sample(lower[top : top + CELLS], upper[top : top + CELLS])
-            jet = self.observation.pointwise(self.law, order, params, rows)
+        for rows in batches(len(lower), CELLS):
+            jet = self.observation.pointwise(self.law, order, params, Sample(lower[rows], upper[rows]))
             parts.append([term.sum(axis=-2, keepdims=True) for term in jet])
         return [np.sum(terms, axis=0) for terms in zip(*parts, strict=True)]
 

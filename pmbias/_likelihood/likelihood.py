@@ -22,7 +22,7 @@ from pmbias._likelihood.nonregular.nonsmooth import at_corner, either_side
 from pmbias._likelihood.redraws import check_redraws
 from pmbias._likelihood.term import Order, Term, Trait
 from pmbias._methods import Need
-from pmbias._numerics import Jet, columns_of, covariance, diagonal, root
+from pmbias._numerics import Jet, batches, columns_of, covariance, diagonal, joined, root
 from pmbias._parameters import Box, Layout, Ordered, Parameters, Transform
 from pmbias._univariate import Law, ScoreCovariances
 
@@ -176,10 +176,6 @@ class Likelihood:
         """The sole term's law and its parameters."""
         return self.sole.law, self.sole.params(theta)
 
-    def batches(self, columns: int) -> list[slice]:
-        """Split `columns` samples into runs that fit the working arrays."""
-        return [slice(left, left + self.capacity) for left in range(0, columns, self.capacity)]
-
     def take(self, columns: np.ndarray | slice | None) -> Self:
         if columns is None or self.columns == 1:
             return self
@@ -189,9 +185,8 @@ class Likelihood:
     def derivatives(self, theta: np.ndarray, order: int = 2) -> Jet:
         """The log-likelihood up to a constant, then its score and Hessian as far as `order`."""
         if theta.shape[1] > self.capacity:
-            parts = self.batches(theta.shape[1])
-            jets = [self.take(part).derivatives(theta[:, part], order) for part in parts]
-            return [np.concatenate(terms, axis=-1) for terms in zip(*jets, strict=True)]
+            parts = batches(theta.shape[1], self.capacity)
+            return joined(self.take(part).derivatives(theta[:, part], order) for part in parts)
         jets = [term.derivatives(theta, order) for term in self.terms]
         return jets[0] if len(jets) == 1 else [reduce(np.add, terms) for terms in zip(*jets, strict=True)]
 

@@ -13,7 +13,7 @@ from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._graphs import VectorizedInterpreter, building
-from pmbias._numerics import Jet, central_difference, columns_of
+from pmbias._numerics import Jet, batches, central_difference, columns_of
 from pmbias._parameters import Layout
 from pmbias._univariate import NO_DERIVATIVE
 
@@ -80,10 +80,9 @@ class LogDensity:
     ) -> np.ndarray:
         arrays = [*self._layout.split(theta).values(), *values]
         arrays += [array for vector in direction for array in self._layout.split(vector).values()]
-        count, step = max(array.shape[-1] for array in arrays), max(_CELLS // self.width, 1)
-        if count <= step:
+        parts = batches(max(array.shape[-1] for array in arrays), _CELLS // self.width)
+        if len(parts) <= 1:
             return kernel.rows(*arrays)
-        parts = (slice(left, left + step) for left in range(0, count, step))
         return np.hstack([kernel.rows(*(columns_of(array, part) for array in arrays)) for part in parts])
 
     def pointwise(self, theta: np.ndarray, values: Values) -> np.ndarray:

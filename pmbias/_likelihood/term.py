@@ -10,7 +10,7 @@ import numpy as np
 from pmbias._errors import UnsupportedModelError
 from pmbias._likelihood.expectations.adjustments import Expectations
 from pmbias._methods import Need
-from pmbias._numerics import Jet, directional_derivatives, root
+from pmbias._numerics import Jet, batches, directional_derivatives, root
 from pmbias._univariate import ScoreCovariances
 
 _CELLS = 1_000_000  # the most numbers to work on at once
@@ -92,8 +92,9 @@ class Term(ABC):
     def at_each(self, function: Callable[[Self, np.ndarray], np.ndarray], points: np.ndarray) -> np.ndarray:
         """``function(term, theta)`` for each ``theta`` along the first axis of `points`, as many at once as fit."""
         size, columns = points.shape[1:]
-        step, parts = max(_CELLS // (self.cells(size) * columns), 1), []
-        for some in np.split(points, range(step, len(points), step)):
+        parts = []
+        for batch in batches(len(points), _CELLS // (self.cells(size) * columns)):
+            some = points[batch]
             term = self if self.columns == 1 else self.take(np.tile(np.arange(columns), len(some)))
             values = function(term, np.hstack(list(some)))
             parts.append(np.moveaxis(values.reshape(*values.shape[:-1], len(some), columns), -2, 0))

@@ -1,11 +1,13 @@
 """Numerical tools that know nothing of statistics.
 
-- `batching`: Arrays whose last axis counts samples.
+- `batching`: Arrays whose last axis counts samples, and work on them in batches that fit in memory.
 - `chebyshev`: A costly smooth function of a few variables, replaced by a polynomial wherever it is asked for often.
+- `finite_differences`: Derivatives by central differences, for functions that have no graph to differentiate.
+- `gauss_legendre`: Composite Gauss-Legendre quadrature.
 - `linalg`: Linear algebra on stacks of symmetric matrices, with the stack along the last axis.
 """
 
-from pmbias._numerics.batching import Jet, columns_of
+from pmbias._numerics.batching import Jet, batches, columns_of, joined
 from pmbias._numerics.chebyshev import MOST_VARIABLES, ChebyshevSurrogate
 from pmbias._numerics.finite_differences import (
     central_difference,
@@ -13,6 +15,7 @@ from pmbias._numerics.finite_differences import (
     partial_derivatives,
     three_point_derivatives,
 )
+from pmbias._numerics.gauss_legendre import panel_rule
 from pmbias._numerics.linalg import (
     covariance,
     definite_inverse,
@@ -28,6 +31,7 @@ __all__ = [
     "MOST_VARIABLES",
     "ChebyshevSurrogate",
     "Jet",
+    "batches",
     "central_difference",
     "columns_of",
     "covariance",
@@ -36,6 +40,8 @@ __all__ = [
     "directional_derivatives",
     "finite_or_zero",
     "invert",
+    "joined",
+    "panel_rule",
     "partial_derivatives",
     "root",
     "scaled_eigh",

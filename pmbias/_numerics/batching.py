@@ -1,5 +1,6 @@
-"""Arrays whose last axis counts samples."""
+"""Arrays whose last axis counts samples, and work on them in batches that fit in memory."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,3 +14,18 @@ def columns_of(array: np.ndarray, columns: Any) -> np.ndarray:
     if array.shape[-1] == 1:
         return array
     return array[..., columns] if isinstance(columns, slice) else array.take(columns, axis=-1)
+
+
+def batches(count: int, size: int) -> list[slice]:
+    """`count` items in order, `size` at a time. An item that is too large for a batch, so that `size` is 0, goes alone.
+
+    Where random numbers are drawn for each batch, a seed's results depend on `size`.
+    """
+    size = max(size, 1)
+    return [slice(left, left + size) for left in range(0, count, size)]
+
+
+def joined(parts: Iterable[Sequence[np.ndarray]], axis: int = -1) -> list[np.ndarray]:
+    """From the several arrays that each batch gave, the same arrays for all the batches. A lone batch is not copied."""
+    first, *rest = parts
+    return [np.concatenate(arrays, axis=axis) for arrays in zip(first, *rest, strict=True)] if rest else list(first)

@@ -16,7 +16,7 @@ from pmbias._errors import UnsupportedModelError
 from pmbias._graphs import GRAPH_LOCK, quiet
 from pmbias._likelihood import Likelihood, Thresholded, Trait
 from pmbias._methods import Need
-from pmbias._numerics import MOST_VARIABLES, ChebyshevSurrogate, Jet
+from pmbias._numerics import MOST_VARIABLES, ChebyshevSurrogate, Jet, batches
 from pmbias._priors.prior import JEFFREYS_POTENTIAL, Prior, Separable, density_family
 from pmbias._solver import first_guess
 
@@ -32,9 +32,8 @@ def is_jeffreys(priors: Any) -> bool:
 
 def _exact(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
     """The log density in the first row, and its gradient below. NaN where the information fails its checks."""
-    step, parts = min(max(likelihood.capacity // 8, 1), _AT_ONCE), []
-    for left in range(0, theta.shape[1], step):
-        part = slice(left, left + step)
+    parts = []
+    for part in batches(theta.shape[1], min(likelihood.capacity // 8, _AT_ONCE)):
         expected = likelihood.take(part).expected(theta[:, part])
         parts.append(np.vstack([expected.penalty(), expected.penalty_gradient()]))
     return np.hstack(parts)

@@ -20,6 +20,7 @@ from pmbias._inference import (
     resample_count,
 )
 from pmbias._likelihood import Predictive
+from pmbias._numerics import batches
 from pmbias._results.display import interval_caption
 from pmbias._results.tables import with_notes
 
@@ -43,8 +44,8 @@ def _means(fitted: Fitted, cases: Predictive, notes: list[str], prob: float, kin
         return plain + np.array([0, np.nan, np.nan])
     estimate, _, remarks = derived(fitted, whole)
     notes += remarks
-    step, ends = count if kind in ("wald", "bootstrap") else _TOGETHER, np.full((count, 2), np.nan)
-    for rows in (slice(left, left + step) for left in range(0, count, step)):
+    ends = np.full((count, 2), np.nan)
+    for rows in batches(count, count if kind in ("wald", "bootstrap") else _TOGETHER):
         if np.isfinite(plain[rows]).any():
             quantity = mean_of(cases, rows, fitted.theta)
             lower, upper, more = interval(fitted, quantity, estimate[rows], prob, kind, *how)

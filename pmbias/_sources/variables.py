@@ -9,18 +9,18 @@ import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 from pytensor.graph.replace import vectorize_graph
 from pytensor.tensor import TensorVariable as Tensor
-from scipy.special import roots_sh_legendre
 
 from pmbias._censoring import Records, Sample
 from pmbias._distributions import Family
 from pmbias._graphs import Simplifier, finite_part, quiet
 from pmbias._likelihood import Likelihood
+from pmbias._numerics import panel_rule
 from pmbias._reader import SAMPLE_CLASS, VALUE, check_unaltered
 from pmbias._univariate import Law, Params, flatten, invert, locate
 
-# Panel ends in ``v``, where ``z = centre + width * sinh(v)``, and the rule used in each panel.
+# Panel ends in ``v``, where ``z = centre + width * sinh(v)``, and the number of nodes in each panel.
 _PANELS = np.r_[np.arange(0, 5, 0.4), 5, 5.7, 6.5, 7.5, 9, 11, 14, 18]
-_NODES, _WEIGHTS = roots_sh_legendre(8)
+_NODES = 8
 
 
 def _stable(family: Family, name: str) -> Callable[..., Tensor]:
@@ -74,11 +74,8 @@ def _by_panels(law: Law, rough: Params, lower: np.ndarray, upper: np.ndarray, pa
     else:
         limits = np.arcsinh((np.r_[lower, upper, start, end] - centre) / width)
         v = np.unique(np.clip(np.r_[-_PANELS, _PANELS, limits[np.isfinite(limits)]], *limits[-2:]))
-        nodes = v[:-1, None] + np.diff(v)[:, None] * _NODES
-        z, log_weight = (
-            centre + width * np.sinh(nodes),
-            np.log(np.diff(v)[:, None] * _WEIGHTS * width * np.cosh(nodes)),
-        )
+        nodes, weights = panel_rule(v, _NODES)
+        z, log_weight = centre + width * np.sinh(nodes), np.log(weights * width * np.cosh(nodes))
         inside = (z[:, 3] > lower[:, None]) & (z[:, 3] <= upper[:, None])
     # Some rewrites remove the guard below, so leave out the panels that already overflow.
     kept = (law.value("logp", rough, z.reshape(-1, 1)).reshape(z.shape) > -1e100).all(axis=1)

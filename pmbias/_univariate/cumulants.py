@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import log_expit
 
 from pmbias._graphs import BLOCK
-from pmbias._numerics import Jet
+from pmbias._numerics import Jet, batches, joined
 from pmbias._univariate.law import Law, Params, flatten, select
 from pmbias._univariate.probability import log_probability
 from pmbias._univariate.quadrature import LAST_RESORT, TOLERANCE, refine
@@ -83,13 +83,13 @@ def _checked(weight: np.ndarray, value: np.ndarray, score: np.ndarray, hessian: 
 
 def _at_quantiles(law: Law, params: Params, count: int) -> Checked:
     """One fixed rule, which needs no search for the law's mass and is usually enough."""
-    parts, step = [], BLOCK // len(_T)
-    for left in range(0, count, step):
-        these = select(params, slice(left, left + step)) if count > step else params
+    parts = []
+    for part in batches(count, BLOCK // len(_T)):
+        these = select(params, part)
         (z,) = law.run("quantile", these, _LOG_P, _LOG_Q)
         terms, error = _checked(_WEIGHT, *_jets(these, partial(law.jet, "logp", a=z)))
         parts.append([*terms, error])
-    *terms, error = parts[0] if len(parts) == 1 else (np.concatenate(p, axis=-1) for p in zip(*parts, strict=True))
+    *terms, error = joined(parts)
     return terms, error
 
 

@@ -7,6 +7,7 @@ import scipy
 
 from pmbias._errors import UnsupportedModelError
 from pmbias._graphs import BLOCK
+from pmbias._numerics import batches
 from pmbias._univariate.cumulants import Limits
 from pmbias._univariate.law import Law, Params, flatten, select
 from pmbias._univariate.probability import log_probability
@@ -62,8 +63,7 @@ def invert(law: Law, params: Params, uniform: np.ndarray, truncation: Limits | N
     """Turn uniform numbers into draws. The first axis holds repeated draws from the same law."""
     by_newton = len(uniform) < _WORTH_A_TABLE and not law.family.discrete and law.has("logcdf")
     if (law.has("quantile") or by_newton) and truncation is None:
-        rows = max(BLOCK // uniform[0].size, 1)
-        parts = np.split(uniform, range(rows, len(uniform), rows))
+        parts = (uniform[rows] for rows in batches(len(uniform), BLOCK // uniform[0].size))
         return np.concatenate([quantile(law, params, np.log(u), np.log1p(-u)) for u in parts])
     lower, upper = truncation or (-np.inf, np.inf)
     if law.has("quantile") and np.isposinf(upper).all():  # The survival from `lower` on is uniform.
@@ -72,8 +72,7 @@ def invert(law: Law, params: Params, uniform: np.ndarray, truncation: Limits | N
     _, params, (lower, upper) = flatten(params, np.broadcast_to(lower, uniform.shape[1:]), upper)
     flat = uniform.reshape(len(uniform), -1)
     draws = np.empty_like(flat)
-    for left in range(0, len(lower), 256):
-        part = slice(left, left + 256)
+    for part in batches(len(lower), 256):
         where = window(law, select(params, part), lower[part], upper[part])
         table = _discrete_draws if law.family.discrete else _continuous_draws
         draws[:, part] = table(law, select(params, part), where, flat[:, part])
@@ -108,9 +107,8 @@ def _discrete_draws(law: Law, params: Params, where: Window, uniform: np.ndarray
             "from. Model counts this large with a continuous family."
         )
     draws = np.empty_like(uniform)
-    step = int(_LONGEST_TABLE // longest)
-    for left in range(0, uniform.shape[1], step):
-        columns = np.arange(left, min(left + step, uniform.shape[1]))
+    for part in batches(uniform.shape[1], int(_LONGEST_TABLE // longest)):
+        columns = np.arange(uniform.shape[1])[part]
         z, log_weight = where.take(columns).nodes(_LONGEST_TABLE)
         log_mass = log_density(law, select(params, columns), z) + log_weight
         mass = np.exp(log_mass - log_mass.max(axis=0)).cumsum(axis=0)

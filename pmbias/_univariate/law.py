@@ -26,7 +26,7 @@ from pmbias._graphs import (
     operation,
     with_shared_exponentials,
 )
-from pmbias._numerics import Jet, columns_of
+from pmbias._numerics import Jet, batches, columns_of
 
 Params = Mapping[str, Any]
 
@@ -211,12 +211,11 @@ class Law:
         summed, operands = self._summed(order), self._operands(params)
         columns = max(z.shape[1], *[value.shape[1] for value in params.values()])
         sums = np.zeros((summed.size, columns))
-        width = max(BLOCK // max(len(z), 1), 1)
-        for left in range(0, columns, width):
-            part = slice(left, left + width)
-            these = operands if columns <= width else self._operands(select(params, part))
-            for top in range(0, len(z), BLOCK):
-                summed.add(sums[:, part], columns_of(z[top : top + BLOCK], part), these)
+        parts, runs = batches(columns, BLOCK // max(len(z), 1)), batches(len(z), BLOCK)
+        for part in parts:
+            these = operands if len(parts) == 1 else self._operands(select(params, part))
+            for rows in runs:
+                summed.add(sums[:, part], columns_of(z[rows], part), these)
         outputs = summed.combine(sums, len(z), operands)
         totals = np.empty((len(outputs), columns))
         for index, output in enumerate(outputs):

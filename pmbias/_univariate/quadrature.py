@@ -7,13 +7,13 @@ Everything here takes vectors, with one entry for each law.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from scipy.special import log_ndtr, roots_legendre
+from scipy.special import log_ndtr
 
 from pmbias._distributions import IDENTITY
 from pmbias._graphs import BLOCK
+from pmbias._numerics import batches, panel_rule
 from pmbias._univariate.law import Law, Params, select
 
 LogWeight = Callable[[Params, np.ndarray], np.ndarray]
@@ -95,15 +95,9 @@ def has_kink(law: Law, params: Params) -> bool:
     return bool(np.isfinite(logp[1:3]).all() and (jump > 1e-3 * size).any())
 
 
-@cache
-def _legendre(size: int) -> tuple[np.ndarray, np.ndarray]:
-    nodes, weights = roots_legendre(size)
-    return (nodes[:, None] + 1) / 2, weights[:, None] / 2
-
-
 def _side(reach: np.ndarray, size: int, cut: np.ndarray | None) -> list[np.ndarray]:
     """``sinh(v)`` and its log weight, at nodes from ``v = 0`` to each law's `reach`."""
-    nodes, weights = _legendre(size)
+    nodes, weights = (each.T for each in panel_rule((0, 1), size))
     if cut is not None:
         power = np.where(cut, _GRADING, 1)
         nodes, weights = 1 - (1 - nodes) ** power, power * (1 - nodes) ** (power - 1) * weights
@@ -228,8 +222,8 @@ def refine(
     count = len(lower)
     results: list[np.ndarray] = []
     errors = np.full(count, np.inf)
-    for offset in range(0, count, BLOCK // 4):
-        active = np.arange(offset, min(offset + BLOCK // 4, count))
+    for batch in batches(count, BLOCK // 4):
+        active = np.arange(count)[batch]
         where = window(law, select(params, active), lower[active], upper[active], tilt)
         sizes = _SIZES_OF_SUMS if where.discrete else _SIZES
         for size in sizes[count <= 8 :]:  # For a few laws, a second pass costs more than twice the nodes.
@@ -238,9 +232,7 @@ def refine(
             blend = where.discrete and 512 <= size <= 2048 and not where.is_exact(size).all()
             blend = blend and (tilt is None or np.max(where.last - where.first) < 1e15)
             rule = Window.blended_nodes if blend else Window.nodes
-            step = max(int(2 * BLOCK // max(used, 1)), 1)
-            for left in range(0, len(active), step):
-                part = slice(left, left + step)
+            for part in batches(len(active), int(2 * BLOCK // max(used, 1))):
                 columns, here = active[part], where.take(part)
                 values, error = integrate(columns, select(params, columns), *rule(here, size))
                 results = results or [np.full((*value.shape[:-1], count), np.nan) for value in values]

@@ -13,7 +13,7 @@ from pmbias._errors import Doubt
 from pmbias._estimators.bayes import extrapolation, weighted
 from pmbias._estimators.bayes.posterior_mode import Density
 from pmbias._estimators.problem import Estimate, Posterior, Problem
-from pmbias._numerics import scaled_eigh
+from pmbias._numerics import batches, scaled_eigh
 from pmbias._solver import Status, first_guess
 
 _FREEDOM = 4
@@ -182,9 +182,8 @@ def _batch(problem: Problem, density: Density, rng: np.random.Generator) -> Esti
         status[columns] = np.where(usable, Status.OK, Status.UNCERTIFIED)
 
     solved, hard = np.flatnonzero(modes.ok), ~modes.ok
-    step = max(min(2**15 // count, 2**22 // (count * problem.likelihood.n)), 1)
-    for left in range(0, len(solved), step):
-        part = solved[left : left + step]
+    for batch in batches(len(solved), min(2**15 // count, 2**22 // (count * problem.likelihood.n))):
+        part = solved[batch]
         these, mixture = density.take(part), [Proposal(mean[:, part], covariance[..., part])]
         for _ in range(2):
             mixture = _adapt(these, mixture, _BATCH[0], rng)

@@ -13,6 +13,7 @@ from pmbias._errors import Doubt
 from pmbias._estimators import Problem, replicate
 from pmbias._inference.profile.constrained_fit import ConstrainedFit
 from pmbias._inference.profile.endpoints import ProfilePoint
+from pmbias._numerics import batches
 from pmbias._progress import progress
 
 CALIBRATIONS = 1999  # With one more, each tail of a 95% interval is a whole number of them.
@@ -76,8 +77,8 @@ class CalibratedRoot(ExitStack):
     def __call__(self, constrained: ConstrainedFit, ends: np.ndarray, point: ProfilePoint) -> np.ndarray:
         scores, single = constrained.signed(ends, point), self._problem.single
         usable = np.flatnonzero(np.isfinite(scores) & np.isfinite(point.theta).all(axis=0))
-        step = 1 if single else max(constrained.likelihood.capacity // self.count, 1)
-        for some in (usable[left : left + step] for left in range(0, len(usable), step)):
+        for part in batches(len(usable), 1 if single else constrained.likelihood.capacity // self.count):
+            some = usable[part]
             here, problem = (
                 point.take(some),
                 self._problem.on(constrained.likelihood.take(constrained.samples[ends[some]])),

@@ -12,7 +12,7 @@ from pmbias._inference.profile.constrained_fit import ConstrainedFit
 from pmbias._inference.profile.endpoints import Range
 from pmbias._inference.quantity import Quantity
 from pmbias._likelihood import Likelihood
-from pmbias._numerics import definite_inverse
+from pmbias._numerics import batches, definite_inverse
 from pmbias._solver import Status, log_likelihood, off_edges
 
 _CELLS = 1_000_000  # the most derivatives of a quantity to hold at once
@@ -125,9 +125,9 @@ class ProfileOrigin:
     def constrained_fits(self, wanted: np.ndarray) -> Iterator[tuple[tuple[np.ndarray, ...], ConstrainedFit]]:
         """For the ends in a mask ``[side, row, sample]`` that can be measured: their places, and a pull."""
         places = np.argwhere(wanted & np.isfinite(self.centre + 1 / self.se + self.max_loglik))
-        step = int(np.clip(_CELLS // (len(self.se) * self.likelihood.size), 1, max(self.likelihood.capacity, 16)))
-        for left in range(0, len(places), step):
-            sides, rows, samples = places[left : left + step].T
+        size = min(_CELLS // (len(self.se) * self.likelihood.size), max(self.likelihood.capacity, 16))
+        for part in batches(len(places), size):
+            sides, rows, samples = places[part].T
             yield (sides, rows, samples), self.constrained(rows, samples, 2 * sides - 1)
 
     def constrained(self, rows: np.ndarray, samples: np.ndarray, signs: np.ndarray | int = 1) -> ConstrainedFit:

@@ -21,7 +21,7 @@ from pmbias._likelihood.mixed.blocks import Groups, Summation, in_order_of_appea
 from pmbias._likelihood.mixed.conditional_modes import Approximated
 from pmbias._likelihood.term import Trait
 from pmbias._methods import Need
-from pmbias._numerics import Jet
+from pmbias._numerics import Jet, batches, joined
 from pmbias._univariate import ScoreCovariances
 
 _NEGLIGIBLE = 1e-40  # The derivatives at a node with less weight may have overflowed, and are left out.
@@ -194,11 +194,8 @@ class _UnitDraws(Draws):
         self._samples, self.point, self.copies = samples, point, samples.groups.units
 
     def _jet(self, point: np.ndarray, order: int) -> Jet:
-        samples, step = self._samples, max(_CELLS // self._samples.work, 1)
-        jets = [
-            samples.take(slice(left, left + step)).by_unit(point, order) for left in range(0, samples.columns, step)
-        ]
-        terms = (np.concatenate(each, axis=-2) for each in zip(*jets, strict=True))
+        parts = batches(self._samples.columns, _CELLS // self._samples.work)
+        terms = joined((self._samples.take(part).by_unit(point, order) for part in parts), axis=-2)
         return [term.reshape(*term.shape[:-2], -1) for term in terms]
 
     @cached_property

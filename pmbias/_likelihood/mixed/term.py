@@ -18,7 +18,7 @@ from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.mixed.blocks import Groups
 from pmbias._likelihood.term import Term, Trait
 from pmbias._methods import REPEATS, Need
-from pmbias._numerics import Jet, partial_derivatives
+from pmbias._numerics import Jet, joined, partial_derivatives
 from pmbias._parameters import Box
 
 _STEP = 1e-4  # in standard errors: a central difference then errs by about 1e-9, and rounding adds far less
@@ -102,7 +102,7 @@ class Mixed(Term):
                 unused = [[(0, self.predictors - size)] * k + [(0, 0)] * (eta.ndim - 1) for k in range(order + 1)]
                 jet = list(map(np.pad, jet, unused))
             jets.append(jet)
-        return jets[0] if len(jets) == 1 else [np.concatenate(terms, axis=-1) for terms in zip(*jets, strict=True)]
+        return joined(jets)
 
     def working_residuals(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Without effects, each row's score in each carried leaf, and the size of its curvature. For one sample."""

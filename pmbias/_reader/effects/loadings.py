@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._likelihood import Design, NonlinearPredictor
+from pmbias._numerics import batches
 from pmbias._parameters import Layout
 from pmbias._reader.model.statement import Statement
 from pmbias._reader.terms.predictors import AFFINE, Predictors, affine_design, by_directions, check_cells, degrees
@@ -56,8 +57,9 @@ class Loadings:
     def _along(self, directions: np.ndarray, *vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`Rows` of the offsets, and of the loadings along these `directions`: ``[leaf, row, direction, column]``."""
         u, count = _STEP * np.hstack([np.zeros((self.count, 1)), directions]), max(each.shape[1] for each in vectors)
-        parts, step = [], max(_CELLS // (self.n * count), 1)
-        for some in np.split(u, range(step, u.shape[1], step), axis=1):
+        parts = []
+        for batch in batches(u.shape[1], _CELLS // (self.n * count)):
+            some = u[:, batch]
             effects = [np.repeat(some, count, axis=1)] + [np.zeros((self.count, 1))] * (len(vectors) - 1)
             tiled = [np.tile(np.broadcast_to(each, (len(each), count)), some.shape[1]) for each in vectors]
             whole = [
