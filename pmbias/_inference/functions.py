@@ -92,7 +92,10 @@ def _call(func: Callable[..., Any], params: Mapping[str, Any]) -> Any:
         return func(**params)
     strange = [each.name for each in wanted if each.name not in params and each.default is each.empty]
     if not strange:
-        return func(**{each.name: params[each.name] for each in wanted if each.name in params})
+        try:
+            return func(**{each.name: params[each.name] for each in wanted if each.name in params})
+        except RecursionError:  # PyTensor's answer to p["b"], where the model has a variable that is named p.
+            return func(dict(params))
     if len(wanted) == 1:
         try:
             if (result := func(given := dict(params))) is not given:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.continuous import FlatRV, HalfFlatRV
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import ancestors
 
@@ -106,6 +107,7 @@ def pymc_model_of(source: Any, weights: Any = None) -> tuple[pm.Model, Any]:
             )
             prior = pm.Potential(PRIOR_OF.format(name), pm.logp(own, weighted, warn_rvs=False), model=result)
             prior.tag.text = f"{prior_text(own)}, at the predictors' means"
+            prior.tag.proper = not isinstance(own.owner.op, FlatRV | HalfFlatRV)
         by_row = [each for each in inner.deterministics if _ROWS in inner.named_vars_to_dims.get(each.name, ())]
         copy_variables(inner, result, copies, skipped=[*inner.free_RVs, *by_row])
     for variable, value in inner.rvs_to_initial_values.items():

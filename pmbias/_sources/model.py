@@ -285,6 +285,9 @@ class ModelSource(Source):
     @cached_property
     def _own_prior(self) -> Prior:
         factors = {name: factor for name in self.layout.axes if (factor := self._factor(name))}
+        for name in factors:  # Bambi's intercept is flat, with its prior in a Potential.
+            if (key := PRIOR_OF.format(name)) in self._model and getattr(self._model[key].tag, "proper", False):
+                factors[name] = replace(factors[name], proper=True)
         factors |= {k: replace(factors[k], proper=False) for k in under_jeffreys(self._model) if k in factors}
         likelihood, statement = self.likelihood, self._statement
         joint_reader = JointReader(statement.free, statement.layout, likelihood.box, np.asarray(likelihood.guesses))

@@ -14,7 +14,7 @@ from tests.end_to_end import formulas, gallery
 pytestmark = pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning", "ignore::pymc.exceptions.ImputationWarning")
 
 FEW = {"resamples": 10, "seed": 1}
-METHODS = ["mle", "reml", "cox_snell", "firth", "firth_penalized", "lindley", "importance", "mps", "moments"]
+METHODS = ["mle", "reml", "cox_snell", "firth", "firth_penalized", "lindley", "mps", "moments"]
 
 
 def calls(model, fit, new):
@@ -22,7 +22,7 @@ def calls(model, fit, new):
     yield lambda: (str(fit), fit._repr_html_(), fit.table, fit.cov, fit.criteria, fit.effects, fit.convergence)
     yield lambda: pickle.loads(pickle.dumps(fit)).summary()
     yield lambda: fit.derive(lambda p: pt.exp(p[name].sum() / 100))
-    yield lambda: fit.derive(lambda p: p[name].sum(), kind="profile")
+    yield lambda: fit.derive(lambda values: values[name].sum(), kind="profile")
     yield lambda: fit.interval(kind="bootstrap", **FEW)
     yield lambda: fit.test(kind="wald")
     yield lambda: fit.quantile(0.5)
@@ -34,8 +34,8 @@ def calls(model, fit, new):
     yield lambda: pb.lr_test(fit, pb.fit(model, fixed={name: value}))
     yield lambda: pb.simulate(fit, replications=2, methods=["mle"], seed=1, n_jobs=1, progressbar=False)
     yield lambda: pb.fit(model, method="bootstrap", **FEW)
-    yield lambda: str(pb.compare(model, methods=METHODS, draws=500, seed=1).explain())
-    yield lambda: str(pb.prior_sensitivity(model, priors={"own": {}}, method="lindley", progressbar=False))
+    yield lambda: str(pb.compare(model, methods=METHODS, seed=1).explain())
+    yield lambda: str(pb.prior_sensitivity(model, priors={"own": {}}, method="importance", seed=1, progressbar=False))
 
 
 def make_every_call(model, new):

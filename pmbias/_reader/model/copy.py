@@ -125,6 +125,7 @@ def _copy_variable(model: pm.Model, name: str, result: pm.Model, copies: dict[Va
     ):
         if variable in theirs:
             ours.append(new)
+    new.tag = copy(variable.tag)  # A node that is made again, for other shapes, loses it.
     if new.name != name:  # A potential on a fixed variable can share its node.
         new.name = name
     result.add_named_variable(new, dims=dims)

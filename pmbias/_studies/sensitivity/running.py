@@ -107,6 +107,9 @@ def _power_scaling(base: Sampled) -> dict[str, Any]:
     tree = inference_data(base.fitted, pointwise=False)
     if "log_likelihood" not in tree.children:
         return {}
+    for name, group in tree.children.items():  # ArviZ adds a dimension of this name, which mixtures often have too.
+        if "component" in group.dims:
+            tree[name] = group.to_dataset().rename(component="component_")
     # ArviZ cannot smooth weights that are all equal, as a flat prior's are, so break the ties imperceptibly.
     first = next(iter(tree["log_prior"].data_vars))
     values = tree["log_prior"][first]
