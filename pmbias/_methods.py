@@ -22,7 +22,7 @@ class Need(Flag):
     EFFECTS = auto()  # Random ones, which were integrated out
 
 
-REPEATS = Need.EXPECTATIONS | Need.DRAWS
+REPEATED_SAMPLING = Need.EXPECTATIONS | Need.DRAWS
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Method:
     marker: str | tuple[int, int, int]
     information: Literal["observed", "expected"] | None = None
     derived: Literal["less bias", "posterior expansion", "mean", "median", "resamples"] | None = None
-    objective: Literal["penalised", "restricted"] | None = None
+    objective: Literal["penalised", "reml"] | None = None
     compared: bool = False
 
     @property
@@ -86,7 +86,7 @@ METHODS = {
     "mle": Method("mle:maximum_likelihood", _PEAK,
         "maximum likelihood", "#0072B2", "o", "observed", compared=True),
     "reml": Method("reml:reml", Need.LIKELIHOOD | Need.EFFECTS,
-        "restricted maximum likelihood (REML)", "#661100", (6, 1, 0), "observed", None, "restricted", True),
+        "restricted maximum likelihood (REML)", "#661100", (6, 1, 0), "observed", None, "reml", True),
     "cox_snell": Method("cox_snell_firth:cox_snell", _ADJUSTED | Need.MLE,
         "the MLE less its first-order bias", "#D55E00", "s", "expected", "less bias", compared=True),
     "firth": Method("cox_snell_firth:firth", _ADJUSTED,

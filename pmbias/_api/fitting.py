@@ -12,7 +12,7 @@ from pmbias._estimators import Options, Problem, entropy_of
 from pmbias._graphs import quiet
 from pmbias._inference import chosen_kind, default_kind
 from pmbias._methods import COMPARED, COMPARED_WITH_EFFECTS, method_name, method_names
-from pmbias._results import Comparison, Fit, description, fit_by
+from pmbias._results import Comparison, Fit, describe_source, fit_by
 from pmbias._sources import FEW_ROWS, Source
 from pmbias._types import (
     Data,
@@ -151,7 +151,7 @@ def _described(source: Source) -> dict[str, Any]:
         labels += layout.labels
         for part in layout.slices.values():
             shown += layout.labels[part] if part.stop - part.start <= FEW_ROWS else []
-    return description(source) | {"labels": labels, "shown": shown}
+    return describe_source(source) | {"labels": labels, "shown": shown}
 
 
 @quiet

@@ -25,9 +25,9 @@ from pmbias._studies import (
     Scheme,
     SourceSubject,
     Subject,
+    as_list,
     check_mapping,
     family_scenarios,
-    listed,
     model_scenarios,
     run_study,
 )
@@ -67,7 +67,7 @@ def _of_family(family: Any, params: Any, n: Any, fixed: Any, priors: Any, scheme
 
 
 def _of_source(source: Source, params: Any, n: Any, scheme: Scheme) -> Design:
-    if not scheme.is_complete or not (n is None or listed("n", n) == [source.n]):
+    if not scheme.is_complete or not (n is None or as_list("n", n) == [source.n]):
         raise DataError("This study keeps its own design. Leave out n, censoring, censor_at, entry and removed.")
     source.check()
     return SourceSubject(source), model_scenarios(params, source.layout, source.n, source.likelihood.capacity)

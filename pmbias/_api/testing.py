@@ -9,7 +9,7 @@ from pmbias._errors import DataError, Doubt, UnsupportedModelError, unknown, war
 from pmbias._graphs import quiet
 from pmbias._inference import Embedding, Frozen, Nesting, Restriction
 from pmbias._likelihood import Likelihood, Thresholded
-from pmbias._results import Fit, LikelihoodRatio, censored
+from pmbias._results import Fit, LikelihoodRatio, censored_count
 from pmbias._sources import SampleSource, Source
 from pmbias._types import RatioKind, Seed
 
@@ -32,7 +32,7 @@ def _values(source: Source) -> list[Any]:
     """The data in a form that ignores their order, how many are censored, and any ages at entry."""
     values = np.concatenate([[], *(x.ravel() for x, _ in source.observed_data().values())])
     delayed = isinstance(source, SampleSource) and source.likelihood.sole.observation.delayed
-    return [np.sort(values), censored(source), np.sort(source.records.entry) if delayed else []]  # type: ignore
+    return [np.sort(values), censored_count(source), np.sort(source.records.entry) if delayed else []]  # type: ignore
 
 
 def _maximum(fit: Any, kind: str) -> tuple[Source, Likelihood, float]:
@@ -107,7 +107,7 @@ def lr_test(
     """
     if not isinstance(kind, str) or kind not in get_args(RatioKind):
         raise unknown("kind of test", kind, get_args(RatioKind))
-    given, big, top = _maximum(full, kind)
+    given, big, max_loglik = _maximum(full, kind)
     if isinstance(restricted, Frozen) and isinstance(given, SampleSource):
         held: Source = SampleSource(restricted._law.family, given.records, restricted.params, None)
         small, lower = held.likelihood, float(held.likelihood.loglik(np.empty((0, 1)))[0])
@@ -122,11 +122,11 @@ def lr_test(
             f"The full model has {big.size} free parameters and the restricted one {small.size}. Give the larger "
             "model first, or compare AICs."
         )
-    statistic = 2 * (top - lower)
+    statistic = 2 * (max_loglik - lower)
     same_family = big.family is not None and small.family is not None and given.name == held.name != "model"
     freed = same_family and any(held.constants.get(name) != value for name, value in given.constants.items())
     mixed = all((big.rows, small.rows)) and big.rows[0].law.family.discrete != small.rows[0].law.family.discrete
-    if freed or mixed or statistic < -(1e-6 if full.method == "mle" else 1e-3) - 1e-12 * abs(top):
+    if freed or mixed or statistic < -(1e-6 if full.method == "mle" else 1e-3) - 1e-12 * abs(max_loglik):
         raise DataError("The restricted model is not a special case of the full one. Compare their AICs instead.")
     df = big.size - small.size + (isinstance(big, Thresholded) and not isinstance(small, Thresholded))
     statistic = max(statistic, 0.0)

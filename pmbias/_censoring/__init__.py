@@ -19,7 +19,7 @@ from pmbias._censoring.schemes import (
     Weighted,
     observation_of,
 )
-from pmbias._censoring.validation import check_support, describe, numbers, repeated_rows
+from pmbias._censoring.validation import check_support, describe, finite_vector, repeated_rows
 
 __all__ = [
     "CELLS",
@@ -34,7 +34,7 @@ __all__ = [
     "check_support",
     "checked_records",
     "describe",
-    "numbers",
+    "finite_vector",
     "observation_of",
     "removals",
     "repeated_rows",

@@ -9,7 +9,7 @@ import pandas as pd
 import scipy
 
 from pmbias import _limits
-from pmbias._censoring.validation import describe, numbers, repeated_rows
+from pmbias._censoring.validation import describe, finite_vector, repeated_rows
 from pmbias._errors import DataError
 
 
@@ -42,7 +42,7 @@ def _check_aligned(data: Any, other: Any, name: str) -> None:
 
 def _beside(data: Any, column: Any, name: str) -> np.ndarray:
     """A column that has a number for each row of the data."""
-    values = numbers(column, name)
+    values = finite_vector(column, name)
     if len(values) != len(data):
         raise DataError(f"{name} has {len(values)} values and data has {len(data)}. Give one for each observation.")
     _check_aligned(data, column, name)
@@ -73,7 +73,7 @@ def _upper_ends(x: np.ndarray, seen: np.ndarray) -> np.ndarray:
 
 def removals(removed: Any) -> np.ndarray:
     """The numbers of units that are withdrawn at each failure, checked."""
-    counts = numbers(removed, "removed")
+    counts = finite_vector(removed, "removed")
     if (wrong := (counts < 0) | (counts != np.round(counts))).any():
         raise DataError(
             f"removed counts the units withdrawn at each failure, but {describe(wrong, counts)} are not whole numbers "
@@ -100,7 +100,7 @@ def _life_test(failures: np.ndarray, counts: np.ndarray) -> Records:
 
 
 def _entries(data: Any, x: np.ndarray, entry: Any) -> np.ndarray:
-    ages = np.repeat(numbers([entry], "entry"), len(x)) if np.isscalar(entry) else _beside(data, entry, "entry")
+    ages = np.repeat(finite_vector([entry], "entry"), len(x)) if np.isscalar(entry) else _beside(data, entry, "entry")
     if (late := ages > x).any():
         raise DataError(
             f"In entry, {describe(late, ages)} come after their exits, the first of which is {x[late][0]:.15g}. Give "
@@ -116,7 +116,7 @@ def checked_records(
     others = {"event": event, "weights": weights, "entry": entry}
     if "scipy.stats" in sys.modules and isinstance(data, scipy.stats.CensoredData):  # It is slow to import.
         return _from_scipy(data, others | {"removed": removed})
-    x = numbers(data, "data")
+    x = finite_vector(data, "data")
     if removed is not None:
         if name := next((name for name, value in others.items() if value is not None), None):
             raise DataError(

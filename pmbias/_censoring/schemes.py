@@ -12,7 +12,7 @@ import numpy as np
 from pmbias._censoring.life_tests import FailureRate
 from pmbias._censoring.sample import Sample
 from pmbias._errors import Doubt
-from pmbias._methods import REPEATS, Need
+from pmbias._methods import REPEATED_SAMPLING, Need
 from pmbias._numerics import Jet, batches
 from pmbias._univariate import Law, Limits, Params, cumulants_of, log_probability
 
@@ -54,7 +54,7 @@ class Observation:
         )
 
     def caveats(self, needs: Need, shared: bool) -> tuple[str, ...]:
-        return self.remarks if needs & REPEATS else ()
+        return self.remarks if needs & REPEATED_SAMPLING else ()
 
     def pointwise(self, law: Law, order: int, params: Params, sample: Sample) -> Jet:
         """Each observation's log-likelihood, and its derivatives in the law's parameters."""
@@ -110,7 +110,7 @@ class UnknownLimits(Observation):
         return False
 
     def lacks(self, needs: Need) -> str | None:
-        if not needs & REPEATS:
+        if not needs & REPEATED_SAMPLING:
             return super().lacks(needs)
         return (
             "averages over repeated samples, but with left- or interval-censored values the censoring design is "
@@ -123,7 +123,7 @@ class Weighted(UnknownLimits):
     """Each row's log density has a weight in it, so it is no law that the row could be drawn from."""
 
     def lacks(self, needs: Need) -> str | None:
-        if not needs & (REPEATS | Need.ONE_SAMPLE):
+        if not needs & (REPEATED_SAMPLING | Need.ONE_SAMPLE):
             return None
         return (
             "averages over repeated samples, but a weighted density does not say how to draw them. Use 'mle' or a "

@@ -23,7 +23,7 @@ def _show(value: Any) -> str:
     return f"{value:.15g}" if isinstance(value, float) else repr(str(value)[:30])
 
 
-def numbers(values: Any, name: str) -> np.ndarray:
+def finite_vector(values: Any, name: str) -> np.ndarray:
     """A fresh vector of finite float64 values."""
     if values is None or isinstance(values, str | bytes | Mapping | Set) or not hasattr(values, "__len__"):
         hint = " For a shipped data set, use pmbias.datasets.load(name)." if isinstance(values, str) else ""
@@ -102,7 +102,7 @@ def check_support(
 
 def repeated_rows(weights: Any, length: int, subject: str) -> np.ndarray:
     """Each row's position, as often as its weight says. `subject` names what has that many rows."""
-    counts = numbers(weights, "weights")
+    counts = finite_vector(weights, "weights")
     if len(counts) != length:
         raise DataError(f"weights has {len(counts)} values and {subject} has {length} rows. Give one for each row.")
     if (wrong := (counts < 0) | (counts != np.round(counts))).any():

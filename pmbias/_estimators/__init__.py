@@ -21,10 +21,16 @@ from pmbias._estimators.bayes.extrapolation import rounded_onto_bound
 from pmbias._estimators.bayes.lindley import Expansion, held_notes
 from pmbias._estimators.bayes.loss import Loss
 from pmbias._estimators.bayes.posterior_mode import Density
-from pmbias._estimators.bayes.weighted import effective_size, heavy_tail, mean_and_covariance, smoothed, tail_share
+from pmbias._estimators.bayes.weighted import (
+    effective_size,
+    heavy_tail,
+    mean_and_covariance,
+    pareto_smoothed,
+    tail_share,
+)
 from pmbias._estimators.bootstrap import count_failures, refitted, replicate
 from pmbias._estimators.cox_snell_firth import penalised_likelihood
-from pmbias._estimators.failures import check_regular_at, failure
+from pmbias._estimators.failures import check_regular_at, failure_error
 from pmbias._estimators.mle import maximum_likelihood
 from pmbias._estimators.objectives import OBJECTIVES, covariance_by
 from pmbias._estimators.options import RESAMPLES, Options, entropy_of
@@ -48,18 +54,18 @@ __all__ = [
     "effective_size",
     "entropy_of",
     "estimate_one",
-    "failure",
+    "failure_error",
     "heavy_tail",
     "held_notes",
     "maximum_likelihood",
     "mean_and_covariance",
+    "pareto_smoothed",
     "penalised_likelihood",
     "refitted",
     "reml_adjustment",
     "replicate",
     "rounded_onto_bound",
     "run",
-    "smoothed",
     "tail_share",
     "where_ok",
     "with_covariance",

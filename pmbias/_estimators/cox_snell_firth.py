@@ -21,8 +21,8 @@ _BRIEF = 25  # iterations with one set of draws
 Adjustment = Callable[[Expected], np.ndarray]
 
 
-def _onto_ends(box: Box, theta: np.ndarray, rounding: np.ndarray) -> np.ndarray:
-    """A correction that takes a parameter to its end, as after a single failure, must not leave rounding error."""
+def _onto_bounds(box: Box, theta: np.ndarray, rounding: np.ndarray) -> np.ndarray:
+    """A correction that takes a parameter to its bound, as after a single failure, must not leave rounding error."""
     theta = np.where(np.abs(theta - box.lower) < rounding, box.lower, theta)
     return np.where(np.abs(theta - box.upper) < rounding, box.upper, theta)
 
@@ -40,7 +40,7 @@ def _simulation_notes(likelihood: Likelihood, expected: Expected, adjust: Adjust
 
 
 def cox_snell(problem: Problem) -> Estimate:
-    """The MLE less its first-order bias."""
+    """The MLE less its first-order bias: ``theta + V A`` (Cox and Snell, 1968)."""
     likelihood, mle = problem.likelihood, problem.mle
     notes: list[str] = []
 
@@ -55,7 +55,7 @@ def cox_snell(problem: Problem) -> Estimate:
             )
             notes.append(Doubt(doubt))
         notes.extend(_simulation_notes(part, expected, Expected.mean_adjustment))
-        return _onto_ends(part.box, theta - bias, _CANCELLED * np.abs(bias))
+        return _onto_bounds(part.box, theta - bias, _CANCELLED * np.abs(bias))
 
     theta = where_ok(mle, likelihood, corrected)
     return Estimate(theta, inside(likelihood, theta, mle.status), tuple(notes))
@@ -64,22 +64,22 @@ def cox_snell(problem: Problem) -> Estimate:
 def penalised_likelihood(likelihood: Likelihood) -> Objective:
     """The log-likelihood plus half the log determinant of the information, for Fisher scoring."""
 
-    def system(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
+    def objective(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
         part = likelihood.take(columns)
         (loglik, score), expected = part.derivatives(theta, 1), part.expected(theta)
         return QuadraticModel(loglik + expected.penalty(), score + expected.penalty_gradient(), expected.information)
 
-    return system
+    return objective
 
 
 def _adjusted_score(adjust: Adjustment, likelihood: Likelihood) -> Objective:
-    def system(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
+    def objective(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
         part = likelihood.take(columns)
         (loglik, score), expected = part.derivatives(theta, 1), part.expected(theta)
         adjustment = adjust(expected)
         return QuadraticModel(loglik, score + adjustment, expected.information, adjustment)
 
-    return system
+    return objective
 
 
 def _simulated_root(
@@ -88,10 +88,10 @@ def _simulated_root(
     """For one sample whose expectations are simulated. Draws serve only near the `anchor` where they were made."""
     steps = 0
     for _ in range(_MOST_ANCHORS):
-        with_common_draws = likelihood.with_common_draws(anchor)
-        history = History(equations(with_common_draws), steps)
+        common = likelihood.with_common_draws(anchor)
+        history = History(equations(common), steps)
         found = solve(history, likelihood.transform, anchor, exact=False, iterations=_BRIEF)
-        expected, step = with_common_draws.expected(found.theta), found.theta - anchor
+        expected, step = common.expected(found.theta), found.theta - anchor
         if found.ok[0] and dot(step, times(expected.information, step))[0] < _NEAR_ANCHOR * likelihood.size:
             notes = _simulation_notes(likelihood, expected, adjust)
             return Estimate(found.theta, found.status, notes, history=history.begin(found).history)
@@ -118,12 +118,15 @@ def _root(problem: Problem, equations: Callable[[Likelihood], Objective], adjust
 
 
 def firth(problem: Problem) -> Estimate:
+    """Solve ``U + A = 0`` (Firth, 1993)."""
     return _root(problem, partial(_adjusted_score, Expected.mean_adjustment), Expected.mean_adjustment)
 
 
 def firth_penalized(problem: Problem) -> Estimate:
+    """Maximise ``loglik + log det(K) / 2`` (Firth, 1993)."""
     return _root(problem, penalised_likelihood, Expected.penalty_gradient)
 
 
 def median(problem: Problem) -> Estimate:
+    """Solve ``U + A - K F = 0`` (Kenne Pagui, Salvan and Sartori, 2017)."""
     return _root(problem, partial(_adjusted_score, Expected.median_adjustment), Expected.median_adjustment)

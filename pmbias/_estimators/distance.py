@@ -26,20 +26,20 @@ def _positions(problem: Problem) -> np.ndarray:
     return (np.arange(1, n + 1)[:, None] - offset) / (n + 1 - 2 * offset)
 
 
-def _system(likelihood: Likelihood, shares: Shares) -> Objective:
-    def system(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
+def _objective(likelihood: Likelihood, shares: Shares) -> Objective:
+    def objective(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
         term = likelihood.take(columns).sole
         jet = shares(term.law, term.params(theta), term.sample.lower)
         value, gradient, hessian = term.design(theta).chain([part.sum(axis=-2, keepdims=True) for part in jet])
         return QuadraticModel(value, gradient, -hessian)
 
-    return system
+    return objective
 
 
-def _optimum(problem: Problem, system: Objective, exact: bool) -> Estimate:
+def _optimum(problem: Problem, objective: Objective, exact: bool) -> Estimate:
     """Search from the MLE, then from other starts: a distance can have several minima where a likelihood has one."""
     likelihood, mle = problem.likelihood, problem.mle
-    search = Search(likelihood, np.where(mle.ok, mle.theta, first_guess(likelihood)), system, exact=exact)
+    search = Search(likelihood, np.where(mle.ok, mle.theta, first_guess(likelihood)), objective, exact=exact)
     if likelihood.size == len(likelihood.regular_rows):
         search.along_ridges(np.flatnonzero(~search.best.ok | bool(likelihood.sole.law.family.alternative_start)))
     if problem.single:
@@ -56,13 +56,13 @@ def _least_squares(problem: Problem, weights: np.ndarray | float) -> Estimate:
     likelihood, positions = ordered_sample(problem), _positions(problem)
 
     def shares(law: Law, params: Params, z: np.ndarray) -> Jet:
-        log_cdf, slope, bend = log_probability(law, 2, params, -np.inf, z)
-        cdf, outer = np.exp(log_cdf), slope * slope[:, None]
+        log_cdf, gradient, log_hessian = log_probability(law, 2, params, -np.inf, z)
+        cdf, outer = np.exp(log_cdf), gradient * gradient[:, None]
         residual = weights * (cdf - positions)
-        hessian = -cdf * (weights * cdf * outer + residual * (bend + outer))
-        return [-residual * (cdf - positions) / 2, -residual * cdf * slope, hessian]
+        hessian = -cdf * (weights * cdf * outer + residual * (log_hessian + outer))
+        return [-residual * (cdf - positions) / 2, -residual * cdf * gradient, hessian]
 
-    return _optimum(problem, _system(likelihood, shares), exact=True)
+    return _optimum(problem, _objective(likelihood, shares), exact=True)
 
 
 # The solver's tolerances are in log-likelihood units, so each objective is scaled to curve about as much.
@@ -84,16 +84,16 @@ def percentile(problem: Problem) -> Estimate:
     def shares(law: Law, params: Params, z: np.ndarray) -> Jet:
         fitted = quantile(law, params, np.log(positions), np.log1p(-positions))
         x = law.value("to_data", params, z)
-        top = np.abs(x).max(axis=0)
-        spread = (x / top).std(axis=0) * top
-        # Differentiating cdf(quantile) = p gives the quantile's slope without its own graph.
+        largest = np.abs(x).max(axis=0)
+        spread = (x / largest).std(axis=0) * largest
+        # Differentiating cdf(quantile) = p gives the quantile's gradient without its own graph.
         log_cdf, score = log_probability(law, 1, params, -np.inf, fitted)
         log_density = law.value("logp", params, fitted) + law.value("log_slope", params, fitted)
-        slope = -score * np.exp(log_cdf - log_density - np.log(spread))
+        gradient = -score * np.exp(log_cdf - log_density - np.log(spread))
         residual = (law.value("to_data", params, fitted) - x) / spread
-        return [-(residual**2) / 2, -residual * slope, -slope * slope[:, None]]
+        return [-(residual**2) / 2, -residual * gradient, -gradient * gradient[:, None]]
 
-    return _optimum(problem, _system(likelihood, shares), exact=False)
+    return _optimum(problem, _objective(likelihood, shares), exact=False)
 
 
 def mps(problem: Problem) -> Estimate:

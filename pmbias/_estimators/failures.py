@@ -9,10 +9,10 @@ from pmbias._errors import NoEstimateError, UnsupportedModelError
 from pmbias._estimators.causes import edge_in_words, empty_categories, listed, separating_direction
 from pmbias._estimators.cox_snell_firth import firth, median
 from pmbias._estimators.problem import Estimate, Problem
-from pmbias._likelihood import Likelihood, Order, aliased, check_densities
+from pmbias._likelihood import Likelihood, Order, aliased_parameters, check_densities
 from pmbias._methods import METHODS, Need
 from pmbias._numerics import definite_inverse, diagonal
-from pmbias._solver import Solution, Status, first_guess, likeliest
+from pmbias._solver import Solution, Status, first_guess, likeliest_starts
 
 _BAYES = "use method='mcmc' with proper priors"
 _STAYED = 3  # A search that moved less than this, in logs or in `resolution`, did not run away.
@@ -100,10 +100,10 @@ def _certified(problem: Problem) -> bool:
 
 def check_identified(likelihood: Likelihood) -> None:
     """A curve that is level over all the data looks aliased too, so the claim must hold at other starts as well."""
-    if not (names := aliased(likelihood, first_guess(likelihood))):
+    if not (names := aliased_parameters(likelihood, first_guess(likelihood))):
         return
-    others = [each for each in (likelihood.guesses, likeliest(likelihood, _OTHER_STARTS)) if each is not None]
-    if likelihood.is_affine or aliased(likelihood, np.hstack(others)):
+    others = [each for each in (likelihood.guesses, likeliest_starts(likelihood, _OTHER_STARTS)) if each is not None]
+    if likelihood.is_affine or aliased_parameters(likelihood, np.hstack(others)):
         curve = "" if likelihood.is_affine else " If a curve is level at every start that was tried, pass start=."
         raise UnsupportedModelError(
             f"The data cannot tell apart {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}: "
@@ -131,7 +131,7 @@ def _check_support_is_fixed(likelihood: Likelihood) -> None:
 def _no_mle(problem: Problem, method: str, status: Status, start: np.ndarray, end: np.ndarray) -> str | None:
     likelihood, labels = problem.likelihood, problem.likelihood.layout.labels
     if status == Status.BOUNDARY:
-        rows = np.flatnonzero(likelihood.box.on_ends(end))
+        rows = np.flatnonzero(likelihood.box.on_bounds(end))
         place = (
             f", with {labels[rows[0]]} at {end[rows[0], 0]:g}" if len(rows) else f" ({edge_in_words(likelihood, end)})"
         )
@@ -204,7 +204,7 @@ def _no_answer(likelihood: Likelihood, method: str, status: Status, start: np.nd
     return f"{subject} could not be evaluated at any starting point that was tried. Check the density, or pass start=."
 
 
-def failure(problem: Problem, method: str, estimate: Estimate) -> NoEstimateError:
+def failure_error(problem: Problem, method: str, estimate: Estimate) -> NoEstimateError:
     """The error for a single sample. A fault of the model itself is raised from here instead."""
     likelihood, theta, status = problem.likelihood, estimate.theta, Status(estimate.status[0])
     start = first_guess(likelihood)

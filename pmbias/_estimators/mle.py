@@ -22,7 +22,7 @@ def on_boundary_too(likelihood: Likelihood, found: Solution, *notes: str) -> Est
         f"The maximum lies on a boundary: {likelihood.layout.labels[row]} is at the end of its range, "
         f"{found.theta[row, 0]:g}. It has no standard error, and the others' treat it as known. So intervals "
         "follow the profile likelihood."
-        for row in np.flatnonzero(likelihood.box.on_ends(theta))
+        for row in np.flatnonzero(likelihood.box.on_bounds(theta))
     )
     return Estimate(found.theta, np.where(on_boundary, Status.OK, found.status), notes, history=found.history)
 

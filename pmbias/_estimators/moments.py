@@ -27,9 +27,9 @@ def _match(problem: Problem, observed: Callable[..., np.ndarray], population: Po
     start = np.where(mle.ok, mle.theta, first_guess(problem.likelihood))
     law, params = likelihood.params(start)
     x = law.value("to_data", params, likelihood.sole.sample.lower)
-    top, mean = np.abs(x).max(axis=0), x.mean(axis=0)
-    spread = (x / top).std(axis=0) * top
-    spread = np.where(spread > 0, spread, top)
+    largest, mean = np.abs(x).max(axis=0), x.mean(axis=0)
+    spread = (x / largest).std(axis=0) * largest
+    spread = np.where(spread > 0, spread, largest)
     targets = np.array([observed((x - mean) / spread, order) for order in range(1, size + 1)])
     unit = np.fmin(likelihood.resolution(start) / box.slope(start), np.where(box.bounded, 1, 1e300))
 
@@ -38,7 +38,7 @@ def _match(problem: Problem, observed: Callable[..., np.ndarray], population: Po
         moments = [population(law, params, order, mean[columns], spread[columns]) for order in range(1, size + 1)]
         return np.vstack(moments) - targets[:, columns]
 
-    def system(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
+    def objective(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
         chosen = np.arange(theta.shape[1]) if columns is None else columns
         u, steps = box.unconstrain(theta), _STEP * columns_of(unit, chosen)
         moved = [box.constrain(u + steps * axis[:, None]) for axis in np.eye(size)]
@@ -48,7 +48,7 @@ def _match(problem: Problem, observed: Callable[..., np.ndarray], population: Po
         curvature = np.einsum("iks,jks->ijs", jacobian, jacobian)
         return QuadraticModel(-len(x) * (residual**2).sum(axis=0) / 2, -len(x) * gradient, len(x) * curvature)
 
-    history = History(system)
+    history = History(objective)
 
     def search(start: np.ndarray, samples: np.ndarray) -> Solution:
         # Each iteration is several integrals.

@@ -15,7 +15,7 @@ _SMALL_SAMPLE = 1000
 
 
 def reml_adjustment(likelihood: Likelihood, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """What the restriction adds to the log-likelihood, with the constant that lme4 has, and to the score."""
+    """``-log det(K_bb / 2 pi) / 2`` for the fixed effects ``b``, with lme4's constant, and its gradient."""
     assert likelihood.mixed is not None
     if not len(rows := likelihood.mixed.fixed_effects):
         return np.zeros(theta.shape[1]), np.zeros_like(theta)
@@ -26,49 +26,52 @@ def reml_adjustment(likelihood: Likelihood, theta: np.ndarray) -> tuple[np.ndarr
     return np.where(np.isnan(inverse[0, 0]), np.nan, value), -np.sum([each(inverse) for each in gradients], axis=0)
 
 
-def _bend(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
-    """The restriction's Hessian."""
+def _adjustment_hessian(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
+    """The Hessian of `reml_adjustment`."""
     assert likelihood.mixed is not None
 
-    def slope(_: object, points: np.ndarray) -> np.ndarray:
+    def gradient(_: object, points: np.ndarray) -> np.ndarray:
         samples = np.tile(np.arange(theta.shape[1]), points.shape[1] // theta.shape[1])
         return reml_adjustment(likelihood.take(samples), points)[1]
 
-    bend = likelihood.mixed.slopes(slope, theta)
-    return (bend + bend.swapaxes(0, 1)) / 2
+    hessian = likelihood.mixed.differences(gradient, theta)
+    return (hessian + hessian.swapaxes(0, 1)) / 2
 
 
 def _is_cheap(likelihood: Likelihood) -> bool:
-    """Whether the restriction's Hessian is worth its cost. In a large sample it is small beside the likelihood's."""
+    """Whether the adjustment's Hessian is worth its cost. In a large sample it is small beside the likelihood's."""
     return isinstance(likelihood.mixed, LinearMixed) and likelihood.n <= _SMALL_SAMPLE
 
 
-def restricted_likelihood(likelihood: Likelihood) -> Objective:
-    def system(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
+def reml_likelihood(likelihood: Likelihood) -> Objective:
+    def objective(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
         part = likelihood.take(columns)
-        (value, score, hessian), (penalty, slope) = part.derivatives(theta), reml_adjustment(part, theta)
-        return QuadraticModel(value + penalty, score + slope, -hessian - (_bend(part, theta) if _is_cheap(part) else 0))
+        (value, score, hessian), (penalty, gradient) = part.derivatives(theta), reml_adjustment(part, theta)
+        return QuadraticModel(
+            value + penalty, score + gradient, -hessian - (_adjustment_hessian(part, theta) if _is_cheap(part) else 0)
+        )
 
-    return system
+    return objective
 
 
-def restricted_information(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
+def reml_observed_information(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
     """Minus the Hessian of the restricted log-likelihood."""
-    return -likelihood.derivatives(theta)[2] - _bend(likelihood, theta)
+    return -likelihood.derivatives(theta)[2] - _adjustment_hessian(likelihood, theta)
 
 
 def _may_have_other_peaks(mle: Solution) -> bool:
-    """The restriction favours larger variances, so it can raise a peak over one at 0, or over a higher one."""
+    """REML favours larger variances, so it can raise a peak over one at 0, or over a higher one."""
     return not mle.ok[0] or (mle.history is not None and mle.history.other_peaks().value.size > 0)
 
 
 def reml(problem: Problem) -> Estimate:
+    """Maximise ``loglik - log det(K_bb) / 2`` (Patterson and Thompson, 1971; Cox and Reid, 1987)."""
     likelihood = problem.likelihood
     assert likelihood.mixed is not None
     first, linear = first_guess(likelihood), isinstance(likelihood.mixed, LinearMixed)
     if not linear:  # Each step is dear, so the plain likelihood's search chooses the peak.
-        first = np.where(likelihood.box.contains(problem.mle.theta) & problem.mle.topped, problem.mle.theta, first)
-    search = Search(likelihood, first, restricted_likelihood(likelihood), exact=_is_cheap(likelihood))
+        first = np.where(likelihood.box.contains(problem.mle.theta) & problem.mle.at_supremum, problem.mle.theta, first)
+    search = Search(likelihood, first, reml_likelihood(likelihood), exact=_is_cheap(likelihood))
     search.from_everywhere(multistart=linear)
     if linear or (problem.single and _may_have_other_peaks(problem.mle)):
         search.over_scales()

@@ -10,7 +10,7 @@ from pmbias._errors import NoEstimateError
 from pmbias._estimators.bayes.posterior_mode import Density
 from pmbias._estimators.bayes.under_loss import under_loss
 from pmbias._estimators.bootstrap import count_failures, refitted, replicate
-from pmbias._estimators.failures import check_identified, check_regular_at, failure
+from pmbias._estimators.failures import check_identified, check_regular_at, failure_error
 from pmbias._estimators.nonregular import judged
 from pmbias._estimators.objectives import covariance_by
 from pmbias._estimators.problem import Estimate, Estimator, Problem
@@ -82,7 +82,7 @@ def _checked_estimate(problem: Problem, name: str) -> Estimate:
     if not estimate.ok[0]:
         if doubts and method.sampled:
             raise NoEstimateError("The posterior is improper, and has no mode to sample around. Use proper priors.")
-        raise failure(problem, name, estimate)
+        raise failure_error(problem, name, estimate)
     check_densities(likelihood, estimate.theta)
     if not method.likelihood_based and not method.bayesian:
         return _resampled_covariance(problem, name, estimate)

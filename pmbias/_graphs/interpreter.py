@@ -1,6 +1,6 @@
 """Run a PyTensor graph as a straight line of NumPy calls.
 
-Nothing is compiled, so a first fit starts at once, and a kernel keeps no state, so threads can share
+Nothing is compiled, so a first fit starts at once, and it keeps no state, so threads can share
 it. On arrays that fit in cache, NumPy's SIMD ``exp`` and ``log`` also outrun compiled scalar loops.
 """
 
@@ -216,15 +216,15 @@ def evaluate(*outputs: Any) -> list[np.ndarray]:
 
 
 def broadcasting(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> Callable[..., list[Any]]:
-    """A kernel of a graph of scalars that takes arrays, and broadcasts them as a ufunc does."""
+    """An interpreter of a graph of scalars that takes arrays, and broadcasts them as a ufunc does."""
     if all(operation(variable) for variable in ancestors(outputs) if variable.owner):
         return Interpreter(inputs, outputs)
     vectors = [pt.dvector() for _ in inputs]
-    kernel = Interpreter(vectors, vectorize_graph(list(outputs), dict(zip(inputs, vectors, strict=True))))
+    interpreter = Interpreter(vectors, vectorize_graph(list(outputs), dict(zip(inputs, vectors, strict=True))))
 
     def run(*values: Any) -> list[Any]:
         arrays = np.broadcast_arrays(*values)
-        results = kernel(*(array.ravel() for array in arrays))
+        results = interpreter(*(array.ravel() for array in arrays))
         return [result.reshape(arrays[0].shape) if np.ndim(result) else result for result in results]
 
     return run

@@ -3,17 +3,18 @@
 - `advice`: Notice, at the cost of one more look at the likelihood, when Wald intervals are visibly off.
 - `bootstrap_t`: Bootstrap-t intervals, on the link scale.
 - `decomposition`: Split the gap between a posterior mean and the Cox-Snell estimate into its first-order parts.
-- `delta_method`: Estimate a quantity as the fit estimated its parameters.
+- `delta_method`: The delta method.
 - `draws`: A posterior as the `xarray.DataTree` that ArviZ reads.
 - `fitted`: An estimate, with the problem that it solves.
 - `frozen`: A family at fixed parameter values, with SciPy's method names.
 - `functions`: The quantities that users ask for: quantiles, survival probabilities and their own functions.
 - `intervals`: Choose a kind of interval, and compute it for the parameters or for a quantity.
 - `prediction`: The mean of new cases with its interval.
-- `quantity`: Functions of the parameters, and their derivatives by finite differences.
+- `quantity`: Functions of the parameters, and their derivatives.
 - `ranef`: A fit's random effects: their modes given the data, and their standard errors there.
 - `resampling`: What ``resamples=`` and ``seed=`` mean to an interval, a test or a prediction.
 - `thresholds`: Intervals for a free threshold, and for the quantities that it dominates.
+- `wald`: The Wald interval, from the delta method's standard error on the link scale.
 - `higher_order/`: Higher-order likelihood inference: r*, and the calibrated likelihood root.
 - `profile/`: The profile likelihood of a parameter or a function of them, and the profile interval.
 - `testing/`: Hypothesis tests: of a parameter, of nested models and of goodness of fit.
@@ -33,11 +34,11 @@ from pmbias._inference.profile.curves import Curves, likelihood_curves, posterio
 from pmbias._inference.profile.surface import surface
 from pmbias._inference.quantity import OwnParameters, Quantity
 from pmbias._inference.ranef import effects_of
-from pmbias._inference.resampling import generator, resample_count
+from pmbias._inference.resampling import random_generator, resample_count
 from pmbias._inference.testing.gof import GOF_STATISTICS, gof_pvalues, gof_statistics
 from pmbias._inference.testing.likelihood_ratio import Restriction
 from pmbias._inference.testing.nesting import Embedding, Nesting
-from pmbias._inference.testing.parameters import checked_kind, nulls, scores, two_sided
+from pmbias._inference.testing.parameters import checked_kind, normal_scores, null_values, two_sided
 
 __all__ = [
     "GOF_STATISTICS",
@@ -59,7 +60,6 @@ __all__ = [
     "effects_of",
     "explain",
     "fitted_distribution",
-    "generator",
     "gof_pvalues",
     "gof_statistics",
     "inference_data",
@@ -67,12 +67,13 @@ __all__ = [
     "likelihood_curves",
     "mean_of",
     "mixed_quantiles",
-    "nulls",
+    "normal_scores",
+    "null_values",
     "plugged_in",
     "posterior_curve",
     "quantiles",
+    "random_generator",
     "resample_count",
-    "scores",
     "surface",
     "survivals",
     "two_sided",

@@ -7,9 +7,10 @@ from scipy.special import ndtri
 
 from pmbias._errors import DataError, NoEstimateError
 from pmbias._estimators import Problem, count_failures, covariance_by, replicate, run, where_ok
+from pmbias._inference.delta_method import delta_method_se
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.profile.intervals import profile
-from pmbias._inference.quantity import Ends, Quantity
+from pmbias._inference.quantity import IntervalLimits, Quantity
 from pmbias._likelihood import Likelihood
 from pmbias._methods import METHODS
 from pmbias._numerics import batches
@@ -25,10 +26,10 @@ def _against_likelihood(
     likelihood, mle = fitted.likelihood, fitted.problem.mle
     # With many parameters the likelihood is itself off centre, and a poor estimator's interval is anywhere.
     comparable = likelihood.size**2 <= likelihood.n and fitted.method.likelihood_based and prob >= 0.9
-    if not comparable or not mle.topped[0]:
+    if not comparable or not mle.at_supremum[0]:
         return []
-    cuts = np.where(rows & (np.cumsum(rows) <= _MOST_CHECKED), _WELL_FITTING * ndtri((1 + prob) / 2), np.nan)
-    low, high, _ = profile(replace(fitted, name="mle"), quantity, cuts)
+    critical_values = np.where(rows & (np.cumsum(rows) <= _MOST_CHECKED), _WELL_FITTING * ndtri((1 + prob) / 2), np.nan)
+    low, high, _ = profile(replace(fitted, name="mle"), quantity, critical_values)
     text = (
         "The bootstrap interval for {} leaves out values that fit almost as well as the MLE, so it may cover far "
         "less than it should. Use kind='profile'."
@@ -38,7 +39,7 @@ def _against_likelihood(
 
 def studentised(
     fitted: Fitted, quantity: Quantity, rows: np.ndarray, prob: float, count: int, rng: np.random.Generator
-) -> Ends:
+) -> IntervalLimits:
     """Only the `rows` that a mask selects are checked."""
     if count < (needed := int(np.ceil(2 / (1 - prob) - 1 - 1e-9))):
         raise DataError(f"A {100 * prob:g}% bootstrap interval needs at least {needed} resamples, not {count}.")
@@ -48,8 +49,8 @@ def studentised(
     theta = problem.mle.theta if fitted.method.needs_mle else fitted.theta
 
     def measure(part: Likelihood, values: np.ndarray, _: object = None) -> np.ndarray:
-        se = quantity.delta_method_se(
-            part, values, covariance_by(METHODS[name], problem.options.information, part, values)
+        se = delta_method_se(
+            quantity, part, values, covariance_by(METHODS[name], problem.options.information, part, values)
         )
         return np.vstack([quantity.link(values), se])
 
@@ -57,19 +58,19 @@ def studentised(
         return where_ok(run(name, resamples), resamples.likelihood, measure, 2 * size)
 
     centre, se = np.split(measure(fitted.likelihood, theta), 2)
-    ends = np.empty((2, *centre.shape))
+    limits = np.empty((2, *centre.shape))
     for part in batches(theta.shape[1], fitted.likelihood.capacity // count):
         these = problem.on(fitted.likelihood.take(part))
         values = replicate(these, theta[:, part], count, rng, statistic, problem.options.parametric)
         pivot = (values[:size] - centre[:, None, part]) / values[size:]
         pivot = np.sort(np.where(np.isfinite(pivot), pivot, np.nan), axis=1)
         good = np.isfinite(pivot).sum(axis=1, keepdims=True)
-        for end, level in zip(ends, ((1 + prob) / 2, (1 - prob) / 2), strict=True):
+        for limit, level in zip(limits, ((1 + prob) / 2, (1 - prob) / 2), strict=True):
             place = np.clip((good + 1) * level - 1, 0, np.maximum(good - 1, 0))
             below, above = (np.take_along_axis(pivot, f(place).astype(int), axis=1) for f in (np.floor, np.ceil))
             point = np.where(good >= max(needed, count / 2), below + (above - below) * (place % 1), np.nan)
-            end[:, part] = centre[:, part] - point[:, 0] * se[:, part]
-    lower, upper = map(quantity.from_link, ends)
+            limit[:, part] = centre[:, part] - point[:, 0] * se[:, part]
+    lower, upper = map(quantity.from_link, limits)
     notes = []
     if problem.single:
         measurable = rows & (se[:, 0] > 0) & np.isfinite(centre[:, 0])

@@ -45,12 +45,12 @@ def explain(sampled: Fitted) -> tuple[pd.DataFrame, list[str]]:
     rows = [sampled.source.layout.labels.index(label) for label in labels]  # A sampler's have any effects among them.
     draws = np.where(posterior.weights > 0, sampled.source.constraints.expand(posterior.points)[rows], 0)
     mean, covariance = mean_and_covariance(draws[..., None], posterior.weights[:, None])
-    slopes = constraints.vjp(np.repeat(mle, len(labels), axis=1), np.eye(len(labels))).T
+    jacobian = constraints.vjp(np.repeat(mle, len(labels), axis=1), np.eye(len(labels))).T
     columns = {
         "gap": mean - constraints.expand(corrected.theta),
         "bias": constraints.expand(mle) - constraints.expand(corrected.theta),
-        "prior": slopes @ expansion.vjp(problem.prior),
-        "skew": slopes @ expansion.skewness,
+        "prior": jacobian @ expansion.prior_shift(problem.prior),
+        "skew": jacobian @ expansion.skewness,
     }
     table = pd.DataFrame({name: column[:, 0] for name, column in columns.items()}, pd.Index(labels, name="parameter"))
     table["remainder"] = table["gap"] - table[list(PARTS)].sum(axis=1, skipna=False)

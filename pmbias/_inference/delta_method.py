@@ -1,4 +1,8 @@
-"""Estimate a quantity as the fit estimated its parameters: a function of an unbiased estimate is biased."""
+"""The delta method: the standard error of a function ``g`` of the parameters, and its bias to second order.
+
+`standard_error` is ``sqrt(g_i V_ij g_j)``. A function of an unbiased estimate is biased, by ``V_ij g_ij / 2``, so
+`derived` estimates ``g`` as the fit estimated its parameters (Oehlert, 1992).
+"""
 
 from collections.abc import Callable
 
@@ -6,7 +10,8 @@ import numpy as np
 
 from pmbias._estimators import heavy_tail
 from pmbias._inference.fitted import Fitted
-from pmbias._inference.quantity import Function, Quantity
+from pmbias._inference.quantity import Function, OwnParameters, Quantity
+from pmbias._likelihood import Likelihood
 from pmbias._numerics import batches, diagonal, directional_derivatives, root
 
 # A value is precise if its standard error is under this share of the way to the end of its range. Past that, an
@@ -19,6 +24,21 @@ _PLUG_IN = (
     "The curvature correction for {} is too large for a first-order formula. So every derived estimate here is the "
     "plug-in value: the function at the fit's parameters."
 )
+
+
+def standard_error(function: Function, likelihood: Likelihood, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The delta method's ``sqrt(g_i V_ij g_j)``: the norm of ``g``'s derivatives along a root of ``V``."""
+    first = directional_derivatives(function, likelihood.box, theta, likelihood.scatter(theta, covariance))[0]
+    return np.hypot.reduce(np.abs(first), axis=1)
+
+
+def delta_method_se(
+    quantity: Quantity, likelihood: Likelihood, theta: np.ndarray, covariance: np.ndarray
+) -> np.ndarray:
+    """The `standard_error` on the quantity's link scale. A parameter's own needs no differences."""
+    if isinstance(quantity, OwnParameters):
+        return np.sqrt(diagonal(covariance)) / quantity.box.slope(theta)
+    return standard_error(quantity.link, likelihood, theta, covariance)
 
 
 def _half_trace(fitted: Fitted, function: Function, theta: np.ndarray, information: str) -> np.ndarray:
@@ -50,14 +70,14 @@ def _median_unbiased(fitted: Fitted, function: Function) -> np.ndarray:
     regular, values = likelihood.regular(theta)
     expected, covariance = regular.expected(values), likelihood.covariance(theta, "expected")
     se = np.sqrt(diagonal(covariance))
-    slopes = directional_derivatives(function, likelihood.box, theta, np.eye(len(theta))[..., None] * se)[0]
-    gradients = np.where(se[:, None] > 0, slopes.swapaxes(0, 1) / se[:, None], 0)
+    first = directional_derivatives(function, likelihood.box, theta, np.eye(len(theta))[..., None] * se)[0]
+    gradients = np.where(se[:, None] > 0, first.swapaxes(0, 1) / se[:, None], 0)
     w = np.einsum("ijs,jrs->irs", covariance, gradients)
     sd = np.sqrt(np.einsum("irs,irs->rs", w, gradients))
     shift = -np.einsum("irs,is->rs", gradients[rows], expected.median_shift())
     for part in batches(len(shift), 64):  # Each value has its own direction, so all at once is quadratic in memory.
-        bends = directional_derivatives(function, likelihood.box, theta, np.nan_to_num(w[:, part] / sd[part]))[1][part]
-        shift[part] += expected.median_shift(gradients[rows, part]) - np.einsum("rrs->rs", bends) / 2
+        second = directional_derivatives(function, likelihood.box, theta, np.nan_to_num(w[:, part] / sd[part]))[1][part]
+        shift[part] += expected.median_shift(gradients[rows, part]) - np.einsum("rrs->rs", second) / 2
     return _mean_unbiased(fitted, function) - np.where(sd > 0, shift, 0)
 
 
@@ -90,10 +110,10 @@ def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray,
         return quantity.values(fitted.theta), se, notes
     else:
         likelihood, mle = fitted.likelihood, fitted.problem.mle.theta
-        slopes = directional_derivatives(
+        first = directional_derivatives(
             quantity.values, likelihood.box, mle, root(likelihood.covariance(mle, "observed"))
         )[0]
-        estimate, unsteady = loss.from_expansion(quantity.values(mle), mean, (slopes**2).sum(axis=1))
+        estimate, unsteady = loss.from_expansion(quantity.values(mle), mean, (first**2).sum(axis=1))
     lost = np.isnan(estimate[:, 0])
     notes += quantity.doubt(lost, f"The value for {{}} has no estimate under {loss}. Try another loss.")
     return estimate, se, notes + quantity.doubt(unsteady[:, 0] & ~lost, loss.doubt(posterior is not None))
@@ -154,8 +174,7 @@ def plugged_in(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarr
         notes = list(map(str, notes))
     if covariance is None or not quantity.smooth:
         return plain, np.full_like(plain, np.nan), notes
-    slopes = directional_derivatives(quantity.values, likelihood.box, theta, likelihood.scatter(theta, covariance))[0]
-    se = np.hypot.reduce(np.abs(slopes), axis=1)
+    se = standard_error(quantity.values, likelihood, theta, covariance)
     if held.any():  # Whatever moves with it has no standard error either.
         moved = np.where(held, likelihood.box.constrain(np.zeros_like(theta)), theta)
         se[quantity.values(moved) != plain] = np.nan

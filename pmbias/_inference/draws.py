@@ -38,7 +38,7 @@ def _row_dims(source: Source, name: str, rows: int) -> dict[str, Any]:
 
 
 def _own_densities(fitted: Fitted, theta: np.ndarray, chains: int, pointwise: bool) -> dict[str, xr.Dataset]:
-    """From the kernels at hand, where PyMC would compile two more functions."""
+    """From the interpreters at hand, where PyMC would compile two more functions."""
     source, likelihood, prior = fitted.source, fitted.likelihood, fitted.problem.prior
     log_prior = {
         name: _labelled(values.reshape(-1, values.shape[-1]).sum(axis=0), {}, chains)

@@ -67,8 +67,8 @@ class Fitted:
 
     @property
     def loglik(self) -> float:
-        likelihood, restricted = self.likelihood, self.method.objective == "restricted"
-        added = reml_adjustment(likelihood, likelihood.box.off_ends(self.theta))[0] if restricted else 0
+        likelihood, reml = self.likelihood, self.method.objective == "reml"
+        added = reml_adjustment(likelihood, likelihood.box.off_bounds(self.theta))[0] if reml else 0
         return float((likelihood.loglik(self.theta) + added)[0])
 
     def regular_likelihood(self, purpose: str) -> Likelihood:

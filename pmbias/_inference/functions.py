@@ -10,7 +10,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
-from pmbias._censoring import numbers
+from pmbias._censoring import finite_vector
 from pmbias._errors import DataError, unknown
 from pmbias._graphs import GRAPH_LOCK
 from pmbias._inference.fitted import Fitted
@@ -25,7 +25,7 @@ _ROUNDING = 1e-13  # A function that varies by less than this share of itself is
 
 
 def _column(values: Any, name: str) -> np.ndarray:
-    return numbers([values] if np.isscalar(values) or getattr(values, "ndim", 1) == 0 else values, name)[:, None]
+    return finite_vector([values] if np.isscalar(values) or getattr(values, "ndim", 1) == 0 else values, name)[:, None]
 
 
 def _log_outliving(law: Law, params: Params, age: float | None) -> np.ndarray | float:

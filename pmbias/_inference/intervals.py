@@ -10,15 +10,16 @@ from pmbias import _limits
 from pmbias._errors import Doubt, UnsupportedModelError, unknown
 from pmbias._estimators import RESAMPLES, Estimate
 from pmbias._inference.bootstrap_t import studentised
+from pmbias._inference.delta_method import delta_method_se
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.higher_order import selection
 from pmbias._inference.profile.intervals import profile
-from pmbias._inference.quantity import Ends, OwnParameters, Quantity
-from pmbias._inference.resampling import generator, resample_count
-from pmbias._inference.thresholds import dominated, early_peak, threshold_ends
+from pmbias._inference.quantity import IntervalLimits, OwnParameters, Quantity
+from pmbias._inference.resampling import random_generator, resample_count
+from pmbias._inference.thresholds import dominated, threshold_limits
+from pmbias._inference.wald import wald
 from pmbias._likelihood import Order, Trait
 from pmbias._methods import INTERVALS
-from pmbias._numerics import directional_derivatives
 
 _FROM_DRAWS = ("eti", "hdi")
 _PENALISED = "'accurate' took the penalised likelihood ratio, as logistf does."
@@ -76,46 +77,14 @@ def kind_taken(fitted: Fitted, kind: str) -> tuple[str, list[str]]:
     return kind, []
 
 
-def _from_draws(fitted: Fitted, quantity: Quantity, kind: str, prob: float) -> Ends:
+def _from_draws(fitted: Fitted, quantity: Quantity, kind: str, prob: float) -> IntervalLimits:
     from arviz_stats.base import array_stats  # late, because the likelihood methods do not need ArviZ
 
-    ends = getattr(array_stats, kind)(quantity.values(fitted.draws), prob, axis=-1)
-    return ends[:, :1], ends[:, 1:], []
+    limits = getattr(array_stats, kind)(quantity.values(fitted.draws), prob, axis=-1)
+    return limits[:, :1], limits[:, 1:], []
 
 
-def _turning(fitted: Fitted, quantity: Quantity, covariance: np.ndarray, reach: float) -> np.ndarray:
-    """Which values turn back or jump within `reach` standard errors, along the line where they change fastest."""
-    box, theta, count = fitted.likelihood.box, fitted.theta, len(quantity.labels)
-    directions = fitted.likelihood.scatter(theta, covariance)
-    slopes = directional_derivatives(quantity.values, box, theta, directions)[0][..., 0]
-    lines = directions[..., 0] @ np.nan_to_num(slopes / np.hypot.reduce(slopes, axis=1, keepdims=True)).T
-    u = box.unconstrain(theta)[..., None] + (lines / box.slope(theta))[..., None] * np.linspace(-reach, reach, 21)
-    values = quantity.values(box.constrain(u.reshape(len(u), -1))).reshape(count, count, -1)
-    steps = np.diff(np.einsum("rrt->rt", values), axis=1)
-    back = np.minimum(steps.clip(min=0).sum(axis=1), -steps.clip(max=0).sum(axis=1))
-    return back > 0.01 * np.abs(steps).sum(axis=1)
-
-
-def _wald(fitted: Fitted, quantity: Quantity, prob: float) -> Ends:
-    """Symmetric on the link scale, and so inside the range.
-
-    The centre is the value at the fit's parameters, so that the interval for ``exp(b)`` is the exponential of
-    that for ``b``.
-    """
-    theta, covariance = fitted.theta, fitted.estimate.covariance
-    assert covariance is not None
-    reach = ndtri((1 + prob) / 2)
-    half = reach * quantity.delta_method_se(fitted.likelihood, theta, covariance)
-    lower, upper = (quantity.from_link(quantity.link(theta) + side * half) for side in (-1, 1))
-    notes = early_peak(fitted)
-    few = len(quantity.labels) <= 20 and not isinstance(quantity, OwnParameters)
-    if few and quantity.smooth and len(fitted.likelihood.regular_rows) == len(theta) and np.isfinite(covariance).all():
-        text = "The function for {} turns or has a pole near the estimate, so its Wald interval misleads."
-        notes += quantity.doubt(_turning(fitted, quantity, covariance, reach), f"{text} Use kind='profile'.")
-    return lower, upper, notes
-
-
-def _without_slope(
+def _without_gradient(
     fitted: Fitted, quantity: Quantity, rows: np.ndarray, prob: float, covariance: np.ndarray
 ) -> np.ndarray:
     """Where a function is level or steps, pass the estimate's normal approximation through it instead."""
@@ -135,7 +104,7 @@ def _too_many(fitted: Fitted, quantity: Quantity, kind: str) -> np.ndarray:
 
 def _accurate(
     fitted: Fitted, quantity: Quantity, rows: np.ndarray, prob: float, kind: str, resamples: Any, seed: Any
-) -> Ends:
+) -> IntervalLimits:
     """These come from the likelihood alone, so the methods of a comparison share those of the model's own rows."""
     source, known = fitted.problem.source, fitted.problem.shared
     own = source is not None and quantity.labels in (
@@ -147,33 +116,35 @@ def _accurate(
     else:
         key, known = (), {}
     if key not in known:
-        known[key] = selection.Accurate(fitted, quantity, resamples, seed).ends(kind, rows, prob)
+        known[key] = selection.Accurate(fitted, quantity, resamples, seed).limits(kind, rows, prob)
     return deepcopy(known[key])
 
 
 def _profile_on_boundaries(
     fitted: Fitted, quantity: Quantity, prob: float, lower: np.ndarray, upper: np.ndarray
 ) -> None:
-    """In a study, give each sample whose estimate is on a boundary the ends that a fit of it would have."""
+    """In a study, give each sample whose estimate is on a boundary the limits that a fit of it would have."""
     if len(columns := np.flatnonzero(fitted.likelihood.on_boundary(fitted.theta).any(axis=0))):
         estimate = Estimate(fitted.theta[:, columns], fitted.estimate.status[columns])
         part = Fitted(fitted.problem.on(fitted.likelihood.take(columns)), fitted.name, estimate)
         lower[:, columns], upper[:, columns], _ = profile(part, quantity, np.full(len(lower), ndtri((1 + prob) / 2)))
 
 
-def _replace_level_ends(
+def _replace_flat_limits(
     fitted: Fitted, quantity: Quantity, rows: np.ndarray, prob: float, lower: np.ndarray, upper: np.ndarray
 ) -> list[str]:
-    """Set the ends of any of these `rows` that have no slope, and return the notes."""
+    """Set the limits of any of these `rows` whose gradient is 0, and return the notes."""
     likelihood, covariance = fitted.likelihood, fitted.estimate.covariance
     if isinstance(quantity, OwnParameters) or likelihood.on_boundary(fitted.theta).any():
         return []
     if covariance is None or not np.isfinite(covariance).all():
         return []
-    level = rows & (~(quantity.delta_method_se(likelihood, fitted.theta, covariance)[:, 0] > 0) | (not quantity.smooth))
+    level = rows & (
+        ~(delta_method_se(quantity, likelihood, fitted.theta, covariance)[:, 0] > 0) | (not quantity.smooth)
+    )
     if not level.any():
         return []
-    lower[level], upper[level] = _without_slope(fitted, quantity, level, prob, covariance)
+    lower[level], upper[level] = _without_gradient(fitted, quantity, level, prob, covariance)
     varies = quantity.shown(level & (lower < upper)[:, 0])
     note = (
         f"The estimate for {quantity.named(varies)} has no slope, so its interval comes from passing the "
@@ -189,7 +160,7 @@ def _left_outside(quantity: Quantity, estimate: np.ndarray, lower: np.ndarray, u
     return [Doubt(_OUTSIDE.format(quantity.named(beyond)))] if beyond.any() else []
 
 
-def _open_ends(quantity: Quantity, estimate: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> list[str]:
+def _open_limits(quantity: Quantity, estimate: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> list[str]:
     sides = {"below": lower <= quantity.box.lower, "above": upper >= quantity.box.upper}
     return [
         f"The interval for {quantity.named(rows)} is open {side}: it reaches the edge of its range."
@@ -206,8 +177,8 @@ def interval(
     kind: str,
     resamples: Any = None,
     seed: Any = None,
-) -> Ends:
-    """The lower and upper ends around `estimate`, a row for each value and a column for each sample."""
+) -> IntervalLimits:
+    """The lower and upper limits around `estimate`, a row for each value and a column for each sample."""
     prob = _limits.probability("prob", prob)
     if kind in _FROM_DRAWS:
         lower, upper, notes = _from_draws(fitted, quantity, kind, prob)
@@ -221,7 +192,7 @@ def interval(
 
 def _from_likelihood(
     fitted: Fitted, quantity: Quantity, estimate: np.ndarray, prob: float, kind: str, resamples: Any, seed: Any
-) -> Ends:
+) -> IntervalLimits:
     problem = fitted.problem
     if fitted.loss is not None:  # A loss moves the estimate, and not the interval.
         fitted = fitted.without_loss
@@ -235,7 +206,7 @@ def _from_likelihood(
     ):  # They allow for a threshold, but not for a survival of 1.
         irregular &= ~np.isfinite(quantity.link(problem.mle.theta)[:, 0])
     if kind == "wald":
-        lower, upper, notes = _wald(fitted, quantity, prob)
+        lower, upper, notes = wald(fitted, quantity, prob)
     elif kind != "bootstrap":
         skipped = _too_many(fitted, quantity, kind)
         settled = irregular | skipped | quantity.constant
@@ -247,15 +218,15 @@ def _from_likelihood(
         notes += [*remarks, _SKIPPED] if skipped.any() else remarks
     else:
         count = resample_count(resamples, RESAMPLES)
-        rng = generator(problem, "interval", seed)
+        rng = random_generator(problem, "interval", seed)
         lower, upper, notes = studentised(fitted, quantity, ~irregular, prob, count, rng)
     if kind in ("wald", "bootstrap"):
         _profile_on_boundaries(fitted, quantity, prob, lower, upper)
-    notes += _replace_level_ends(fitted, quantity, ~irregular, prob, lower, upper)
+    notes += _replace_flat_limits(fitted, quantity, ~irregular, prob, lower, upper)
     if irregular.any():
-        *ends, more = threshold_ends(fitted, quantity, irregular, prob)
-        lower, upper = (np.where(irregular[:, None], *pair) for pair in zip(ends, (lower, upper), strict=True))
+        *limits, more = threshold_limits(fitted, quantity, irregular, prob)
+        lower, upper = (np.where(irregular[:, None], *pair) for pair in zip(limits, (lower, upper), strict=True))
         notes += more
     if problem.single and quantity.smooth:
-        notes += _open_ends(quantity, estimate, lower, upper)
+        notes += _open_limits(quantity, estimate, lower, upper)
     return lower, upper, notes

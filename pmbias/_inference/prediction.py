@@ -98,7 +98,7 @@ def _at_score(term: Independent, rows: slice, theta: np.ndarray, score: float) -
     return np.clip(quantile(term.law, params, log_p, log_q), low, high).item()
 
 
-def _calibrated_ends(term: Independent, case: int, theta: np.ndarray, refits: np.ndarray, prob: float) -> list[float]:
+def _calibrated_limits(term: Independent, case: int, theta: np.ndarray, refits: np.ndarray, prob: float) -> list[float]:
     """The quantiles at `theta` whose levels would have covered rightly in the `refits` (Lawless and Fredette, 2005).
 
     On Normal scores one law's distribution function is nearly a line in another's, so a short table serves.
@@ -146,5 +146,5 @@ class Refits:
             return np.full((term.n, 2), np.nan)
         if term.law.family.discrete or cases.hurdle is not None:
             return mixed_quantiles(cases, self._refits, prob, self._rng)
-        z = np.array([_calibrated_ends(term, case, self._theta, self._refits, prob) for case in range(term.n)])
+        z = np.array([_calibrated_limits(term, case, self._theta, self._refits, prob) for case in range(term.n)])
         return _on_data_scale(term, self._theta, z)

@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 
 from pmbias._errors import Doubt
-from pmbias._likelihood import Likelihood
-from pmbias._numerics import diagonal, directional_derivatives
+from pmbias._numerics import directional_derivatives
 from pmbias._parameters import Box
 
 # From columns of theta to columns of values.
 Function = Callable[[np.ndarray], np.ndarray]
-# The lower and upper ends of intervals, a row for each value and a column for each sample, and notes.
-Ends = tuple[np.ndarray, np.ndarray, list[str]]
+# The lower and upper limits of intervals, a row for each value and a column for each sample, and notes.
+IntervalLimits = tuple[np.ndarray, np.ndarray, list[str]]
 
 # A Hessian only speeds a search up. Past this many parameters, its pairs cost more than it saves.
 _MOST_CROSSED = 10
@@ -63,16 +62,12 @@ class Quantity:
     def from_link(self, u: np.ndarray) -> np.ndarray:
         return self.box.constrain(u)
 
-    def delta_method_se(self, likelihood: Likelihood, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        slopes = directional_derivatives(self.link, likelihood.box, theta, likelihood.scatter(theta, covariance))[0]
-        return np.hypot.reduce(np.abs(slopes), axis=1)
-
     def link_jet(
-        self, box: Box, theta: np.ndarray, rows: np.ndarray, unit: np.ndarray, whole: bool = False
+        self, box: Box, theta: np.ndarray, rows: np.ndarray, unit: np.ndarray, full_hessian: bool = False
     ) -> list[np.ndarray]:
         """One value for each column, its gradient and its Hessian. `unit` is a typical change in each parameter.
 
-        Unless the `whole` Hessian is asked for, a large one is left at 0.
+        Unless the `full_hessian` is asked for, a large one is left at 0.
         """
         columns, axes = np.arange(len(rows)), np.eye(len(theta))
 
@@ -80,15 +75,15 @@ class Quantity:
             terms = directional_derivatives(self.link, box, theta, directions[..., None] * unit[:, None])
             return [term[rows, :, columns].T for term in terms]
 
-        slopes, bends = differences(axes)
+        first, second = differences(axes)
         hessian = np.zeros((len(theta), *theta.shape))
-        used = np.flatnonzero(((slopes != 0) | (bends != 0)).any(axis=1))
-        if whole or len(used) <= _MOST_CROSSED:
-            hessian += axes[..., None] * bends
+        used = np.flatnonzero(((first != 0) | (second != 0)).any(axis=1))
+        if full_hessian or len(used) <= _MOST_CROSSED:
+            hessian += axes[..., None] * second
             i, j = used[np.array(np.triu_indices(len(used), 1))]
             if len(i):
-                hessian[i, j] = hessian[j, i] = (differences(axes[:, i] + axes[:, j])[1] - bends[i] - bends[j]) / 2
-        return [self.link(theta)[rows, columns], slopes / unit, hessian / unit / unit[:, None]]
+                hessian[i, j] = hessian[j, i] = (differences(axes[:, i] + axes[:, j])[1] - second[i] - second[j]) / 2
+        return [self.link(theta)[rows, columns], first / unit, hessian / unit / unit[:, None]]
 
 
 class OwnParameters(Quantity):
@@ -97,13 +92,12 @@ class OwnParameters(Quantity):
     def __init__(self, labels: list[str], box: Box) -> None:
         super().__init__(labels, np.asarray, box)
 
-    def delta_method_se(self, likelihood: Likelihood, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        return np.sqrt(diagonal(covariance)) / self.box.slope(theta)
-
     def link_jet(
-        self, box: Box, theta: np.ndarray, rows: np.ndarray, unit: np.ndarray, whole: bool = False
+        self, box: Box, theta: np.ndarray, rows: np.ndarray, unit: np.ndarray, full_hessian: bool = False
     ) -> list[np.ndarray]:
         u, chosen = self.to_link(theta), np.arange(len(theta))[:, None] == rows
-        _, slope, bend, *_ = self.box.chart(u)
-        value, gradient, bends = (np.where(chosen, term, 0) for term in (u, 1 / slope, -bend / slope**2))
-        return [value.sum(axis=0), gradient, np.eye(len(theta))[..., None] * bends]
+        _, slope, log_slope_derivative, *_ = self.box.chart(u)
+        value, gradient, second = (
+            np.where(chosen, term, 0) for term in (u, 1 / slope, -log_slope_derivative / slope**2)
+        )
+        return [value.sum(axis=0), gradient, np.eye(len(theta))[..., None] * second]

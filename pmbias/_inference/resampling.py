@@ -12,7 +12,7 @@ def resample_count(resamples: Any, default: int) -> int:
     return _limits.count("resamples", default if resamples is None else resamples, _limits.RESAMPLES)
 
 
-def generator(problem: Problem, purpose: str, seed: Any) -> np.random.Generator:
+def random_generator(problem: Problem, purpose: str, seed: Any) -> np.random.Generator:
     """From the `seed`, or else the fit's own stream for this `purpose`."""
     return problem.rng(purpose) if seed is None else np.random.default_rng(entropy_of(seed))
 

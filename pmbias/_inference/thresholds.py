@@ -7,10 +7,11 @@ of interval gives way to the profile likelihood, with the cut that this variable
 import numpy as np
 
 from pmbias._errors import Doubt
+from pmbias._inference.delta_method import delta_method_se
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.functions import Survival
 from pmbias._inference.profile.intervals import profile
-from pmbias._inference.quantity import Ends, OwnParameters, Quantity
+from pmbias._inference.quantity import IntervalLimits, OwnParameters, Quantity
 from pmbias._likelihood import Thresholded
 from pmbias._numerics import directional_derivatives
 from pmbias._solver import Solution, log_likelihood, solve_holding
@@ -25,14 +26,14 @@ def _cut(likelihood: Thresholded, prob: float) -> np.ndarray:
 def lower_limit(likelihood: Thresholded, mle: Solution, prob: float) -> np.ndarray:
     """Each sample's lowest plausible threshold, or the edge of its range if the profile never falls that far."""
     row, cut = likelihood.row, _cut(likelihood, prob)
-    top = likelihood.derivatives(mle.theta, 0)[0]
+    max_loglik = likelihood.derivatives(mle.theta, 0)[0]
 
     def fall(shift: np.ndarray, samples: np.ndarray) -> np.ndarray:
         part, theta = likelihood.take(samples), mle.theta[:, samples]
         start = part.lowered(theta, shift)
         usable = part.box.contains(start) | (np.arange(len(start)) == row)[:, None]
         held = solve_holding(log_likelihood(part), part.box, np.where(usable, start, theta), row, exact=True)
-        return top[samples] - held.value
+        return max_loglik[samples] - held.value
 
     near, far, last = np.zeros_like(cut), likelihood.gap(mle.theta) * cut, np.zeros_like(cut)
     active, closed = np.flatnonzero(mle.ok & np.isfinite(far)), np.zeros(len(cut), bool)
@@ -83,13 +84,13 @@ def dominated(fitted: Fitted, quantity: Quantity) -> np.ndarray:
     alone = np.where(np.arange(likelihood.size)[:, None] == likelihood.row, mle.theta, 0)
     directions = np.stack([likelihood.drift(mle.theta), alone], axis=1)
     moved, direct = np.abs(directional_derivatives(quantity.link, likelihood.box, mle.theta, directions)[0][..., 0].T)
-    total = quantity.delta_method_se(likelihood, mle.theta, likelihood.covariance(mle.theta, "observed"))[:, 0]
+    total = delta_method_se(quantity, likelihood, mle.theta, likelihood.covariance(mle.theta, "observed"))[:, 0]
     # A survival probability has no slope below the threshold, and a corner at it.
     corner = isinstance(quantity, Survival) & ~np.isfinite(moved)
     return quantity.smooth & (((moved > total / np.sqrt(2)) & (direct > 0)) | corner)
 
 
-def threshold_ends(fitted: Fitted, quantity: Quantity, rows: np.ndarray, prob: float) -> Ends:
+def threshold_limits(fitted: Fitted, quantity: Quantity, rows: np.ndarray, prob: float) -> IntervalLimits:
     """The ends for the `rows` that are `dominated`. The others are to be ignored."""
     likelihood, mle = fitted.likelihood, fitted.problem.mle
     assert isinstance(likelihood, Thresholded)

@@ -20,7 +20,7 @@
 from pmbias._likelihood.constraint import Constraint
 from pmbias._likelihood.design import Affine, Design, LinearJacobian, NonlinearPredictor
 from pmbias._likelihood.expectations.adjustments import Expected
-from pmbias._likelihood.expectations.gaussian import LONGEST, Gaussian
+from pmbias._likelihood.expectations.gaussian import LONGEST_VECTOR, Gaussian
 from pmbias._likelihood.expectations.monte_carlo import Simulated
 from pmbias._likelihood.expectations.sampling_model import SamplingModel
 from pmbias._likelihood.forward_mode import Composition
@@ -43,7 +43,7 @@ from pmbias._likelihood.mixed.lmm import LinearMixed
 from pmbias._likelihood.mixed.signed_scales import SignedScales, signed_scales_of
 from pmbias._likelihood.mixed.term import Mixed
 from pmbias._likelihood.nonregular.checks import (
-    aliased,
+    aliased_parameters,
     check_densities,
     check_densities_near,
     check_density,
@@ -58,7 +58,7 @@ from pmbias._likelihood.predictive import Predictive
 from pmbias._likelihood.term import Order, Term, Trait
 
 __all__ = [
-    "LONGEST",
+    "LONGEST_VECTOR",
     "AdaptiveGaussHermite",
     "Affine",
     "Composition",
@@ -86,7 +86,7 @@ __all__ = [
     "Thresholded",
     "Trait",
     "Widest",
-    "aliased",
+    "aliased_parameters",
     "at_parameters",
     "blocks_of",
     "check_densities",

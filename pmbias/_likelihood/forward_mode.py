@@ -24,7 +24,7 @@ Arrays = dict[Variable, Any]
 
 @lru_cache(maxsize=1024)
 def _partials(op: Any, inputs: tuple[Any, ...], moving: tuple[int, ...], order: int) -> tuple[list[Any], Interpreter]:
-    """Which derivatives of this order are not 0, and their kernel. An input is a dtype, or a constant's value."""
+    """Which derivatives of this order are not 0, and their interpreter. An input is a dtype, or a constant's value."""
     with building():
         scalars = [pt.scalar(dtype=each) if isinstance(each, str) else pt.constant(np.array(each)) for each in inputs]
         simplify = Simplifier()
@@ -55,8 +55,8 @@ class _Step:
 
     def partials(self, values: Arrays, order: int) -> list[tuple[list[Variable], Any]]:
         """Each derivative, after the inputs that it is in."""
-        keys, kernel = _partials(*self._key, order)
-        found = kernel(*(values[each] for each in self.inputs)) if keys else []
+        keys, interpreter = _partials(*self._key, order)
+        found = interpreter(*(values[each] for each in self.inputs)) if keys else []
         return [
             ([self.inputs[k] for k in key] if len(set(key)) == len(key) else [self.inputs[key[0]]], value)
             for key, value in zip(keys, found, strict=True)
@@ -83,7 +83,7 @@ class Composition:
         self._last_use = {each: step for step in self._moving for each in step.inputs if each not in outputs}
 
     def __call__(self, theta: np.ndarray) -> Iterator[np.ndarray]:
-        """Yield what a `NonlinearPredictor` does. Inside, slopes are ``[i, n, s]`` and bends ``[i, j, n, s]``."""
+        """Yield what a `NonlinearPredictor` does. Inside, Jacobians are ``[i, n, s]`` and Hessians ``[i, j, n, s]``."""
         inner, size = self._inner(theta), len(theta)
         shape = inner.eta.shape[1:]
 
@@ -98,23 +98,23 @@ class Composition:
             values[step.output] = step.function(*(values[each] for each in step.inputs))
         yield stacked(values)
 
-        slopes: Arrays = dict(zip(self._predictors, inner.jacobian.transpose(1, 3, 2, 0), strict=True))  # type: ignore[attr-defined]
+        jacobians: Arrays = dict(zip(self._predictors, inner.jacobian.transpose(1, 3, 2, 0), strict=True))  # type: ignore[attr-defined]
         firsts = {step: step.partials(values, 1) for step in self._moving}
         for step, partials in firsts.items():
-            slopes[step.output] = sum((_times(f, slopes[x]) for (x,), f in partials), np.zeros((size, 1, 1)))
-        yield np.ascontiguousarray(stacked(slopes, size).transpose(3, 0, 2, 1))
+            jacobians[step.output] = sum((_times(f, jacobians[x]) for (x,), f in partials), np.zeros((size, 1, 1)))
+        yield np.ascontiguousarray(stacked(jacobians, size).transpose(3, 0, 2, 1))
 
-        bends: Arrays = {}
+        hessians: Arrays = {}
         if inner.curvature is not None:
-            bends = dict(zip(self._predictors, np.moveaxis(inner.curvature, 1, 3), strict=True))
+            hessians = dict(zip(self._predictors, np.moveaxis(inner.curvature, 1, 3), strict=True))
         for step, partials in firsts.items():
-            parts = [_times(f, bends[x]) for (x,), f in partials if x in bends]
+            parts = [_times(f, hessians[x]) for (x,), f in partials if x in hessians]
             for pair, f in step.partials(values, 2):
-                outer = _times(_times(f, slopes[pair[0]])[:, None], slopes[pair[-1]])
+                outer = _times(_times(f, jacobians[pair[0]])[:, None], jacobians[pair[-1]])
                 parts.append(outer if len(pair) == 1 else outer + outer.swapaxes(0, 1))
             if parts:
-                bends[step.output] = sum(parts[1:], parts[0])
+                hessians[step.output] = sum(parts[1:], parts[0])
             for each in step.inputs:  # They are the largest arrays by far.
                 if self._last_use.get(each) is step:
-                    bends.pop(each, None)
-        yield np.moveaxis(stacked(bends, size, size), 3, 1)
+                    hessians.pop(each, None)
+        yield np.moveaxis(stacked(hessians, size, size), 3, 1)

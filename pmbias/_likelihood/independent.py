@@ -16,7 +16,7 @@ from pmbias._likelihood.nonregular.moving_support import end_obstacle, end_power
 from pmbias._likelihood.term import Order, Term, Trait
 from pmbias._methods import Need
 from pmbias._numerics import Jet, batches, finite_or_zero
-from pmbias._univariate import Cumulants, Law, Params, ScoreCovariances, beside, invert, log_probability, select
+from pmbias._univariate import Cumulants, Law, Params, ScoreCovariances, invert, log_probability, paired_params, select
 
 
 @dataclass(frozen=True)
@@ -188,7 +188,7 @@ class Independent(Term):
 
     def score_covariances(self, theta: np.ndarray, other: np.ndarray) -> ScoreCovariances:
         tangent, there = self.design(theta), self.design(other)
-        k, s, q = self._expected(beside(self._params(tangent.eta), self._params(there.eta)))
+        k, s, q = self._expected(paired_params(self._params(tangent.eta), self._params(there.eta)))
         return ScoreCovariances(tangent.weighted_crossprod(k), tangent.weighted_crossprod(s, there), tangent.vjp(q))
 
     def draw(self, theta: np.ndarray, count: int, rng: np.random.Generator) -> Self:

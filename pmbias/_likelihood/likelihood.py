@@ -225,11 +225,11 @@ class Likelihood:
 
     def inverse(self, information: Callable[[np.ndarray], np.ndarray], theta: np.ndarray) -> np.ndarray:
         """Of any information at `theta`. A parameter on a boundary is held, so its row is zero."""
-        held, normals = self.box.on_ends(theta), self._edge_normals(theta)
+        held, normals = self.box.on_bounds(theta), self._edge_normals(theta)
         if not (held.any() or normals.any()):
             return covariance(information(theta))
         either, unit = held | held[:, None], np.eye(self.size)[..., None]
-        matrix = np.where(either, unit, information(self.box.off_ends(theta)))
+        matrix = np.where(either, unit, information(self.box.off_bounds(theta)))
         if normals.any():
             return covariance_along(matrix, np.where(either, unit, normals))
         return np.where(either, 0, covariance(matrix))
@@ -257,7 +257,7 @@ class Likelihood:
         return diagonal(self._edge_normals(theta)) > 0
 
     def on_boundary(self, theta: np.ndarray) -> np.ndarray:
-        return self.box.on_ends(theta) | self.on_edge(theta)
+        return self.box.on_bounds(theta) | self.on_edge(theta)
 
     def scatter(self, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         """Independent directions in which the estimate varies, each one standard deviation long."""

@@ -76,14 +76,14 @@ class LogDensity:
             return self._differentiated(slope, *along)
 
     def _run(
-        self, kernel: VectorizedInterpreter, theta: np.ndarray, values: Values, *direction: np.ndarray
+        self, interpreter: VectorizedInterpreter, theta: np.ndarray, values: Values, *direction: np.ndarray
     ) -> np.ndarray:
         arrays = [*self._layout.split(theta).values(), *values]
         arrays += [array for vector in direction for array in self._layout.split(vector).values()]
         parts = batches(max(array.shape[-1] for array in arrays), _CELLS // self.width)
         if len(parts) <= 1:
-            return kernel.rows(*arrays)
-        return np.hstack([kernel.rows(*(columns_of(array, part) for array in arrays)) for part in parts])
+            return interpreter.rows(*arrays)
+        return np.hstack([interpreter.rows(*(columns_of(array, part) for array in arrays)) for part in parts])
 
     def pointwise(self, theta: np.ndarray, values: Values) -> np.ndarray:
         """Minus infinity where the graph does not allow the parameters."""

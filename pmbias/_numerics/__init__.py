@@ -2,7 +2,7 @@
 
 - `batching`: Arrays whose last axis counts samples, and work on them in batches that fit in memory.
 - `chebyshev`: A costly smooth function of a few variables, replaced by a polynomial wherever it is asked for often.
-- `finite_differences`: Derivatives by central differences, for functions that have no graph to differentiate.
+- `finite_differences`: Derivatives by central finite differences, for functions that have no graph to differentiate.
 - `gauss_legendre`: Composite Gauss-Legendre quadrature.
 - `linalg`: Linear algebra on stacks of symmetric matrices, with the stack along the last axis.
 """

@@ -45,10 +45,10 @@ class EqualityConstraint:
 
     def vjp(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """Carry a gradient from all the elements to the kept ones."""
-        pulled = self.linear.T @ gradient
+        result = self.linear.T @ gradient
         for ball, pole in zip(self.balls, self.poles, strict=True):
-            pulled[ball] -= gradient[pole] * x[ball] / np.sqrt(1 - (x[ball] ** 2).sum(axis=0))
-        return pulled
+            result[ball] -= gradient[pole] * x[ball] / np.sqrt(1 - (x[ball] ** 2).sum(axis=0))
+        return result
 
 
 def sum_to_one(shape: tuple[int, ...], values: np.ndarray | None) -> EqualityConstraint:
@@ -128,11 +128,11 @@ class Constraints:
 
     def vjp(self, theta: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """Carry a gradient from the declared parameters to ``theta``."""
-        pulled = gradient[self.kept]
+        result = gradient[self.kept]
         for name, constraint in self.of.items():
             rows = self.layout.slices[name]
-            pulled[rows] = constraint.vjp(theta[rows], gradient[self.declared.slices[name]])
-        return pulled
+            result[rows] = constraint.vjp(theta[rows], gradient[self.declared.slices[name]])
+        return result
 
     def reduced(self, transform: Transform) -> Transform:
         """The transform of ``theta``, from one that keeps each declared parameter in its range and its order."""

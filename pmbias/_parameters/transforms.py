@@ -35,19 +35,19 @@ class TransformJacobian(NamedTuple):
 
     def gradient(self, gradient: np.ndarray) -> np.ndarray:
         """From ``theta`` to ``u``."""
-        pulled = gradient * self.slope
+        in_u = gradient * self.slope
         if self.pinned is not None:
-            return np.where(self.pinned, 0, pulled)
-        return pulled if self.mixing is None else np.einsum("ijs,is->js", self.mixing, pulled)
+            return np.where(self.pinned, 0, in_u)
+        return in_u if self.mixing is None else np.einsum("ijs,is->js", self.mixing, in_u)
 
     def curvature(self, curvature: np.ndarray, gradient: np.ndarray | None = None) -> np.ndarray:
         """Minus a Hessian, from ``theta`` to ``u``. Without the `gradient` it is carried as an information is."""
-        pulled = curvature * (self.slope * self.slope[:, None])
+        in_u = curvature * (self.slope * self.slope[:, None])
         if gradient is not None:
-            diagonal(pulled)[...] -= gradient * self.slope * self.bend
+            diagonal(in_u)[...] -= gradient * self.slope * self.bend
         if self.pinned is not None:
-            return np.where(self.pinned | self.pinned[:, None], np.eye(len(pulled))[..., None], pulled)
-        return pulled if self.mixing is None else np.einsum("iks,ijs,jls->kls", self.mixing, pulled, self.mixing)
+            return np.where(self.pinned | self.pinned[:, None], np.eye(len(in_u))[..., None], in_u)
+        return in_u if self.mixing is None else np.einsum("iks,ijs,jls->kls", self.mixing, in_u, self.mixing)
 
 
 class Transform(Protocol):
@@ -136,7 +136,7 @@ class Box:
         """The distance from each parameter to its nearer bound."""
         return np.minimum(theta - self.lower, self.upper - theta)
 
-    def on_ends(self, theta: np.ndarray) -> np.ndarray:
+    def on_bounds(self, theta: np.ndarray) -> np.ndarray:
         return ((theta == self.lower) | (theta == self.upper)) & np.isfinite(theta)
 
     def unconstrain(self, theta: np.ndarray) -> np.ndarray:
@@ -169,7 +169,7 @@ class Box:
         """Move a value on its upper end, as a threshold's is, a little way in, and any other stray to the middle."""
         return np.where(self.contains(theta), theta, self.constrain(np.where(theta >= self.upper, _NEAR_END, 0.0)))
 
-    def off_ends(self, theta: np.ndarray, share: float = _HAIR) -> np.ndarray:
+    def off_bounds(self, theta: np.ndarray, share: float = _HAIR) -> np.ndarray:
         """`theta`, kept from each end by this share of its size. On an end, derivatives can be 0 / 0."""
         margin = share * np.abs(theta) + _TINY * (theta == 0)
         return np.clip(theta, self.lower + margin, self.upper - margin)

@@ -5,14 +5,28 @@
 - `prior`: Priors as the estimators need them: log densities with derivatives, on a batch of parameter values.
 """
 
-from pmbias._priors.factors import default_factors, given_factors, graph_factor, new_transform, prior_text, typical
-from pmbias._priors.jeffreys import JEFFREYS, TEXT, exchange_priors, is_jeffreys, jeffreys_prior, under_jeffreys
+from pmbias._priors.factors import (
+    default_factors,
+    given_factors,
+    graph_factor,
+    new_transform,
+    prior_text,
+    typical_value,
+)
+from pmbias._priors.jeffreys import (
+    JEFFREYS,
+    JEFFREYS_TEXT,
+    exchange_priors,
+    is_jeffreys,
+    jeffreys_prior,
+    under_jeffreys,
+)
 from pmbias._priors.prior import JEFFREYS_POTENTIAL, Factor, Joint, Prior
 
 __all__ = [
     "JEFFREYS",
     "JEFFREYS_POTENTIAL",
-    "TEXT",
+    "JEFFREYS_TEXT",
     "Factor",
     "Joint",
     "Prior",
@@ -24,6 +38,6 @@ __all__ = [
     "jeffreys_prior",
     "new_transform",
     "prior_text",
-    "typical",
+    "typical_value",
     "under_jeffreys",
 ]

@@ -28,18 +28,18 @@ from pmbias._reader import (
     VALUE,
     ScalarGraph,
     Scalars,
+    cached_family,
     carried_over,
     constraints,
     domain,
-    flat,
+    generic_column,
+    graph_signature,
     is_random,
     joint_step,
     parents,
-    pattern,
-    remembered,
-    resized,
+    resized_prior,
+    scalar_graph_of,
     shape_of,
-    signature,
     transform_into,
     untruncated,
 )
@@ -107,7 +107,7 @@ def prior_text(variable: Variable) -> str:
     return f"{name}({', '.join(shown[1:] if name == 'HalfNormal' else shown)})"
 
 
-def typical(variable: Tensor, shape: tuple[int, ...], box: Box) -> np.ndarray:
+def typical_value(variable: Tensor, shape: tuple[int, ...], box: Box) -> np.ndarray:
     """The distribution's support point, or a stand-in where it has none inside the box."""
     try:
         (point,) = Interpreter([variable], [support_point(variable)])(np.zeros(shape))
@@ -119,11 +119,11 @@ def typical(variable: Tensor, shape: tuple[int, ...], box: Box) -> np.ndarray:
 
 def _separable(variable: Tensor, shape: tuple[int, ...]) -> Separable:
     scalars = Scalars()
-    logp = flat(variable, pm.logp, scalars)
+    logp = scalar_graph_of(variable, pm.logp, scalars)
     names = {f"known{i}": scalar for i, scalar in enumerate(scalars.of.values())}
-    key = "prior", signature([logp], [VALUE, *names.values()])
+    key = "prior", graph_signature([logp], [VALUE, *names.values()])
     values = (np.broadcast_to(value, shape).reshape(-1, 1).astype(float) for value in evaluate(*scalars.of))
-    family = remembered(key, lambda: density_family(ScalarGraph(logp, names), names))
+    family = cached_family(key, lambda: density_family(ScalarGraph(logp, names), names))
     return Separable(family, dict(zip(names, values, strict=True)))
 
 
@@ -138,11 +138,11 @@ def _same_density(quick: Separable, own: Joint, points: np.ndarray) -> bool:
 def graph_factor(variable: Tensor, shape: tuple[int, ...], transform: Any = None) -> Factor:
     """The factor of a PyMC variable whose parameters are constants: element by element, if that agrees with PyMC."""
     box, proper = domain(variable, shape, transform), "Flat" not in type(variable.owner.op).__name__
-    centre, density = typical(variable, shape, box), Joint(variable, shape)
+    centre, density = typical_value(variable, shape, box), Joint(variable, shape)
     factor = Factor(density, prior_text(variable), box, centre, lambda: variable, proper, None, constraints(variable))
     if joint_step(variable, transform) is not None and variable.owner.op.ndim_supp:
         return factor
-    points = box.constrain(box.unconstrain(centre) + np.hstack([pattern(len(centre), j) for j in range(3)]))
+    points = box.constrain(box.unconstrain(centre) + np.hstack([generic_column(len(centre), j) for j in range(3)]))
     try:
         quick = _separable(variable, shape)
         agrees = _same_density(quick, density, points)
@@ -173,7 +173,7 @@ def _given_factor(name: str, prior: Any, shape: tuple[int, ...]) -> Factor:
         if any(is_random(each) and each.name for each in ancestors(prior.owner.inputs)):
             raise DataError(f"The prior for {name} depends on a model's variable. Write such a prior in a pm.Model.")
         with building():
-            return graph_factor(resized(name, prior, shape), shape)
+            return graph_factor(resized_prior(name, prior, shape), shape)
     pair = isinstance(prior, tuple | list | np.ndarray) and len(prior) == 2
     if not pair or not all(isinstance(value, Real) and 0 <= float(value) < np.inf for value in prior):
         raise DataError(

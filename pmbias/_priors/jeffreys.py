@@ -21,7 +21,7 @@ from pmbias._priors.prior import JEFFREYS_POTENTIAL, Prior, Separable, density_f
 from pmbias._solver import first_guess
 
 JEFFREYS = "jeffreys"
-TEXT = "Jeffreys' prior, jointly"
+JEFFREYS_TEXT = "Jeffreys' prior, jointly"
 _FLAT = Separable(density_family(pt.zeros_like, []), {})
 _AT_ONCE = 512  # points. Each takes the nodes of an integral, for every observation that has a law of its own.
 
@@ -90,7 +90,9 @@ class Jeffreys:
 
 def jeffreys_prior(stated: Prior, likelihood: Likelihood) -> Prior:
     """In place of the `stated` factors. Their ranges and any constraints stay."""
-    flat = {k: replace(f, density=_FLAT, text=TEXT, proper=False, pair=None) for k, f in stated.factors.items()}
+    flat = {
+        k: replace(f, density=_FLAT, text=JEFFREYS_TEXT, proper=False, pair=None) for k, f in stated.factors.items()
+    }
     prior = stated.with_factors(flat)
     return replace(prior, potentials={**prior.potentials, JEFFREYS_POTENTIAL: Jeffreys.of(likelihood)})
 

@@ -12,7 +12,15 @@
 from pmbias._reader.cases import binding, new_cases
 from pmbias._reader.effects.detect import given_effects, random_effects
 from pmbias._reader.effects.noncentred import given_standard, is_normal
-from pmbias._reader.model.copy import PRIOR_OF, STANDARD, copy_graph, copy_model, copy_variables, in_double, resized
+from pmbias._reader.model.copy import (
+    PRIOR_OF,
+    STANDARD_SUFFIX,
+    copy_graph,
+    copy_model,
+    copy_variables,
+    in_double,
+    resized_prior,
+)
 from pmbias._reader.model.counts import check_bambi_response, check_unaltered
 from pmbias._reader.model.declared import axes_of, constraints_of, given_values, layout_of, transform_of
 from pmbias._reader.model.domains import (
@@ -26,26 +34,26 @@ from pmbias._reader.model.domains import (
     transform_into,
     untruncated,
 )
-from pmbias._reader.model.missing_and_weights import gaps, taken, with_weights, without_gaps
+from pmbias._reader.model.missing_and_weights import imputed_variables, variable_of_rows, with_weights, without_gaps
 from pmbias._reader.model.statement import Statement
 from pmbias._reader.new_data import Binding, DataEvaluator, Evaluator, uncensored
 from pmbias._reader.read import Reading, points_near, read_model
 from pmbias._reader.regularity import SAMPLE_CLASS, check_regular
-from pmbias._reader.terms.elementwise import UNREADABLE, VALUE, ScalarGraph, Scalars, flat, signature
+from pmbias._reader.terms.elementwise import UNREADABLE, VALUE, ScalarGraph, Scalars, graph_signature, scalar_graph_of
 from pmbias._reader.terms.joint import JointReader
-from pmbias._reader.terms.links import remembered
+from pmbias._reader.terms.links import cached_family
 from pmbias._reader.terms.observed import Reader
-from pmbias._reader.terms.potentials import LIKELIHOOD, PRIOR, Potential, classified, given_roles
+from pmbias._reader.terms.potentials import LIKELIHOOD, PRIOR, Potential, classify_potential, given_roles
 from pmbias._reader.terms.predictors import Predictors
 from pmbias._reader.terms.support import guard_inputs
-from pmbias._reader.terms.verify import pattern
+from pmbias._reader.terms.verify import generic_column
 
 __all__ = [
     "LIKELIHOOD",
     "PRIOR",
     "PRIOR_OF",
     "SAMPLE_CLASS",
-    "STANDARD",
+    "STANDARD_SUFFIX",
     "UNREADABLE",
     "VALUE",
     "Binding",
@@ -61,24 +69,26 @@ __all__ = [
     "Statement",
     "axes_of",
     "binding",
+    "cached_family",
     "carried_over",
     "check_bambi_response",
     "check_regular",
     "check_unaltered",
-    "classified",
+    "classify_potential",
     "constraints",
     "constraints_of",
     "copy_graph",
     "copy_model",
     "copy_variables",
     "domain",
-    "flat",
-    "gaps",
+    "generic_column",
     "given_effects",
     "given_roles",
     "given_standard",
     "given_values",
+    "graph_signature",
     "guard_inputs",
+    "imputed_variables",
     "in_double",
     "is_normal",
     "is_random",
@@ -86,19 +96,17 @@ __all__ = [
     "layout_of",
     "new_cases",
     "parents",
-    "pattern",
     "points_near",
     "random_effects",
     "read_model",
-    "remembered",
-    "resized",
+    "resized_prior",
+    "scalar_graph_of",
     "shape_of",
-    "signature",
-    "taken",
     "transform_into",
     "transform_of",
     "uncensored",
     "untruncated",
+    "variable_of_rows",
     "with_weights",
     "without_gaps",
 ]

@@ -18,7 +18,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.elemwise import CAReduce
 from pytensor.tensor.shape import SpecifyShape
 
-from pmbias._censoring import numbers
+from pmbias._censoring import finite_vector
 from pmbias._errors import DataError, Doubt, UnsupportedModelError, unknown
 from pmbias._graphs import dependents, implementation
 from pmbias._reader.model.copy import copy_graph
@@ -77,7 +77,7 @@ class Evaluator(ABC):
 
 
 def _new_value(name: str, given: Any, old: np.ndarray) -> np.ndarray:
-    value = numbers(np.ravel(given), f"data[{name!r}]").reshape(np.shape(given))
+    value = finite_vector(np.ravel(given), f"data[{name!r}]").reshape(np.shape(given))
     value = value[None] if value.ndim == old.ndim - 1 else value  # one case
     if value.shape[1:] != old.shape[1:] or value.ndim != old.ndim:
         raise DataError(

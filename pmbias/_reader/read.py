@@ -16,7 +16,7 @@ from pmbias._reader.terms.fallback import Observed
 from pmbias._reader.terms.joint import JointReader
 from pmbias._reader.terms.observed import Reader
 from pmbias._reader.terms.potentials import CONSTRAINT, LIKELIHOOD, Potential
-from pmbias._reader.terms.verify import pattern
+from pmbias._reader.terms.verify import generic_column
 from pmbias._solver import pooled_guess
 
 _NUDGES = (0.013, -0.029)  # from the priors' centre to points at which no parameter is 0 or 1, or equal to another
@@ -40,7 +40,7 @@ class Reading:
     def confirmed_at(self, theta: np.ndarray) -> "Reading":
         """This reading if it is right within about a standard error of `theta`, and else a slower one."""
         likelihood, box, terms = self.likelihood, self.likelihood.box, list(self.likelihood.terms)
-        points = box.moved_inside(theta + likelihood.rough_se(theta) * pattern(len(theta), 0) * [1, -1])
+        points = box.moved_inside(theta + likelihood.rough_se(theta) * generic_column(len(theta), 0) * [1, -1])
         for index, each in enumerate(self.observed):
             terms[index] = each.rechecked(terms[index], box, theta, points)
         if all(new is old for new, old in zip(terms, likelihood.terms, strict=True)):
@@ -80,7 +80,7 @@ def points_near(transform: Transform, guess: np.ndarray, unit: np.ndarray) -> np
     """`unit` is a change in each unbounded parameter that leaves it a sensible value."""
     u = transform.unconstrain(guess)
     unit = np.where(transform.bounded, 1, unit + 1e-3 * np.abs(u))
-    return transform.constrain(u + pattern(len(u), 0) * _NUDGES * unit)
+    return transform.constrain(u + generic_column(len(u), 0) * _NUDGES * unit)
 
 
 def read_model(

@@ -10,7 +10,7 @@ from pmbias._censoring import describe
 from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._reader.effects.noncentred import is_normal
 from pmbias._reader.model.domains import arguments, has_known_shape, is_random, parents, shape_of
-from pmbias._reader.model.missing_and_weights import gaps
+from pmbias._reader.model.missing_and_weights import imputed_variables
 from pmbias._reader.model.statement import value_ancestors
 from pmbias._reader.terms.observed import SAMPLE_INSTEAD, Reader
 from pmbias._reader.terms.predictors import known_factors
@@ -27,7 +27,7 @@ def _stray_draws(variable: Tensor, model: pm.Model) -> bool:
 
 
 def _objection(model: pm.Model) -> str | None:
-    for missing in gaps(model).values():
+    for missing in imputed_variables(model).values():
         return (
             f"{missing.name.removesuffix('_unobserved')!r} has {np.prod(shape_of(missing))} missing value(s) that "
             "cannot be integrated out, as a predictor's cannot. Remove those rows"

@@ -21,7 +21,7 @@ from pmbias._results.display import by_methods, prefixed
 from pmbias._results.explanation import Explanation
 from pmbias._results.fit import Fit, fit_by
 from pmbias._results.ratio import LikelihoodRatio
-from pmbias._results.report import censored, description, parameter_rows
+from pmbias._results.report import censored_count, describe_source, parameter_rows
 from pmbias._results.sensitivity import Sensitivity
 from pmbias._results.study import Study
 from pmbias._results.tabular import Tabular, plain_columns
@@ -36,8 +36,8 @@ __all__ = [
     "Study",
     "Tabular",
     "by_methods",
-    "censored",
-    "description",
+    "censored_count",
+    "describe_source",
     "fit_by",
     "parameter_rows",
     "plain_columns",

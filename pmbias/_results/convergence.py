@@ -91,7 +91,7 @@ def search_facts(fitted: Fitted) -> dict[str, Any] | None:
         "starts": history.starts,
         "steps": history.steps,
         "labels": labels.tolist(),
-        "gradient": history.system(likelihood.box.rows(rows).off_ends(theta), None).gradient[:, 0].tolist(),
+        "gradient": history.objective(likelihood.box.rows(rows).off_bounds(theta), None).gradient[:, 0].tolist(),
         "boundary": labels[held].tolist(),
         "drops": (history.best.value - others.value).tolist(),
         "peaks": others.theta.T.tolist(),

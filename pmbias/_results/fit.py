@@ -76,7 +76,7 @@ class Fit(Result):
 
     def __init__(self, fitted: Fitted) -> None:
         source, parts = fitted.source, report.reported(fitted)
-        about = report.description(source) | {"method": fitted.name}
+        about = report.describe_source(source) | {"method": fitted.name}
         vars(self).update(
             _fitted=fitted,
             _parts=parts,

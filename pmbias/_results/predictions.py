@@ -13,10 +13,10 @@ from pmbias._inference import (
     Refits,
     chosen_kind,
     derived,
-    generator,
     interval,
     mean_of,
     mixed_quantiles,
+    random_generator,
     resample_count,
 )
 from pmbias._likelihood import Predictive
@@ -67,7 +67,7 @@ def predictions(fitted: Fitted, data: Any, prob: Any, kind: Any, resamples: Any,
     prob, notes = _limits.probability("prob", prob), []
     laws = fitted.source.cases(data, fitted.theta)
     notes += [note for cases in laws.values() for note in cases.notes]
-    rng = generator(fitted.problem, "prediction", seed)
+    rng = random_generator(fitted.problem, "prediction", seed)
     if fitted.method.bayesian:
         if not fitted.method.sampled:
             fitted = Fitted.by("importance", fitted.problem)

@@ -54,10 +54,10 @@ def covariance_of(fitted: Fitted) -> np.ndarray:
     if posterior is not None:
         return mean_and_covariance(constraints.expand(posterior.points)[..., None], posterior.weights[:, None])[1]
     size = len(fitted.source.layout.labels)
-    slopes = constraints.vjp(np.repeat(fitted.theta, size, axis=1), np.eye(size))
+    jacobian = constraints.vjp(np.repeat(fitted.theta, size, axis=1), np.eye(size))
     unknown = np.isnan(diagonal(own))[:, 0]
-    missing = ~slopes[~unknown].any(axis=0) & slopes[unknown].any(axis=0)
-    return np.where(missing | missing[:, None], np.nan, slopes.T @ np.nan_to_num(own[..., 0]) @ slopes)[..., None]
+    missing = ~jacobian[~unknown].any(axis=0) & jacobian[unknown].any(axis=0)
+    return np.where(missing | missing[:, None], np.nan, jacobian.T @ np.nan_to_num(own[..., 0]) @ jacobian)[..., None]
 
 
 def parameter_rows(fitted: Fitted) -> Rows:
@@ -122,12 +122,12 @@ def table(
     return pd.concat(frames).rename_axis("parameter"), notes
 
 
-def censored(source: Source) -> int:
+def censored_count(source: Source) -> int:
     """How many observations are censored."""
     return sum(term.censored for term in source.likelihood.terms) if source.regular else 0
 
 
-def description(source: Source) -> dict[str, Any]:
+def describe_source(source: Source) -> dict[str, Any]:
     """What a result says of its source. ``cases`` counts a multivariate row once, and a Potential's rows too."""
     potentials = (
         sum(term.n for term in source.likelihood.terms if isinstance(term, JointTerm) and not term.values)
@@ -139,7 +139,7 @@ def description(source: Source) -> dict[str, Any]:
         "n": source.n + potentials,
         "cases": source.likelihood.n if source.regular else source.n,
         "size": len(source.constraints.kept),
-        "censored": censored(source),
+        "censored": censored_count(source),
         "fixed": dict(source.fixed),
         "hidden": source.extras.hidden if source.extras else [],
     }

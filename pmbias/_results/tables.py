@@ -11,11 +11,11 @@ from pmbias._inference import (
     GOF_STATISTICS,
     Fitted,
     checked_kind,
-    generator,
     gof_pvalues,
     gof_statistics,
-    nulls,
-    scores,
+    normal_scores,
+    null_values,
+    random_generator,
     two_sided,
 )
 from pmbias._parameters import Layout
@@ -31,10 +31,10 @@ def with_notes(table: pd.DataFrame, notes: Any, caption: str) -> pd.DataFrame:
 
 def tests(fitted: Fitted, parts: list[tuple[Layout, Rows]], null: Any, kind: Any, resamples: Any, seed: Any) -> Any:
     kind, frames, notes = checked_kind(fitted, kind), [], []
-    values = nulls(null, [(layout, rows.quantity) for layout, rows in parts])
+    values = null_values(null, [(layout, rows.quantity) for layout, rows in parts])
     for (_, rows), column in zip(parts, values, strict=True):
         if (tested := ~np.isnan(column[:, 0])).any():
-            statistic, score, more = scores(fitted, rows.quantity, column, kind, resamples, seed)
+            statistic, score, more = normal_scores(fitted, rows.quantity, column, kind, resamples, seed)
             columns = np.hstack([rows.estimate, column, statistic, two_sided(score)])
             frames.append(
                 pd.DataFrame(columns, rows.quantity.labels, ["estimate", "null", "statistic", "pvalue"])[tested]
@@ -49,5 +49,5 @@ def goodness(fitted: Fitted, resamples: Any, seed: Any) -> pd.DataFrame:
     observed = gof_statistics(fitted.regular_likelihood("Goodness of fit"), fitted.theta)
     table = pd.DataFrame({"statistic": observed[:, 0], "pvalue": np.nan}, list(GOF_STATISTICS))
     if count:
-        table["pvalue"], notes = gof_pvalues(fitted, observed, count, generator(fitted.problem, "gof", seed))
+        table["pvalue"], notes = gof_pvalues(fitted, observed, count, random_generator(fitted.problem, "gof", seed))
     return with_notes(table, notes, "Parametric bootstrap tests" if count else "No p-values, since resamples=0")

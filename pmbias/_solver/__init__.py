@@ -3,7 +3,7 @@
 - `barrier`: Reach a maximum on an edge, where Newton's method jams, by a log barrier.
 - `feasible`: One climb over all that the data allow.
 - `maximum`: The maximum of a likelihood.
-- `multistart`: Climb from several starts, for a fit, a resample and a study alike.
+- `multistart`: Multistart: local searches from several starts, of which the best is kept.
 - `newton`: Newton's method in a trust region, for a batch of problems at once.
 - `pooling`: A starting point for a model with random effects.
 - `scales`: Scan the profile likelihood of each scale, such as a random effect's, for its peaks.
@@ -21,7 +21,7 @@ from pmbias._solver.multistart import Search
 from pmbias._solver.newton import solve
 from pmbias._solver.pooling import pooled_guess
 from pmbias._solver.solution import History, Objective, QuadraticModel, Solution, Status, subset
-from pmbias._solver.starts import first_guess, likeliest
+from pmbias._solver.starts import first_guess, likeliest_starts
 from pmbias._solver.steps import Point, dot
 
 __all__ = [
@@ -35,7 +35,7 @@ __all__ = [
     "can_hold",
     "dot",
     "first_guess",
-    "likeliest",
+    "likeliest_starts",
     "log_likelihood",
     "maximise",
     "off_edges",

@@ -14,11 +14,11 @@ _INSIDE = 0.9  # of the way from a threshold's least value to the minimum, to st
 
 
 def _gauss_newton(likelihood: Likelihood) -> Objective:
-    def system(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
+    def objective(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
         jets = [term.linearised(theta) for term in likelihood.rows]
         return QuadraticModel(*(np.sum(parts, axis=0) for parts in zip(*jets, strict=True)))
 
-    return system
+    return objective
 
 
 def maximise(likelihood: Likelihood) -> Solution:

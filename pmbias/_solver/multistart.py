@@ -1,8 +1,8 @@
-"""Climb from several starts, for a fit, a resample and a study alike.
+"""Multistart: local searches from several starts, of which the best is kept (Rinnooy Kan and Timmer, 1987).
 
-Every sample is climbed from its first start, and from the others while it has no peak. A peak is challenged from
-every start in a single sample. In a batch that would cost tens of times as much, so there it is challenged only
-from a start that is already higher.
+Every sample is searched from its first start, and from the others while it has no maximum. A single sample that has
+one is searched from every other start too. In a batch that would cost tens of times as much, so there another start
+is tried only if it is already higher.
 """
 
 from dataclasses import replace
@@ -13,41 +13,41 @@ from pmbias._likelihood import Likelihood, Trait
 from pmbias._solver.feasible import log_likelihood, solve_feasible, solve_holding
 from pmbias._solver.newton import ITERATIONS, solve
 from pmbias._solver.scales import REACH, beside_other_peaks
-from pmbias._solver.solution import SAME_HEIGHT, History, Objective, Solution, Status, subset
-from pmbias._solver.starts import alternative_start, first_guess, landmarks, likeliest
+from pmbias._solver.solution import SAME_VALUE, History, Objective, Solution, Status, subset
+from pmbias._solver.starts import alternative_start, first_guess, landmarks, likeliest_starts
 
 _STARTS, _MIXTURE_STARTS = 6, 24  # of the likeliest candidates
 _KNOTS = 150  # the places at which to try a knot
 _FAR = 4.0  # on a log or logit scale: a factor of 50, which is past the dip before a ridge
 _MOST_FOLLOWED = 5  # With more parameters, following each one far out costs more than the rest of the search.
-# Iterations for a start that challenges a peak, and for the one search that is highest and still climbing.
+# Iterations for a further start once there is a peak, and for the one search that is highest and still climbing.
 _BRIEF, PATIENT = 50, 1000
 
 
 class Search:
     """The best answer so far for each sample, and the ways to try for a better one.
 
-    It solves the `system`, or by default maximises the likelihood.
+    It solves the `objective`, or by default maximises the likelihood.
     """
 
     def __init__(
-        self, likelihood: Likelihood, first: np.ndarray, system: Objective | None = None, *, exact: bool = True
+        self, likelihood: Likelihood, first: np.ndarray, objective: Objective | None = None, *, exact: bool = True
     ) -> None:
         self._likelihood, self._first, self._exact = likelihood, first, exact
-        self._system, self._is_likelihood = History(system or log_likelihood(likelihood)), system is None
-        self.best = self._system.begin(solve_feasible(self._system, likelihood, first, exact=exact))
+        self._objective, self._is_likelihood = History(objective or log_likelihood(likelihood)), objective is None
+        self.best = self._objective.begin(solve_feasible(self._objective, likelihood, first, exact=exact))
 
     def climb(self, samples: np.ndarray, starts: np.ndarray) -> None:
         """Try one or more rounds of `starts`, each with a column for every one of these samples."""
         if not len(samples) or not starts.shape[1]:
             return
         repeated, single = np.tile(samples, starts.shape[1] // len(samples)), self._likelihood.columns == 1
-        system, part = subset(self._system, repeated), self._likelihood.take(repeated)
+        objective, part = subset(self._objective, repeated), self._likelihood.take(repeated)
         brief = single and self.best.ok[0] and Trait.MIXTURE not in part.traits
-        found = solve_feasible(system, part, starts, exact=self._exact, iterations=_BRIEF if brief else ITERATIONS)
+        found = solve_feasible(objective, part, starts, exact=self._exact, iterations=_BRIEF if brief else ITERATIONS)
         self.best.improve(samples, found)
         if single:
-            self._persevere(self._system.add(found))
+            self._persevere(self._objective.add(found))
 
     def _persevere(self, found: Solution) -> None:
         """For one sample, go on with the highest search, if it ran out of iterations and nothing else is higher."""
@@ -55,31 +55,31 @@ class Search:
         highest = highest if highest.value[0] > self.best.value[0] else self.best
         if highest.status[0] == Status.UNCONVERGED:
             start = highest.theta
-            more = solve_feasible(self._system, self._likelihood, start, exact=self._exact, iterations=PATIENT)
+            more = solve_feasible(self._objective, self._likelihood, start, exact=self._exact, iterations=PATIENT)
             self.best.improve(np.arange(1), more)
 
-    def _height(self, theta: np.ndarray, samples: np.ndarray | None = None) -> np.ndarray:
+    def _value(self, theta: np.ndarray, samples: np.ndarray | None = None) -> np.ndarray:
         if self._is_likelihood:
             return self._likelihood.take(samples).derivatives(theta, 0)[0]
-        return self._system(theta, samples).value
+        return self._objective(theta, samples).value
 
     def _unsettled(self, multistart: bool) -> np.ndarray:
         if self._likelihood.columns == 1:
             return np.flatnonzero(~self.best.ok | multistart)
-        return np.flatnonzero(~self.best.topped)
+        return np.flatnonzero(~self.best.at_supremum)
 
     def from_everywhere(self, multistart: bool) -> None:
-        """Try the other starts. To `multistart` a single sample's peak, pass True."""
+        """Try the other starts. With `multistart`, a single sample tries them even if it has a peak."""
         likelihood = self._likelihood
         if (far := alternative_start(likelihood)) is not None:
-            higher = likelihood.columns == 1 or self._height(far) > self.best.value
+            higher = likelihood.columns == 1 or self._value(far) > self.best.value
             self.climb(samples := np.flatnonzero(self.best.ok & higher), far[:, samples])
         if likelihood.columns > 1 and likelihood.guesses is not None and len(samples := self._unsettled(multistart)):
             self.climb(samples, np.broadcast_to(likelihood.guesses, self._first.shape)[:, samples])
-        # Challenging a peak is a precaution, and not worth it for a sample that fills the working arrays alone.
+        # Beside a peak, more starts are a precaution: not worth it for a sample that fills the working arrays alone.
         if len(samples := self._unsettled(multistart and likelihood.capacity >= _STARTS)):
             count = _MIXTURE_STARTS if Trait.MIXTURE in likelihood.traits and likelihood.columns == 1 else _STARTS
-            starts = likeliest(likelihood.take(samples[:1]), min(count, likelihood.capacity + 1))
+            starts = likeliest_starts(likelihood.take(samples[:1]), min(count, likelihood.capacity + 1))
             if likelihood.columns == 1 and not np.array_equal(guess := first_guess(likelihood), self._first):
                 starts = np.hstack([guess, starts])
             self.climb(samples, np.repeat(starts, len(samples), axis=1))
@@ -87,9 +87,9 @@ class Search:
     def over_scales(self) -> None:
         """For one sample, try every peak along each scale, and a scale of 0."""
         likelihood = self._likelihood
-        if not likelihood.columns == 1 < likelihood.capacity or not self.best.topped[0]:
+        if not likelihood.columns == 1 < likelihood.capacity or not self.best.at_supremum[0]:
             return
-        if not (starts := beside_other_peaks(self._system, likelihood, self.best.theta, self._exact)).size:
+        if not (starts := beside_other_peaks(self._objective, likelihood, self.best.theta, self._exact)).size:
             return
         if (
             signed_scales := likelihood.signed_scales
@@ -97,8 +97,8 @@ class Search:
             likelihood = replace(
                 likelihood, signed_scales=replace(signed_scales, typical=signed_scales.typical * np.exp(-REACH))
             )
-        found = solve_feasible(self._system, likelihood, starts, exact=self._exact)
-        self.best.improve(np.arange(1), self._system.add(found))
+        found = solve_feasible(self._objective, likelihood, starts, exact=self._exact)
+        self.best.improve(np.arange(1), self._objective.add(found))
 
     def over_knots(self) -> None:
         """For one sample, try each knot all along its predictor: there can be a peak between any two observations."""
@@ -107,7 +107,7 @@ class Search:
             starts[row] = np.interp(np.linspace(0, len(values) - 1, _KNOTS), np.arange(len(values)), values)
             transform = self._likelihood.transform
             if (starts := starts[:, transform.contains(starts).all(axis=0)]).size:
-                held = solve(self._system, transform.box.holding(row, starts), starts, exact=True, iterations=_BRIEF)
+                held = solve(self._objective, transform.box.holding(row, starts), starts, exact=True, iterations=_BRIEF)
                 self.climb(np.arange(1), held.theta[:, np.argsort(-held.value)[: 2 * _STARTS]])
 
     def along_ridges(self, samples: np.ndarray) -> None:
@@ -120,11 +120,11 @@ class Search:
             np.hstack([side * np.eye(len(theta))[:, rows] for side in (-_FAR, _FAR)]), len(samples), axis=1
         )
         moved = transform.constrain(np.tile(transform.unconstrain(theta), 2 * len(rows)) + moves)
-        system = subset(self._system, np.tile(samples, 2 * len(rows)))
-        self.climb(samples, solve_holding(system, transform, moved, moves != 0, exact=self._exact).theta)
+        objective = subset(self._objective, np.tile(samples, 2 * len(rows)))
+        self.climb(samples, solve_holding(objective, transform, moved, moves != 0, exact=self._exact).theta)
 
     def onto_boundary(self) -> None:
-        """Where a search ran towards an end of a range at which the objective exists, hold it there."""
+        """Where a search ran towards a bound at which the objective exists, hold it there."""
         if (signed_scales := self._likelihood.signed_scales) is not None:
             peaks = self.best.ok | (self.best.status == Status.BOUNDARY)
             self.best.theta[:, peaks] = signed_scales.settled(self.best.theta[:, peaks])
@@ -133,17 +133,17 @@ class Search:
         box = self._likelihood.box
         if not len(samples) or not box.bounded.any():
             return
-        system, ended = subset(self._system, samples), self.best.take(samples)
+        objective, ended = subset(self._objective, samples), self.best.take(samples)
         nearest = np.where(ended.theta - box.lower < box.upper - ended.theta, box.lower, box.upper)
         theta, held = ended.theta, np.zeros(nearest.shape, bool)
         for row in np.flatnonzero(box.bounded):
             moved = np.where(np.arange(len(theta))[:, None] == row, nearest, theta)
-            value = self._height(moved, samples)
-            held[row] = np.isfinite(value) & (value > ended.value - SAME_HEIGHT)
+            value = self._value(moved, samples)
+            held[row] = np.isfinite(value) & (value > ended.value - SAME_VALUE)
             theta = np.where(held[row], moved, theta)
         if len(near := np.flatnonzero(held.any(axis=0))):
             theta, held = theta[:, near], held[:, near]
-            found = solve_holding(subset(system, near), box, box.off_ends(theta), held, exact=self._exact)
+            found = solve_holding(subset(objective, near), box, box.off_bounds(theta), held, exact=self._exact)
             reached = found.ok & self._likelihood.transform.contains(found.theta).all(axis=0)
-            on_ends = Solution(np.where(held, theta, found.theta), np.full(len(near), Status.BOUNDARY), found.value)
-            self.best.update(samples[near], on_ends, reached)
+            on_bounds = Solution(np.where(held, theta, found.theta), np.full(len(near), Status.BOUNDARY), found.value)
+            self.best.update(samples[near], on_bounds, reached)

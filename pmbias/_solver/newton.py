@@ -25,7 +25,7 @@ _LOOSE, _ASIDE, _BACK = 1e3, 0.3, 1e-3
 
 
 def solve(
-    system: Objective, transform: Transform, start: np.ndarray, *, exact: bool, iterations: int = ITERATIONS
+    objective: Objective, transform: Transform, start: np.ndarray, *, exact: bool, iterations: int = ITERATIONS
 ) -> Solution:
     """Maximise, or find a root, for each sample. The curvature is `exact`, or a stand-in as in Fisher scoring.
 
@@ -33,15 +33,15 @@ def solve(
     down must be found again from beside it.
     """
     if not len(start):
-        return Solution(start, np.zeros(start.shape[1], np.int8), system(start, None).value)
-    climb = _Climb(system, transform, start, exact)
+        return Solution(start, np.zeros(start.shape[1], np.int8), objective(start, None).value)
+    climb = _Climb(objective, transform, start, exact)
     solution = climb.run(iterations)
     loose = climb.looseness > _LOOSE
     if loose.any() and len(doubtful := np.flatnonzero(solution.ok & loose.any(axis=0))):
         part = transform.take(doubtful)
         u = part.unconstrain(solution.theta[:, doubtful])
         aside = part.constrain(u + _ASIDE * loose[:, doubtful])
-        again = _Climb(subset(system, doubtful), part, aside, exact).run(iterations)
+        again = _Climb(subset(objective, doubtful), part, aside, exact).run(iterations)
         back = ((np.abs(part.unconstrain(again.theta) - u) < _BACK) | ~part.bounded).all(axis=0)
         solution.status[doubtful[~(again.ok & back)]] = Status.FLAT
     return solution
@@ -50,9 +50,9 @@ def solve(
 class _Climb:
     """One run of the solver. `_point` and the arrays beside it have a column for each sample that is still running."""
 
-    def __init__(self, system: Objective, transform: Transform, start: np.ndarray, exact: bool) -> None:
+    def __init__(self, objective: Objective, transform: Transform, start: np.ndarray, exact: bool) -> None:
         size, count = start.shape
-        self._system, self._transform, self._exact = system, transform, exact
+        self._objective, self._transform, self._exact = objective, transform, exact
         self._result = Solution.pending(start)
         self._levelled: Solution | None = None
         self.looseness = np.zeros(start.shape)  # each bounded coordinate's last variance
@@ -84,7 +84,7 @@ class _Climb:
 
     def _evaluate(self, u: np.ndarray) -> Point:
         chart, everyone = self._transform.chart(u), len(self._samples) == len(self._result.status)
-        return Point.of(u, chart, self._system(chart.theta, None if everyone else self._samples), self._exact)
+        return Point.of(u, chart, self._objective(chart.theta, None if everyone else self._samples), self._exact)
 
     def _step(self) -> np.ndarray:
         """The full step where the trust region holds it, and a damped one where not."""

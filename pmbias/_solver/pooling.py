@@ -7,7 +7,7 @@ import numpy as np
 from pmbias._likelihood import Affine, Likelihood, LinearMixed, Mixed
 from pmbias._solver.feasible import log_likelihood
 from pmbias._solver.newton import solve
-from pmbias._solver.starts import likeliest
+from pmbias._solver.starts import likeliest_starts
 
 _STARTS, _ITERATIONS = 6, 60
 _CLEARLY = 10  # in log-likelihood. Short of this, a scale that is too large is a safer start than one too small.
@@ -20,7 +20,7 @@ def _pooled_fit(likelihood: Likelihood, term: Mixed) -> np.ndarray:
     others = [each for each in likelihood.terms if each is not term]
     pooled, given = replace(likelihood, terms=(*term.pooled, *others)), likelihood.parameters.start
     one_peak = isinstance(term, LinearMixed) and isinstance(term.design, Affine)
-    starts = likeliest(pooled, 1 if one_peak else _STARTS, given)
+    starts = likeliest_starts(pooled, 1 if one_peak else _STARTS, given)
     held = np.zeros(starts.shape, bool) | (given is not None and ~np.isnan(given))
     held[term.scales] = (pooled.terms[0].opg_diagonal(starts)[term.scales] == 0) | held[term.scales]
     found = solve(log_likelihood(pooled), pooled.box.holding(held, starts), starts, exact=True, iterations=_ITERATIONS)
@@ -33,8 +33,8 @@ def _scaled(likelihood: Likelihood, term: Mixed, theta: np.ndarray, rows: np.nda
     box, (score, weight) = likelihood.box, term.working_residuals(theta)
     target = np.maximum((score**2).sum() / weight.sum(), _LEAST_DISPERSION) / 2
     for _ in range(_ROUNDS):
-        slopes = term.design(theta).jacobian[0, term.predictors :][..., rows] * theta[rows, 0]  # type: ignore[attr-defined]
-        squares = (slopes.reshape(len(weight), -1, term.n, len(rows)) ** 2).sum(axis=1)
+        jacobian = term.design(theta).jacobian[0, term.predictors :][..., rows] * theta[rows, 0]  # type: ignore[attr-defined]
+        squares = (jacobian.reshape(len(weight), -1, term.n, len(rows)) ** 2).sum(axis=1)
         size = np.einsum("an,ani->i", weight, squares) / np.maximum(squares.any(axis=0).sum(axis=0), 1)
         factor = np.nan_to_num(np.sqrt(target / size), nan=1, posinf=1)[:, None]
         room = theta[rows] - box.lower[rows]

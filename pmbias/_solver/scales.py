@@ -1,7 +1,7 @@
 """Scan the profile likelihood of each scale, such as a random effect's, for its peaks.
 
 Where groups differ in precision, the precise ones can favour a small variance and the others a large one (Liu and
-Hodges, 2003). Newton's steps can leap from one such peak's slopes to the other's, so a few starts do not find both.
+Hodges, 2003). Newton's steps can leap from one such peak's basin to the other's, so a few starts do not find both.
 """
 
 import numpy as np
@@ -42,32 +42,32 @@ def _middle(likelihood: Likelihood, theta: np.ndarray, row: int) -> np.ndarray:
         kept = likelihood.box.contains(theta) & (np.arange(len(theta)) != row)[:, None]
         return np.where(kept, theta, likelihood.guesses)
     points = _moved(likelihood.box, theta, row, _UPWARDS)
-    height = likelihood.derivatives(points, 0)[0]
-    return points[:, [np.argmin(height > height[0] - _FALL)]]
+    value = likelihood.derivatives(points, 0)[0]
+    return points[:, [np.argmin(value > value[0] - _FALL)]]
 
 
 def _scan(
-    system: Objective, likelihood: Likelihood, theta: np.ndarray, row: int, count: int, exact: bool
+    objective: Objective, likelihood: Likelihood, theta: np.ndarray, row: int, count: int, exact: bool
 ) -> np.ndarray:
     """The points of one profile that lie beside a peak, other than the one at `theta`."""
     box = likelihood.box
     starts = _moved(box, _middle(likelihood, theta, row), row, np.linspace(-REACH, REACH, count))
-    points = solve(system, box.holding(row, starts), starts, exact=exact, iterations=_ITERATIONS).theta
-    height, gradient, *_ = system(points, None)
-    if not (usable := np.isfinite(height + gradient[row]) & likelihood.transform.contains(points).all(axis=0)).any():
+    points = solve(objective, box.holding(row, starts), starts, exact=exact, iterations=_ITERATIONS).theta
+    value, gradient, *_ = objective(points, None)
+    if not (usable := np.isfinite(value + gradient[row]) & likelihood.transform.contains(points).all(axis=0)).any():
         return theta[:, :0]
-    points, height, rising = points[:, usable], height[usable], gradient[row, usable] > 0
+    points, value, rising = points[:, usable], value[usable], gradient[row, usable] > 0
 
     # A peak lies between two points if the profile rises at the first and falls at the second.
-    edges, heights = np.r_[-np.inf, points[row], np.inf], np.r_[-np.inf, height, -np.inf]
+    edges, values = np.r_[-np.inf, points[row], np.inf], np.r_[-np.inf, value, -np.inf]
     brackets = np.r_[True, rising] & ~np.r_[rising, False]
     brackets &= ~((edges[:-1] <= theta[row, 0]) & (theta[row, 0] <= edges[1:]))
     left = np.flatnonzero(brackets)
-    return points[:, left - (heights[left] > heights[left + 1])]
+    return points[:, left - (values[left] > values[left + 1])]
 
 
-def beside_other_peaks(system: Objective, likelihood: Likelihood, theta: np.ndarray, exact: bool) -> np.ndarray:
+def beside_other_peaks(objective: Objective, likelihood: Likelihood, theta: np.ndarray, exact: bool) -> np.ndarray:
     """For one sample whose search ended at `theta`: starts, from as fine a scan as its size allows."""
     rows = _scales(likelihood)
     count = _FINE if likelihood.capacity >= _ROOM * _FINE * len(rows) else _COARSE
-    return np.hstack([theta[:, :0], *(_scan(system, likelihood, theta, row, count, exact) for row in rows)])
+    return np.hstack([theta[:, :0], *(_scan(objective, likelihood, theta, row, count, exact) for row in rows)])

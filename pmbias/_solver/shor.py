@@ -29,14 +29,14 @@ def _transposed(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     return times(matrix.swapaxes(0, 1), vector)
 
 
-def r_algorithm(system: Objective, transform: Transform, start: np.ndarray, axes: np.ndarray) -> Solution:
+def r_algorithm(objective: Objective, transform: Transform, start: np.ndarray, axes: np.ndarray) -> Solution:
     """`axes` are directions in the free coordinates, each about one standard error long."""
     (size, count), result, origin = start.shape, Solution.pending(start), transform.unconstrain(start)
 
     def evaluate(samples: np.ndarray, position: np.ndarray) -> tuple[Solution, np.ndarray]:
         move = times(axes[..., samples], position)
         chart = transform.take(samples).chart(origin[:, samples] + move)
-        local = system(chart.theta, samples)
+        local = objective(chart.theta, samples)
         value = np.where((np.abs(move) * transform.take(samples).bounded < _FARTHEST).all(axis=0), local.value, np.nan)
         gradient = _transposed(axes[..., samples], chart.gradient(local.gradient))
         return Solution(chart.theta, np.full(len(samples), Status.OK, np.int8), value), gradient

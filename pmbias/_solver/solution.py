@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 # Log-likelihoods that differ by less are equal: searches that end on one peak differ by far less, as a rule.
-SAME_HEIGHT = 1e-7
+SAME_VALUE = 1e-7
 _OTHER_PEAK = 1e-4  # Even searches that end on a corner or an edge agree more closely than this.
 
 
@@ -28,9 +28,9 @@ class QuadraticModel(NamedTuple):
 Objective = Callable[[np.ndarray, np.ndarray | None], QuadraticModel]
 
 
-def subset(system: Objective, samples: np.ndarray) -> Objective:
-    """The system whose columns stand for these samples, which may repeat."""
-    return lambda theta, columns: system(theta, samples if columns is None else samples[columns])
+def subset(objective: Objective, samples: np.ndarray) -> Objective:
+    """The objective whose columns stand for these samples, which may repeat."""
+    return lambda theta, columns: objective(theta, samples if columns is None else samples[columns])
 
 
 class Status(IntEnum):
@@ -70,18 +70,18 @@ class Solution:
         return np.logical_not(self.status)
 
     @property
-    def topped(self) -> np.ndarray:
-        """Where ``value`` is the top: of a peak, or of a ridge that levels off."""
+    def at_supremum(self) -> np.ndarray:
+        """Where ``value`` is a local supremum: at a peak, on a boundary, or along a ridge that levels off."""
         return self.ok | (self.status == Status.FLAT) | (self.status == Status.BOUNDARY)
 
     def beats(self, other: "Solution") -> np.ndarray:
-        """Where this is the better answer. At equal heights a peak beats any other end, and `other` wins a tie."""
-        higher = self.value > np.nan_to_num(other.value, nan=-np.inf, posinf=-np.inf, neginf=-np.inf) + SAME_HEIGHT
-        as_high = ~(other.value > self.value + SAME_HEIGHT)
-        as_peak = higher | ~other.topped | (as_high & ~other.ok)
-        as_ridge = higher | (as_high & ~other.topped)
+        """Where this is the better answer. At equal values a peak beats any other end, and `other` wins a tie."""
+        higher = self.value > np.nan_to_num(other.value, nan=-np.inf, posinf=-np.inf, neginf=-np.inf) + SAME_VALUE
+        as_high = ~(other.value > self.value + SAME_VALUE)
+        as_peak = higher | ~other.at_supremum | (as_high & ~other.ok)
+        as_ridge = higher | (as_high & ~other.at_supremum)
         as_failure = higher & ~other.ok
-        return np.isfinite(self.value) & np.select([self.ok, self.topped], [as_peak, as_ridge], as_failure)
+        return np.isfinite(self.value) & np.select([self.ok, self.at_supremum], [as_peak, as_ridge], as_failure)
 
     def take(self, columns: np.ndarray | slice) -> "Solution":
         return Solution(self.theta[:, columns], self.status[columns], self.value[columns])
@@ -100,23 +100,23 @@ class Solution:
 
 @dataclass
 class History:
-    """What the searches for one sample did. Solving it in place of its `system` counts their steps."""
+    """What the searches for one sample did. Solving it in place of its `objective` counts their steps."""
 
-    system: Objective
+    objective: Objective
     steps: int = 0
-    ends: list[Solution] = field(default_factory=list)
+    solutions: list[Solution] = field(default_factory=list)
     best: Solution = field(init=False)
 
     def __call__(self, theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
         self.steps += theta.shape[1]
-        return self.system(theta, columns)
+        return self.objective(theta, columns)
 
     @property
     def starts(self) -> int:
-        return sum(len(end.status) for end in self.ends)
+        return sum(len(end.status) for end in self.solutions)
 
     def add(self, found: Solution) -> Solution:
-        self.ends.append(found.take(np.arange(len(found.status))))
+        self.solutions.append(found.take(np.arange(len(found.status))))
         return found
 
     def begin(self, found: Solution) -> Solution:
@@ -126,8 +126,8 @@ class History:
 
     def other_peaks(self) -> Solution:
         """One search that ended on each peak below the best, the highest first."""
-        theta, status, value = map(np.hstack, zip(*((e.theta, e.status, e.value) for e in self.ends), strict=True))
-        ends = Solution(theta, status, value)
-        ends = ends.take(np.flatnonzero(ends.ok | (ends.status == Status.BOUNDARY)))
-        ends = ends.take(np.argsort(-ends.value))
-        return ends.take(np.flatnonzero(-np.diff(np.r_[self.best.value, ends.value]) > _OTHER_PEAK))
+        theta, status, value = map(np.hstack, zip(*((e.theta, e.status, e.value) for e in self.solutions), strict=True))
+        solutions = Solution(theta, status, value)
+        solutions = solutions.take(np.flatnonzero(solutions.ok | (solutions.status == Status.BOUNDARY)))
+        solutions = solutions.take(np.argsort(-solutions.value))
+        return solutions.take(np.flatnonzero(-np.diff(np.r_[self.best.value, solutions.value]) > _OTHER_PEAK))

@@ -33,7 +33,7 @@ def first_guess(likelihood: Likelihood) -> np.ndarray:
         return theta
     if likelihood.guesses is not None and likelihood.columns > 1:
         return np.where(valid, theta, likelihood.guesses)
-    return np.where(valid, theta, likeliest(likelihood.take(slice(1)), 1, given))
+    return np.where(valid, theta, likeliest_starts(likelihood.take(slice(1)), 1, given))
 
 
 def alternative_start(likelihood: Likelihood) -> np.ndarray | None:
@@ -117,7 +117,7 @@ def _thinned(likelihood: Likelihood) -> Likelihood:
     return replace(likelihood, terms=(replace(term, sample=term.sample.rows(rows)),))
 
 
-def likeliest(likelihood: Likelihood, count: int, given: np.ndarray | None = None) -> np.ndarray:
+def likeliest_starts(likelihood: Likelihood, count: int, given: np.ndarray | None = None) -> np.ndarray:
     """For one sample, the `count` most likely candidates, among those with the `given` values that are not NaN."""
     theta = _candidates(likelihood)
     if likelihood.guesses is not None:

@@ -70,13 +70,13 @@ def damped(point: Point, metric: np.ndarray, radius: np.ndarray) -> np.ndarray:
     scale = np.sqrt(np.where(metric > 0, metric, 1))
     values, vectors = np.linalg.eigh((point.curvature / scale / scale[:, None]).transpose(2, 0, 1))
     values = np.maximum(np.abs(values.T), _SMALLEST_EIGENVALUE)
-    slopes = np.einsum("sik,is->ks", vectors, point.gradient / scale)
+    components = np.einsum("sik,is->ks", vectors, point.gradient / scale)
     damping = np.zeros(len(radius))
     for _ in range(_DAMPING_ROUNDS):
-        step = slopes / (values + damping)
+        step = components / (values + damping)
         squared = dot(step, step)
         damping += np.fmax(np.sqrt(squared) / radius - 1, 0) * squared / dot(step, step / (values + damping))
-    return np.einsum("sik,ks->is", vectors, slopes / (values + damping)) / scale
+    return np.einsum("sik,ks->is", vectors, components / (values + damping)) / scale
 
 
 def broyden(

@@ -14,7 +14,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._compat import bambi_parts, bambi_response_term
 from pmbias._errors import DataError, UnsupportedModelError
-from pmbias._reader import Binding, Evaluator, taken, uncensored
+from pmbias._reader import Binding, Evaluator, uncensored, variable_of_rows
 
 
 def _changed(original: Any, **attributes: Any) -> Any:
@@ -122,5 +122,5 @@ class BambiEvaluator(Evaluator):
         frame = pd.concat([own] * fitted + [self.frame] * new, join="inner", ignore_index=True)
         model = self._built(frame if len(frame) > 1 else pd.concat([frame, frame], ignore_index=True))
         (law,) = model.observed_RVs  # Bambi would squeeze a single row's arrays, so it is given two.
-        law = law if len(frame) > 1 else taken(law, np.zeros(1, int), model)
+        law = law if len(frame) > 1 else variable_of_rows(law, np.zeros(1, int), model)
         return uncensored(self.bind(law, model)), (len(frame), *shape[1:])

@@ -9,7 +9,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from pmbias import _limits
 from pmbias._graphs import GRAPH_LOCK
 from pmbias._parameters import Layout
-from pmbias._reader import STANDARD, Predictors, Statement, layout_of
+from pmbias._reader import STANDARD_SUFFIX, Predictors, Statement, layout_of
 from pmbias._sources.source import FEW_ROWS, Extras
 
 
@@ -56,7 +56,7 @@ class Deterministics:
             return None
         with GRAPH_LOCK:
             shapes = self._shapes(self._latent)
-            own = [shapes[each.name.removesuffix(STANDARD)] for each in statement.effects]
+            own = [shapes[each.name.removesuffix(STANDARD_SUFFIX)] for each in statement.effects]
             shapes = {name: shape for name, shape in shapes.items() if shape in own or not self._by_row(shape)}
             layout = Layout({**statement.layout.axes, **statement.effect_layout.axes})
             predictors = Predictors([self._latent[name] for name in shapes], statement.free + statement.effects, layout)

@@ -18,7 +18,7 @@ from pmbias._parameters import Constraints, Layout, Parameters, Transform
 from pmbias._priors import (
     JEFFREYS,
     JEFFREYS_POTENTIAL,
-    TEXT,
+    JEFFREYS_TEXT,
     Factor,
     Prior,
     given_factors,
@@ -26,7 +26,7 @@ from pmbias._priors import (
     is_jeffreys,
     new_transform,
     prior_text,
-    typical,
+    typical_value,
     under_jeffreys,
 )
 from pmbias._reader import (
@@ -44,14 +44,14 @@ from pmbias._reader import (
     axes_of,
     binding,
     check_regular,
-    classified,
+    classify_potential,
     constraints_of,
     copy_model,
-    gaps,
     given_effects,
     given_roles,
     given_standard,
     given_values,
+    imputed_variables,
     is_normal,
     layout_of,
     new_cases,
@@ -141,7 +141,9 @@ class ModelSource(Source):
         other = ModelSource(model, None, priors, potentials=roles, random=random)
         other.fixed, other._given, other._remarks = self.fixed, self._given | other._given, self._remarks
         other.bambi, other.jeffreys = self.bambi, self.jeffreys
-        if self._unweighted is not self._model or gaps(self._model):  # Predictions are of the rows as they were given.
+        if self._unweighted is not self._model or imputed_variables(
+            self._model
+        ):  # Predictions are of the rows as they were given.
             other._unweighted = self._unweighted
         initial = {name: value for name, value in self._initial.items() if name in other.layout.axes}
         other._initial = other._still_valid(initial, priors or {})
@@ -162,7 +164,7 @@ class ModelSource(Source):
         with GRAPH_LOCK:
             if (model := without_gaps(self._model)) is self._model:
                 return self
-            other, missing = self._of(model), gaps(self._model).values()
+            other, missing = self._of(model), imputed_variables(self._model).values()
         counts = ", ".join(f"{np.prod(shape_of(v))} of {v.name.removesuffix('_unobserved')!r}" for v in missing)
         other._remarks += (f"Missing values are integrated out, which takes them to be missing at random: {counts}.",)
         other.n = self.n
@@ -208,7 +210,7 @@ class ModelSource(Source):
         centre = start.copy()
         for variable, (name, rows) in zip(self._model.free_RVs, self.layout.slices.items(), strict=True):
             if np.isnan(centre[rows]).any():
-                centre[rows] = typical(variable, self.layout.shape(name), self.box.rows(rows))
+                centre[rows] = typical_value(variable, self.layout.shape(name), self.box.rows(rows))
         centre = centre[self.constraints.kept]
         inside, spaced = transform.contains(centre), transform.constrain(np.zeros_like(centre))
         for rows in self.constraints.layout.slices.values():
@@ -228,7 +230,7 @@ class ModelSource(Source):
         with building():
             centre = self._centre(self._column(self._initial), transform)
             graphs = statement.restated(list(self._model.potentials))
-            return [classified(g, statement, self._roles.get(g.name), transform, centre) for g in graphs]
+            return [classify_potential(g, statement, self._roles.get(g.name), transform, centre) for g in graphs]
 
     @cached_property
     def _reading(self) -> Reading | UnsupportedModelError:
@@ -303,7 +305,7 @@ class ModelSource(Source):
         with GRAPH_LOCK:
             texts = {variable.name: prior_text(variable) for variable in self._model.free_RVs}
         moved = {name: self._model[key].tag.text for name in texts if (key := PRIOR_OF.format(name)) in self._model}
-        moved |= {name: TEXT for name in under_jeffreys(self._model) if name in texts}
+        moved |= {name: JEFFREYS_TEXT for name in under_jeffreys(self._model) if name in texts}
         return texts | moved | {name: factor.text for name, factor in self._given.items()}
 
     def with_priors(self, priors: Any) -> "ModelSource":

@@ -11,7 +11,7 @@ import pymc as pm
 from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._likelihood import Likelihood, Predictive
 from pmbias._parameters import Box, Constraints, Layout
-from pmbias._priors import TEXT, Factor, Prior, exchange_priors, jeffreys_prior
+from pmbias._priors import JEFFREYS_TEXT, Factor, Prior, exchange_priors, jeffreys_prior
 
 FEW_ROWS = 8  # A Deterministic with more elements, one for each observation, would bury the parameters.
 
@@ -109,7 +109,7 @@ class Source(ABC):
         return jeffreys_prior(stated, likelihood) if self.jeffreys else stated
 
     def prior_texts(self) -> dict[str, str]:
-        return self._stated_texts() | (dict.fromkeys(self.marginal.layout.axes, TEXT) if self.jeffreys else {})
+        return self._stated_texts() | (dict.fromkeys(self.marginal.layout.axes, JEFFREYS_TEXT) if self.jeffreys else {})
 
     def pymc_model(self) -> tuple[pm.Model, dict[str, Any]]:
         """A model of pmbias's own to sample, without initial values, and the ones that it needs."""

@@ -7,7 +7,7 @@
 from pmbias._studies.sensitivity.running import run_sensitivity
 from pmbias._studies.simulation.plan import Plan
 from pmbias._studies.simulation.running import run_study
-from pmbias._studies.simulation.scenarios import Scenario, check_mapping, family_scenarios, listed, model_scenarios
+from pmbias._studies.simulation.scenarios import Scenario, as_list, check_mapping, family_scenarios, model_scenarios
 from pmbias._studies.simulation.schemes import Scheme
 from pmbias._studies.simulation.subjects import FamilySubject, SourceSubject, Subject
 
@@ -18,9 +18,9 @@ __all__ = [
     "Scheme",
     "SourceSubject",
     "Subject",
+    "as_list",
     "check_mapping",
     "family_scenarios",
-    "listed",
     "model_scenarios",
     "run_sensitivity",
     "run_study",

@@ -8,11 +8,11 @@
 - `quadrature`: Place nodes wherever a law has mass, and refine them until the integrals are certain.
 """
 
-from pmbias._univariate.cumulants import Cumulants, Limits, ScoreCovariances, beside, cumulants_of, each_law
+from pmbias._univariate.cumulants import Cumulants, Limits, ScoreCovariances, cumulants_of, each_law, paired_params
 from pmbias._univariate.inversion import invert, quantile
 from pmbias._univariate.law import NO_DERIVATIVE, Law, Params, flatten, law_of, select
 from pmbias._univariate.moments import l_moment, moment
-from pmbias._univariate.probability import integrated, log_probability
+from pmbias._univariate.probability import integrated_jet, log_probability
 from pmbias._univariate.quadrature import LAST_RESORT, has_kink, last_inside, locate
 
 __all__ = [
@@ -23,12 +23,11 @@ __all__ = [
     "Limits",
     "Params",
     "ScoreCovariances",
-    "beside",
     "cumulants_of",
     "each_law",
     "flatten",
     "has_kink",
-    "integrated",
+    "integrated_jet",
     "invert",
     "l_moment",
     "last_inside",
@@ -36,6 +35,7 @@ __all__ = [
     "locate",
     "log_probability",
     "moment",
+    "paired_params",
     "quantile",
     "select",
 ]

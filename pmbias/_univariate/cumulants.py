@@ -46,13 +46,13 @@ class ScoreCovariances(NamedTuple):
     q: np.ndarray
 
 
-def beside(params: Params, other: Params) -> dict[str, Any]:
+def paired_params(params: Params, other: Params) -> dict[str, Any]:
     """The parameters of two laws, to travel together. Expectations are then `ScoreCovariances` under the first."""
     return {**params, **{_OTHER + key: value for key, value in other.items()}}
 
 
 def each_law(params: Params) -> list[Params]:
-    """The parameters of the one law, or of the two that are `beside` each other."""
+    """The parameters of the one law, or of the two that are `paired_params` each other."""
     other = {key.removeprefix(_OTHER): value for key, value in params.items() if key.startswith(_OTHER)}
     return [params, params | other] if other else [params]  # type: ignore[operator]
 
@@ -124,7 +124,7 @@ def _refined(law: Law, params: Params, ends: list[np.ndarray], censored: bool, t
 
 
 def cumulants_of(law: Law, params: Params, censoring: Limits | None, truncation: Limits | None) -> list[np.ndarray]:
-    """The `Cumulants` of each law, or the `ScoreCovariances` of each pair that are `beside` each other."""
+    """The `Cumulants` of each law, or the `ScoreCovariances` of each pair that are `paired_params` each other."""
     everything = (-np.inf, np.inf)
     if censoring is None and truncation is None and law.has("quantile"):
         shape, params, _ = flatten(params)

@@ -56,11 +56,11 @@ def _operand(value: Any) -> Any:
 
 
 class _Formula(NamedTuple):
-    """Graphs of two values and then the parameters, and their kernel."""
+    """Graphs of two values and then the parameters, and their interpreter."""
 
     inputs: list[Variable]
     outputs: list[Variable]
-    kernel: Callable[..., list[Any]]
+    interpreter: Callable[..., list[Any]]
 
 
 class Law:
@@ -173,7 +173,7 @@ class Law:
 
     def run(self, name: str, params: Params, a: Any = 0.0, b: Any = 0.0, order: int = 0) -> list[Any]:
         """The formula's outputs and distinct derivatives, each only as large as it needs to be."""
-        return self._formula(name, order).kernel(_operand(a), _operand(b), *self._operands(params))
+        return self._formula(name, order).interpreter(_operand(a), _operand(b), *self._operands(params))
 
     def value(self, name: str, params: Params, a: Any, b: Any = 0.0) -> np.ndarray:
         """A formula's value, in the full shape of its arguments."""

@@ -39,7 +39,7 @@ def log_probability(law: Law, order: int, params: Params, lower: Any, upper: Any
             pending[columns[sound]] = False
     columns = np.flatnonzero(pending)
     if len(columns):
-        _store(jet, columns, integrated(law, order, select(params, columns), lower[columns], upper[columns]))
+        _store(jet, columns, integrated_jet(law, order, select(params, columns), lower[columns], upper[columns]))
     return [term.reshape(term.shape[:-1] + shape) for term in jet]
 
 
@@ -48,7 +48,7 @@ def _store(jet: Jet, columns: np.ndarray, part: Jet) -> None:
         term[..., columns] = values
 
 
-def integrated(law: Law, order: int, params: Params, lower: np.ndarray, upper: np.ndarray) -> Jet:
+def integrated_jet(law: Law, order: int, params: Params, lower: np.ndarray, upper: np.ndarray) -> Jet:
     """The same jet by quadrature: its terms are cumulants of the density's derivatives over the interval."""
     repeats: slice | np.ndarray = slice(None)
     if len(lower) > 1 and all(value.size == 1 for value in params.values()):

@@ -5,7 +5,7 @@ import pymc as pm
 
 from pmbias._reader.model.copy import copy_graph
 from pmbias._reader.model.domains import shape_of
-from pmbias._reader.model.missing_and_weights import taken
+from pmbias._reader.model.missing_and_weights import variable_of_rows
 
 RENAMED = "{} again"
 
@@ -31,7 +31,11 @@ def respelled(model, rng, rows=None, as_potential=False):
             factors[each.name] = factor
         for each in model.observed_RVs:
             values = model.rvs_to_values[each].eval()
-            parts = [(taken(each, own, model), values[own]) for own in rows(len(values))] if rows else [(each, values)]
+            parts = (
+                [(variable_of_rows(each, own, model), values[own]) for own in rows(len(values))]
+                if rows
+                else [(each, values)]
+            )
             for index, (law, x) in enumerate(parts):
                 law, name = copy_graph(law, copies), f"{each.name} {index}"
                 pm.Potential(name, pm.logp(law, x, warn_rvs=False)) if as_potential else new.register_rv(

@@ -54,7 +54,7 @@ def test_the_closed_form_is_the_quadrature_where_both_apply(method):
 @pytest.mark.parametrize("method", CORRECTIONS)
 def test_simulation_agrees_with_the_closed_form_within_its_stated_error(method, monkeypatch):
     exact = pb.fit(normal_rows(), method=method).summary()
-    monkeypatch.setattr(joint, "gaussian_repeats", lambda *_: None)
+    monkeypatch.setattr(joint, "gaussian_sampling_model", lambda *_: None)
     fit = pb.fit(normal_rows(), method=method)
     stated = float(next(note for note in fit.notes if "Monte Carlo" in note).split("at most ")[1].split("%")[0]) / 100
     assert np.abs((fit.summary()["estimate"] - exact["estimate"]) / exact["se"]).max() < 3 * stated

@@ -67,9 +67,9 @@ class Proposal:
 
     def at_largest(self, u: np.ndarray, log_ratio: np.ndarray) -> "Proposal":
         """For one sample, a proposal around the largest weights, which mark what the others reach too seldom."""
-        top = np.argsort(-log_ratio[:, 0])[:_LARGEST]
-        weights = softmax(log_ratio[top], axis=0)
-        mean, covariance = weighted.mean_and_covariance(u[:, top], weights)
+        largest = np.argsort(-log_ratio[:, 0])[:_LARGEST]
+        weights = softmax(log_ratio[largest], axis=0)
+        mean, covariance = weighted.mean_and_covariance(u[:, largest], weights)
         return Proposal(mean, 2 * covariance + self.covariance / 10)
 
 
@@ -106,7 +106,7 @@ def _adapt(density: Density, mixture: list[Proposal], count: int, rng: np.random
 
 def _draw(density: Density, mixture: list[Proposal], count: int, rng: np.random.Generator) -> Weighted:
     u, theta, log_ratio, _ = _round(density, mixture, count, rng)
-    return Weighted(u, theta, log_ratio, *weighted.smoothed(log_ratio))
+    return Weighted(u, theta, log_ratio, *weighted.pareto_smoothed(log_ratio))
 
 
 def _explore(density: Density, count: int, rng: np.random.Generator) -> tuple[list[Proposal], Weighted] | None:

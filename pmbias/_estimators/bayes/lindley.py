@@ -16,8 +16,8 @@ from pmbias._priors import JEFFREYS_POTENTIAL, Prior
 # In standard errors. The prior's part and the skewness's part can each be large, and cancel by chance.
 _LARGE_STEP, _LARGE_PART = 0.5, 0.8
 _NEAR_END = 2.5
-_LEAST_LEFT = 0.5  # of the MLE's variance. With less, the prior's pull overshoots by a factor of two or more.
-_MOST_MISSED = 0.15  # in standard errors: how far the part of a prior that its slope misses may move a mean
+_LEAST_LEFT = 0.5  # of the MLE's variance. With less, the prior's shift overshoots by a factor of two or more.
+_MOST_MISSED = 0.15  # in standard errors: how far the part of a prior that its gradient misses may move a mean
 _NUDGE = 1e-3  # in standard errors, for a central difference whose error is far under the expansion's own
 
 
@@ -43,7 +43,7 @@ class Expansion:
         """``rho``. A threshold has no variance, so it stays at the minimum."""
         return np.where(diagonal(self.covariance) == 0, 0, prior.jet(self.theta, 1)[1])
 
-    def vjp(self, prior: Prior) -> np.ndarray:
+    def prior_shift(self, prior: Prior) -> np.ndarray:
         """``S rho``."""
         return times(self.covariance, self._prior_gradient(prior))
 
@@ -59,22 +59,22 @@ class Expansion:
         return [tuple(Expansion.at(self.likelihood, self.theta + side * step) for side in (1, -1)) for step in steps]
 
     def posterior_covariance(self, prior: Prior) -> np.ndarray:
-        """To the same order as the mean: the slope of that mean when the likelihood is tilted by ``exp(t theta)``.
+        """To the same order as the mean: its derivative when the likelihood is tilted by ``exp(t theta)``.
 
-        That is ``(1 + D) S``, where ``D`` is the slope of Lindley's step in the point of expansion (Tierney, Kass
+        That is ``(1 + D) S``, where ``D`` is the Jacobian of Lindley's step in the point of expansion (Tierney, Kass
         and Kadane, 1989). Where ``D`` is negative it is taken as ``inv(1 - D) S``, which agrees to that order, is
         always a covariance, and is exact for a Normal prior and likelihood.
         """
         rows, axes = self.likelihood.regular_rows, self._axes
         if not len(rows):
             return self.covariance
-        slopes = [
-            (up.vjp(prior) + up.skewness - down.vjp(prior) - down.skewness) / (2 * _NUDGE)
+        jacobian = [
+            (up.prior_shift(prior) + up.skewness - down.prior_shift(prior) - down.skewness) / (2 * _NUDGE)
             for up, down in self._neighbours
         ]
         stack = np.nan_to_num(axes[rows].transpose(2, 0, 1))
         scale = np.hypot.reduce(stack, axis=2, keepdims=True)
-        change = np.linalg.pinv(np.nan_to_num(stack / scale)) @ (np.transpose(slopes, (2, 1, 0))[:, rows] / scale)
+        change = np.linalg.pinv(np.nan_to_num(stack / scale)) @ (np.transpose(jacobian, (2, 1, 0))[:, rows] / scale)
         values, vectors = np.linalg.eigh(np.nan_to_num(change + change.swapaxes(1, 2)) / 2)
         half = np.einsum("ijs,sjk->iks", axes, vectors * np.sqrt((1 + np.abs(values)) ** np.sign(values))[:, None])
         return np.where(np.isfinite(change).all(axis=(1, 2)), np.einsum("iks,jks->ijs", half, half), np.nan)
@@ -94,7 +94,7 @@ class Expansion:
         return [Line.through(self.likelihood, self.theta, self.covariance, row) for row in rows]
 
     def _not_smooth(self, prior: Prior) -> tuple[str, ...]:
-        """For one sample, a doubt if the prior's slope at the MLE does not describe it across the posterior."""
+        """For one sample, a doubt if the prior's gradient at the MLE does not describe it across the posterior."""
         if JEFFREYS_POTENTIAL in prior.potentials:  # It is costly, and as smooth as the likelihood.
             prior = replace(prior, potentials={k: v for k, v in prior.potentials.items() if k != JEFFREYS_POTENTIAL})
         plain = not prior.potentials and isinstance(self.likelihood.transform, Box)
@@ -137,14 +137,14 @@ class Expansion:
                 f"The prior for {labels[allowed.argmin()]} excludes its MLE, {self.theta[allowed.argmin(), 0]:.6g}, "
                 "about which Lindley's approximation expands. Use method='importance' or 'mcmc'."
             )
-        pull = self.vjp(prior)
-        sizes = np.nan_to_num(np.abs([pull, self.skewness, pull + self.skewness]) / np.sqrt(variance))[..., 0]
+        shift = self.prior_shift(prior)
+        sizes = np.nan_to_num(np.abs([shift, self.skewness, shift + self.skewness]) / np.sqrt(variance))[..., 0]
         excess = (sizes / [[_LARGE_PART], [_LARGE_PART], [_LARGE_STEP]]).max(axis=0)
         doubt = (
             f"Lindley's approximation is unreliable here: its terms move {labels[excess.argmax()]} by up to "
             f"{sizes[:, excess.argmax()].max():.2g} standard errors. Use method='importance' or 'mcmc'."
         )
-        mean = np.where(allowed.all(axis=0), self.theta + pull + self.skewness, np.nan)
+        mean = np.where(allowed.all(axis=0), self.theta + shift + self.skewness, np.nan)
         if single and (label := self._cut_off(prior)):
             reason = f"the prior for {label} ends close to its MLE. Use method='importance' or 'mcmc'."
             if not (prior.support.contains(mean) | (variance == 0)).all():

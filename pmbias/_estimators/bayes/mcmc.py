@@ -19,7 +19,7 @@ from pmbias._estimators.bayes.posterior_mode import Density
 from pmbias._estimators.options import Options
 from pmbias._estimators.problem import Estimate, Posterior, Problem
 from pmbias._graphs import GRAPH_LOCK, Interpreter
-from pmbias._likelihood import Thresholded, aliased, check_densities_near
+from pmbias._likelihood import Thresholded, aliased_parameters, check_densities_near
 from pmbias._numerics import root
 from pmbias._solver import Status
 
@@ -57,13 +57,13 @@ def _metric(model: pm.Model, density: Density, mode: np.ndarray) -> QuadPotentia
         forward = Interpreter([value], [transform.forward(value, *variable.owner.inputs) if transform else value])
         parts.append([np.ravel(forward(each)[0]) for each in np.moveaxis(values, -1, 0)])
     points = np.hstack(parts)
-    centre, slopes = points[0], (points[1:] - points[0]) / _NUDGE
-    variance = (slopes**2).sum(axis=0)
+    centre, jacobian = points[0], (points[1:] - points[0]) / _NUDGE
+    variance = (jacobian**2).sum(axis=0)
     if not (np.isfinite(variance) & (variance > 0)).all():
         return None
     if len(centre) > _MOST_DENSE:
         return QuadPotentialDiagAdapt(len(centre), centre, variance, _METRIC_WEIGHT)
-    spread = slopes.T @ slopes + 1e-9 * np.diag(variance)
+    spread = jacobian.T @ jacobian + 1e-9 * np.diag(variance)
     return QuadPotentialFullAdapt(len(centre), centre, spread, _METRIC_WEIGHT)
 
 
@@ -75,7 +75,11 @@ def _guide(problem: Problem) -> Density | None:
     assert problem.source is not None
     if not problem.source.regular or not (likelihood := problem.likelihood).is_independent:
         return None
-    return Density.of(problem) if likelihood.is_affine or not aliased(likelihood, problem.prior.centre) else None
+    return (
+        Density.of(problem)
+        if likelihood.is_affine or not aliased_parameters(likelihood, problem.prior.centre)
+        else None
+    )
 
 
 def _settings(

@@ -12,7 +12,7 @@ from pmbias._likelihood import Likelihood
 from pmbias._numerics import definite_inverse, diagonal, root
 from pmbias._parameters import Box, Transform
 from pmbias._priors import Prior
-from pmbias._solver import QuadraticModel, Solution, first_guess, likeliest, solve, solve_holding
+from pmbias._solver import QuadraticModel, Solution, first_guess, likeliest_starts, solve, solve_holding
 from pmbias._sources import posterior_space
 
 # Past this a variance overflows. Only an improper posterior goes so far, and that gets its own warning.
@@ -64,13 +64,13 @@ class Density:
         value = self.likelihood.derivatives(theta, 0)[0] + self.prior.logp(theta) + chart.log_determinant()
         return theta, np.where(value < np.inf, value, -np.inf)
 
-    def system(self, theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
+    def objective(self, theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
         part = self.take(columns)
         value, score, hessian = part.likelihood.derivatives(theta)
-        logp, slope, bend = part.prior.jet(theta, 2)
-        log_volume, volume_slope, volume_bend = part.transform.log_jacobian(theta)
-        diagonal(hessian)[...] += bend + volume_bend
-        return QuadraticModel(value + logp.sum(axis=0) + log_volume, score + slope + volume_slope, -hessian)
+        logp, prior_gradient, prior_hessian = part.prior.jet(theta, 2)
+        log_volume, volume_gradient, volume_hessian = part.transform.log_jacobian(theta)
+        diagonal(hessian)[...] += prior_hessian + volume_hessian
+        return QuadraticModel(value + logp.sum(axis=0) + log_volume, score + prior_gradient + volume_gradient, -hessian)
 
     def _inside(self, start: np.ndarray) -> np.ndarray:
         start = self.transform.box.moved_inside(start)
@@ -81,13 +81,13 @@ class Density:
     def climb(self, start: np.ndarray, held: int | None = None) -> Solution:
         exact = isinstance(self.transform, Box) and self.prior.is_separable
         if held is not None:
-            return solve_holding(self.system, self.transform, start, held, exact=exact)
-        return solve(self.system, self.transform, self._inside(start), exact=exact)
+            return solve_holding(self.objective, self.transform, start, held, exact=exact)
+        return solve(self.objective, self.transform, self._inside(start), exact=exact)
 
     def laplace(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and covariance in ``u`` of the normal approximation at a mode."""
         u = self.transform.unconstrain(theta)
-        return u, definite_inverse(self.transform.chart(u).curvature(self.system(theta, None).curvature))
+        return u, definite_inverse(self.transform.chart(u).curvature(self.objective(theta, None).curvature))
 
     def modes(self) -> np.ndarray:
         """For one sample, the distinct modes that hold any appreciable mass, the heaviest first.
@@ -96,7 +96,7 @@ class Density:
         """
         guess, centre = first_guess(self.likelihood), self.prior.centre
         mixed = [np.where(axis[:, None], centre, guess) for axis in np.eye(len(guess), dtype=bool)[:6]]
-        others = [*mixed, likeliest(self.likelihood, 2)] if self.likelihood.capacity > 8 else []
+        others = [*mixed, likeliest_starts(self.likelihood, 2)] if self.likelihood.capacity > 8 else []
         found = self.climb(np.hstack([guess, centre, *others]))
         usable = found.ok if found.ok.any() else np.arange(len(found.ok)) == np.argmax(found.value)
         theta, value = (found.theta[:, usable & (found.value > -np.inf)], found.value[usable & (found.value > -np.inf)])
@@ -111,11 +111,11 @@ class Density:
                 kept.append(i)
         return theta[:, kept]
 
-    def _profile(self, top: np.ndarray, row: int) -> tuple[np.ndarray, np.ndarray]:
+    def _profile(self, mode: np.ndarray, row: int) -> tuple[np.ndarray, np.ndarray]:
         """The greatest log density ever further out along one parameter on each side, and where that ends."""
-        u, covariance = self.transform.box.unconstrain(top), self.laplace(top)[1]
+        u, covariance = self.transform.box.unconstrain(mode), self.laplace(mode)[1]
         sd = np.sqrt(covariance[row, row, 0])
-        box, theta, heights = self.transform.box, np.repeat(top, 2, axis=1), []
+        box, theta, log_densities = self.transform.box, np.repeat(mode, 2, axis=1), []
         bounded = box.bounded[row, 0]
         for reach in (2, 5, 9, 13, 17, 21):
             # A real parameter is followed on a log scale too, which adds the log of the distance.
@@ -123,8 +123,8 @@ class Density:
             theta[row] = ends = box.rows([row]).constrain(u[[row]] + np.array([-far, far]))[0]
             found = self.climb(theta, held=row)
             theta = np.where(box.contains(found.theta), found.theta, theta)
-            heights.append(found.value + (0 if bounded else np.log(far / sd)))
-        return np.array(heights), ends
+            log_densities.append(found.value + (0 if bounded else np.log(far / sd)))
+        return np.array(log_densities), ends
 
     def heavy_tail(self, points: np.ndarray, weights: np.ndarray) -> tuple[str, ...]:
         """For one sample, a doubt if a parameter's variance comes from its far tail, within the draws or past them."""
@@ -133,10 +133,10 @@ class Density:
             return doubts
         mean, covariance = weighted.mean_and_covariance(points[..., None], weights[:, None])
         for row in [row for row in np.argsort(-share)[:3] if share[row] > _SUSPECT_TAIL]:
-            top = self.climb(mean)
-            heights, ends = self._profile(top.theta, row)
-            log_share = heights[-1] - top.value + np.log((ends - mean[row]) ** 2 / covariance[row, row])
-            if top.ok[0] and (log_share > 0).any():
+            mode = self.climb(mean)
+            log_densities, ends = self._profile(mode.theta, row)
+            log_share = log_densities[-1] - mode.value + np.log((ends - mean[row]) ** 2 / covariance[row, row])
+            if mode.ok[0] and (log_share > 0).any():
                 doubt = (
                     f"The posterior of {labels[row]} has so heavy a tail that its sd, and perhaps its mean, may not "
                     "exist. Report the interval, or use a firmer prior."
@@ -151,11 +151,11 @@ class Density:
         if not names:
             return ()
         start = self._inside(first_guess(self.likelihood))
-        top = self.climb(start)
+        mode = self.climb(start)
         for row in np.r_[*(layout.slices[name] for name in names)]:
-            heights, _ = self._profile(top.theta if top.ok[0] else start, row)
+            log_densities, _ = self._profile(mode.theta if mode.ok[0] else start, row)
             # Jeffreys' prior can run out of digits before the last reach.
-            known = [side[np.isfinite(side)] if self.prior.potentials else side for side in heights.T]
+            known = [side[np.isfinite(side)] if self.prior.potentials else side for side in log_densities.T]
             if (level := np.array([len(side) > 1 and side[-1] > side[-2] - _LEVEL for side in known])).any():
                 end = (box.lower, box.upper)[int(level.argmax())][row, 0]
                 doubt = (
@@ -164,11 +164,11 @@ class Density:
                     "proper priors."
                 )
                 return (Doubt(doubt),)
-        return self._undefined(top.theta if np.isfinite(top.value[0]) else start) if self.prior.potentials else ()
+        return self._undefined(mode.theta if np.isfinite(mode.value[0]) else start) if self.prior.potentials else ()
 
-    def _undefined(self, top: np.ndarray) -> tuple[str, ...]:
+    def _undefined(self, mode: np.ndarray) -> tuple[str, ...]:
         """For one sample, a doubt if the prior has no value somewhere that the likelihood still allows."""
-        u, covariance = self.laplace(top)
+        u, covariance = self.laplace(mode)
         cloud = np.random.default_rng(0).normal(size=(len(u), _CLOUD)) * np.linspace(0, _WIDEST, _CLOUD)
         theta = self.transform.constrain(u + root(covariance)[..., 0] @ cloud)
         loglik = self.likelihood.derivatives(theta, 0)[0]

@@ -1,6 +1,6 @@
 """Check that a prior is as smooth over the width of the posterior as Lindley's approximation takes it to be.
 
-The approximation knows a prior only by its slope at the MLE, and so cannot see a kink, a step or a spike nearby. Along
+The approximation knows a prior only by its gradient at the MLE, so cannot see a kink, a step or a spike nearby. Along
 one line for each parameter, quadrature gives the posterior under the prior itself, and under its tangent.
 """
 
@@ -36,7 +36,7 @@ class Line:
     row: int
     theta: np.ndarray
     direction: np.ndarray
-    heights: np.ndarray
+    densities: np.ndarray
 
     @classmethod
     def through(cls, likelihood: Likelihood, theta: np.ndarray, covariance: np.ndarray, row: int) -> "Line":
@@ -55,12 +55,12 @@ class Line:
     def departure(self, prior: Prior, gradient: np.ndarray) -> tuple[float, float]:
         """How far the prior moves the mean from its tangent's, in standard errors, and the ratio of the two sds."""
         places = self._places(prior)
-        points, heights = self.theta + self.direction * places, np.interp(places, _COARSE, self.heights)
-        allowed = (heights > 0) & (self.likelihood.transform.contains(points) | (self.direction == 0)).all(axis=0)
+        points, densities = self.theta + self.direction * places, np.interp(places, _COARSE, self.densities)
+        allowed = (densities > 0) & (self.likelihood.transform.contains(points) | (self.direction == 0)).all(axis=0)
         shares = prior.jet(points, 0)[0]
         log_prior = np.where((self.direction == 0) & ~np.isfinite(shares), 0, shares).sum(
             axis=0
         )  # A threshold is held.
-        own = _mean_and_sd(places, heights * _from_log(np.where(allowed, log_prior, -np.inf)))
-        tangent = _mean_and_sd(places, heights * _from_log((gradient * self.direction).sum() * places))
+        own = _mean_and_sd(places, densities * _from_log(np.where(allowed, log_prior, -np.inf)))
+        tangent = _mean_and_sd(places, densities * _from_log((gradient * self.direction).sum() * places))
         return abs(own[0] - tangent[0]), own[1] / tangent[1]

@@ -10,7 +10,7 @@ from pmbias._graphs import GRAPH_LOCK
 CHAINS = 4
 
 
-def smoothed(log_ratio: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def pareto_smoothed(log_ratio: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Normalised Pareto-smoothed weights, and each sample's Pareto k."""
     from arviz_stats.base import array_stats  # late, because the likelihood methods do not need ArviZ
 

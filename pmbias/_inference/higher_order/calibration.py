@@ -37,7 +37,7 @@ def normal_score(observed: float, simulated: np.ndarray) -> float:
 
 
 def error_note(count: int, critical_value: float) -> str:
-    """The standard error of a sample quantile, as a share of the cut."""
+    """The standard error of a sample quantile, as a share of the critical value."""
     error = (
         np.sqrt(ndtr(critical_value) * ndtr(-critical_value) / count)
         / scipy.stats.norm.pdf(critical_value)
@@ -46,10 +46,10 @@ def error_note(count: int, critical_value: float) -> str:
     return f"Calibrated ends vary with the seed, by about {error:.1%} of a half-width. More resamples= lower that."
 
 
-def _roots(constrained: ConstrainedFit, ends: np.ndarray, point: ProfilePoint, resamples: Problem) -> np.ndarray:
+def _roots(constrained: ConstrainedFit, profiles: np.ndarray, point: ProfilePoint, resamples: Problem) -> np.ndarray:
     """The signed root of each resample, at the position at which it was drawn."""
-    own = np.arange(resamples.likelihood.columns) % len(ends)
-    theirs, everyone = constrained.onto(resamples.likelihood, ends[own], resamples.mle), np.arange(len(own))
+    own = np.arange(resamples.likelihood.columns) % len(profiles)
+    theirs, everyone = constrained.onto(resamples.likelihood, profiles[own], resamples.mle), np.arange(len(own))
     return theirs.signed(everyone, theirs.pinned(everyone, point.position[own], point.theta[:, own]))[None]
 
 
@@ -74,17 +74,19 @@ class CalibratedRoot(ExitStack):
         if self._show is not None:
             self._show(min(100 * self._done // self.expected, 99))
 
-    def __call__(self, constrained: ConstrainedFit, ends: np.ndarray, point: ProfilePoint) -> np.ndarray:
-        scores, single = constrained.signed(ends, point), self._problem.single
+    def __call__(self, constrained: ConstrainedFit, profiles: np.ndarray, point: ProfilePoint) -> np.ndarray:
+        scores, single = constrained.signed(profiles, point), self._problem.single
         usable = np.flatnonzero(np.isfinite(scores) & np.isfinite(point.theta).all(axis=0))
         for part in batches(len(usable), 1 if single else constrained.likelihood.capacity // self.count):
             some = usable[part]
             here, problem = (
                 point.take(some),
-                self._problem.on(constrained.likelihood.take(constrained.samples[ends[some]])),
+                self._problem.on(constrained.likelihood.take(constrained.samples[profiles[some]])),
             )
-            rng = np.random.default_rng([self._entropy, 0 if single else 1 + constrained.samples[ends[some[0]]]])
-            (roots,) = replicate(problem, here.theta, self.count, rng, partial(_roots, constrained, ends[some], here))
+            rng = np.random.default_rng([self._entropy, 0 if single else 1 + constrained.samples[profiles[some[0]]]])
+            (roots,) = replicate(
+                problem, here.theta, self.count, rng, partial(_roots, constrained, profiles[some], here)
+            )
             scores[some] = list(map(normal_score, scores[some], roots.T))
             self._lost = max(self._lost, 1 - np.isfinite(roots).mean())
             if single:

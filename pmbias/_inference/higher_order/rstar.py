@@ -1,4 +1,4 @@
-"""Skovgaard's (1996, 2001) modified likelihood root and ratio, whose Normal and chi-square laws hold in small samples.
+"""r* and w*: Skovgaard's (1996, 2001) modified likelihood root and ratio, for small samples.
 
 The letters are those of docs/methods.md. Matrices are stacked along their first axis here, in units of standard errors.
 """
@@ -37,9 +37,9 @@ def _stacked(matrix: np.ndarray, unit: np.ndarray) -> np.ndarray:
 
 def _bordered(matrix: np.ndarray, column: np.ndarray, row: np.ndarray) -> np.ndarray:
     """``row' inv(matrix) column det(matrix)``, as a sign and a logarithm."""
-    whole = np.pad(matrix, [(0, 0), (0, 1), (0, 1)])
-    whole[:, :-1, -1], whole[:, -1, :-1] = -column.T, row.T
-    return np.array(np.linalg.slogdet(whole))
+    bordered = np.pad(matrix, [(0, 0), (0, 1), (0, 1)])
+    bordered[:, :-1, -1], bordered[:, -1, :-1] = -column.T, row.T
+    return np.array(np.linalg.slogdet(bordered))
 
 
 def _log_det(matrix: np.ndarray) -> np.ndarray:
@@ -50,7 +50,7 @@ def _log_det(matrix: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class ModifiedRoot:
-    """r* along the profiles from a `origin` of the likelihood."""
+    """``r* = r + log(u / r) / r`` (Barndorff-Nielsen, 1986), along the profiles from an `origin`."""
 
     origin: ProfileOrigin
 
@@ -62,35 +62,39 @@ class ModifiedRoot:
     def _observed(self) -> np.ndarray:
         return -self._likelihood.derivatives(self.origin.theta)[2]
 
-    def _modification(self, constrained: ConstrainedFit, ends: np.ndarray, point: ProfilePoint) -> np.ndarray:
-        """``log(u / r) / r``."""
-        samples, unit = constrained.samples[ends], constrained.unit[:, ends]
-        part, r = self._likelihood.take(samples), constrained.signed(ends, point)
-        (_, score, hessian), (_, a, bend) = (
+    def _modification(self, constrained: ConstrainedFit, profiles: np.ndarray, point: ProfilePoint) -> np.ndarray:
+        """``log(u / r) / r``, for ``u = a' inv(S) q |S| |j|^(1/2) / (|i| (a' inv(J) a |J|)^(1/2))``.
+
+        That is Skovgaard's (1996) form. ``j`` and ``i`` (here `k`) are the observed and the expected information at the
+        MLE. At the point, ``a`` is the gradient of ``g``, the score is ``kappa a``, and ``J = kappa g'' - H``.
+        """
+        samples, unit = constrained.samples[profiles], constrained.unit[:, profiles]
+        part, r = self._likelihood.take(samples), constrained.signed(profiles, point)
+        (_, score, hessian), (_, a, g_hessian) = (
             part.derivatives(point.theta),
-            constrained.position(point.theta, ends, whole=True),
+            constrained.position(point.theta, profiles, full_hessian=True),
         )
         k, s, q = part.score_covariances(self.origin.theta[:, samples], point.theta)
         a = a * unit
         kappa = (score * unit * a).sum(axis=0) / (a * a).sum(axis=0)
-        sign, log_slope = _bordered(_stacked(s, unit), q * unit, -a)
-        definite, log_nuisance = _bordered(_stacked(kappa * bend - hessian, unit), a, a)
-        log_u = log_slope + (_log_det(_stacked(self._observed[..., samples], unit)) - log_nuisance) / 2
+        sign, log_numerator = _bordered(_stacked(s, unit), q * unit, -a)
+        definite, log_nuisance = _bordered(_stacked(kappa * g_hessian - hessian, unit), a, a)
+        log_u = log_numerator + (_log_det(_stacked(self._observed[..., samples], unit)) - log_nuisance) / 2
         log_u -= _log_det(_stacked(k, unit))
         inside = ~part.on_boundary(
             point.theta if part.signed_scales is None else part.signed_scales.settled(point.theta)
         ).any(axis=0)
         return np.where((sign * r > 0) & (definite > 0) & inside, (log_u - np.log(np.abs(r))) / r, np.nan)
 
-    def __call__(self, constrained: ConstrainedFit, ends: np.ndarray, point: ProfilePoint) -> np.ndarray:
+    def __call__(self, constrained: ConstrainedFit, profiles: np.ndarray, point: ProfilePoint) -> np.ndarray:
         """r* at these points of the profiles, positive beyond the MLE. NaN where it is undefined."""
-        modification = self._modification(constrained, ends, point)
+        modification = self._modification(constrained, profiles, point)
         if len(near := np.flatnonzero(np.abs(point.position) < _NEAR)):
-            twice, sides = np.tile(ends[near], 2), np.repeat([-_NEAR, _NEAR], len(near))
+            twice, sides = np.tile(profiles[near], 2), np.repeat([-_NEAR, _NEAR], len(near))
             beside = constrained.pinned(twice, sides, self.origin.theta[:, constrained.samples[twice]])
             below, above = np.split(self._modification(constrained, twice, beside), 2)
             modification[near] = below + (above - below) * (1 + point.position[near] / _NEAR) / 2
-        return constrained.signed(ends, point) + modification
+        return constrained.signed(profiles, point) + modification
 
 
 def modified_ratio(likelihood: Likelihood, mle: np.ndarray, theta: np.ndarray, held: np.ndarray, w: float) -> float:
@@ -101,8 +105,8 @@ def modified_ratio(likelihood: Likelihood, mle: np.ndarray, theta: np.ndarray, h
         np.delete(np.arange(len(mle)), held),
     )
     (_, score, hessian), (k, s, q) = likelihood.derivatives(theta), likelihood.score_covariances(mle, theta)
-    there, peak = likelihood.expected(theta).information, -likelihood.derivatives(mle)[2]
-    (i_hat,), (i,), (j_hat,), (j,), (s,) = (_stacked(each, unit) for each in (k, there, peak, -hessian, s))
+    there, observed = likelihood.expected(theta).information, -likelihood.derivatives(mle)[2]
+    (i_hat,), (i,), (j_hat,), (j,), (s,) = (_stacked(each, unit) for each in (k, there, observed, -hessian, s))
     score, q, nuisance = (score * unit)[:, 0], (q * unit)[:, 0], np.ix_(free, free)
     try:
         m = i @ np.linalg.solve(s, j_hat) @ np.linalg.solve(i_hat, s)

@@ -18,10 +18,10 @@ from pmbias._inference.fitted import Fitted
 from pmbias._inference.higher_order import rstar
 from pmbias._inference.higher_order.calibration import CALIBRATIONS, CalibratedRoot, error_note
 from pmbias._inference.profile.constrained_fit import ConstrainedFit
-from pmbias._inference.profile.endpoints import ProfilePoint, Range, find_endpoints
+from pmbias._inference.profile.endpoints import ProfilePoint, SearchRange, find_endpoints
 from pmbias._inference.profile.intervals import best_point, points_at, profile
 from pmbias._inference.profile.origin import ProfileOrigin
-from pmbias._inference.quantity import Ends, Quantity
+from pmbias._inference.quantity import IntervalLimits, Quantity
 from pmbias._inference.resampling import resample_count
 from pmbias._likelihood import Thresholded
 from pmbias._methods import Need
@@ -29,45 +29,47 @@ from pmbias._methods import Need
 HIGHER_ORDER_KINDS = ("rstar", "calibrated", "accurate")
 Score = Callable[[ConstrainedFit, np.ndarray, ProfilePoint], np.ndarray]
 
-# How near to the cut a score must come, and how narrow a bracket may get. A calibrated score has an error of 0.05.
-_MODIFIED, _CALIBRATED = {"on_cut": 1e-4, "narrowest": 1e-4}, {"on_cut": 4e-3, "narrowest": 5e-4}
-_CLEAR = 0.5  # A search starts from the MLE if its score there is likely to be this far inside the cut.
+# How near the critical value a score must come, and how narrow a bracket may get. A calibrated score errs by 0.05.
+_MODIFIED, _CALIBRATED = {"on_critical": 1e-4, "narrowest": 1e-4}, {"on_critical": 4e-3, "narrowest": 5e-4}
+_CLEAR = 0.5  # A search starts from the MLE if its score there is likely to be this far inside the critical value.
 _RETREATS = 2.0 ** np.arange(7)  # Otherwise from the first of these distances behind it that is inside.
-_NO_REPEATS = " Anything better needs repeated samples, and this model does not say how to draw them."
-_PROBES = 6  # about how many an end takes
-_JUDGED = ndtri(0.975)  # r* is sound if it is defined, and near r, at both ends of the interval with this cut.
+_NO_DRAWS = " Anything better needs repeated samples, and this model does not say how to draw them."
+_POINTS = 6  # about how many a limit takes
+_JUDGED = ndtri(0.975)  # r* is sound if it is defined, and near r, at both limits for this critical value.
 _UNSOUND = "r* is doubtful for {}: its correction is large, or its interval is open. Use kind='accurate'."
 
 
 def _positions(
-    origin: ProfileOrigin, constrained: ConstrainedFit, score: Score, first: np.ndarray, limits: Range
+    origin: ProfileOrigin, constrained: ConstrainedFit, score: Score, first: np.ndarray, search: SearchRange
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Where each score reaches its cut, and the plain root there. It is minus infinity if no value is inside."""
+    """Where each score reaches its critical value, and the plain root there. Minus infinity if no value is inside."""
     everyone, anchor, start = np.arange(len(first)), np.zeros(len(first)), origin.start[:, constrained.samples]
     roots = np.full(len(first), np.nan)
 
-    def point(ends: np.ndarray, target: np.ndarray, start: np.ndarray) -> ProfilePoint:
-        found = best_point(origin, constrained, ends, anchor[ends] + target, start)
-        roots[ends], scores = constrained.signed(ends, found), score(constrained, ends, found)
+    def point(profiles: np.ndarray, target: np.ndarray, start: np.ndarray) -> ProfilePoint:
+        found = best_point(origin, constrained, profiles, anchor[profiles] + target, start)
+        roots[profiles], scores = constrained.signed(profiles, found), score(constrained, profiles, found)
         return found._replace(target=target, position=target, root=scores, sure=found.sure & ~np.isnan(scores))
 
     trial = point(everyone, first, start)
-    shift, slope = trial.root - roots, roots / first
-    first = first * np.nan_to_num(1 + (limits.critical_value - trial.root) / (slope * first), nan=1).clip(0.3, 2)
+    shift, rate = trial.root - roots, roots / first
+    first = first * np.nan_to_num(1 + (search.critical_value - trial.root) / (rate * first), nan=1).clip(0.3, 2)
     start = np.where(np.isfinite(trial.root), trial.theta, start)
     behind = np.flatnonzero(
-        (shift > limits.critical_value - _CLEAR) | np.isposinf(trial.root) | (constrained.mle_position == -np.inf)
+        (shift > search.critical_value - _CLEAR) | np.isposinf(trial.root) | (constrained.mle_position == -np.inf)
     )
     for distance in _RETREATS:
         if len(behind):
             anchor[behind] = -distance
             back = point(behind, np.zeros(len(behind)), origin.start[:, constrained.samples[behind]])
             first[behind], start[:, behind] = first[behind] + np.ceil(distance / 2), back.theta
-            behind = behind[back.root >= limits.critical_value[behind]]
-    positions, ends = np.full(len(first), -np.inf), np.setdiff1d(everyone, behind)
-    if len(ends):
-        limits = limits._replace(horizon=limits.horizon - anchor).take(ends)
-        positions[ends] = anchor[ends] + find_endpoints(point, ends, start[:, ends], first[ends], limits)[0]
+            behind = behind[back.root >= search.critical_value[behind]]
+    positions, profiles = np.full(len(first), -np.inf), np.setdiff1d(everyone, behind)
+    if len(profiles):
+        search = search._replace(horizon=search.horizon - anchor).take(profiles)
+        positions[profiles] = (
+            anchor[profiles] + find_endpoints(point, profiles, start[:, profiles], first[profiles], search)[0]
+        )
     return positions, roots
 
 
@@ -80,7 +82,7 @@ class Accurate:
         self._entropy = int(fitted.problem.rng("calibration").integers(2**63)) if seed is None else entropy_of(seed)
         self.origin = ProfileOrigin.of(self._fitted, quantity)
         self._modified = rstar.ModifiedRoot(self.origin)
-        self._modified_ends: dict[tuple[float, bytes], tuple[np.ndarray, np.ndarray]] = {}
+        self._rstar_limits: dict[tuple[float, bytes], tuple[np.ndarray, np.ndarray]] = {}
         self.notes: list[str] = []
 
     @cached_property
@@ -93,43 +95,43 @@ class Accurate:
     def _calibration(self) -> CalibratedRoot:
         return CalibratedRoot(self._fitted.problem, self._count, self._entropy)
 
-    def _ends(self, score: Score, wanted: np.ndarray, critical_value: float, first: np.ndarray, within: Any) -> Any:
-        """``[side, row, sample]``: the ends, and the plain root at each."""
-        origin, (ends, roots) = self.origin, np.full((2, 2, *wanted.shape), np.nan)
+    def _limits(self, score: Score, wanted: np.ndarray, critical_value: float, first: np.ndarray, within: Any) -> Any:
+        """``[side, row, sample]``: the limits, and the plain root at each."""
+        origin, (limits, roots) = self.origin, np.full((2, 2, *wanted.shape), np.nan)
         at_edge = origin.quantity.link(origin.theta) == np.reshape([-np.inf, np.inf], (2, 1, 1))
         for place, constrained in origin.constrained_fits(wanted & ~at_edge):
-            limits = origin.limits(constrained, np.full(len(constrained.rows), critical_value))._replace(**within)
+            search = origin.search_range(constrained, np.full(len(constrained.rows), critical_value))._replace(**within)
             guess = np.nan_to_num(
                 (first[place] - constrained.centre) / constrained.scale, nan=max(critical_value, _CLEAR)
             )
-            positions, roots[place] = _positions(origin, constrained, score, guess.clip(_CLEAR, limits.horizon), limits)
-            ends[place] = constrained.centre + constrained.scale * positions
-        return np.where(wanted & at_edge, origin.quantity.link(origin.theta), ends), roots
+            positions, roots[place] = _positions(origin, constrained, score, guess.clip(_CLEAR, search.horizon), search)
+            limits[place] = constrained.centre + constrained.scale * positions
+        return np.where(wanted & at_edge, origin.quantity.link(origin.theta), limits), roots
 
     def _by_rstar(self, wanted: np.ndarray, critical_value: float) -> tuple[np.ndarray, np.ndarray]:
         wanted = wanted & self._fitted.problem.mle.ok
-        if (key := (critical_value, wanted.tobytes())) not in self._modified_ends:
+        if (key := (critical_value, wanted.tobytes())) not in self._rstar_limits:
             first = np.full((2, *wanted.shape), np.nan)
-            self._modified_ends[key] = self._ends(self._modified, wanted, critical_value, first, _MODIFIED)
-        return self._modified_ends[key]
+            self._rstar_limits[key] = self._limits(self._modified, wanted, critical_value, first, _MODIFIED)
+        return self._rstar_limits[key]
 
     def _sound(self, wanted: np.ndarray) -> np.ndarray:
-        ends, roots = self._by_rstar(wanted, _JUDGED)
-        return (np.isfinite(ends) & (np.abs(_JUDGED - roots) < rstar.LARGEST_MODIFICATION)).all(axis=0)
+        limits, roots = self._by_rstar(wanted, _JUDGED)
+        return (np.isfinite(limits) & (np.abs(_JUDGED - roots) < rstar.LARGEST_MODIFICATION)).all(axis=0)
 
     def _by_calibration(self, wanted: np.ndarray, critical_value: float) -> np.ndarray:
         if self._count + 1 < 1 / (1 - ndtr(critical_value)) - 1e-6:
             raise DataError(f"{self._count} resamples are too few to calibrate so wide an interval. Raise resamples=.")
         plain = profile(self._fitted, self._quantity, np.where(wanted.any(axis=1), critical_value, np.nan))[:2]
         with self._calibration() as score:
-            score.expected = 2 * _PROBES * int(wanted.sum())
-            ends = self._ends(
+            score.expected = 2 * _POINTS * int(wanted.sum())
+            limits = self._limits(
                 score, wanted, critical_value, np.array(list(map(self._quantity.to_link, plain))), _CALIBRATED
             )[0]
         self.notes += score.doubts
         if self._fitted.problem.single:
             self.notes.append(error_note(self._count, critical_value))
-        return ends
+        return limits
 
     def chosen(self, kind: str, wanted: np.ndarray) -> dict[str, np.ndarray]:
         """Which `wanted` values get "rstar", "calibrated" and "profile". That depends on no level and no null."""
@@ -160,26 +162,26 @@ class Accurate:
         }
         if kind == "accurate" and chosen:
             took = "; ".join(f"{names[name]} for {self._quantity.named(rows)}" for name, rows in chosen.items())
-            self.notes.append(f"'accurate' took {took}.{_NO_REPEATS if 'profile' in chosen else ''}")
+            self.notes.append(f"'accurate' took {took}.{_NO_DRAWS if 'profile' in chosen else ''}")
         if "rstar" in chosen or "calibrated" in chosen:
             needs = Need.DRAWS if "calibrated" in chosen else Need.EXPECTATIONS
             self.notes += self._fitted.likelihood.caveats(needs, self.origin.start)
 
-    def ends(self, kind: str, rows: np.ndarray, prob: float) -> Ends:
+    def limits(self, kind: str, rows: np.ndarray, prob: float) -> IntervalLimits:
         """For the `rows` that a mask selects, on the quantity's own scale."""
         critical_value, quantity = ndtri((1 + prob) / 2), self._quantity
         chosen = self.chosen(kind, wanted := np.broadcast_to(rows[:, None], self.origin.se.shape))
-        ends = np.full((2, *wanted.shape), np.nan)
+        limits = np.full((2, *wanted.shape), np.nan)
         if chosen["rstar"].any():
-            ends = np.where(
+            limits = np.where(
                 chosen["rstar"],
                 self._by_rstar(wanted if critical_value == _JUDGED else chosen["rstar"], critical_value)[0],
-                ends,
+                limits,
             )
         if chosen["calibrated"].any():
-            ends = np.where(chosen["calibrated"], self._by_calibration(chosen["calibrated"], critical_value), ends)
-        empty = (ends[0] == np.inf) | (ends[1] == -np.inf)
-        lower, upper = map(quantity.from_link, ends)
+            limits = np.where(chosen["calibrated"], self._by_calibration(chosen["calibrated"], critical_value), limits)
+        empty = (limits[0] == np.inf) | (limits[1] == -np.inf)
+        lower, upper = map(quantity.from_link, limits)
         if chosen["profile"].any():
             lower, upper, _ = profile(self._fitted, quantity, np.where(rows, critical_value, np.nan))
         if self._fitted.problem.single:
@@ -198,12 +200,12 @@ class Accurate:
                 calibrated.expected = max(int(wanted.sum()), 1)
                 points = points_at(self.origin, np.where(wanted, values, np.nan)) if wanted.any() else ()
                 for where, constrained, reached in points:
-                    ends = np.arange(len(constrained.rows))
-                    statistics[where] = scores[where] = root = constrained.signed(ends, reached)
+                    profiles = np.arange(len(constrained.rows))
+                    statistics[where] = scores[where] = root = constrained.signed(profiles, reached)
                     if name == "calibrated":
-                        scores[where] = calibrated(constrained, ends, reached)
+                        scores[where] = calibrated(constrained, profiles, reached)
                     elif name == "rstar":
-                        modified = self._modified(constrained, ends, reached)
+                        modified = self._modified(constrained, profiles, reached)
                         # Far along a ridge r* can swing round, and reject from the wrong side.
                         lost = np.isnan(modified) | (modified * np.sign(root) < -_JUDGED)
                         plain = root if kind == "accurate" else np.nan  # Only far outside a sound interval.

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
+from pmbias._inference.delta_method import delta_method_se
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.higher_order import rstar
 from pmbias._inference.profile.intervals import best_point, profile
@@ -15,7 +16,7 @@ from pmbias._inference.testing.parameters import two_sided
 
 Curves = dict[str, tuple[np.ndarray, np.ndarray]]  # by kind, the values and their levels
 
-_POINTS, _REACH = 41, 3.2  # The grid spans the profile interval with this cut, which leaves room for r*.
+_POINTS, _REACH = 41, 3.2  # The grid spans the profile interval with this critical value, to leave room for r*.
 _MOST_ERRORS = 7.0  # or so many standard errors, where that interval is open
 _SCORES = np.linspace(-2.9, 2.9, 117)
 
@@ -34,11 +35,11 @@ def likelihood_curves(fitted: Fitted, quantity: Quantity, rows: Iterable[int]) -
     rows, plain, mle = list(rows), replace(fitted, name="mle"), fitted.problem.mle
     origin, found = ProfileOrigin.of(plain, quantity), {}
     critical_values = np.where(np.isin(np.arange(len(quantity.labels)), rows), _REACH, np.nan)
-    ends = np.array(list(map(quantity.to_link, profile(plain, quantity, critical_values)[:2])))[..., 0]
+    limits = np.array(list(map(quantity.to_link, profile(plain, quantity, critical_values)[:2])))[..., 0]
     middle, modified = quantity.link(origin.start)[:, 0], rstar.ModifiedRoot(origin)
     for row in (row for row in rows if np.isfinite(middle[row] + 1 / origin.se[row, 0])):
         most = middle[row] + _MOST_ERRORS * origin.se[row, 0] * np.array([-1, 1])
-        links = np.linspace(np.fmax(ends[0, row], most[0]), np.fmin(ends[1, row], most[1]), _POINTS)
+        links = np.linspace(np.fmax(limits[0, row], most[0]), np.fmin(limits[1, row], most[1]), _POINTS)
         constrained, everyone = (
             origin.constrained(np.full(_POINTS, row), np.zeros(_POINTS, int), -1),
             np.arange(_POINTS),
@@ -53,7 +54,7 @@ def likelihood_curves(fitted: Fitted, quantity: Quantity, rows: Iterable[int]) -
         scores = {"profile": constrained.signed(everyone, point)}
         if mle.ok[0]:
             covariance = fitted.likelihood.covariance(mle.theta, "observed")
-            se = quantity.delta_method_se(fitted.likelihood, mle.theta, covariance)[row, 0]
+            se = delta_method_se(quantity, fitted.likelihood, mle.theta, covariance)[row, 0]
             scores = {"wald": (middle[row] - links) / se} | scores
             if not rstar.objection(fitted.likelihood, mle.theta):
                 roots = modified(constrained, everyone, point)

@@ -1,4 +1,4 @@
-"""Find where a profile's deviance reaches its cut: secant steps, kept inside a bracket.
+"""Find the endpoints of a profile interval, where ``r`` reaches its critical value: secant steps inside a bracket.
 
 Positions are measured outwards from the estimate, in about one standard error each.
 """
@@ -20,16 +20,16 @@ _JUST_PAST, _FAR_BEHIND = 1.01, 10
 
 
 class ProfilePoint(NamedTuple):
-    """A point of each profile, found by pulling towards `target`.
+    """A point of each profile, found with a penalty for its distance from `target`.
 
-    `root` is that of its deviance, and `slope` the fall of its log-likelihood with `position`. A search that is
-    not `sure` stalled below the profile: it can show that a point is inside, but not that one is outside.
+    `root` is that of its deviance. The Lagrange `multiplier` is minus the profile's derivative in `position`. A search
+    that is not `sure` stalled below the profile: it can show that a point is inside, but not that one is outside.
     """
 
     target: np.ndarray
     position: np.ndarray
     root: np.ndarray
-    slope: np.ndarray
+    multiplier: np.ndarray
     sure: np.ndarray
     theta: np.ndarray
 
@@ -39,29 +39,31 @@ class ProfilePoint(NamedTuple):
     def take(self, columns: np.ndarray) -> "ProfilePoint":
         return ProfilePoint(*(field[..., columns] for field in self))
 
-    def carried(self) -> "ProfilePoint":
-        """With the root that the profile's own slope gives at the target, where rival probes can be compared."""
-        deviance = self.root**2 + self.slope * (self.target - self.position)
+    def at_target(self) -> "ProfilePoint":
+        """With the root extrapolated to the target, where points from different starts can be compared."""
+        deviance = self.root**2 + self.multiplier * (self.target - self.position)
         return self._replace(root=np.sqrt(np.maximum(deviance, 0)))
 
 
-class Range(NamedTuple):
-    """For each end, the `critical_value`, the `horizon` of a level profile, and the `farthest` in float64."""
+class SearchRange(NamedTuple):
+    """For each profile, the `critical_value`, the `horizon` of a level profile, and the `farthest` in float64."""
 
     critical_value: np.ndarray
     horizon: np.ndarray
     farthest: np.ndarray
-    on_cut: float = 1e-6  # in the root of the deviance; one more secant step then leaves far less
+    on_critical: float = 1e-6  # in the root of the deviance; one more secant step then leaves far less
     narrowest: float = _SAME  # of a bracket, as a share of its position
 
-    def take(self, ends: np.ndarray) -> "Range":
+    def take(self, profiles: np.ndarray) -> "SearchRange":
         return self._replace(
-            critical_value=self.critical_value[ends], horizon=self.horizon[ends], farthest=self.farthest[ends]
+            critical_value=self.critical_value[profiles],
+            horizon=self.horizon[profiles],
+            farthest=self.farthest[profiles],
         )
 
 
 def _is_level(point: ProfilePoint, critical_value: np.ndarray) -> np.ndarray:
-    fall = np.abs(point.slope * point.position)
+    fall = np.abs(point.multiplier * point.position)
     return (
         point.sure
         & (point.target > 0)
@@ -71,39 +73,39 @@ def _is_level(point: ProfilePoint, critical_value: np.ndarray) -> np.ndarray:
 
 
 def _secant(new: ProfilePoint, last: ProfilePoint, critical_value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The target and the position at which the line through two probes meets the cut."""
+    """The target and the position at which the line through two points meets the critical value."""
     share = (critical_value - new.root) / (new.root - last.root)
     return new.target + share * (new.target - last.target), new.position + share * (new.position - last.position)
 
 
-def _is_open(new: ProfilePoint, inner: ProfilePoint, outer: ProfilePoint, limits: Range) -> np.ndarray:
-    """Whether the profile never falls to the cut. `inner` is the farthest point inside before the `new` one.
+def _is_open(new: ProfilePoint, inner: ProfilePoint, outer: ProfilePoint, search: SearchRange) -> np.ndarray:
+    """Whether the profile never reaches the critical value. `inner` is the farthest point inside before `new`.
 
-    Far along a ridge the likelihood runs out of digits, so this is decided as soon as two probes in a row are level.
+    Far along a ridge the likelihood runs out of digits, so this is decided as soon as two points in a row are level.
     """
-    was_level = _is_level(inner, limits.critical_value)
-    settled = was_level & _is_level(new, limits.critical_value) & (new.position >= limits.horizon)
-    lost = was_level & ~new.sure & (new.target >= limits.horizon)
-    endless = (new.root < limits.critical_value) & (new.position >= limits.farthest)
+    was_level = _is_level(inner, search.critical_value)
+    settled = was_level & _is_level(new, search.critical_value) & (new.position >= search.horizon)
+    lost = was_level & ~new.sure & (new.target >= search.horizon)
+    endless = (new.root < search.critical_value) & (new.position >= search.farthest)
     return ~outer.sure & (settled | lost | endless)
 
 
-def _stride(inner: ProfilePoint, limits: Range) -> np.ndarray:
+def _stride(inner: ProfilePoint, search: SearchRange) -> np.ndarray:
     """The farthest target to try from `inner`. It stops just past float64's reach, unless the position lags behind."""
-    careful = _is_level(inner, limits.critical_value) & (inner.position >= limits.horizon / _LEVEL_STRIDE)
+    careful = _is_level(inner, search.critical_value) & (inner.position >= search.horizon / _LEVEL_STRIDE)
     ahead = np.where(careful, _LEVEL_STRIDE, _STRIDE) * inner.target
-    lag = np.where(inner.target > limits.farthest, inner.target, 0)
-    return np.minimum(ahead, _JUST_PAST * limits.farthest + lag)
+    lag = np.where(inner.target > search.farthest, inner.target, 0)
+    return np.minimum(ahead, _JUST_PAST * search.farthest + lag)
 
 
 def _next_target(
-    new: ProfilePoint, last: ProfilePoint, inner: ProfilePoint, outer: ProfilePoint, limits: Range
+    new: ProfilePoint, last: ProfilePoint, inner: ProfilePoint, outer: ProfilePoint, search: SearchRange
 ) -> np.ndarray:
     """The secant's, if it is inside the bracket. Otherwise the bracket's middle, or a stride while there is none."""
     bracketed = np.isfinite(outer.target)
-    most = np.where(bracketed, outer.target, _stride(inner, limits))
-    secant = _secant(new, last, limits.critical_value)[0]
-    usable = (secant > inner.target) & (secant < most) & (new.sure | (new.root < limits.critical_value))
+    most = np.where(bracketed, outer.target, _stride(inner, search))
+    secant = _secant(new, last, search.critical_value)[0]
+    usable = (secant > inner.target) & (secant < most) & (new.sure | (new.root < search.critical_value))
     return np.where(usable, secant, np.where(bracketed, (inner.target + outer.target) / 2, most))
 
 
@@ -112,40 +114,40 @@ def find_endpoints(
     labels: np.ndarray,
     start: np.ndarray,
     target: np.ndarray,
-    limits: Range,
+    search: SearchRange,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each end's position, infinite if it is open and NaN if it was lost, and the parameters nearest to it.
+    """Each endpoint's position, infinite if it is open and NaN if it was lost, and the parameters nearest to it.
 
-    ``probe(labels, targets, starts)`` finds a point of the profile for each of the ends with those `labels`.
+    ``point(labels, targets, starts)`` finds a point on each of the profiles with those `labels`.
     """
     count = len(target)
-    positions, theta, ends = np.full(count, np.nan), np.array(start), np.arange(count)
+    positions, theta, profiles = np.full(count, np.nan), np.array(start), np.arange(count)
     zero, never = np.zeros(count), np.zeros(count, bool)
     last = inner = ProfilePoint(zero, zero, zero, zero, never, start)
     outer = ProfilePoint(zero + np.inf, zero + np.nan, zero + np.nan, zero, never, start)
     for _ in range(_ROUNDS):
-        new = point(labels[ends], target, inner.theta)
-        inside, is_open = new.root < limits.critical_value, _is_open(new, inner, outer, limits)
+        new = point(labels[profiles], target, inner.theta)
+        inside, is_open = new.root < search.critical_value, _is_open(new, inner, outer, search)
         inner, outer = new.where(inside, inner), outer.where(inside, new)
 
-        on_cut = new.sure & (np.abs(new.root - limits.critical_value) < limits.on_cut)
-        refined = _secant(new, last, limits.critical_value)[1]
+        on_critical = new.sure & (np.abs(new.root - search.critical_value) < search.on_critical)
+        refined = _secant(new, last, search.critical_value)[1]
         refined = np.where(np.abs(refined - new.position) < _LAST_STEP, refined, new.position)
-        # The quantity can have a bound of its own, which it stays at however hard it is pulled.
+        # The quantity can have a bound of its own, which it stays at however far the target is.
         at_bound = new.sure & inside & (new.target - new.position > 1) & (np.abs(new.position - last.position) < _SAME)
-        # The profile can drop through the cut at once, as it does at a threshold.
-        closed_in = outer.target - inner.target < limits.narrowest * inner.target
-        # Or the searches stall, and pulling harder does not move them.
+        # The profile can pass the critical value at once, as it does at a threshold.
+        closed_in = outer.target - inner.target < search.narrowest * inner.target
+        # Or the searches stall, and a farther target does not move them.
         stuck = ~new.sure & ~last.sure & (new.target > _FAR_BEHIND * (1 + np.abs(new.position)))
-        verdicts = [on_cut, is_open, at_bound, closed_in, stuck]
-        positions[ends] = np.select(
+        verdicts = [on_critical, is_open, at_bound, closed_in, stuck]
+        positions[profiles] = np.select(
             verdicts, [refined, np.inf, new.position, np.where(outer.sure, inner.position, np.nan), np.nan], np.nan
         )
-        theta[:, ends] = np.where(on_cut, new.theta, inner.theta)
+        theta[:, profiles] = np.where(on_critical, new.theta, inner.theta)
 
         if not len(going := np.flatnonzero(~np.any(verdicts, axis=0))):
             break
-        target = _next_target(new, last, inner, outer, limits)[going]
+        target = _next_target(new, last, inner, outer, search)[going]
         last, inner, outer = (each.take(going) for each in (new, inner, outer))
-        ends, limits = ends[going], limits.take(going)
+        profiles, search = profiles[going], search.take(going)
     return positions, theta

@@ -1,4 +1,4 @@
-"""The top of an objective, from which the profiles of a quantity are measured, and their scales."""
+"""The maximum of an objective, from which the profiles of a quantity are measured, and their scales."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,9 +7,10 @@ import numpy as np
 
 from pmbias._errors import NoEstimateError, UnsupportedModelError
 from pmbias._estimators import OBJECTIVES
+from pmbias._inference.delta_method import delta_method_se, standard_error
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.profile.constrained_fit import ConstrainedFit
-from pmbias._inference.profile.endpoints import Range
+from pmbias._inference.profile.endpoints import SearchRange
 from pmbias._inference.quantity import Quantity
 from pmbias._likelihood import Likelihood
 from pmbias._numerics import batches, definite_inverse
@@ -18,48 +19,48 @@ from pmbias._solver import Status, log_likelihood, off_edges
 _CELLS = 1_000_000  # the most derivatives of a quantity to hold at once
 # On a log scale, and else in standard errors: where a level profile is taken to stay so, and where float64 ends.
 _HORIZON, _FARTHEST = (5.0, 300.0), (660.0, 2e6)
-# A profile from a boundary is measured from the farthest of these points that is within this fall of the top.
-_INWARDS, _NEAR_TOP = np.arange(-60.0, 40.0), 0.05
+# A profile from a boundary is measured from the farthest of these points that is within this fall of the maximum.
+_INWARDS, _NEAR_MAXIMUM = np.arange(-60.0, 40.0), 0.05
 _BESIDE_EDGE = 0.01  # Longer differences would cross the edge, past which a probability has no logit.
 _MULTIPLES = 2.0 ** np.arange(20)  # of a short step from an edge, for the same purpose
 
 
-def _last_near_top(likelihood: Likelihood, max_loglik: np.ndarray, points: np.ndarray) -> np.ndarray:
-    height = likelihood.derivatives(np.hstack([max_loglik, points]), 0)[0]
-    near = height[1:] > height[0] - _NEAR_TOP
+def _last_near_maximum(likelihood: Likelihood, theta: np.ndarray, points: np.ndarray) -> np.ndarray:
+    loglik = likelihood.derivatives(np.hstack([theta, points]), 0)[0]
+    near = loglik[1:] > loglik[0] - _NEAR_MAXIMUM
     return points[:, max(int(np.argmin(np.r_[near, False])) - 1, 0)]
 
 
 def _inside(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
-    """`theta` moved off any boundary, to where the link scale has a slope and the likelihood has barely fallen."""
+    """`theta` moved off any boundary, to where the link scale is finite and the likelihood has barely fallen."""
     box, theta = likelihood.box, np.array(theta)
-    for row, sample in np.argwhere(box.on_ends(theta)):
+    for row, sample in np.argwhere(box.on_bounds(theta)):
         points = np.repeat(theta[:, [sample]], len(_INWARDS), axis=1)
         points[row] = box.rows([row]).constrain(_INWARDS[None] * (1 if theta[row, sample] == box.lower[row, 0] else -1))
-        theta[:, sample] = _last_near_top(likelihood.take(np.array([sample])), theta[:, [sample]], points)
+        theta[:, sample] = _last_near_maximum(likelihood.take(np.array([sample])), theta[:, [sample]], points)
     if len(samples := np.flatnonzero(likelihood.on_edge(theta).any(axis=0))):
         part = likelihood.take(samples)
-        inwards = off_edges(log_likelihood(part), part, theta[:, samples], _NEAR_TOP) - theta[:, samples]
+        inwards = off_edges(log_likelihood(part), part, theta[:, samples], _NEAR_MAXIMUM) - theta[:, samples]
         for sample, step in zip(samples, inwards.T, strict=True):
             points = theta[:, [sample]] + step[:, None] * _MULTIPLES
-            theta[:, sample] = _last_near_top(likelihood.take(np.array([sample])), theta[:, [sample]], points)
+            theta[:, sample] = _last_near_maximum(likelihood.take(np.array([sample])), theta[:, [sample]], points)
     return theta
 
 
-def _top(fitted: Fitted, likelihood: Likelihood) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The maximum, its height, where to measure from, and a finite point to start searches from."""
+def _maximum(fitted: Fitted, likelihood: Likelihood) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The maximiser, the maximum, where to measure from, and a finite point to start searches from."""
     theta = fitted.theta
     if fitted.method.objective is not None:
         if len(likelihood.regular_rows) < likelihood.size:
             raise UnsupportedModelError("A free threshold has no penalised likelihood to profile. Fit by method='mle'.")
-        max_loglik = OBJECTIVES[fitted.method.objective](likelihood)(likelihood.box.off_ends(theta), None).value
+        max_loglik = OBJECTIVES[fitted.method.objective](likelihood)(likelihood.box.off_bounds(theta), None).value
         peak = _inside(likelihood, theta)
         return theta, max_loglik, peak, peak
     mle = fitted.problem.mle
-    if fitted.problem.single and not mle.topped[0]:
+    if fitted.problem.single and not mle.at_supremum[0]:
         raise NoEstimateError("The likelihood has no maximum to measure a profile from. Use kind='bootstrap'.")
     max_loglik, peak = (
-        np.where(mle.topped, likelihood.derivatives(mle.theta, 0)[0], np.nan),
+        np.where(mle.at_supremum, likelihood.derivatives(mle.theta, 0)[0], np.nan),
         _inside(likelihood, mle.theta),
     )
     return mle.theta, max_loglik, peak, np.where(mle.ok | (mle.status == Status.BOUNDARY), peak, theta)
@@ -87,7 +88,7 @@ class ProfileOrigin:
     Attributes
     ----------
     theta, max_loglik
-        The maximum, which may lie on a boundary or far along a ridge, and its height.
+        The maximiser, which may lie on a boundary or far along a ridge, and the objective there.
     start, axes
         An ordinary point to start searches from, and directions one standard error long.
     centre, se
@@ -113,17 +114,17 @@ class ProfileOrigin:
         likelihood = (
             fitted.likelihood.with_common_draws(fitted.theta) if objective == "penalised" else fitted.likelihood
         )
-        theta, max_loglik, peak, start = _top(fitted, likelihood)
+        theta, max_loglik, peak, start = _maximum(fitted, likelihood)
         covariance = _spread(fitted, start, objective == "penalised")
         step = np.where(likelihood.on_edge(theta).any(axis=0), _BESIDE_EDGE, 1.0)
-        se = quantity.delta_method_se(likelihood, start, covariance * step**2) / step
+        se = delta_method_se(quantity, likelihood, start, covariance * step**2) / step
         if len(likelihood.regular_rows) < likelihood.size:  # A threshold has no variance, but it has a drift.
-            se = np.where(se == 0, Quantity.delta_method_se(quantity, likelihood, start, covariance), se)
+            se = np.where(se == 0, standard_error(quantity.link, likelihood, start, covariance), se)
         se, axes = np.where(quantity.box.bounded, np.minimum(se, 1), se), likelihood.scatter(start, covariance)
         return cls(likelihood, quantity, objective, theta, max_loglik, start, axes, quantity.link(peak), se, step)
 
     def constrained_fits(self, wanted: np.ndarray) -> Iterator[tuple[tuple[np.ndarray, ...], ConstrainedFit]]:
-        """For the ends in a mask ``[side, row, sample]`` that can be measured: their places, and a pull."""
+        """The measurable profiles in a mask ``[side, row, sample]``, in batches with their places."""
         places = np.argwhere(wanted & np.isfinite(self.centre + 1 / self.se + self.max_loglik))
         size = min(_CELLS // (len(self.se) * self.likelihood.size), max(self.likelihood.capacity, 16))
         for part in batches(len(places), size):
@@ -147,13 +148,13 @@ class ProfileOrigin:
             mle_position,
         )
 
-    def limits(self, constrained: ConstrainedFit, critical_values: np.ndarray) -> Range:
+    def search_range(self, constrained: ConstrainedFit, critical_values: np.ndarray) -> SearchRange:
         bounded = self.quantity.box.bounded[constrained.rows, 0]
         horizon, farthest = (
             np.where(bounded, log / np.abs(constrained.scale), plain) for log, plain in (_HORIZON, _FARTHEST)
         )
-        # From the top of a ridge the way back is level at first, so the horizon lies beyond the fit's own estimate.
+        # From far along a ridge the way back is level at first, so the horizon lies beyond the fit's own estimate.
         way_back = (
             self.quantity.link(self.start)[constrained.rows, constrained.samples] - constrained.centre
         ) / constrained.scale
-        return Range(critical_values, horizon + np.fmax(way_back, 0), farthest)
+        return SearchRange(critical_values, horizon + np.fmax(way_back, 0), farthest)

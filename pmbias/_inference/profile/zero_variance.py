@@ -1,4 +1,4 @@
-"""Settle the ends of a profile interval that lie where a random effect's variance, or a distance to an edge, is 0.
+"""Settle the limits of a profile interval that lie where a random effect's variance, or a distance to an edge, is 0.
 
 A search cannot follow a profile there: a log scale never arrives, and a correlation is 0 / 0.
 """
@@ -10,11 +10,11 @@ from pmbias._inference.profile.origin import ProfileOrigin
 from pmbias._solver import solve_holding
 
 _AT_END = 1e-12  # of a correlation, from 1 or -1
-_ON_EDGE = 10.0  # on a log scale. A quantity that is so much nearer its end at the top than just inside is on it.
+_ON_EDGE = 10.0  # on a log scale. A quantity that is so much nearer its bound at the maximum than just inside is on it.
 
 
-def reached_ends(origin: ProfileOrigin, critical_values: np.ndarray) -> np.ndarray:
-    """``[side, row, sample]``: whether the quantity reaches that end of its range with a deviance under the cut."""
+def reached_bounds(origin: ProfileOrigin, critical_values: np.ndarray) -> np.ndarray:
+    """``[side, row, sample]``: whether the quantity reaches that bound with a root under the critical value."""
     likelihood, quantity, start = origin.likelihood, origin.quantity, origin.start
     reached = np.zeros((2, len(critical_values), start.shape[1]), bool)
     on_edge = likelihood.on_edge(origin.theta).any(axis=0)
@@ -31,6 +31,6 @@ def reached_ends(origin: ProfileOrigin, critical_values: np.ndarray) -> np.ndarr
         values, box = quantity.values(found.theta), quantity.box
         # A correlation without a variance can be approached at any value.
         anything = np.isnan(values) & (box.lower == -1) & (box.upper == 1)
-        at_ends = np.array([np.abs(values - end) <= _AT_END * np.abs(end) for end in (box.lower, box.upper)])
-        reached |= inside & (anything | (at_ends & np.isfinite([box.lower, box.upper])))
+        at_bounds = np.array([np.abs(values - bound) <= _AT_END * np.abs(bound) for bound in (box.lower, box.upper)])
+        reached |= inside & (anything | (at_bounds & np.isfinite([box.lower, box.upper])))
     return reached

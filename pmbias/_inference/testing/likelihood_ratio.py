@@ -12,9 +12,9 @@ from pmbias._inference.fitted import Fitted
 from pmbias._inference.higher_order import rstar
 from pmbias._inference.higher_order.calibration import CALIBRATIONS
 from pmbias._inference.quantity import OwnParameters
-from pmbias._inference.resampling import floor_note, generator, resample_count, simulated_pvalue
+from pmbias._inference.resampling import floor_note, random_generator, resample_count, simulated_pvalue
 from pmbias._inference.testing.nesting import Embedding, constrained
-from pmbias._inference.testing.parameters import scores, two_sided
+from pmbias._inference.testing.parameters import normal_scores, two_sided
 from pmbias._methods import Need
 from pmbias._solver import solve_holding
 
@@ -47,24 +47,24 @@ class Restriction:
         """As `Fit.test` has it, so that the two agree."""
         likelihood, values = self.full.likelihood, np.where(self.held, self.theta, np.nan)
         quantity = OwnParameters(likelihood.layout.labels, likelihood.box)
-        statistic, score, notes = scores(self.full, quantity, values, kind, resamples, seed)
+        statistic, score, notes = normal_scores(self.full, quantity, values, kind, resamples, seed)
         return float(statistic[self.held][0] ** 2), float(two_sided(score[self.held][0])), notes
 
     def penalised(self) -> float:
         """The statistic, with the full model's penalty in both fits (Heinze and Schemper, 2002)."""
         if self._is_one_inside:
             return self._as_one_parameter("profile", None, None)[0]
-        likelihood, top = self.full.likelihood.with_common_draws(self.full.theta), self.full.theta
-        system, held = penalised_likelihood(likelihood), np.tile(self.held, 3)
-        starts = np.where(held, self.theta, np.hstack([top, self.theta, likelihood.box.constrain(0 * top)]))
-        found = solve_holding(system, likelihood.transform, starts, held, exact=False)
-        return max(2 * float(system(top, None).value[0] - np.max(found.value, where=found.ok, initial=-np.inf)), 0.0)
+        likelihood, mle = self.full.likelihood.with_common_draws(self.full.theta), self.full.theta
+        objective, held = penalised_likelihood(likelihood), np.tile(self.held, 3)
+        starts = np.where(held, self.theta, np.hstack([mle, self.theta, likelihood.box.constrain(0 * mle)]))
+        found = solve_holding(objective, likelihood.transform, starts, held, exact=False)
+        return max(2 * float(objective(mle, None).value[0] - np.max(found.value, where=found.ok, initial=-np.inf)), 0.0)
 
     def _calibrated(self, deviance: float, resamples: Any, seed: Any) -> Outcome:
         problem = self.full.problem
         problem.likelihood.require(Need.DRAWS, "A calibrated test")
         count = resample_count(resamples, CALIBRATIONS)
-        rng = generator(problem, "calibration", seed)
+        rng = random_generator(problem, "calibration", seed)
 
         def statistic(samples: Problem) -> np.ndarray:
             start, held = (np.tile(each, samples.likelihood.columns) for each in (self.theta, self.held))

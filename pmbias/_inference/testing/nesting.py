@@ -19,7 +19,7 @@ from pmbias._numerics import diagonal
 from pmbias._solver import Solution, can_hold, log_likelihood, solve_held, solve_holding
 
 _MOST_TRIED, _LIKELIEST, _TOGETHER = 400, 16, 8  # sets of held values
-# Two maxima are the same if their heights differ by less than the first, or on a ridge by less than the second.
+# Two maxima are the same if their log-likelihoods differ by less than the first, or on a ridge by less than the second.
 _SAME, _SAME_ON_RIDGE = 1e-6, 1e-3
 # Steps towards an end, on the log or logit scale. A short one may not reach the limit, and a long one may lose digits.
 _TOWARDS_END = np.log([1e4, 1e6, 1e8, 1e12])
@@ -35,10 +35,10 @@ class Nesting(Enum):
 
 def constrained(likelihood: Likelihood, start: np.ndarray, held: np.ndarray) -> Solution:
     """The maximum, with the elements of a mask `held` where `start` has them."""
-    system, start = log_likelihood(likelihood), likelihood.box.off_ends(start)
+    objective, start = log_likelihood(likelihood), likelihood.box.off_bounds(start)
     if can_hold(likelihood):
-        return solve_held(system, likelihood, start, held, exact=True)
-    return solve_holding(system, likelihood.transform, start, held, exact=True)
+        return solve_held(objective, likelihood, start, held, exact=True)
+    return solve_holding(objective, likelihood.transform, start, held, exact=True)
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class Embedding:
                 yield np.where(chosen, np.where(takes_1, 1, 0), candidate)
 
     def _maxima(self, candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For columns of candidates: the maxima, their heights above the small model's, and which converged."""
+        """For columns of candidates: the maxima, their log-likelihoods above the small model's, and which converged."""
         big, held = self.full.likelihood, ~np.isnan(candidates)
         found = constrained(big, np.where(held, candidates, self._start), held)
         return np.where(held, candidates, found.theta), big.loglik(found.theta) - self.loglik, found.ok
@@ -112,13 +112,13 @@ class Embedding:
 
     def _loses_a_parameter(self, theta: np.ndarray, held: np.ndarray) -> bool:
         """Whether a held row changes the likelihood at the full maximum, and not at the restricted one."""
-        big, top, one_row = self.full.likelihood, self.full.theta, np.diagflat(held)[:, held[:, 0]]
+        big, mle, one_row = self.full.likelihood, self.full.theta, np.diagflat(held)[:, held[:, 0]]
 
         def change(here: np.ndarray, there: np.ndarray) -> np.ndarray:
-            heights = big.loglik(big.box.off_ends(np.hstack([here, np.where(one_row, there, here)])))
-            return np.abs(heights[1:] - heights[0])
+            loglik = big.loglik(big.box.off_bounds(np.hstack([here, np.where(one_row, there, here)])))
+            return np.abs(loglik[1:] - loglik[0])
 
-        return held.sum() > 1 and bool(((change(theta, top) < _SAME_ON_RIDGE) & ~(change(top, theta) < _LEVEL)).any())
+        return held.sum() > 1 and bool(((change(theta, mle) < _SAME_ON_RIDGE) & ~(change(mle, theta) < _LEVEL)).any())
 
     def nesting(self) -> Nesting:
         if found := self.held_values(_LIKELIEST):

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from pmbias._errors import DataError, UnsupportedModelError, unknown
+from pmbias._inference.delta_method import delta_method_se
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.higher_order import selection
 from pmbias._inference.intervals import chosen_kind, kind_taken
@@ -19,7 +20,7 @@ from pmbias._parameters import Layout
 KINDS = ("wald", "profile", *selection.HIGHER_ORDER_KINDS)
 
 
-def nulls(null: Any, parts: Sequence[tuple[Layout, Quantity]]) -> list[np.ndarray]:
+def null_values(null: Any, parts: Sequence[tuple[Layout, Quantity]]) -> list[np.ndarray]:
     """For each part, a column with the value to test in each row, or NaN. The first part has the parameters."""
     columns = [np.full((layout.size, 1), np.nan) for layout, _ in parts]
     if null is None:
@@ -50,7 +51,7 @@ def nulls(null: Any, parts: Sequence[tuple[Layout, Quantity]]) -> list[np.ndarra
     return columns
 
 
-def scores(
+def normal_scores(
     fitted: Fitted, quantity: Quantity, values: np.ndarray, kind: str, resamples: Any = None, seed: Any = None
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """The statistic and its Normal score at each of the `values` that is not NaN, and notes."""
@@ -62,7 +63,7 @@ def scores(
     if (dominated(fitted, quantity)[:, None] & ~np.isnan(values)).any():
         raise UnsupportedModelError(f"A threshold has no {kind} test. Use kind='accurate'.")
     if kind == "wald":
-        se = quantity.delta_method_se(fitted.likelihood, fitted.theta, np.asarray(fitted.estimate.covariance))
+        se = delta_method_se(quantity, fitted.likelihood, fitted.theta, np.asarray(fitted.estimate.covariance))
         roots = (quantity.link(fitted.theta) - values) / se
     else:
         roots = np.full(values.shape, np.nan)

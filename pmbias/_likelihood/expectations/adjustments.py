@@ -71,8 +71,8 @@ class RowExpectations:
         g = tangent.jvp(w)
         inner = np.einsum("abcns,anrs,bnrs->cnrs", p / 3 + q / 2, g, g)
         if tangent.curvature is not None:
-            bend = np.einsum("anijs,irs,jrs->anrs", tangent.curvature, w, w)
-            inner += np.einsum("acns,anrs->cnrs", k, bend) / 2
+            second = np.einsum("anijs,irs,jrs->anrs", tangent.curvature, w, w)
+            inner += np.einsum("acns,anrs->cnrs", k, second) / 2
         return np.einsum("cnrs,cnrs->rs", inner, g)
 
 

@@ -1,4 +1,4 @@
-"""Repeats of Normal vectors whose mean and covariance are any functions of ``theta``, in closed form.
+"""Expectations in closed form, for Normal vectors whose mean and covariance are any functions of ``theta``.
 
 With ``L L' = S`` the covariance, and subscripts for derivatives, write ``m_i = inv(L) mu_i`` and
 ``G_i = inv(L) S_i inv(L')``. Then ``K[i,j] = m_i m_j + tr(G_i G_j) / 2``, and the third moments are below
@@ -14,14 +14,14 @@ import numpy as np
 from pmbias._graphs import cholesky, substitute
 from pmbias._likelihood.expectations.adjustments import FullExpectations
 from pmbias._likelihood.expectations.sampling_model import SamplingModel
-from pmbias._methods import REPEATS, Need
+from pmbias._methods import REPEATED_SAMPLING, Need
 from pmbias._numerics import finite_or_zero
 from pmbias._univariate import ScoreCovariances
 
 # From theta, and any directions to differentiate along, to the means [c, n, a, s] and covariances [c, a, b, s].
 Moments = Callable[..., list[np.ndarray]]
 
-LONGEST = 2000  # The third moments cost the cube of a vector's length, for each pair of parameters.
+LONGEST_VECTOR = 2000  # The third moments cost the cube of a vector's length, for each pair of parameters.
 _einsum = partial(np.einsum, optimize=True)
 
 
@@ -62,7 +62,7 @@ class _Whitened:
         return self._paired(*self._first)
 
     def score_covariances(self, other: "_Whitened") -> ScoreCovariances:
-        """The slopes in this ``theta`` of the `other`'s mean score, and of the divergence from it."""
+        """The derivatives in this ``theta`` of the `other`'s mean score, and of the divergence from it."""
         (m, g), other_g = self._first, other._first[1]
         change = other._inverse @ self._root  # from this whitening to the other's
         gap = (self._mean - other._mean) @ other._inverse.mT
@@ -92,7 +92,7 @@ class Gaussian(SamplingModel):
 
     def caveats(self, needs: Need, theta: np.ndarray) -> tuple[str, ...]:
         remark = f"Repeats of {self._name!r} start where the data did, as its init_dist has no parameters."
-        return (remark,) if self._given and needs & REPEATS else ()
+        return (remark,) if self._given and needs & REPEATED_SAMPLING else ()
 
     @property
     def has_independent_rows(self) -> bool:

@@ -1,4 +1,4 @@
-"""Repeats of any term that can be drawn from, with its expectations by Monte Carlo.
+"""The sampling model of any term that can be drawn from, with its expectations by Monte Carlo.
 
 The seed is fixed, so a fit gives the same numbers every time.
 """
@@ -14,7 +14,7 @@ from pmbias._likelihood.expectations.adjustments import FullExpectations
 from pmbias._likelihood.expectations.reweighting import BATCHES, Draws, Near
 from pmbias._likelihood.expectations.sampling_model import SamplingModel
 from pmbias._likelihood.log_density import LogDensity
-from pmbias._methods import REPEATS, Need
+from pmbias._methods import REPEATED_SAMPLING, Need
 from pmbias._numerics import finite_or_zero, three_point_derivatives
 from pmbias._parameters import Box
 from pmbias._univariate import ScoreCovariances
@@ -97,7 +97,7 @@ class Simulated(SamplingModel):
         return self._draws(point, _ROWS * np.clip((_SMALL_SAMPLE / self._row_count) ** 2, 1, 5))
 
     def lacks(self, needs: Need, samples: int) -> str | None:
-        if needs & REPEATS and self._trial is None:
+        if needs & REPEATED_SAMPLING and self._trial is None:
             return (
                 f"averages over repeated samples, but PyMC cannot draw from {self._name!r}. Give its CustomDist a "
                 "random= function, or use 'mle' or a Bayesian method."

@@ -27,7 +27,7 @@ class Near(NamedTuple):
 
     value: np.ndarray
     score: np.ndarray
-    bend: Callable[[int, int], np.ndarray]
+    hessian: Callable[[int, int], np.ndarray]
 
 
 class Draws(ABC):
@@ -73,7 +73,7 @@ class Draws(ABC):
             p = np.array([mean(row * score) for row in score])
             q = np.empty_like(p)
             for i, j in combinations_with_replacement(range(len(score)), 2):
-                q[i, j] = q[j, i] = mean(near.bend(i, j))
+                q[i, j] = q[j, i] = mean(near.hessian(i, j))
             return p, q
 
         def part(b: int) -> FullExpectations:

@@ -1,20 +1,20 @@
-"""What is known of how the data of a joint term vary over repeats of the study."""
+"""What is known of how the data of a joint term vary over repeated samples."""
 
 import numpy as np
 
 from pmbias._likelihood.expectations.adjustments import Expectations
-from pmbias._methods import REPEATS, Need
+from pmbias._methods import REPEATED_SAMPLING, Need
 from pmbias._univariate import ScoreCovariances
 
 
 class SamplingModel:
-    """How a term's data vary over repeats of the study. This base class does not know, and `reason` says why."""
+    """How a term's data vary over repeated samples. This base class does not know, and `reason` says why."""
 
     def __init__(self, reason: str = "") -> None:
         self._reason = reason
 
     def lacks(self, needs: Need, samples: int) -> str | None:
-        return f"averages over repeated samples, but {self._reason}" if needs & REPEATS else None
+        return f"averages over repeated samples, but {self._reason}" if needs & REPEATED_SAMPLING else None
 
     def caveats(self, needs: Need, theta: np.ndarray) -> tuple[str, ...]:
         return ()

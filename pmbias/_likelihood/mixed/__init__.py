@@ -2,7 +2,8 @@
 
 - `aghq`: Adaptive Gauss-Hermite quadrature over effects that nest.
 - `blocks`: Sparse algebra between rows and the effects that they share.
-- `conditional_modes`: Terms whose integral has no closed form.
+- `conditional_modes`: The conditional modes of the random effects, on which quadrature and Laplace's approximation are
+  centred.
 - `laplace`: Laplace's approximation to the integral over the effects, for crossed groups.
 - `lmm`: The exact likelihood of Normal rows whose mean is linear in the effects.
 - `signed_scales`: Search for the scales of random effects on the whole line.

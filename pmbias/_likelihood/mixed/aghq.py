@@ -89,15 +89,15 @@ class AdaptiveGaussHermite(Approximated):
             )
         return effects, shares
 
-    def _integrated(self, height: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+    def _integrated(self, log_terms: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
         """Each unit's log-likelihood, and at each level the weights of its nodes given those outside it."""
         weights: list[np.ndarray] = []
-        height = np.where(height < np.inf, height, -np.inf)
+        log_terms = np.where(log_terms < np.inf, log_terms, -np.inf)
         for axis, level in reversed(list(enumerate(self.levels))):
-            total = logsumexp(height := level.gather(height), axis=axis, keepdims=True)
-            weights.insert(0, np.nan_to_num(np.exp(height - total)))
-            height = total.squeeze(axis)
-        return height, weights
+            total = logsumexp(log_terms := level.gather(log_terms), axis=axis, keepdims=True)
+            weights.insert(0, np.nan_to_num(np.exp(log_terms - total)))
+            log_terms = total.squeeze(axis)
+        return log_terms, weights
 
     def _moments(self, score: np.ndarray, weights: list[np.ndarray], order: int) -> tuple[np.ndarray, np.ndarray]:
         """Each unit's mean of its rows' `score`, and the covariance if `order` is 2."""
@@ -130,8 +130,8 @@ class AdaptiveGaussHermite(Approximated):
         eta = np.array(
             np.broadcast_to(offsets.reshape(len(offsets), *[1] * depth, -1, self.n), (len(offsets), *shares.shape))
         )
-        for leaf, own in zip(self.random_predictors, loadings, strict=True):
-            eta[leaf] += sum(own[:, i] * effect for i, effect in enumerate(effects))
+        for predictor, own in zip(self.random_predictors, loadings, strict=True):
+            eta[predictor] += sum(own[:, i] * effect for i, effect in enumerate(effects))
         jet = self.jets(order, eta)
         value, weights = self._integrated(jet[0] + shares)
         if not order:
@@ -141,13 +141,13 @@ class AdaptiveGaussHermite(Approximated):
         for i, (level, weight) in enumerate(zip(self.levels, weights, strict=True)):
             chance = chance * np.expand_dims(weight[..., level.owner], tuple(range(i + 1, depth)))
         jet = [np.where(chance > _NEGLIGIBLE, term, 0) for term in jet]
-        # Each output of the design moves one leaf, by 1 or by an effect.
+        # Each output of the design moves one predictor, by 1 or by an effect.
         outputs = [(a, np.ones(1)) for a in range(self.predictors)] + [
             (a, each) for a in self.random_predictors for each in effects
         ]
-        slopes = np.moveaxis(tangent.jacobian, (1, 3), (0, 1))  # type: ignore[attr-defined]
-        slopes = np.expand_dims(slopes, tuple(range(2, 2 + depth)))
-        score = reduce(np.add, (slope * (jet[1][a] * x) for slope, (a, x) in zip(slopes, outputs, strict=True)))
+        jacobian = np.moveaxis(tangent.jacobian, (1, 3), (0, 1))  # type: ignore[attr-defined]
+        jacobian = np.expand_dims(jacobian, tuple(range(2, 2 + depth)))
+        score = reduce(np.add, (column * (jet[1][a] * x) for column, (a, x) in zip(jacobian, outputs, strict=True)))
         mean, covariance = self._moments(score, weights, order)
         if order == 1:
             return [value, mean]

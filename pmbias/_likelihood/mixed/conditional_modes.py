@@ -1,4 +1,8 @@
-"""Terms whose integral has no closed form. Each starts from the mode of the effects given the data."""
+"""The conditional modes of the random effects, on which quadrature and Laplace's approximation are centred.
+
+They maximise ``h(u) = log p(y | u) - u'u / 2`` over the standard Normal effects ``u``. The curvature is
+``-h'' = I + Z' W Z``, with the loadings ``Z`` and the rows' observed information ``W`` in their predictors.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -23,6 +27,8 @@ class Mode(NamedTuple):
 
 @dataclass(frozen=True)
 class Approximated(Mixed):
+    """A mixed term whose integral has no closed form."""
+
     def rescaling(self, theta: np.ndarray) -> np.ndarray:
         return self.rescalings(theta).sum(axis=0)
 
@@ -35,8 +41,8 @@ class Approximated(Mixed):
         eta[self.random_predictors] += (loadings * self.groups.at(u)).sum(axis=-2)
         return eta
 
-    def height(self, value: np.ndarray, u: np.ndarray) -> np.ndarray:
-        """Each unit's log density of its rows and effects together, less a constant."""
+    def log_joint(self, value: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """``h(u)``: each unit's log density of its rows and effects together, less a constant."""
         return self.groups.sum_rows(value) - self.groups.sum_effects(u**2) / 2
 
     def _curvature(self, loadings: np.ndarray, hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -53,7 +59,10 @@ class Approximated(Mixed):
         return covariance, log_pivots
 
     def conditional_modes(self, offsets: np.ndarray, loadings: np.ndarray) -> Mode:
-        """Newton's method with step halving, in every unit at once."""
+        """Maximise ``h`` by Newton's steps ``inv(I + Z' W Z) (Z' score - u)``, halved as needed, in every unit at once.
+
+        This is penalised iteratively reweighted least squares, or PIRLS (Bates, Mächler, Bolker and Walker, 2015).
+        """
         groups, u = self.groups, np.zeros((offsets.shape[1], self.groups.count))
         decrement = np.array(np.inf)
         for _ in range(_ITERATIONS):
@@ -62,11 +71,13 @@ class Approximated(Mixed):
             if not (decrement > _ARRIVED).any():
                 break
             gradient = groups.total((loadings * score[self.random_predictors, :, None]).sum(axis=0)) - u
-            step, height = groups.times(covariance, gradient), self.height(value, u)
+            step, log_joint = groups.times(covariance, gradient), self.log_joint(value, u)
             decrement = groups.sum_effects(step * gradient)
             for _ in range(_HALVINGS):
-                trial = self.height(self.jets(0, self.eta(offsets, loadings, u + step))[0], u + step)
-                overshot = ~(trial >= height - _ROUNDING * (1 + np.abs(height))) & np.isfinite(height + decrement)
+                trial = self.log_joint(self.jets(0, self.eta(offsets, loadings, u + step))[0], u + step)
+                overshot = ~(trial >= log_joint - _ROUNDING * (1 + np.abs(log_joint))) & np.isfinite(
+                    log_joint + decrement
+                )
                 if not overshot.any():
                     break
                 step = np.where(overshot[:, groups.unit_of_effect], step / 2, step)

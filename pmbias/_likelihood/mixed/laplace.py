@@ -11,7 +11,11 @@ from pmbias._numerics import Jet
 
 @dataclass(frozen=True)
 class Laplace(Approximated):
-    """Indices: ``a, b, d`` over leaves, ``s`` over samples, ``c`` over slots and ``n`` over rows."""
+    """Laplace's approximation ``h(u) - log det(I + Z' W Z) / 2``, at the conditional modes ``u``.
+
+    `conditional_modes` defines ``h``, ``Z`` and ``W``. Indices: ``a, b, d`` over predictors, ``s`` over samples, ``c``
+    over slots and ``n`` over rows.
+    """
 
     def cells(self, size: int) -> int:
         return self.n * (size + self.groups.slots**2 + self.predictors**3) * self.groups.slots + self.groups.entries
@@ -38,13 +42,13 @@ class Laplace(Approximated):
         offsets, loadings = self.split(tangent)
         mode = self.conditional_modes(offsets, loadings)
         jet = self.jets(3 if order else 0, self.eta(offsets, loadings, mode.u))
-        value = (self.height(jet[0], mode.u) - self.groups.sum_effects(mode.log_pivots) / 2).T
+        value = (self.log_joint(jet[0], mode.u) - self.groups.sum_effects(mode.log_pivots) / 2).T
         return [value, tangent.vjp(self._row_gradient(loadings, mode, jet))] if order else [value]
 
     def derivatives(self, theta: np.ndarray, order: int) -> Jet:
         value, *rest = self._by_unit(theta, order)
         if order > 1:
-            hessian = self.slopes(lambda term, point: term._by_unit(point, 1)[1], theta)
+            hessian = self.differences(lambda term, point: term._by_unit(point, 1)[1], theta)
             rest.append((hessian + hessian.swapaxes(0, 1)) / 2)
         return [value.sum(axis=0), *rest]
 

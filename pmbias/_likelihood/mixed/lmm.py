@@ -51,7 +51,7 @@ class _Whitened:
         return self.solved((self._term.values - self.mean) / self.sigma)
 
     @cached_property
-    def slopes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def jacobians(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Of the mean in each parameter, and of sigma and the loadings in those that move the covariance."""
         jacobian, spread = self.tangent.jacobian.transpose(3, 0, 1, 2), self._term.spread  # type: ignore[attr-defined]
         return jacobian[:, :, 0], jacobian[spread, :, 1], jacobian[spread, :, 2:]
@@ -75,16 +75,16 @@ class _Whitened:
     def hessian(self) -> np.ndarray:
         """The sum of squares is least at the fitted effects, so its Hessian is a Schur complement."""
         groups, spread, (residual, u) = self.groups, self._term.spread, self.fitted
-        mean, sigma, loadings = self.slopes
+        mean, sigma, loadings = self.jacobians
         s, g = sigma / self.sigma, loadings / self.sigma[:, None]
         f = g - s[..., None, :] * self.f
 
-        moved = -mean / self.sigma  # the slope of the residual, with the effects held
+        moved = -mean / self.sigma  # the Jacobian of the residual, with the effects held
         moved[spread] -= (g * groups.at(u)).sum(axis=-2) + s * residual
-        pushed = self.f * moved[..., None, :]
-        pushed[spread] += f * residual[:, None]
-        pushed = groups.total(pushed)
-        hessian = _dots(pushed, groups.times(self.c, pushed)) - _dots(moved, moved)
+        cross = self.f * moved[..., None, :]
+        cross[spread] += f * residual[:, None]
+        cross = groups.total(cross)
+        hessian = _dots(cross, groups.times(self.c, cross)) - _dots(moved, moved)
 
         rise = -residual * moved
         rise[spread] -= (self.fc * f).sum(axis=-2)
@@ -113,19 +113,19 @@ class _Whitened:
         return (explained - own).sum(axis=-1) / 2, self.tangent.vjp(gradient)
 
     def under(self, truth: "_Whitened") -> tuple[np.ndarray, np.ndarray]:
-        """The slopes ``[j]`` and ``[j, i]`` in the `truth` of the mean log-likelihood and score at this ``theta``."""
-        mean, sigma, loadings = truth.slopes
+        """The derivatives ``[j]`` and ``[j, i]`` in the `truth` of the mean log-likelihood and score here."""
+        mean, sigma, loadings = truth.jacobians
         gap, gap_effects = self.solved((truth.mean - self.mean) / self.sigma)
         x = np.broadcast_to(mean / self.sigma, (len(mean), *gap.shape))
         wx, effects = self.solved(x)
-        value, slope = -(x * gap).sum(axis=-1), _dots(wx, self.slopes[0] / self.sigma)
+        value, jacobian = -(x * gap).sum(axis=-1), _dots(wx, self.jacobians[0] / self.sigma)
         for j in range(len(x)) if gap.any() else ():
             crossed = wx[j, :, None] * self.groups.at(gap_effects) + gap[:, None] * self.groups.at(effects[j])
-            slope[j] += self.tangent.vjp(self.in_outputs(0 * gap, 2 * wx[j] * gap, crossed))
+            jacobian[j] += self.tangent.vjp(self.in_outputs(0 * gap, 2 * wx[j] * gap, crossed))
         for j, own, g in zip(self._term.spread, sigma, loadings, strict=True):
             more = self.trace(2 * truth.sigma * own, g, truth.loadings)
-            value[j], slope[j] = value[j] + more[0], slope[j] + more[1]
-        return value, slope
+            value[j], jacobian[j] = value[j] + more[0], jacobian[j] + more[1]
+        return value, jacobian
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -163,7 +163,7 @@ class LinearMixed(Mixed):
         return here.fitted[1], here.c
 
     def expectations(self, theta: np.ndarray) -> FullExpectations:
-        """The mean score has the slope ``K`` in the truth. That slope's own are ``P + Q`` there, and ``Q`` in theta."""
+        """``K`` is the mean score's Jacobian in the truth. Its derivatives are ``P + Q`` there, and ``Q`` in theta."""
         here = _Whitened(self, theta)
 
         def beside(term: "LinearMixed", points: np.ndarray) -> np.ndarray:
@@ -172,8 +172,8 @@ class LinearMixed(Mixed):
             return np.array([centre.under(moved)[1], moved.under(centre)[1]])
 
         def third_moments() -> tuple[np.ndarray, np.ndarray]:
-            slopes = self.slopes(beside, theta)
-            p_plus_q, q = slopes[:, 0], slopes[:, 1].swapaxes(1, 2)
+            jacobians = self.differences(beside, theta)
+            p_plus_q, q = jacobians[:, 0], jacobians[:, 1].swapaxes(1, 2)
             return p_plus_q - q, q
 
         return FullExpectations(here.under(here)[1], third_moments)
@@ -187,20 +187,20 @@ class LinearMixed(Mixed):
         self, theta: np.ndarray, rows: np.ndarray
     ) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
         here = _Whitened(self, theta)
-        x = here.slopes[0][rows] / here.sigma
+        x = here.jacobians[0][rows] / here.sigma
         wx, effects = here.solved(x)
 
         def gradient(v: np.ndarray) -> np.ndarray:
             weighted = np.einsum("ijs,jsn->isn", v, wx)
             sigma = -(weighted * wx).sum(axis=0)
             loadings = -np.einsum("isn,iscn->scn", weighted, self.groups.at(effects))
-            return here.tangent.vjp(here.in_outputs(0 * sigma, sigma, loadings)) + _bending(
+            return here.tangent.vjp(here.in_outputs(0 * sigma, sigma, loadings)) + _nonlinear_part(
                 here.tangent, rows, weighted / here.sigma
             )
 
         return _dots(wx, x), gradient
 
 
-def _bending(tangent: Tangent, rows: np.ndarray, weighted: np.ndarray) -> np.ndarray | float:
-    """What a mean that is nonlinear in the fixed effects adds to the slope of their information."""
+def _nonlinear_part(tangent: Tangent, rows: np.ndarray, weighted: np.ndarray) -> np.ndarray | float:
+    """What a mean that is nonlinear in the fixed effects adds to the gradient of their information."""
     return 0.0 if tangent.curvature is None else np.einsum("nijs,isn->js", tangent.curvature[0][:, rows], weighted)

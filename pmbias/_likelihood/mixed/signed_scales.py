@@ -69,7 +69,7 @@ class SignedScales:
 
 
 def _leaders(term: Mixed, design: Affine) -> dict[int, int]:
-    """For each scale that can be folded, the positive one among those that load on the same effects."""
+    """For each scale that can take either sign, the positive one among those that load on the same effects."""
     outputs = np.dstack([design.jacobian[..., term.scales], design.offset])[term.predictors :]
     sizes = np.abs(outputs).reshape(len(term.random_predictors), -1, *outputs.shape[1:]).sum(axis=0)
     *touched, fixed = term.groups.total(np.moveaxis(sizes, -1, 0)) > 0
@@ -92,5 +92,5 @@ def signed_scales_of(term: Mixed, transform: Transform, typical: np.ndarray) -> 
         return None
     rows, mixing = np.array(list(leaders)), transform.chart(transform.unconstrain(typical)).mixing
     if mixing is not None and not (mixing[..., 0] == np.eye(len(typical)))[rows].all():
-        return None  # They are ordered, or tied to others.
+        return None  # They are ordered, or constrained with others.
     return SignedScales(transform, rows, np.array(list(leaders.values())), typical)

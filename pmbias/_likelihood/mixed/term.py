@@ -17,7 +17,7 @@ from pmbias._likelihood.design import Affine, Design, NonlinearPredictor, Tangen
 from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.mixed.blocks import Groups
 from pmbias._likelihood.term import Term, Trait
-from pmbias._methods import REPEATS, Need
+from pmbias._methods import REPEATED_SAMPLING, Need
 from pmbias._numerics import Jet, joined, partial_derivatives
 from pmbias._parameters import Box
 
@@ -82,10 +82,10 @@ class Mixed(Term):
     def caveats(self, needs: Need, theta: np.ndarray) -> tuple[str, ...]:
         """Any censoring is repeated in the draws, so only what each scheme says of itself applies."""
         remarks = (remark for part in self.parts for remark in part.observation.remarks)
-        return tuple(dict.fromkeys(remarks)) if needs & REPEATS else ()
+        return tuple(dict.fromkeys(remarks)) if needs & REPEATED_SAMPLING else ()
 
     def split(self, tangent: Tangent) -> tuple[np.ndarray, np.ndarray]:
-        """The offsets ``[leaf, sample, row]``, and the loadings ``[carried leaf, sample, slot, row]``."""
+        """The offsets ``[predictor, sample, row]``, and the loadings ``[random predictor, sample, slot, row]``."""
         eta = np.ascontiguousarray(tangent.eta.swapaxes(1, 2))
         eta = np.broadcast_to(eta, (len(eta), max(eta.shape[1], self.columns), self.n))
         return eta[: self.predictors], eta[self.predictors :].reshape(
@@ -93,7 +93,7 @@ class Mixed(Term):
         ).swapaxes(1, 2)
 
     def jets(self, order: int, eta: np.ndarray) -> Jet:
-        """Each row's log-likelihood at ``eta[leaf, ..., sample, row]``, and its derivatives in the leaves."""
+        """Each row's log-likelihood at ``eta[predictor, ..., sample, row]``, and its derivatives in the predictors."""
         jets = []
         for part, rows in zip(self.parts, self.spans, strict=True):
             size = len(part.law.free)
@@ -105,7 +105,7 @@ class Mixed(Term):
         return joined(jets)
 
     def working_residuals(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Without effects, each row's score in each carried leaf, and the size of its curvature. For one sample."""
+        """Without effects, each row's score in each random predictor, and the size of its curvature. For one sample."""
         _, score, hessian = self.jets(2, self.split(self.design(theta))[0])
         return score[self.random_predictors, 0], np.abs(hessian[self.random_predictors, self.random_predictors, 0])
 
@@ -146,7 +146,7 @@ class Mixed(Term):
     def conditional(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mode of ``u`` given the data, and the inverse of the curvature there."""
 
-    def slopes(self, function: Callable[[Self, np.ndarray], np.ndarray], theta: np.ndarray) -> np.ndarray:
+    def differences(self, function: Callable[[Self, np.ndarray], np.ndarray], theta: np.ndarray) -> np.ndarray:
         """Central differences of ``function(term, theta)`` in each parameter, along a new first axis."""
         room = self.box.room(theta)
         if isinstance(self.design, Affine):  # A loading may change its sign.

@@ -8,7 +8,7 @@ from pmbias._errors import DataError, NoEstimateError, UnsupportedModelError
 from pmbias._likelihood.from_family import generic_points
 from pmbias._likelihood.likelihood import Likelihood
 from pmbias._numerics import scaled_eigh
-from pmbias._univariate import Law, Params, flatten, integrated, locate, select
+from pmbias._univariate import Law, Params, flatten, integrated_jet, locate, select
 
 _NUDGE = 0.03  # a relative change that leaves any special point, and keeps the data's scale
 # An eigenvalue of a correlation matrix that is rounding error, and a share of its eigenvector that is not.
@@ -47,7 +47,7 @@ def _a_few(params: Params) -> tuple[Params, np.ndarray]:
 
 def total_mass(law: Law, params: Params) -> np.ndarray:
     params, far = _a_few(params)
-    return np.exp(integrated(law, 0, params, -far, far)[0])
+    return np.exp(integrated_jet(law, 0, params, -far, far)[0])
 
 
 def check_density(law: Law, params: Params) -> None:
@@ -74,7 +74,7 @@ def logcdf_fault(law: Law, params: Params) -> str | None:
     params, far = _a_few(params)
     centre, width = locate(law, params, len(far))
     point = centre if law.family.discrete else centre + 0.3 * width
-    stated, actual = np.exp([law.value("logcdf", params, point), integrated(law, 0, params, -far, point)[0]])
+    stated, actual = np.exp([law.value("logcdf", params, point), integrated_jet(law, 0, params, -far, point)[0]])
     worst = np.argmax(np.nan_to_num(np.abs(stated - actual)))
     if not abs(stated[worst] - actual[worst]) > 1e-6:
         return None
@@ -100,7 +100,7 @@ def check_densities_near(likelihood: Likelihood, centre: np.ndarray) -> None:
     check_densities(likelihood, _nudged(likelihood, centre))
 
 
-def aliased(likelihood: Likelihood, theta: np.ndarray) -> list[str]:
+def aliased_parameters(likelihood: Likelihood, theta: np.ndarray) -> list[str]:
     """The parameters in any combination that changes no observation's law, at each column of `theta` and near it."""
     if likelihood.family is not None and likelihood.family.base is None:  # A generator may add nothing new.
         return []

@@ -52,20 +52,22 @@ def _linked(terms: Sequence[Independent]) -> list[Independent]:
     return [term for term in terms if term.law.family.discrete and term.law.free and term.design is not identity]
 
 
-def _exists(term: Independent, eta: np.ndarray, leaf: int, value: np.ndarray) -> np.ndarray:
+def _exists(term: Independent, eta: np.ndarray, predictor: int, value: np.ndarray) -> np.ndarray:
     """Which rows have a finite log-likelihood, with one of their predictors changed."""
-    moved = np.array([value if index == leaf else np.broadcast_to(own, value.shape) for index, own in enumerate(eta)])
+    moved = np.array(
+        [value if index == predictor else np.broadcast_to(own, value.shape) for index, own in enumerate(eta)]
+    )
     return np.isfinite(term.row_jet(0, moved)[0])
 
 
 def _link_edges(term: Independent, theta: np.ndarray) -> Edges:
     eta = term.design(theta).eta
     ends = np.empty((2, *eta.shape))
-    for side, leaf in np.ndindex(ends.shape[:2]):
+    for side, predictor in np.ndindex(ends.shape[:2]):
         sign = 2 * side - 1
-        far = eta[leaf] + sign * _REACH * (1 + np.abs(eta[leaf]).max(axis=0))
-        end = last_inside(lambda value, leaf=leaf: _exists(term, eta, leaf, value), eta[leaf], far)  # type: ignore[misc]
-        ends[side, leaf] = np.where(_exists(term, eta, leaf, far), sign * np.inf, end)
+        far = eta[predictor] + sign * _REACH * (1 + np.abs(eta[predictor]).max(axis=0))
+        end = last_inside(lambda value, predictor=predictor: _exists(term, eta, predictor, value), eta[predictor], far)  # type: ignore[misc]
+        ends[side, predictor] = np.where(_exists(term, eta, predictor, far), sign * np.inf, end)
     return Edges(term.design, *ends)
 
 
@@ -82,17 +84,17 @@ def _link_normals(term: Independent, box: Box, theta: np.ndarray) -> Iterator[np
     """For each predictor, the sum of ``J J'`` over the rows that a tiny step uphill takes out of existence."""
     tangent = term.design(theta)
     eta, score = tangent.eta, term.row_jet(1, tangent.eta)[1]
-    for leaf, slope in enumerate(score):
-        longest = _LONGEST * (1 + np.abs(eta[leaf]).max(axis=0))
+    for predictor, slope in enumerate(score):
+        longest = _LONGEST * (1 + np.abs(eta[predictor]).max(axis=0))
         step = np.where(longest * np.abs(slope) > _TOUCHING, _TOUCHING / slope, 0)
-        if (lost := (step != 0) & ~_exists(term, eta, leaf, eta[leaf] + step)).any():
+        if (lost := (step != 0) & ~_exists(term, eta, predictor, eta[predictor] + step)).any():
             assert isinstance(tangent, LinearJacobian)
-            jacobian = np.broadcast_to(tangent.jacobian[:, leaf], (*lost.T.shape, len(theta)))
-            yield _reached(term, box, theta, leaf, jacobian, np.where(lost, step, 0))
+            jacobian = np.broadcast_to(tangent.jacobian[:, predictor], (*lost.T.shape, len(theta)))
+            yield _reached(term, box, theta, predictor, jacobian, np.where(lost, step, 0))
 
 
 def _reached(
-    term: Independent, box: Box, theta: np.ndarray, leaf: int, jacobian: np.ndarray, step: np.ndarray
+    term: Independent, box: Box, theta: np.ndarray, predictor: int, jacobian: np.ndarray, step: np.ndarray
 ) -> np.ndarray:
     """Leave out the edges that the parameters cannot cross: those that a curve only nears, or that the box guards."""
     normals = np.zeros((len(theta), *theta.shape))
@@ -101,10 +103,10 @@ def _reached(
         slopes, first = np.unique(jacobian[sample, rows], axis=0, return_index=True)
         rows, movable = rows[first], box.contains(point)
         # The shortest move of the free coordinates that would take each row's step, were the design linear.
-        pulled = slopes.T * np.where(movable, box.slope(point), 0)
-        u = box.unconstrain(point) + pulled * step[rows, sample] / (pulled**2).sum(axis=0)
+        direction = slopes.T * np.where(movable, box.slope(point), 0)
+        u = box.unconstrain(point) + direction * step[rows, sample] / (direction**2).sum(axis=0)
         moved = np.where(movable, box.constrain(u), point)
-        change = (term.design(moved).eta - term.design(point).eta)[leaf, rows, np.arange(len(rows))]
+        change = (term.design(moved).eta - term.design(point).eta)[predictor, rows, np.arange(len(rows))]
         linear = np.abs(change / step[rows, sample] - 1) < 1 / 2
         normals[..., sample] = slopes[linear].T @ slopes[linear]
     return normals

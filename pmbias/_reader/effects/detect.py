@@ -16,11 +16,11 @@ from pmbias._parameters import Layout, Transform
 from pmbias._reader.effects.noncentred import is_normal
 from pmbias._reader.model.declared import transform_of
 from pmbias._reader.model.domains import arguments, parents
-from pmbias._reader.model.missing_and_weights import gaps
+from pmbias._reader.model.missing_and_weights import imputed_variables
 from pmbias._reader.model.statement import value_ancestors
 from pmbias._reader.terms.elementwise import UNREADABLE
 from pmbias._reader.terms.predictors import AFFINE, Predictors, degrees
-from pmbias._reader.terms.verify import pattern
+from pmbias._reader.terms.verify import generic_column
 
 _STEP = 1e-4  # relative, for central differences, which then err by about 1e-8
 _ALIASED = 1e-5  # the share of a change in the laws that the scales may fail to copy
@@ -47,7 +47,7 @@ def _cofactors(variable: Tensor, laws: list[Tensor], model: pm.Model) -> list[Te
 
 def _trial_scales(transform: Transform, rows: np.ndarray) -> Iterator[np.ndarray]:
     """Free coordinates with these `rows` at many sizes. The rest are at 0, where they saturate no link."""
-    bounded, generic = transform.bounded[rows], 1 + pattern(len(rows), 0) / 3
+    bounded, generic = transform.bounded[rows], 1 + generic_column(len(rows), 0) / 3
     for positive, signed in (*zip(_SIZES, _SIZES, strict=True), (1.0, _SIZES[0])):
         u = np.zeros(transform.bounded.shape)
         u[rows] = np.where(bounded, np.log(positive * generic), signed * generic)
@@ -74,7 +74,7 @@ def _aliasings(
         moves, changes = np.zeros((len(u), len(rows) + 1)), []
         moves[rows, np.arange(len(rows)) + 1] = _STEP * np.where(transform.bounded, 1, u)[rows, 0]
         for index in (1, 2):
-            u[own] = pattern(own.stop - own.start, index)
+            u[own] = generic_column(own.stop - own.start, index)
             moves[own, 0] = _STEP * u[own, 0]
             changes.append(_changes(laws, transform, u, moves))
         stretch, copies = np.hsplit(np.vstack(changes), [1])
@@ -107,7 +107,9 @@ def random_effects(model: pm.Model, layout: Layout) -> tuple[tuple[str, ...], tu
     A vector that is aliased only where a curve is nearly straight is coefficients, unless it is standard Normal.
     """
     sizes = {name: rows.stop - rows.start for name, rows in layout.slices.items()}
-    normal = [each for each in model.free_RVs if is_normal(each, model) and each not in gaps(model).values()]
+    normal = [
+        each for each in model.free_RVs if is_normal(each, model) and each not in imputed_variables(model).values()
+    ]
     if not any(sizes[each.name] > 1 or parents(each) for each in normal):
         return (), ()
     used = value_ancestors([*model.observed_RVs, *model.potentials], [])

@@ -15,11 +15,11 @@ from pmbias._reader.terms.predictors import AFFINE, Predictors, affine_design, b
 
 # A power of two so large that offsets round away beside effects of this size, even at the step of an affine design.
 _STEP = 2.0**500
-_CELLS = 1_000_000  # the most values of a leaf to compute at once
+_CELLS = 1_000_000  # the most values of a predictor to compute at once
 
 
 def _joined(predictors: Sequence[Sequence[Tensor]], shapes: Sequence[tuple[int, ...]], place: int) -> Tensor:
-    """One leaf over the rows of all the variables. It is 0 for a law that has fewer."""
+    """One predictor over the rows of all the variables. It is 0 for a law that has fewer."""
     parts = (own[place] if place < len(own) else pt.as_tensor(np.float64(0)) for own in predictors)
     return pt.concatenate([pt.broadcast_to(part, shape).ravel() for part, shape in zip(parts, shapes, strict=True)])
 
@@ -48,14 +48,14 @@ class Loadings:
         self._leaves = (
             predictors[0] if len(shapes) == 1 else [_joined(predictors, shapes, i) for i in range(self.width)]
         )
-        self.random_predictors = [i for i, leaf in enumerate(self._leaves) if statement.uses_effects(leaf)]
+        self.random_predictors = [i for i, predictor in enumerate(self._leaves) if statement.uses_effects(predictor)]
         self.count = statement.effect_layout.size
         self.numbers = list(statement.effect_layout.split(np.arange(self.count)).values())
         layout = Layout({**statement.layout.axes, **statement.effect_layout.axes})
         self._predictors = Predictors(self._leaves, statement.free + statement.effects, layout)
 
     def _along(self, directions: np.ndarray, *vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`Rows` of the offsets, and of the loadings along these `directions`: ``[leaf, row, direction, column]``."""
+        """`Rows` of the offsets, and of the loadings along `directions`: ``[predictor, row, direction, column]``."""
         u, count = _STEP * np.hstack([np.zeros((self.count, 1)), directions]), max(each.shape[1] for each in vectors)
         parts = []
         for batch in batches(u.shape[1], _CELLS // (self.n * count)):
@@ -81,7 +81,7 @@ class Loadings:
             return np.concatenate([offsets, *loadings.swapaxes(1, 2)])
 
         degree = degrees(self._leaves, self._statement.free)
-        affine = all(degree[leaf] <= AFFINE for leaf in self._leaves)
+        affine = all(degree[predictor] <= AFFINE for predictor in self._leaves)
         check_cells((self.width + len(self.random_predictors) * len(index)) * self.n, size, affine)
         design = affine_design(rows, size) if affine else NonlinearPredictor(partial(by_directions, rows))
         return design, design(self._points).jacobian.any(axis=(0, 2))  # type: ignore[attr-defined]

@@ -16,9 +16,9 @@ from pytensor.tensor.random.basic import MvNormalRV, NormalRV
 
 from pmbias._graphs import ALIASES, dependents
 from pmbias._parameters import Layout
-from pmbias._reader.model.copy import STANDARD, copy_model
+from pmbias._reader.model.copy import STANDARD_SUFFIX, copy_model
 from pmbias._reader.model.domains import shape_of
-from pmbias._reader.terms.verify import pattern
+from pmbias._reader.terms.verify import generic_column
 
 # These keep a covariance definite at a correlation of 1 and at a variance of 0, and change no digit that is reported.
 _JITTER, _LEAST_VARIANCE = 1e-14, 1e-200
@@ -70,8 +70,8 @@ def _standard(name: str, shape: tuple[int, ...], axis: int | None, model: pm.Mod
     if axis is not None:
         vectors, parts = _haar(shape[axis])
         stored = (len(vectors), int(vectors.max()) + 1, *np.delete(shape, axis).tolist())
-    values = pattern(int(np.prod(stored)), len(model.data_vars)).reshape(stored)
-    model.data_vars.append(u := pytensor.shared(values, name + STANDARD, shape=stored))
+    values = generic_column(int(np.prod(stored)), len(model.data_vars)).reshape(stored)
+    model.data_vars.append(u := pytensor.shared(values, name + STANDARD_SUFFIX, shape=stored))
     model.add_named_variable(u)
     if axis is None:
         return u

@@ -10,7 +10,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.basic import NormalRV
 
 from pmbias import _limits
-from pmbias._censoring import Observation, Sample, numbers
+from pmbias._censoring import Observation, Sample, finite_vector
 from pmbias._distributions import resolve
 from pmbias._errors import DataError, Doubt, UnsupportedModelError
 from pmbias._likelihood import (
@@ -30,7 +30,7 @@ from pmbias._reader.effects import sparsity
 from pmbias._reader.effects.fixed_effects import in_the_mean
 from pmbias._reader.effects.linearize import linear_leaves
 from pmbias._reader.effects.loadings import Loadings
-from pmbias._reader.model.copy import STANDARD
+from pmbias._reader.model.copy import STANDARD_SUFFIX
 from pmbias._reader.model.statement import Statement
 from pmbias._reader.terms.elementwise import UNREADABLE
 from pmbias._reader.terms.fallback import Observed
@@ -63,7 +63,7 @@ class WithEffects:
 
     @property
     def _effects(self) -> str:
-        return ", ".join(repr(each.name.removesuffix(STANDARD)) for each in self.statement.effects)
+        return ", ".join(repr(each.name.removesuffix(STANDARD_SUFFIX)) for each in self.statement.effects)
 
     def refusal(self, reason: str) -> UnsupportedModelError:
         return UnsupportedModelError(
@@ -80,7 +80,7 @@ class WithEffects:
 
     def _normal_part(self, observed: Observed) -> Independent:
         name = observed.variables[0].name
-        sample = Sample(numbers(observed.values[0].ravel(), f"The observed variable {name!r}")[:, None])
+        sample = Sample(finite_vector(observed.values[0].ravel(), f"The observed variable {name!r}")[:, None])
         return Independent(name, law_of(resolve("normal"), ("mu", "sigma")), sample, Observation(), {}, shared=False)
 
     def _part(self, observed: Observed) -> tuple[Independent, list[Tensor]]:
@@ -188,7 +188,7 @@ class WithEffects:
             return term
         place = _NODES.index(term.nodes)
         finer = [each for each in _NODES[place + 1 :] if replace(term, nodes=each).work <= _MOST_WORK]
-        theta, free = box.off_ends(theta), box.contains(theta)[:, 0]
+        theta, free = box.off_bounds(theta), box.contains(theta)[:, 0]
         _, score, hessian = term.derivatives(theta, 2)
         change = (replace(term, nodes=finer[0] if finer else _NODES[place - 1]).derivatives(theta, 1)[1] - score)[free]
         covariance = definite_inverse(hessian[np.ix_(free, free)])

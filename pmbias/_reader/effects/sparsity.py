@@ -10,11 +10,11 @@ import numpy as np
 
 from pmbias._likelihood import blocks_of
 
-# From columns of directions among the effects to the change in each leaf, indexed [leaf, row, column].
+# From columns of directions among the effects to the change in each predictor, indexed [predictor, row, column].
 Response = Callable[[np.ndarray], np.ndarray]
 NONE = -1  # in place of an effect
 
-# Of a leaf's greatest loading: one this small is rounding error, and a greater misfit shows a second effect.
+# Of a predictor's greatest loading: one this small is rounding error, and a greater misfit shows a second effect.
 _NOTHING, _MISFIT = 1e-13, 1e-9
 
 

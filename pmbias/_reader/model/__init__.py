@@ -2,7 +2,7 @@
 
 - `copy`: Copy a PyMC model, with some variables changed.
 - `counts`: Keep counts exact on their way into a PyMC model, and refuse those that PyMC has altered.
-- `declared`: A model's free variables as they were declared: their labels, ranges, orders and ties.
+- `declared`: A model's free variables as they were declared: their labels, ranges, orders and constraints.
 - `domains`: Which values a PyMC variable can take, and the transforms that keep a sampler among them.
 - `missing_and_weights`: Rewrite a model with other rows of its observed variables.
 - `statement`: A model's graphs, restated as functions of the free elements of its parameters alone.

@@ -21,7 +21,7 @@ from pmbias._reader.model.domains import is_random, shape_of
 
 _NARROW = ("float16", "float32")
 PRIOR_OF = "{}_prior__"  # names a Potential that is one variable's prior, and goes if that is replaced or fixed
-STANDARD = "_standard__"  # ends the name of the standard Normal variables behind a random effect, held as data
+STANDARD_SUFFIX = "_standard__"  # ends the name of the standard Normal variables behind a random effect, held as data
 
 
 class NewRows(NamedTuple):
@@ -67,7 +67,7 @@ def in_double(output: Variable, copies: dict[Variable, Variable]) -> Any:
     return doubled(output)
 
 
-def resized(name: str, prior: Tensor, shape: tuple[int, ...]) -> Tensor:
+def resized_prior(name: str, prior: Tensor, shape: tuple[int, ...]) -> Tensor:
     """A fresh variable with the law of `prior`, in the shape of the parameter that it is for."""
     own = shape_of(prior)
     if len(own) > len(shape) or any(a not in (1, b) for a, b in zip(own[::-1], shape[::-1], strict=False)):
@@ -161,7 +161,7 @@ def copy_model(
         if name in fixed:
             copies[variable] = pt.as_tensor(np.asarray(fixed[name], variable.dtype))
         elif name in priors:
-            prior, transform = resized(name, priors[name], shape_of(variable)), transforms.get(name, UNSET)
+            prior, transform = resized_prior(name, priors[name], shape_of(variable)), transforms.get(name, UNSET)
             copies[variable] = result.register_rv(prior, name, dims=dims, default_transform=transform)
         elif name in restated:
             graph = restated[name](copy_graph(variable, copies), result)

@@ -1,4 +1,4 @@
-"""A model's free variables as they were declared: their labels, ranges, orders and ties."""
+"""A model's free variables as they were declared: their labels, ranges, orders and constraints."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -55,7 +55,7 @@ def _box(model: pm.Model, variable: Tensor, shape: tuple[int, ...]) -> Box:
 
 
 def transform_of(model: pm.Model, layout: Layout) -> Transform:
-    """Keeps each parameter in its range and in its order, but knows nothing of ties."""
+    """Keeps each parameter in its range and in its order, but knows nothing of equality constraints."""
     box = Box.stack(_box(model, each, layout.shape(each.name)) for each in model.free_RVs)
     previous = np.full(len(box.lower), -1)
     for variable in model.free_RVs:

@@ -59,14 +59,14 @@ def with_shape(variable: Tensor, shape: tuple[int, ...]) -> Tensor:
     )
 
 
-def taken(variable: Tensor, rows: np.ndarray, model: pm.Model) -> Tensor:
+def variable_of_rows(variable: Tensor, rows: np.ndarray, model: pm.Model) -> Tensor:
     """A variable of independent copies of these `rows`, along its first axis."""
     node, op, shape = variable.owner, variable.owner.op, shape_of(variable)
     batch = shape[: len(shape) - op.ndim_supp]
 
     def take(param: Tensor, core: int = 0) -> Tensor:
         if is_random(param) and param not in model.basic_RVs:
-            return taken(param, rows, model)
+            return variable_of_rows(param, rows, model)
         varies = param.ndim - core >= len(batch) and not param.broadcastable[0] and shape_of(param)[0] == batch[0]
         return param[rows] if varies else param
 
@@ -106,7 +106,7 @@ def _selected(model: pm.Model, variable: Tensor, values: np.ndarray, rows: np.nd
     """Those rows of a variable, if PyMC gives them the log densities that they had."""
     with building():
         try:
-            new, point = taken(variable, rows, model), _some_point(model)
+            new, point = variable_of_rows(variable, rows, model), _some_point(model)
             ours, theirs = _logp_at_a_point(new, values[rows], point), _logp_at_a_point(variable, values, point)[rows]
         except UNREADABLE:
             return None
@@ -118,7 +118,7 @@ def _selected(model: pm.Model, variable: Tensor, values: np.ndarray, rows: np.nd
 def with_weights(model: pm.Model, weights: Any) -> pm.Model:
     """With each row of each observed variable as often as its weight says."""
     remedy = "Repeat the rows in the model's data instead, for example with numpy.repeat."
-    if gaps(model):
+    if imputed_variables(model):
         raise UnsupportedModelError(f"weights= cannot be matched to values with gaps. {remedy}")
     if own := [each.name for each in model.potentials if each.name not in map(PRIOR_OF.format, model.named_vars)]:
         raise UnsupportedModelError(f"weights= cannot be matched to the rows of the Potential {own[0]!r}. {remedy}")
@@ -135,7 +135,7 @@ def with_weights(model: pm.Model, weights: Any) -> pm.Model:
     return copy_model(model, observed=changed)
 
 
-def gaps(model: pm.Model) -> dict[Tensor, Tensor]:
+def imputed_variables(model: pm.Model) -> dict[Tensor, Tensor]:
     """The free variable that PyMC made of the gaps in each observed one that has any."""
     stems = {
         each: each.name.removesuffix("_observed") for each in model.observed_RVs if each.name.endswith("_observed")
@@ -185,7 +185,7 @@ def _before_split(model: pm.Model, variable: Tensor, missing: Tensor, joined: Te
 
 def whole_variables(model: pm.Model) -> dict[str, NewRows]:
     """Each observed variable by its name, with a row for each of its gaps too."""
-    found, missing = {}, gaps(model)
+    found, missing = {}, imputed_variables(model)
     for variable in model.observed_RVs:
         if variable in missing:
             name = variable.name.removesuffix("_observed")
@@ -199,7 +199,7 @@ def without_gaps(model: pm.Model) -> pm.Model:
     """With each gap integrated out, where nothing else depends on it and that has a closed form."""
     changed, dropped = {}, []
     used = value_ancestors([each for v in model.basic_RVs for each in v.owner.inputs] + model.potentials, [])
-    for variable, missing in gaps(model).items():
+    for variable, missing in imputed_variables(model).items():
         if missing in used:
             continue
         if isinstance(variable.owner.op, PartialObservedRV):

@@ -12,7 +12,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._parameters import Constraints, Layout
-from pmbias._reader.model.copy import STANDARD, container_of, copy_graph
+from pmbias._reader.model.copy import STANDARD_SUFFIX, container_of, copy_graph
 from pmbias._reader.model.domains import is_random
 
 
@@ -32,7 +32,7 @@ class Statement:
     def __init__(self, model: pm.Model, constraints: Constraints, observed: Mapping[Tensor, np.ndarray]) -> None:
         self.layout, self.observed, self._model = constraints.layout, observed, model
         self.free: list[Tensor] = []
-        self.effects = [each for each in model.data_vars if each.name.endswith(STANDARD)]
+        self.effects = [each for each in model.data_vars if each.name.endswith(STANDARD_SUFFIX)]
         self.effect_layout = Layout({v.name: tuple(tuple(range(k)) for k in v.type.shape) for v in self.effects})
         self._completed: dict[Variable, Any] = {}
         for variable in model.free_RVs:

@@ -45,8 +45,8 @@ class Scalars:
         return self.of.setdefault(array, pt.dscalar())
 
 
-def signature(graphs: Iterable[Variable | None], inputs: Iterable[Variable]) -> tuple[Any, ...]:
-    """Equal for scalar graphs that compute the same thing, so that models of one form share their kernels."""
+def graph_signature(graphs: Iterable[Variable | None], inputs: Iterable[Variable]) -> tuple[Any, ...]:
+    """Equal for scalar graphs that compute the same thing, so that models of one form share interpreters."""
     graphs = list(graphs)
     keys: dict[Variable, Any] = {variable: index for index, variable in enumerate(inputs)}
 
@@ -73,7 +73,9 @@ def _parameter_positions(variable: Tensor) -> Iterable[int]:
     return op.get_input_output_type_idxs(op.extended_signature)[0][2]
 
 
-def flat(variable: Tensor, formula: Callable[..., Tensor], scalars: Scalars, *, whole: bool = True) -> Tensor:
+def scalar_graph_of(
+    variable: Tensor, formula: Callable[..., Tensor], scalars: Scalars, *, whole: bool = True
+) -> Tensor:
     """`formula` of one element at `VALUE`, as a graph of the `scalars` that stand for its parameters.
 
     A log density that sums its elements is reached with ``whole=False``, which calls it on scalars.
@@ -148,12 +150,12 @@ def _flat_weighted(variable: Tensor, scalars: Scalars) -> Tensor:
     _, weights, *laws = variable.owner.inputs
     log_weights = _log_weights(weights, scalars)
     if is_hurdle(variable):
-        count = ScalarGraph(finite_part(flat(untruncated(laws[1]), pm.logp, scalars))[0], {})
+        count = ScalarGraph(finite_part(scalar_graph_of(untruncated(laws[1]), pm.logp, scalars))[0], {})
         positive = log_weights[1] + count(VALUE) - pt.log1mexp(count(0.0))
         return pt.switch(pt.ge(VALUE, 0), pt.switch(pt.eq(VALUE, 0), log_weights[0], positive), -np.inf)
     if len(laws) == 1:
         laws = _split(laws[0], len(log_weights))
-    parts = [flat(each, pm.logp, scalars) for each in laws]
+    parts = [scalar_graph_of(each, pm.logp, scalars) for each in laws]
     top = reduce(pt.maximum, parts)
     mass = sum(
         pt.switch(pt.eq(logp, -np.inf), 0.0, pt.exp(log_weight + logp - top))

@@ -18,7 +18,7 @@ from pmbias._reader.model.copy import copy_graph, in_double
 from pmbias._reader.model.domains import arguments, is_random
 from pmbias._reader.terms.drawing import Drawing
 from pmbias._reader.terms.elementwise import UNREADABLE
-from pmbias._reader.terms.normal_vectors import gaussian_repeats
+from pmbias._reader.terms.normal_vectors import gaussian_sampling_model
 from pmbias._reader.terms.potentials import Potential
 from pmbias._reader.terms.predictors import Predictors
 
@@ -81,7 +81,7 @@ class JointReader:
 
     def _gaussian(self, variable: Tensor, values: np.ndarray, density: LogDensity) -> SamplingModel | None:
         try:
-            sampling_model = gaussian_repeats(variable, values, self.free, self.layout)
+            sampling_model = gaussian_sampling_model(variable, values, self.free, self.layout)
             ours = sampling_model and np.diff([sampling_model.logp(point[:, None]) for point in self.points.T])
         except UNREADABLE:
             return None

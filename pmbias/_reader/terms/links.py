@@ -12,7 +12,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._distributions import REAL, Family, Interval, Scale, from_density, of_operation
 from pmbias._graphs import NotElementwiseError, Simplifier
-from pmbias._reader.terms.elementwise import VALUE, ScalarGraph, Scalars, flat, signature
+from pmbias._reader.terms.elementwise import VALUE, ScalarGraph, Scalars, graph_signature, scalar_graph_of
 from pmbias._reader.terms.predictors import AFFINE, CONSTANT, degrees, opened
 
 # Links move into the law if that gives it no more parameters. In a model so large that a curved design's pairs of
@@ -24,7 +24,7 @@ _REMEMBERED = 256
 _FAMILIES: dict[Any, Family] = {}
 
 
-def remembered(key: Any, build: Callable[[], Family]) -> Family:
+def cached_family(key: Any, build: Callable[[], Family]) -> Family:
     """One `Family` for each structure, so that a model rebuilt in a loop is differentiated once."""
     if key not in _FAMILIES:
         if len(_FAMILIES) >= _REMEMBERED:
@@ -51,7 +51,13 @@ class Unlinked:
     @property
     def _key(self) -> tuple[Any, ...]:
         graphs = (formula.graph for formula in self.graphs.values())
-        return (self.base, self.name, *self.graphs, *self.scalars, signature(graphs, [VALUE, *self.scalars.values()]))
+        return (
+            self.base,
+            self.name,
+            *self.graphs,
+            *self.scalars,
+            graph_signature(graphs, [VALUE, *self.scalars.values()]),
+        )
 
     def _fields(self) -> dict[str, Any]:
         return {"params": dict.fromkeys(self.free, REAL), "known": dict.fromkeys(self.known, np.nan)}
@@ -68,7 +74,7 @@ class Unlinked:
         changes = {name: linked(getattr(base, name)) for name in formulas} | self._fields()
         changes["ends"] = base.ends and (lambda **_: REAL)  # They still move, but the predictors do not say where.
         changes["scale"] = Scale(*map(linked, vars(base.scale).values()))
-        return remembered(
+        return cached_family(
             self._key, lambda: replace(base, start=None, dist=None, variable=None, recipe=None, **changes)
         )
 
@@ -76,7 +82,7 @@ class Unlinked:
         """The family with this density. Each observation's own support comes as two more known parameters."""
         fields: dict[str, Any] = {**self._fields(), **self.graphs}
         fields["known"] |= {"start": np.nan, "end": np.nan}
-        return remembered(
+        return cached_family(
             (self._key, bounds, discrete, verified),
             lambda: from_density(
                 self.name,
@@ -90,10 +96,10 @@ class Unlinked:
 
 
 def _formulas(variable: Tensor, scalars: Scalars, whole: bool, tails: bool) -> dict[str, Tensor]:
-    graphs = {"logp": flat(variable, pm.logp, scalars, whole=whole)}
+    graphs = {"logp": scalar_graph_of(variable, pm.logp, scalars, whole=whole)}
     for name in ("logcdf", "logccdf") if tails else ():
         try:
-            graphs[name] = flat(variable, getattr(pm, name), scalars, whole=whole)
+            graphs[name] = scalar_graph_of(variable, getattr(pm, name), scalars, whole=whole)
         except (NotImplementedError, NotElementwiseError, TypeError, ValueError):
             break  # The tails are integrated instead.
     return graphs

@@ -9,7 +9,7 @@ from pymc.distributions.timeseries import AutoRegressiveRV, RandomWalkRV
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.basic import MvNormalRV, NormalRV
 
-from pmbias._likelihood import LONGEST, Gaussian
+from pmbias._likelihood import LONGEST_VECTOR, Gaussian
 from pmbias._parameters import Layout
 from pmbias._reader.model.statement import value_ancestors
 from pmbias._reader.terms.predictors import Predictors
@@ -60,7 +60,7 @@ def _series(
 
 def _law(variable: Tensor, values: np.ndarray, free: Sequence[Tensor]) -> _Law | None:
     op, inputs = variable.owner.op, variable.owner.inputs
-    if not values.ndim or values.shape[-1] > LONGEST:
+    if not values.ndim or values.shape[-1] > LONGEST_VECTOR:
         return None
     if isinstance(op, MvNormalRV):
         return _plain(variable, values.shape[-1])
@@ -81,7 +81,9 @@ def _law(variable: Tensor, values: np.ndarray, free: Sequence[Tensor]) -> _Law |
     return None
 
 
-def gaussian_repeats(variable: Tensor, values: np.ndarray, free: Sequence[Tensor], layout: Layout) -> Gaussian | None:
+def gaussian_sampling_model(
+    variable: Tensor, values: np.ndarray, free: Sequence[Tensor], layout: Layout
+) -> Gaussian | None:
     """None for any other variable. The caller checks the result against PyMC."""
     if (law := _law(variable, values, free)) is None:
         return None

@@ -19,7 +19,7 @@ from pmbias._censoring import (
     Weighted,
     check_support,
     describe,
-    numbers,
+    finite_vector,
     observation_of,
 )
 from pmbias._distributions import POSITIVE, REAL, UNIT, Family, of_operation
@@ -72,8 +72,10 @@ class Reader:
     def logp(self, variable: Tensor, values: np.ndarray, implement: Any = unchecked) -> np.ndarray:
         """PyMC's own, with a last axis for the points."""
         graph = Graph.of([variable], [values], self.free)
-        kernel = Interpreter([*graph.inputs, *graph.data], [graph.logp], implement)
-        return np.stack([kernel(*self.layout.split(point).values(), values)[0] for point in self.points.T], axis=-1)
+        interpreter = Interpreter([*graph.inputs, *graph.data], [graph.logp], implement)
+        return np.stack(
+            [interpreter(*self.layout.split(point).values(), values)[0] for point in self.points.T], axis=-1
+        )
 
     def is_weighted(self, variable: Tensor, values: np.ndarray) -> bool:
         """Whether each row's log density is a multiple of that of the law that it is drawn from."""
@@ -146,7 +148,7 @@ class Reader:
         known = {name: self.column(variable.name, array, values.shape) for name, array in others.items()}
         if any(len(value) > 1 for value in known.values()):
             return None
-        x = numbers(values.ravel(), f"The observed variable {variable.name!r}")[:, None]
+        x = finite_vector(values.ravel(), f"The observed variable {variable.name!r}")[:, None]
         limits = [self.column(variable.name, graph, values.shape) for graph in censoring]
         lower, upper = (end[:, 0] for end in censored(variable.name, x, limits, family.discrete)[:2])
         found = family_likelihood(family, Records(lower, upper), {name: value.item() for name, value in known.items()})
@@ -163,13 +165,13 @@ class Reader:
 
     def censoring(self, variable: Tensor, values: np.ndarray) -> Censoring:
         name, (base, graphs, _) = variable.name, unwrap(variable)
-        x = numbers(values.ravel(), f"The observed variable {name!r}")[:, None]
+        x = finite_vector(values.ravel(), f"The observed variable {name!r}")[:, None]
         limits = self._limits(name, "censoring limit", graphs, values.shape)
         return censored(name, x, limits, not base.dtype.startswith("float"))
 
     def independent(self, variable: Tensor, values: np.ndarray, parts: Unlinked) -> Independent:
         name, shape = variable.name, values.shape
-        x = numbers(values.ravel(), f"The observed variable {name!r}")[:, None]
+        x = finite_vector(values.ravel(), f"The observed variable {name!r}")[:, None]
         base, _, truncation = unwrap(variable)
         discrete = not base.dtype.startswith("float")
         scheme = self.censoring(variable, values)

@@ -122,7 +122,7 @@ def _by_content(
     return PRIOR, "it holds no data", _may_be_one_observation(graph, statement.free)
 
 
-def classified(
+def classify_potential(
     graph: Tensor, statement: Statement, role: str | None, transform: Transform, centre: np.ndarray
 ) -> Potential:
     """`role` is the user's choice, if any, and `centre` a valid ``theta``."""

@@ -109,13 +109,13 @@ class Predictors:
 
     def stacked(self, theta: np.ndarray, *directions: np.ndarray) -> list[np.ndarray]:
         """The outputs at each column of `theta`, differentiated once along that of each of the `directions`."""
-        kernel, arrays = self._prepared([theta, *directions])
-        return kernel(*arrays)
+        interpreter, arrays = self._prepared([theta, *directions])
+        return interpreter(*arrays)
 
     def columns(self, theta: np.ndarray, *directions: np.ndarray) -> np.ndarray:
         """The same, with all the outputs' elements in rows."""
-        kernel, arrays = self._prepared([theta, *directions])
-        return kernel.rows(*arrays)
+        interpreter, arrays = self._prepared([theta, *directions])
+        return interpreter.rows(*arrays)
 
     def __call__(self, point: np.ndarray) -> list[np.ndarray]:
         """The outputs at one point."""
@@ -208,6 +208,6 @@ def _pushed(graph: Tensor, inputs: list[Tensor], along: list[Tensor]) -> Tensor:
     """A directional derivative, from two reverse passes because not every operation has a forward one."""
     options = {"disconnected_inputs": "ignore", "return_disconnected": "zero"}
     weight = pt.tensor(dtype="float64", shape=graph.type.shape)
-    pulled = pytensor.grad((graph * weight).sum(), inputs, **options)
-    paired = sum((each * direction).sum() for each, direction in zip(pulled, along, strict=True))
+    vjp = pytensor.grad((graph * weight).sum(), inputs, **options)
+    paired = sum((each * direction).sum() for each, direction in zip(vjp, along, strict=True))
     return copy_graph(pytensor.grad(paired, weight, **options), {weight: pt.ones_like(graph, dtype="float64")})

@@ -53,10 +53,10 @@ def guarded_support(
     It is NaN for an observation from which no point inside could be found. Guards on `ignored` ones do not count.
     """
     guards = [each for each in _guards(logp) if set(ignored).isdisjoint(ancestors([each[0]]))]
-    kernel = Interpreter([VALUE, *values], [guard for guard, _ in guards])
+    interpreter = Interpreter([VALUE, *values], [guard for guard, _ in guards])
 
     def holds(x: np.ndarray) -> np.ndarray:
-        tests = zip(kernel(np.trunc(x) if discrete else x, *values.values()), guards, strict=True)
+        tests = zip(interpreter(np.trunc(x) if discrete else x, *values.values()), guards, strict=True)
         return reduce(np.logical_and, (found == required for found, (_, required) in tests), np.ones(x.shape, bool))
 
     shape = holds(np.zeros((1, 1))).shape
@@ -76,8 +76,8 @@ def guarded_support(
 
 def jumps(logp: Tensor, values: Mapping[Tensor, np.ndarray], ends: np.ndarray, observed: np.ndarray) -> bool:
     """Whether the density is level up to each of its finite `ends`, as the uniform is."""
-    kernel, inwards = Interpreter([VALUE, *values], [logp]), np.array([1, -1])[:, None, None]
+    interpreter, inwards = Interpreter([VALUE, *values], [logp]), np.array([1, -1])[:, None, None]
     unit = inwards * np.fmin(np.abs(ends) + observed.std(), ends[1] - ends[0])
-    near, nearer = (kernel(ends + depth * unit, *values.values())[0] for depth in _DEPTHS)
+    near, nearer = (interpreter(ends + depth * unit, *values.values())[0] for depth in _DEPTHS)
     falls = (np.abs(near - nearer) > _LEVEL) | (near == -np.inf)
     return bool(np.isfinite(ends).any() and not falls[np.isfinite(ends)].any())

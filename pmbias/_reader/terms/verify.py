@@ -18,11 +18,11 @@ _STEP = 1e-5  # in the change of a parameter that moves one observation's log-li
 _JITTER, _REPEATS, _MARGIN = 4 * np.finfo(float).eps, 3, 30
 _EXACT = {"Switch", "Second", "Identity", "Cast", "Neg", "Abs", "Sign", "Clip", "Floor", "Ceil", "Trunc", "IntDiv"}
 _EXACT |= {"Minimum", "Maximum", "ScalarMinimum", "ScalarMaximum", "RoundHalfToEven", "RoundHalfAwayFromZero"}
-# PyTensor runs some operations as Python loops, so larger variables are left to the kernel's NumPy calls.
+# PyTensor runs some operations as Python loops, so larger variables are left to the interpreter.
 _MOST_PERFORMED = 2000
 
 
-def pattern(size: int, index: int) -> np.ndarray:
+def generic_column(size: int, index: int) -> np.ndarray:
     """A column of numbers between -1 and 1, of which none is round and no two are alike."""
     return np.cos(np.arange(1, size + 1) * (1 + index / 7) + index)[:, None]
 
@@ -54,9 +54,9 @@ class Definition:
         with building():
             return Interpreter([*self.graph.inputs, *self.graph.data], [self.graph.logp], implement)
 
-    def _at(self, kernel: Interpreter, theta: np.ndarray) -> np.ndarray:
+    def _at(self, interpreter: Interpreter, theta: np.ndarray) -> np.ndarray:
         try:
-            return np.ravel(kernel(*self._layout.split(theta[:, 0]).values(), *self.graph.values)[0])
+            return np.ravel(interpreter(*self._layout.split(theta[:, 0]).values(), *self.graph.values)[0])
         except (ValueError, ArithmeticError):  # PyMC's own errors for invalid parameters are among these.
             return np.array([np.nan])
 
@@ -69,7 +69,7 @@ class Definition:
         unit = np.fmin(
             np.sqrt(term.n / term.opg_diagonal(points[:, :1])), np.minimum(box.room(points), 1 + np.abs(points))
         )
-        steps = _STEP * unit * np.hstack([pattern(len(points), j + 3) for j in range(points.shape[1])])
+        steps = _STEP * unit * np.hstack([generic_column(len(points), j + 3) for j in range(points.shape[1])])
         steps = (points + steps) - points
         return all(
             self._agrees(term, theta[:, None], step[:, None]) for theta, step in zip(points.T, steps.T, strict=True)

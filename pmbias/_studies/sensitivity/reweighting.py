@@ -13,8 +13,8 @@ from pmbias._estimators import (
     Problem,
     effective_size,
     mean_and_covariance,
+    pareto_smoothed,
     rounded_onto_bound,
-    smoothed,
     tail_share,
 )
 from pmbias._inference import Fitted
@@ -141,7 +141,7 @@ class Sampled:
         if (change := self._log_change(changed)) is None:
             return None
         log_ratio = np.where((self.posterior.weights > 0) & ~self._rounded, self.posterior.log_ratio + change, -np.inf)
-        weights, (k,) = smoothed(log_ratio[:, None])
+        weights, (k,) = pareto_smoothed(log_ratio[:, None])
         weights, effective = weights[:, 0], effective_size(weights)[0] * self.posterior.efficiency
         if not (k < _MOST_K and effective > _LEAST_EFFECTIVE) or self._misses_mass(changed, weights):
             return None
@@ -170,5 +170,5 @@ def outcomes(problem: Problem, sets: list[Candidate], method: str, bases: list[S
         if not doubts and not candidate.is_jeffreys and sampled.is_resolved:
             bases[1:] = [sampled]
         effective = float(effective_size(posterior.weights) * posterior.efficiency)
-        k = smoothed(posterior.log_ratio[:, None])[1][0] if posterior.trace is None else np.nan
+        k = pareto_smoothed(posterior.log_ratio[:, None])[1][0] if posterior.trace is None else np.nan
         yield Outcome(sampled.summary(posterior.weights), "resampled" if index else "sampled", doubts, k, effective)

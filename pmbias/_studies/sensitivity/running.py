@@ -18,15 +18,15 @@ from pmbias._estimators import (
     Problem,
     check_regular_at,
     entropy_of,
-    failure,
+    failure_error,
     held_notes,
 )
 from pmbias._graphs import GRAPH_LOCK
 from pmbias._inference import Fitted, inference_data, interval
 from pmbias._likelihood import check_informative
 from pmbias._methods import METHODS
-from pmbias._priors import TEXT, jeffreys_prior
-from pmbias._results import Sensitivity, by_methods, description, fit_by, parameter_rows, plain_columns, prefixed
+from pmbias._priors import JEFFREYS_TEXT, jeffreys_prior
+from pmbias._results import Sensitivity, by_methods, describe_source, fit_by, parameter_rows, plain_columns, prefixed
 from pmbias._sources import SampleSource, Source
 from pmbias._studies.sensitivity.candidates import Candidate, candidates
 from pmbias._studies.sensitivity.reweighting import Outcome, Sampled, outcomes, reaches_beyond, under
@@ -60,7 +60,7 @@ def _by_lindley(problem: Problem, sets: list[Candidate]) -> Iterator[Outcome]:
     likelihood.require(METHODS["lindley"].needs, "Method 'lindley'")
     check_informative(likelihood)
     if not mle.ok[0]:
-        raise failure(problem, "lindley", Estimate(mle.theta, mle.status))
+        raise failure_error(problem, "lindley", Estimate(mle.theta, mle.status))
     check_regular_at(problem, "lindley", mle)
     expansion = Expansion.at(likelihood, mle.theta)
     for candidate in sets:
@@ -179,7 +179,7 @@ def run_sensitivity(given: Source, priors: Any, method: str | None, settings: Op
     if method == "lindley":
         notes += held_notes(problem.likelihood)
     texts = {
-        each.label: dict.fromkeys(given.marginal.layout.axes, TEXT)
+        each.label: dict.fromkeys(given.marginal.layout.axes, JEFFREYS_TEXT)
         if each.is_jeffreys
         else {name: factor.text for name, factor in each.factors.items()}
         for each in sets
@@ -187,7 +187,7 @@ def run_sensitivity(given: Source, priors: Any, method: str | None, settings: Op
     unnamed = [name for name in given.layout.axes if any(name not in texts[each.label] for each in sets)]
     about = {
         "name": given.name,
-        "n": description(given)["n"],
+        "n": describe_source(given)["n"],
         "prob": settings.prob,
         "grid": list(sets[0].point),
         "references": references,

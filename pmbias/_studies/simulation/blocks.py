@@ -8,7 +8,7 @@ import numpy as np
 
 from pmbias._estimators import Density, Estimate, Problem, run, with_covariance
 from pmbias._graphs import quiet
-from pmbias._inference import HIGHER_ORDER_KINDS, Fitted, OwnParameters, interval, scores, two_sided
+from pmbias._inference import HIGHER_ORDER_KINDS, Fitted, OwnParameters, interval, normal_scores, two_sided
 from pmbias._likelihood import Likelihood
 from pmbias._methods import METHODS
 from pmbias._priors import Prior
@@ -33,7 +33,7 @@ def _covered(kind: str, problem: Problem, name: str, estimate: Estimate, truth: 
         parameters = OwnParameters(likelihood.layout.labels, likelihood.box)
         if kind in HIGHER_ORDER_KINDS:  # It does if its test accepts the truth, which spares a search.
             values = np.where(estimate.ok, truth, np.nan)
-            score = scores(fitted, parameters, values, kind, options.resamples or _CALIBRATIONS)[1]
+            score = normal_scores(fitted, parameters, values, kind, options.resamples or _CALIBRATIONS)[1]
             return two_sided(score) >= 1 - options.prob
         ends = interval(fitted, parameters, fitted.theta, options.prob, kind, options.resamples)[:2]
     return None if ends is None else (ends[0] <= truth) & (truth <= ends[1])

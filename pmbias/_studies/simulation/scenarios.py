@@ -29,7 +29,7 @@ class Scenario:
     block: int
 
 
-def listed(name: str, values: Any) -> list[Any]:
+def as_list(name: str, values: Any) -> list[Any]:
     several = np.iterable(values) and not isinstance(values, str)
     values = _limits.listed(name, values, _limits.SCENARIOS) if several else [values]
     if not values:
@@ -46,8 +46,8 @@ def check_mapping(params: Any) -> None:
 
 def family_scenarios(params: Any, n: Any) -> list[Scenario]:
     check_mapping(params)
-    axes = [listed(str(name), values) for name, values in params.items()]
-    sizes = [_limits.count("n", size, _limits.OBSERVATIONS // 100) for size in listed("n", n)]
+    axes = [as_list(str(name), values) for name, values in params.items()]
+    sizes = [_limits.count("n", size, _limits.OBSERVATIONS // 100) for size in as_list("n", n)]
     _limits.count("The number of scenarios", prod(map(len, axes)) * len(sizes), _limits.SCENARIOS)
     return [
         Scenario(dict(zip(params, map(float, point), strict=True)), size, min(max(_BLOCK_CELLS // size, 2), _BLOCK))

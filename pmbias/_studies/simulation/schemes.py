@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pmbias._censoring import Observation, RandomCensoring, Sample, describe, numbers, removals
+from pmbias._censoring import Observation, RandomCensoring, Sample, describe, finite_vector, removals
 from pmbias._distributions import Family
 from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._likelihood import Likelihood, entry_limits, stopped_at_failures
@@ -39,7 +39,7 @@ class Scheme:
             raise DataError(f"censor_at must be one number, not {censor_at!r}.")
         if removed is not None and (censoring or censor_at is not None or entry is not None):
             raise DataError("removed= describes the whole of a test. Leave out censoring, censor_at and entry.")
-        ages = None if entry is None else numbers([entry] if np.isscalar(entry) else entry, "entry")
+        ages = None if entry is None else finite_vector([entry] if np.isscalar(entry) else entry, "entry")
         if ages is not None and censor_at is not None and (late := ages >= censor_at).any():
             raise DataError(f"In entry, {describe(late, ages)} are not before censor_at. Give both as ages.")
         stop = None if censor_at is None else float(censor_at)

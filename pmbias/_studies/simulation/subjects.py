@@ -12,7 +12,7 @@ from pmbias._likelihood import Likelihood, at_parameters, check_densities
 from pmbias._methods import Need
 from pmbias._numerics import diagonal
 from pmbias._parameters import Layout
-from pmbias._priors import JEFFREYS, TEXT, Factor, Prior, given_factors, is_jeffreys, jeffreys_prior
+from pmbias._priors import JEFFREYS, JEFFREYS_TEXT, Factor, Prior, given_factors, is_jeffreys, jeffreys_prior
 from pmbias._sources import SampleSource, Source, complete_prior
 from pmbias._studies.simulation.scenarios import Scenario
 from pmbias._studies.simulation.schemes import Scheme, sketch
@@ -83,7 +83,7 @@ class FamilySubject(Subject):
         return jeffreys_prior(stated, samples) if is_jeffreys(self._priors) else stated
 
     def prior_texts(self) -> dict[str, str]:
-        others = dict.fromkeys(self._free, TEXT if is_jeffreys(self._priors) else _DEFAULT)
+        others = dict.fromkeys(self._free, JEFFREYS_TEXT if is_jeffreys(self._priors) else _DEFAULT)
         return others | {name: factor.text for name, factor in self._factors.items()}
 
     def check(self, grid: list[Scenario]) -> None:
@@ -148,7 +148,7 @@ class SourceSubject(Subject):
         for scenario in grid:
             theta = (whole := self._truth(scenario))[constraints.kept]
             closed = likelihood.on_boundary(theta) & (not isinstance(self._source, SampleSource))
-            inside = likelihood.transform.contains(np.where(closed, likelihood.box.off_ends(theta), theta))
+            inside = likelihood.transform.contains(np.where(closed, likelihood.box.off_bounds(theta), theta))
             if not inside.all():
                 label = likelihood.layout.labels[inside.argmin()]
                 raise DataError(f"{label} cannot be {scenario.params[label]:g} in this model. Give a value it allows.")
@@ -161,8 +161,10 @@ class SourceSubject(Subject):
         """A design is known by what is drawn from it."""
         likelihood, theta = self.setting(scenario)
         samples = likelihood.draw(theta, 2, np.random.default_rng(0))
-        loglik, _, hessian = samples.derivatives(likelihood.box.off_ends(theta).repeat(2, axis=1))
-        nearby = likelihood.transform.constrain(likelihood.transform.unconstrain(likelihood.box.off_ends(theta)) + 0.1)
+        loglik, _, hessian = samples.derivatives(likelihood.box.off_bounds(theta).repeat(2, axis=1))
+        nearby = likelihood.transform.constrain(
+            likelihood.transform.unconstrain(likelihood.box.off_bounds(theta)) + 0.1
+        )
         return {
             "model": [self.name, *(f"{value:.6g}" for value in (*loglik, *diagonal(hessian)[:, 0]))],
             "fixed": {name: sketch(value) for name, value in self._source.fixed.items()},
