@@ -218,7 +218,7 @@ class TestAMisreadingIsCaught:
                 pb.fit()
 
     def test_in_a_prior(self, monkeypatch):
-        monkeypatch.setattr(factors, "signature", lambda *_: "one key for all")
+        monkeypatch.setattr(factors, "graph_signature", lambda *_: "one key for all")
         for sd in (1, 2):
             with pm.Model():
                 pm.Normal("y", pm.Normal("mu", 0, sd), observed=[3.0])
