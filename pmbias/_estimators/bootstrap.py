@@ -51,7 +51,7 @@ def count_failures(failed: np.ndarray, purpose: str) -> str:
 
 
 def bootstrap(problem: Problem) -> Estimate:
-    """Twice the MLE, less the mean MLE of resamples."""
+    """Twice the MLE, less the mean MLE of resamples (Efron and Tibshirani, 1993, chapter 10)."""
     likelihood, mle, options, rng = problem.likelihood, problem.mle, problem.options, problem.rng("bootstrap")
     count, solved = options.resamples or RESAMPLES, np.flatnonzero(mle.ok)
     theta, status = np.full(mle.theta.shape, np.nan), mle.status.copy()

@@ -69,16 +69,19 @@ def _least_squares(problem: Problem, weights: np.ndarray | float) -> Estimate:
 
 
 def ls(problem: Problem) -> Estimate:
+    """Least squares: minimise ``sum (F(x_i) - p_i)^2`` (Swain, Venkatraman and Wilson, 1988)."""
     return _least_squares(problem, 12.0)
 
 
 def wls(problem: Problem) -> Estimate:
+    """`ls` with the weights ``1 / (i (n + 1 - i))`` (Swain, Venkatraman and Wilson, 1988)."""
     n = problem.likelihood.n
     i = np.arange(1.0, n + 1)[:, None]
     return _least_squares(problem, (n + 1) ** 2 / (i * (n - i + 1)))
 
 
 def percentile(problem: Problem) -> Estimate:
+    """Minimise ``sum (x_i - quantile(p_i))^2`` (Kao, 1958)."""
     likelihood, positions = ordered_sample(problem), _positions(problem)
 
     def shares(law: Law, params: Params, z: np.ndarray) -> Jet:
@@ -97,7 +100,10 @@ def percentile(problem: Problem) -> Estimate:
 
 
 def mps(problem: Problem) -> Estimate:
-    """The spacings are the likelihood of interval-censored values, and a tie is an exact one."""
+    """Maximise the product of the spacings ``F(x_i) - F(x_(i-1))`` (Cheng and Amin, 1983).
+
+    They are the likelihood of interval-censored values, and a tie is an exact one.
+    """
     likelihood = ordered_sample(problem)
     z = likelihood.sole.sample.lower
     far = np.full_like(z[:1], np.inf)

@@ -78,6 +78,7 @@ def _match(problem: Problem, observed: Callable[..., np.ndarray], population: Po
 
 
 def moments(problem: Problem) -> Estimate:
+    """The method of moments (Pearson, 1894): match one moment for each free parameter."""
     return _match(
         problem,
         lambda x, order: (x**order).mean(axis=0),
@@ -86,6 +87,7 @@ def moments(problem: Problem) -> Estimate:
 
 
 def lmoments(problem: Problem) -> Estimate:
+    """The method of L-moments (Hosking, 1990): match one for each free parameter."""
     return _match(
         problem,
         lambda x, order: np.ravel(stats.lmoment(x, order, axis=0, sorted=True, standardize=False)),

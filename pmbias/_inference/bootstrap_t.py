@@ -40,7 +40,10 @@ def _against_likelihood(
 def studentised(
     fitted: Fitted, quantity: Quantity, rows: np.ndarray, prob: float, count: int, rng: np.random.Generator
 ) -> IntervalLimits:
-    """Only the `rows` that a mask selects are checked."""
+    """The bootstrap-t interval, from quantiles of ``(g* - g) / se*`` (Efron and Tibshirani, 1993, chapter 12).
+
+    Only the `rows` that a mask selects are checked.
+    """
     if count < (needed := int(np.ceil(2 / (1 - prob) - 1 - 1e-9))):
         raise DataError(f"A {100 * prob:g}% bootstrap interval needs at least {needed} resamples, not {count}.")
     problem, size = fitted.problem, len(quantity.labels)

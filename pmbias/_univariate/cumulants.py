@@ -52,7 +52,7 @@ def paired_params(params: Params, other: Params) -> dict[str, Any]:
 
 
 def each_law(params: Params) -> list[Params]:
-    """The parameters of the one law, or of the two that are `paired_params` each other."""
+    """The parameters of the one law, or of the two from `paired_params`."""
     other = {key.removeprefix(_OTHER): value for key, value in params.items() if key.startswith(_OTHER)}
     return [params, params | other] if other else [params]  # type: ignore[operator]
 
@@ -124,7 +124,7 @@ def _refined(law: Law, params: Params, ends: list[np.ndarray], censored: bool, t
 
 
 def cumulants_of(law: Law, params: Params, censoring: Limits | None, truncation: Limits | None) -> list[np.ndarray]:
-    """The `Cumulants` of each law, or the `ScoreCovariances` of each pair that are `paired_params` each other."""
+    """The `Cumulants` of each law, or the `ScoreCovariances` of each pair from `paired_params`."""
     everything = (-np.inf, np.inf)
     if censoring is None and truncation is None and law.has("quantile"):
         shape, params, _ = flatten(params)

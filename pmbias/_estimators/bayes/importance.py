@@ -196,4 +196,5 @@ def _batch(problem: Problem, density: Density, rng: np.random.Generator) -> Esti
 
 
 def importance(problem: Problem) -> Estimate:
+    """Pareto-smoothed importance sampling (Vehtari, Simpson, Gelman, Yao and Gabry, 2024)."""
     return (_single if problem.single else _batch)(problem, Density.of(problem), problem.rng("importance"))

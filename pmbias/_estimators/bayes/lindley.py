@@ -162,6 +162,7 @@ def held_notes(likelihood: Likelihood) -> list[str]:
 
 
 def lindley(problem: Problem) -> Estimate:
+    """The posterior mean ``theta + S rho + S (L[i,j,k] S[i,j]) / 2``, at the MLE (Lindley, 1980)."""
     likelihood, mle = problem.likelihood, problem.mle
     covariance = np.full((likelihood.size, *mle.theta.shape), np.nan)
     notes: list[str] = []

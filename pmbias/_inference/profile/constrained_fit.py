@@ -75,8 +75,8 @@ class ConstrainedFit:
         )
         mle_position = (self.quantity.link(mle.theta)[rows, samples] - centre) / scale
         own = {"rows": rows, "centre": centre, "scale": scale, "unit": self.unit[:, profiles]}
-        top = {"max_loglik": mle.value, "mle_position": mle_position}
-        return replace(self, likelihood=likelihood, samples=samples, **own, **top)
+        maximum = {"max_loglik": mle.value, "mle_position": mle_position}
+        return replace(self, likelihood=likelihood, samples=samples, **own, **maximum)
 
     def _sure(self, objective: Objective, part: Likelihood, found: Solution) -> np.ndarray:
         sure = found.at_supremum
