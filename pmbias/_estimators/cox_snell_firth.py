@@ -10,7 +10,18 @@ from pmbias._estimators.problem import Estimate, Problem, inside, where_ok
 from pmbias._likelihood import Expected, Likelihood, Trait
 from pmbias._numerics import diagonal, times
 from pmbias._parameters import Box
-from pmbias._solver import History, Objective, QuadraticModel, Status, dot, first_guess, solve, subset
+from pmbias._solver import (
+    History,
+    Objective,
+    QuadraticModel,
+    Solution,
+    Status,
+    dot,
+    first_guess,
+    solve,
+    subset,
+    try_starts,
+)
 
 _CANCELLED = 1e-7  # of a bias: the least accuracy of its integrals
 _NOISY = 0.05  # of a standard error
@@ -110,10 +121,13 @@ def _root(problem: Problem, equations: Callable[[Likelihood], Objective], adjust
         nearer = start + times(expected.covariance, adjust(expected))
         return _simulated_root(likelihood, equations, adjust, nearer if transform.contains(nearer).all() else start)
     history = History(equations(likelihood))
+
+    def search(starts: np.ndarray, samples: np.ndarray) -> Solution:
+        return solve(subset(history, samples), transform, starts, exact=False)
+
     solution = history.begin(solve(history, transform, start, exact=False))
     if len(again := np.flatnonzero(~solution.ok & mle.ok)):
-        second = history.add(solve(subset(history, again), transform, first_guess(likelihood.take(again)), exact=False))
-        solution.update(again, second, second.ok)
+        history.add(try_starts(search, solution, again, first_guess(likelihood.take(again)), lambda new, _: new.ok))
     return Estimate(solution.theta, solution.status, history=history)
 
 

@@ -10,7 +10,7 @@ from pmbias._estimators.distance import ordered_sample
 from pmbias._estimators.problem import Estimate, Problem
 from pmbias._likelihood import Thresholded
 from pmbias._numerics import columns_of
-from pmbias._solver import History, QuadraticModel, Solution, Status, first_guess, solve, subset
+from pmbias._solver import History, QuadraticModel, Solution, Status, first_guess, solve, subset, try_starts
 from pmbias._univariate import Law, Params, l_moment, moment
 
 # From the law, its parameters, the order, and the sample's mean and spread: a standardised moment.
@@ -64,9 +64,7 @@ def _match(problem: Problem, observed: Callable[..., np.ndarray], population: Po
     if len(again):
         detours = [step * axis[:, None] * unit for step in _DETOURS for axis in np.eye(size)]
         starts = np.hstack([box.constrain(box.unconstrain(start) + detour)[:, again] for detour in detours])
-        found = history.add(search(starts, np.tile(again, len(detours))))
-        best = found.status.reshape(len(detours), -1).argmin(axis=0) * len(again) + np.arange(len(again))
-        solution.update(again, found.take(best), found.status[best] < solution.status[again])
+        history.add(try_starts(search, solution, again, starts, lambda new, old: new.status < old.status))
     notes: tuple[str, ...] = ()
     if isinstance(likelihood, Thresholded) and solution.theta[likelihood.row, 0] > likelihood.minimum[0]:
         doubt = (

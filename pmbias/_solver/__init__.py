@@ -17,7 +17,7 @@
 from pmbias._solver.barrier import off_edges
 from pmbias._solver.feasible import can_hold, log_likelihood, solve_feasible, solve_held, solve_holding
 from pmbias._solver.maximum import maximise
-from pmbias._solver.multistart import Search
+from pmbias._solver.multistart import Search, try_starts
 from pmbias._solver.newton import solve
 from pmbias._solver.pooling import pooled_guess
 from pmbias._solver.solution import History, Objective, QuadraticModel, Solution, Status, subset
@@ -45,4 +45,5 @@ __all__ = [
     "solve_held",
     "solve_holding",
     "subset",
+    "try_starts",
 ]

@@ -5,6 +5,7 @@ one is searched from every other start too. In a batch that would cost tens of t
 is tried only if it is already higher.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from pmbias._likelihood import Likelihood, Trait
 from pmbias._solver.feasible import log_likelihood, solve_feasible, solve_holding
 from pmbias._solver.newton import ITERATIONS, solve
 from pmbias._solver.scales import REACH, beside_other_peaks
-from pmbias._solver.solution import SAME_VALUE, History, Objective, Solution, Status, subset
+from pmbias._solver.solution import SAME_VALUE, Better, History, Objective, Solution, Status, subset
 from pmbias._solver.starts import alternative_start, first_guess, landmarks, likeliest_starts
 
 _STARTS, _MIXTURE_STARTS = 6, 24  # of the likeliest candidates
@@ -22,6 +23,23 @@ _FAR = 4.0  # on a log or logit scale: a factor of 50, which is past the dip bef
 _MOST_FOLLOWED = 5  # With more parameters, following each one far out costs more than the rest of the search.
 # Iterations for a further start once there is a peak, and for the one search that is highest and still climbing.
 _BRIEF, PATIENT = 50, 1000
+
+
+def try_starts(
+    climb: Callable[[np.ndarray, np.ndarray], Solution],
+    best: Solution,
+    samples: np.ndarray,
+    starts: np.ndarray,
+    better: Better = Solution.beats,
+) -> Solution:
+    """The multistart loop: `climb` from all the `starts` at once, and keep in `best` whatever is `better`.
+
+    `starts` holds one or more rounds, each with a column for every one of these `samples`. `climb` takes them, and the
+    sample of each column. Its solution is returned.
+    """
+    found = climb(starts, np.tile(samples, starts.shape[1] // len(samples)))
+    best.improve(samples, found, better)
+    return found
 
 
 class Search:
@@ -41,13 +59,14 @@ class Search:
         """Try one or more rounds of `starts`, each with a column for every one of these samples."""
         if not len(samples) or not starts.shape[1]:
             return
-        repeated, single = np.tile(samples, starts.shape[1] // len(samples)), self._likelihood.columns == 1
-        objective, part = subset(self._objective, repeated), self._likelihood.take(repeated)
-        brief = single and self.best.ok[0] and Trait.MIXTURE not in part.traits
-        found = solve_feasible(objective, part, starts, exact=self._exact, iterations=_BRIEF if brief else ITERATIONS)
-        self.best.improve(samples, found)
-        if single:
+        found = try_starts(self._solve, self.best, samples, starts)
+        if self._likelihood.columns == 1:
             self._persevere(self._objective.add(found))
+
+    def _solve(self, starts: np.ndarray, samples: np.ndarray) -> Solution:
+        objective, part = subset(self._objective, samples), self._likelihood.take(samples)
+        brief = self._likelihood.columns == 1 and self.best.ok[0] and Trait.MIXTURE not in part.traits
+        return solve_feasible(objective, part, starts, exact=self._exact, iterations=_BRIEF if brief else ITERATIONS)
 
     def _persevere(self, found: Solution) -> None:
         """For one sample, go on with the highest search, if it ran out of iterations and nothing else is higher."""
@@ -91,12 +110,9 @@ class Search:
             return
         if not (starts := beside_other_peaks(self._objective, likelihood, self.best.theta, self._exact)).size:
             return
-        if (
-            signed_scales := likelihood.signed_scales
-        ) is not None:  # A start near 0 must not be lifted over the dip beside it.
-            likelihood = replace(
-                likelihood, signed_scales=replace(signed_scales, typical=signed_scales.typical * np.exp(-REACH))
-            )
+        if (scales := likelihood.signed_scales) is not None:
+            # A start near 0 must not be lifted over the dip beside it.
+            likelihood = replace(likelihood, signed_scales=replace(scales, typical=scales.typical * np.exp(-REACH)))
         found = solve_feasible(self._objective, likelihood, starts, exact=self._exact)
         self.best.improve(np.arange(1), self._objective.add(found))
 

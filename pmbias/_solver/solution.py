@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pmbias._numerics import batches
+
 # Log-likelihoods that differ by less are equal: searches that end on one peak differ by far less, as a rule.
 SAME_VALUE = 1e-7
 _OTHER_PEAK = 1e-4  # Even searches that end on a corner or an edge agree more closely than this.
@@ -91,11 +93,15 @@ class Solution:
         for mine, theirs in ((self.theta, other.theta), (self.status, other.status), (self.value, other.value)):
             mine[..., columns[chosen]] = theirs[..., chosen]
 
-    def improve(self, columns: np.ndarray, other: "Solution") -> None:
-        """Take whatever is better in `other`, which holds one or more rounds of searches for `columns`."""
-        for left in range(0, len(other.status), len(columns)):
-            part = other.take(slice(left, left + len(columns)))
-            self.update(columns, part, part.beats(self.take(columns)))
+    def improve(self, columns: np.ndarray, other: "Solution", better: "Better" = beats) -> None:
+        """Take whatever is `better` in `other`, which holds one or more rounds of searches for `columns`."""
+        for one_round in batches(len(other.status), len(columns)):
+            part = other.take(one_round)
+            self.update(columns, part, better(part, self.take(columns)))
+
+
+# From a new solution and an old one, to the columns in which the new one is to be kept.
+Better = Callable[[Solution, Solution], np.ndarray]
 
 
 @dataclass
