@@ -15,7 +15,7 @@ from pmbias._distributions import Family, generated, resolve
 from pmbias._errors import DataError, NoEstimateError, UnsupportedModelError
 from pmbias._graphs import quiet
 from pmbias._inference import Frozen, fitted_distribution
-from pmbias._likelihood import Expected, Likelihood, Thresholded, at_parameters, check_densities
+from pmbias._likelihood import Expected, Likelihood, at_parameters, check_densities
 from pmbias._sources import SampleSource, checked_family, posterior_space
 from pmbias._types import Bounds, Data, FamilyLike, Priors, Starts
 
@@ -110,9 +110,9 @@ def _expected(family: Any, params: Any, n: Any, fixed: Any) -> tuple[Likelihood,
     likelihood, theta = at_parameters(resolve(family), params, fixed, _limits.count("n", n, 10**15))
     if not likelihood.size:
         raise DataError("Every parameter is fixed. Give at least one in params alone.")
-    if isinstance(likelihood, Thresholded):
+    if likelihood.threshold:
         raise UnsupportedModelError(
-            f"{likelihood.label} is a threshold, which has no Fisher information. Give it in fixed=, or measure "
+            f"{likelihood.threshold} is a threshold, which has no Fisher information. Give it in fixed=, or measure "
             "the bias with pmbias.simulate."
         )
     check_densities(likelihood, theta)

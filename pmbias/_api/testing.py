@@ -8,7 +8,7 @@ from scipy.special import chdtrc
 from pmbias._errors import DataError, Doubt, UnsupportedModelError, unknown, warn
 from pmbias._graphs import quiet
 from pmbias._inference import Embedding, Frozen, Nesting, Restriction
-from pmbias._likelihood import Likelihood, Thresholded
+from pmbias._likelihood import Likelihood
 from pmbias._results import Fit, LikelihoodRatio, censored_count
 from pmbias._sources import SampleSource, Source
 from pmbias._types import RatioKind, Seed
@@ -128,7 +128,7 @@ def lr_test(
     mixed = all((big.rows, small.rows)) and big.rows[0].law.family.discrete != small.rows[0].law.family.discrete
     if freed or mixed or statistic < -(1e-6 if full.method == "mle" else 1e-3) - 1e-12 * abs(max_loglik):
         raise DataError("The restricted model is not a special case of the full one. Compare their AICs instead.")
-    df = big.size - small.size + (isinstance(big, Thresholded) and not isinstance(small, Thresholded))
+    df = big.size - small.size + bool(big.threshold and not small.threshold)
     statistic = max(statistic, 0.0)
     penalised = full.method == "firth_penalized" and kind in ("chi2", "accurate")
     embedding = Embedding(full._fitted, small, held.fixed, lower)

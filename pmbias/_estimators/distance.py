@@ -40,7 +40,7 @@ def _optimum(problem: Problem, objective: Objective, exact: bool) -> Estimate:
     """Search from the MLE, then from other starts: a distance can have several minima where a likelihood has one."""
     likelihood, mle = problem.likelihood, problem.mle
     search = Search(likelihood, np.where(mle.ok, mle.theta, first_guess(likelihood)), objective, exact=exact)
-    if likelihood.size == len(likelihood.regular_rows):
+    if not likelihood.threshold:
         search.along_ridges(np.flatnonzero(~search.best.ok | bool(likelihood.sole.law.family.alternative_start)))
     if problem.single:
         search.from_everywhere(multistart=True)

@@ -60,7 +60,7 @@ def _separated(likelihood: Likelihood, end: np.ndarray) -> bool:
 def _finite_alternative(problem: Problem) -> str:
     """Advice that has been tried: an adjusted score that has a root here, or else a sampler."""
     likelihood = problem.likelihood
-    if likelihood.offers(Need.EXPECTATIONS) and len(likelihood.regular_rows) == likelihood.size:
+    if likelihood.offers(Need.EXPECTATIONS) and not likelihood.threshold:
         if firth(problem).ok[0]:
             return "use method='firth', which is finite here"
         if median(problem).ok[0]:
@@ -155,7 +155,6 @@ def _no_mle(problem: Problem, method: str, status: Status, start: np.ndarray, en
 
 def _no_answer(likelihood: Likelihood, method: str, status: Status, start: np.ndarray, end: np.ndarray) -> str:
     subject, labels = f"Method {method!r}", likelihood.layout.labels
-    threshold = ", ".join(np.delete(labels, likelihood.regular_rows))
     match status:
         case Status.FLAT | Status.UNCONVERGED:
             return (
@@ -183,12 +182,12 @@ def _no_answer(likelihood: Likelihood, method: str, status: Status, start: np.nd
             )
         case Status.IRREGULAR:
             return (
-                f"The likelihood peaks before {threshold} reaches the smallest value, where "
+                f"The likelihood peaks before {likelihood.threshold} reaches the smallest value, where "
                 f"method {method!r} expects it. Use method='mle', or {_BAYES}."
             )
         case Status.OVERSHOT:
             return (
-                f"The step from the smallest value down to {threshold} is far too large for a "
+                f"The step from the smallest value down to {likelihood.threshold} is far too large for a "
                 "first-order correction. Fix it if you know it, or use method='importance'."
             )
         case Status.RESAMPLES_FAILED:

@@ -8,7 +8,6 @@ from scipy import stats
 from pmbias._errors import Doubt
 from pmbias._estimators.distance import ordered_sample
 from pmbias._estimators.problem import Estimate, Problem
-from pmbias._likelihood import Thresholded
 from pmbias._numerics import columns_of
 from pmbias._solver import History, QuadraticModel, Solution, Status, first_guess, solve, subset, try_starts
 from pmbias._univariate import Law, Params, l_moment, moment
@@ -65,13 +64,14 @@ def _match(problem: Problem, observed: Callable[..., np.ndarray], population: Po
         detours = [step * axis[:, None] * unit for step in _DETOURS for axis in np.eye(size)]
         starts = np.hstack([box.constrain(box.unconstrain(start) + detour)[:, again] for detour in detours])
         history.add(try_starts(search, solution, again, starts, lambda new, old: new.status < old.status))
-    notes: tuple[str, ...] = ()
-    if isinstance(likelihood, Thresholded) and solution.theta[likelihood.row, 0] > likelihood.minimum[0]:
-        doubt = (
-            f"The estimate of {likelihood.label} exceeds the smallest value, {likelihood.minimum[0]:.6g}, "
+    limits = likelihood.feasible.box.upper[:, 0]
+    notes = tuple(
+        Doubt(
+            f"The estimate of {likelihood.layout.labels[row]} exceeds the smallest value, {limits[row]:.6g}, "
             "so the fitted distribution cannot have produced the data. Prefer method='mps'."
         )
-        notes = (Doubt(doubt),)
+        for row in np.flatnonzero(box.contains(solution.theta)[:, 0] & (solution.theta[:, 0] > limits))
+    )
     return Estimate(solution.theta, solution.status, notes, history=history)
 
 

@@ -15,7 +15,7 @@ from pmbias._estimators.nonregular import judged
 from pmbias._estimators.objectives import covariance_by
 from pmbias._estimators.problem import Estimate, Estimator, Problem
 from pmbias._estimators.threshold import around_threshold
-from pmbias._likelihood import Thresholded, check_densities, check_densities_near, check_informative
+from pmbias._likelihood import check_densities, check_densities_near, check_informative
 from pmbias._methods import METHODS, Need
 
 
@@ -29,8 +29,8 @@ def run(name: str, problem: Problem) -> Estimate:
     needs = METHODS[name].needs
     if Need.LIKELIHOOD in needs:
         problem.likelihood.require(needs, f"Method {name!r}")
-    if Need.EXPECTATIONS in needs and isinstance(problem.likelihood, Thresholded):
-        return around_threshold(_estimator(name), problem, problem.likelihood)
+    if Need.EXPECTATIONS in needs and problem.likelihood.threshold:
+        return around_threshold(_estimator(name), problem)
     if Need.PRIOR in needs and (loss := problem.options.bayes_loss) is not None:
         return under_loss(loss, _estimator(name), problem)
     return _estimator(name)(problem)
@@ -92,8 +92,8 @@ def _checked_estimate(problem: Problem, name: str) -> Estimate:
     notes = [*doubts, *estimate.notes, *likelihood.caveats(method.needs, estimate.theta)]
     if problem.source is not None and not method.bayesian:
         notes += problem.source.doubts_at(estimate.theta)
-    if isinstance(likelihood, Thresholded) and not method.sampled:
-        notes.append(f"{likelihood.label} is a threshold: it has no standard error, and the others treat it as known.")
+    if (threshold := likelihood.threshold) and not method.sampled:
+        notes.append(f"{threshold} is a threshold: it has no standard error, and the others treat it as known.")
     return judged(likelihood, method, replace(estimate, notes=tuple(notes)))
 
 

@@ -12,8 +12,10 @@ from pmbias._solver import Status
 _MOST_CHANGE = 0.25  # in the step down to the threshold, when it is taken again from where it led
 
 
-def around_threshold(correct: Estimator, problem: Problem, likelihood: Thresholded) -> Estimate:
+def around_threshold(correct: Estimator, problem: Problem) -> Estimate:
     """Correct the other parameters given the minimum, then lower the threshold by one expected gap."""
+    likelihood = problem.likelihood
+    assert isinstance(likelihood, Thresholded)
     mle, row, edge = problem.mle, likelihood.row, likelihood.feasible.upper[likelihood.row]
     rough, rest = likelihood.gap(mle.theta), likelihood.above_minimum()
     law, params = likelihood.params(mle.theta)
@@ -37,8 +39,8 @@ def around_threshold(correct: Estimator, problem: Problem, likelihood: Threshold
     if change <= _MOST_CHANGE:
         return Estimate(theta, status, inner.notes, history=inner.history)
     doubt = (
-        f"The step from the smallest value down to {likelihood.label} is too large for a first-order correction "
-        f"(it changes by {change:.0%} when taken again). Fix {likelihood.label} if you know "
+        f"The step from the smallest value down to {likelihood.threshold} is too large for a first-order correction "
+        f"(it changes by {change:.0%} when taken again). Fix {likelihood.threshold} if you know "
         "it, or use method='importance'."
     )
     return Estimate(theta, status, (*inner.notes, Doubt(doubt)), history=inner.history)

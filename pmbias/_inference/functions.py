@@ -16,7 +16,6 @@ from pmbias._graphs import GRAPH_LOCK
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.frozen import log_tails
 from pmbias._inference.quantity import Function, Quantity
-from pmbias._likelihood import Thresholded
 from pmbias._parameters import Box, Layout
 from pmbias._reader import Predictors, is_random
 from pmbias._univariate import Law, Params, quantile
@@ -44,12 +43,8 @@ def quantiles(fitted: Fitted, p: Any, age: float | None = None) -> Quantity:
         log_q = np.log1p(-levels) + _log_outliving(law, params, age)
         return law.value("to_data", params, quantile(law, params, np.log(-np.expm1(log_q)), log_q)) + 0.0
 
-    law, params = likelihood.params(fitted.theta)
-    start, end = (float(np.ravel(end)[0]) for end in law.run("support", params))
-    if isinstance(likelihood, Thresholded):
-        start = likelihood.box.lower[likelihood.row, 0]
-    box = Box.of([(start, end)] * len(levels))
-    return Quantity(list(levels[:, 0]), values, box, not law.family.discrete, "the quantile at {}")
+    box = Box.of([likelihood.support(fitted.theta)] * len(levels))
+    return Quantity(list(levels[:, 0]), values, box, not likelihood.sole.law.family.discrete, "the quantile at {}")
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,7 @@ def early_peak(fitted: Fitted) -> list[str]:
     ):
         return []
     doubt = (
-        f"The likelihood peaks before {likelihood.label} reaches the smallest value, so Wald "
+        f"The likelihood peaks before {likelihood.threshold} reaches the smallest value, so Wald "
         "intervals, which treat it as known, are too short. Use kind='profile'."
     )
     return [Doubt(doubt)]

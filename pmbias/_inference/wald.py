@@ -36,7 +36,7 @@ def wald(fitted: Fitted, quantity: Quantity, prob: float) -> IntervalLimits:
     lower, upper = (quantity.from_link(quantity.link(theta) + side * half) for side in (-1, 1))
     notes = early_peak(fitted)
     few = len(quantity.labels) <= 20 and not isinstance(quantity, OwnParameters)
-    if few and quantity.smooth and len(fitted.likelihood.regular_rows) == len(theta) and np.isfinite(covariance).all():
+    if few and quantity.smooth and not fitted.likelihood.threshold and np.isfinite(covariance).all():
         text = "The function for {} turns or has a pole near the estimate, so its Wald interval misleads."
         notes += quantity.doubt(_turning(fitted, quantity, covariance, reach), f"{text} Use kind='profile'.")
     return lower, upper, notes

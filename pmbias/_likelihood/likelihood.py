@@ -281,6 +281,17 @@ class Likelihood:
         return replace(self, parameters=replace(self.parameters, start=None), terms=terms, guesses=guesses)
 
     @property
+    def threshold(self) -> str | None:
+        """The label of a free lower end of the support. The smallest value estimates it, without a score equation."""
+        return None
+
+    def support(self, theta: np.ndarray) -> tuple[float, float]:
+        """The ends of the sole term's support at one column. One that is a threshold is as far out as it can be."""
+        law, params = self.params(theta)
+        start, end = (float(np.ravel(end)[0]) for end in law.run("support", params))
+        return start, end
+
+    @property
     def feasible(self) -> Transform:
         """Onto the parameters that the data allow."""
         return self.transform

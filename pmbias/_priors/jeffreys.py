@@ -14,7 +14,7 @@ from pytensor.graph.traversal import ancestors
 
 from pmbias._errors import UnsupportedModelError
 from pmbias._graphs import GRAPH_LOCK, quiet
-from pmbias._likelihood import Likelihood, Thresholded, Trait
+from pmbias._likelihood import Likelihood, Trait
 from pmbias._methods import Need
 from pmbias._numerics import MOST_VARIABLES, ChebyshevSurrogate, Jet, batches
 from pmbias._priors.prior import JEFFREYS_POTENTIAL, Prior, Separable, density_family
@@ -49,10 +49,10 @@ class Jeffreys:
 
     @classmethod
     def of(cls, likelihood: Likelihood) -> "Jeffreys":
-        if isinstance(likelihood, Thresholded):
+        if likelihood.threshold:
             raise UnsupportedModelError(
-                f"Jeffreys' prior needs the Fisher information, which the threshold {likelihood.label} lacks. Hold it "
-                "with fixed=, or give priors of your own."
+                f"Jeffreys' prior needs the Fisher information, which the threshold {likelihood.threshold} lacks. "
+                "Hold it with fixed=, or give priors of your own."
             )
         if not likelihood.offers(Need.EXPECTATIONS) or Trait.SIMULATED in likelihood.traits:
             raise UnsupportedModelError(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pytensor.tensor import TensorVariable as Tensor
 
-from pmbias._likelihood import Likelihood, SamplingModel, Thresholded, signed_scales_of
+from pmbias._likelihood import Likelihood, SamplingModel, signed_scales_of
 from pmbias._parameters import Parameters, Transform
 from pmbias._reader.effects.read import WithEffects
 from pmbias._reader.model.domains import unwrap
@@ -56,8 +56,9 @@ class Reading:
 def _on_model_ranges(plain: Likelihood, parameters: Parameters, guess: np.ndarray) -> Likelihood:
     """With the model's bounds, less an upper one that only keeps a sampler's threshold below the data."""
     box = parameters.transform.box.intersect(plain.box)
-    if isinstance(plain, Thresholded) and box.upper[plain.row, 0] >= plain.minimum[0] * (1 - _ROUNDING):
-        box.upper[plain.row] = plain.box.upper[plain.row]
+    limits = plain.feasible.box.upper
+    redundant = (limits < plain.box.upper) & (box.upper >= limits * (1 - _ROUNDING))
+    box.upper[redundant] = plain.box.upper[redundant]
     return replace(plain, parameters=replace(parameters, transform=box), guesses=guess)
 
 

@@ -52,12 +52,12 @@ def _with_threshold(likelihood: Thresholded) -> Solution:
     row, edge = likelihood.row, likelihood.feasible.upper[likelihood.row]
     if not likelihood.sole.observation.at_most_right_censored:
         raise UnsupportedModelError(
-            f"With left- or interval-censored values, the threshold {likelihood.label} is not "
+            f"With left- or interval-censored values, the threshold {likelihood.threshold} is not "
             "estimated by the smallest value. Hold it with fixed=, or use method='mcmc'."
         )
     if likelihood.columns == 1 and edge[0] < likelihood.minimum[0]:
         raise NoEstimateError(
-            f"The prior for {likelihood.label} ends at {edge[0]:.6g}, below its MLE, which is the "
+            f"The prior for {likelihood.threshold} ends at {edge[0]:.6g}, below its MLE, which is the "
             f"smallest value, {likelihood.minimum[0]:.6g}. Widen that prior, or use method='importance' or 'mcmc'."
         )
     held = maximise(likelihood.holding(edge))

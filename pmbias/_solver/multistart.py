@@ -26,18 +26,18 @@ _BRIEF, PATIENT = 50, 1000
 
 
 def try_starts(
-    climb: Callable[[np.ndarray, np.ndarray], Solution],
+    search: Callable[[np.ndarray, np.ndarray], Solution],
     best: Solution,
     samples: np.ndarray,
     starts: np.ndarray,
     better: Better = Solution.beats,
 ) -> Solution:
-    """The multistart loop: `climb` from all the `starts` at once, and keep in `best` whatever is `better`.
+    """The multistart loop: `search` from all the `starts` at once, and keep in `best` whatever is `better`.
 
-    `starts` holds one or more rounds, each with a column for every one of these `samples`. `climb` takes them, and the
-    sample of each column. Its solution is returned.
+    `starts` holds one or more rounds, each with a column for every one of these `samples`. `search` takes them, and
+    the sample of each column. Its solution is returned.
     """
-    found = climb(starts, np.tile(samples, starts.shape[1] // len(samples)))
+    found = search(starts, np.tile(samples, starts.shape[1] // len(samples)))
     best.improve(samples, found, better)
     return found
 

@@ -13,7 +13,7 @@ from pytensor.graph.basic import Variable
 from pmbias import _limits
 from pmbias._errors import DataError, Doubt, UnsupportedModelError
 from pmbias._graphs import GRAPH_LOCK, building, evaluate
-from pmbias._likelihood import Likelihood, Predictive, Thresholded
+from pmbias._likelihood import Likelihood, Predictive
 from pmbias._parameters import Constraints, Layout, Parameters, Transform
 from pmbias._priors import (
     JEFFREYS,
@@ -317,8 +317,8 @@ class ModelSource(Source):
 
     def _stated_model(self) -> tuple[pm.Model, dict[str, Any]]:
         transforms, initial = {}, dict(self._initial)
-        if self.regular and isinstance(likelihood := self.likelihood, Thresholded):
-            name, box = likelihood.label, likelihood.feasible.rows([likelihood.row])
+        if self.regular and (name := self.likelihood.threshold):
+            box = self.likelihood.feasible.box.rows(self.likelihood.layout.slices[name])
             transforms[name] = transform_into(box.lower.item(), box.upper.item())
             initial[name] = box.moved_inside(box.upper).item()
         with GRAPH_LOCK:

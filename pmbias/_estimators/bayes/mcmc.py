@@ -19,7 +19,7 @@ from pmbias._estimators.bayes.posterior_mode import Density
 from pmbias._estimators.options import Options
 from pmbias._estimators.problem import Estimate, Posterior, Problem
 from pmbias._graphs import GRAPH_LOCK, Interpreter
-from pmbias._likelihood import Thresholded, aliased_parameters, check_densities_near
+from pmbias._likelihood import aliased_parameters, check_densities_near
 from pmbias._numerics import root
 from pmbias._solver import Status
 
@@ -93,7 +93,7 @@ def _settings(
     if density is None:
         return settings | ({"target_accept": options.target_accept} if model.continuous_value_vars else {})
     # A threshold's posterior is a curved ridge, which needs shorter steps.
-    accept = max(options.target_accept, _RIDGE_ACCEPT if isinstance(density.likelihood, Thresholded) else 0)
+    accept = max(options.target_accept, _RIDGE_ACCEPT if density.likelihood.threshold else 0)
     if not (modes := density.modes()).shape[1]:
         return settings | {"target_accept": accept}
     starts = _starts(density, modes, options.chains, rng)

@@ -11,7 +11,7 @@ import numpy as np
 from pmbias._inference.profile.constrained_fit import ConstrainedFit
 from pmbias._inference.profile.endpoints import ProfilePoint
 from pmbias._inference.profile.origin import ProfileOrigin
-from pmbias._likelihood import Likelihood, Order, Thresholded, Trait
+from pmbias._likelihood import Likelihood, Order, Trait
 from pmbias._methods import Need
 
 LARGEST_MODIFICATION = 0.9  # in the root of the deviance, past which 'accurate' calibrates
@@ -20,8 +20,8 @@ _NEAR = 0.1  # Within so many standard errors of the MLE the formula is 0 / 0, a
 
 def objection(likelihood: Likelihood, mle: np.ndarray) -> str | None:
     """Why r* does not apply to these samples whatever their values, or to a single one at its `mle`."""
-    if isinstance(likelihood, Thresholded):
-        return f"{likelihood.label} is a threshold"
+    if likelihood.threshold:
+        return f"{likelihood.threshold} is a threshold"
     if not likelihood.offers(Need.EXPECTATIONS):
         return "it needs expectations, which this model lacks"
     if likelihood.traits & (Trait.NONSMOOTH | Trait.MIXTURE):

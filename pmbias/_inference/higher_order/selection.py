@@ -23,7 +23,6 @@ from pmbias._inference.profile.intervals import best_point, points_at, profile
 from pmbias._inference.profile.origin import ProfileOrigin
 from pmbias._inference.quantity import IntervalLimits, Quantity
 from pmbias._inference.resampling import resample_count
-from pmbias._likelihood import Thresholded
 from pmbias._methods import Need
 
 HIGHER_ORDER_KINDS = ("rstar", "calibrated", "accurate")
@@ -137,7 +136,7 @@ class Accurate:
         """Which `wanted` values get "rstar", "calibrated" and "profile". That depends on no level and no null."""
         likelihood, nothing = self._fitted.likelihood, np.zeros_like(wanted)
         modified = wanted if kind == "rstar" else nothing
-        if kind == "rstar" and isinstance(likelihood, Thresholded):
+        if kind == "rstar" and likelihood.threshold:
             kind, modified = "accurate", nothing
         elif kind == "rstar" and self._objection:
             error = UnsupportedModelError if self._fitted.problem.mle.ok.all() else NoEstimateError

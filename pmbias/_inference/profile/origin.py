@@ -51,7 +51,7 @@ def _maximum(fitted: Fitted, likelihood: Likelihood) -> tuple[np.ndarray, np.nda
     """The maximiser, the maximum, where to measure from, and a finite point to start searches from."""
     theta = fitted.theta
     if fitted.method.objective is not None:
-        if len(likelihood.regular_rows) < likelihood.size:
+        if likelihood.threshold:
             raise UnsupportedModelError("A free threshold has no penalised likelihood to profile. Fit by method='mle'.")
         max_loglik = OBJECTIVES[fitted.method.objective](likelihood)(likelihood.box.off_bounds(theta), None).value
         peak = _inside(likelihood, theta)
@@ -118,7 +118,7 @@ class ProfileOrigin:
         covariance = _spread(fitted, start, objective == "penalised")
         step = np.where(likelihood.on_edge(theta).any(axis=0), _BESIDE_EDGE, 1.0)
         se = delta_method_se(quantity, likelihood, start, covariance * step**2) / step
-        if len(likelihood.regular_rows) < likelihood.size:  # A threshold has no variance, but it has a drift.
+        if likelihood.threshold:  # A threshold has no variance, but it has a drift.
             se = np.where(se == 0, standard_error(quantity.link, likelihood, start, covariance), se)
         se, axes = np.where(quantity.box.bounded, np.minimum(se, 1), se), likelihood.scatter(start, covariance)
         return cls(likelihood, quantity, objective, theta, max_loglik, start, axes, quantity.link(peak), se, step)

@@ -41,7 +41,7 @@ def gof_statistics(likelihood: Likelihood, theta: np.ndarray, _: object = None) 
     order = np.argsort(log_u - log_v, axis=0) if exact.all() else np.lexsort((~exact, log_u - log_v), axis=0)
     log_u, log_v, exact = (np.take_along_axis(part, order, axis=0) for part in (log_u, log_v, exact))
     ks, cvm, ad = _distances(log_u, log_v, exact)
-    if len(likelihood.regular_rows) < likelihood.size:
+    if likelihood.threshold:
         # The smallest value is the threshold's estimate, where the tail-weighted statistics are infinite.
         first = max(int((log_u == log_u[0]).sum()) if theta.shape[1] == 1 else 1, 1)
         if first < len(log_u):

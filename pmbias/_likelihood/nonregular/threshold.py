@@ -31,8 +31,11 @@ class Thresholded(Likelihood):
         return self.sole.law.free.index(str(self.sole.law.family.threshold))
 
     @property
-    def label(self) -> str:
+    def threshold(self) -> str:
         return self.layout.labels[self.row]
+
+    def support(self, theta: np.ndarray) -> tuple[float, float]:
+        return self.box.lower[self.row, 0], super().support(theta)[1]
 
     @property
     def _least(self) -> np.ndarray:
