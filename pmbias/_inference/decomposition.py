@@ -13,7 +13,7 @@ from pmbias._inference.fitted import Fitted
 from pmbias._numerics import diagonal
 
 PARTS = {"bias": "the MLE's bias", "prior": "the prior's pull", "skew": "the likelihood's skew"}
-_LARGE = 1 / 3  # A remainder this large beside the other parts together rivals a typical one of them.
+_LARGE = 1 / 3  # A remainder this large beside the other parts together is the size of a typical one of them.
 _NEGLIGIBLE = 0.02  # in posterior standard deviations
 _NOISE = 3  # Monte Carlo errors
 

@@ -73,8 +73,8 @@ def mixed_quantiles(cases: Predictive, theta: np.ndarray, prob: float, rng: np.r
         zero = uniform <= 1 - passing
         drawn = _drawn(cases.term, case, theta, np.where(zero, 0.5, (uniform - (1 - passing)) / passing))
         z[case] = np.quantile(np.where(zero, -np.inf, drawn), tails, method="inverted_cdf")
-    ends = _on_data_scale(cases.term, theta, z)
-    return ends if cases.hurdle is None else np.where(z == -np.inf, 0, ends)
+    limits = _on_data_scale(cases.term, theta, z)
+    return limits if cases.hurdle is None else np.where(z == -np.inf, 0, limits)
 
 
 def _log_tails(term: Independent, params: Params, low: Any, z: np.ndarray, high: Any) -> list[np.ndarray]:
@@ -84,7 +84,7 @@ def _log_tails(term: Independent, params: Params, low: Any, z: np.ndarray, high:
         tails = [law.value(name, params, z) for name in names]
         if not np.isnan(tails).any():
             return tails
-    return [log_probability(law, 0, params, *ends)[0] for ends in ((low, z), (z, high))]
+    return [log_probability(law, 0, params, *limits)[0] for limits in ((low, z), (z, high))]
 
 
 def _at_score(term: Independent, rows: slice, theta: np.ndarray, score: float) -> float:
@@ -139,7 +139,7 @@ class Refits:
             note = count_failures(np.isnan(refits[0]), "Prediction interval")
             self.notes = [note] if isinstance(note, Doubt) else []
 
-    def ends(self, cases: Predictive, prob: float) -> np.ndarray:
+    def limits(self, cases: Predictive, prob: float) -> np.ndarray:
         """A row for each case. With atoms the levels cannot be tuned, so the laws are mixed instead (Harris, 1989)."""
         term = cases.term
         if not self._refits.size:

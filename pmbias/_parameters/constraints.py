@@ -38,10 +38,10 @@ class EqualityConstraint:
 
     def __call__(self, x: Any) -> Any:
         """From columns of ``x`` to columns of all the elements, as arrays or as graphs."""
-        whole = self.offset[:, None] + (pt.dot(self.linear, x) if isinstance(x, Tensor) else self.linear @ x)
+        expanded = self.offset[:, None] + (pt.dot(self.linear, x) if isinstance(x, Tensor) else self.linear @ x)
         for ball, pole in zip(self.balls, self.poles, strict=True):
-            whole = whole + np.eye(len(self.offset))[:, [pole]] * (1 - (x[ball] ** 2).sum(axis=0)) ** 0.5
-        return whole
+            expanded = expanded + np.eye(len(self.offset))[:, [pole]] * (1 - (x[ball] ** 2).sum(axis=0)) ** 0.5
+        return expanded
 
     def vjp(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """Carry a gradient from all the elements to the kept ones."""

@@ -141,8 +141,8 @@ class Prior:
 
     def by_element(self, theta: np.ndarray, order: int) -> Jet:
         """The factors' jets, with a row for each declared parameter."""
-        whole, slices = self.constraints.expand(theta), self.constraints.declared.slices
-        jets = [self.factors[name].density(whole[rows], order) for name, rows in slices.items()]
+        expanded, slices = self.constraints.expand(theta), self.constraints.declared.slices
+        jets = [self.factors[name].density(expanded[rows], order) for name, rows in slices.items()]
         return [np.vstack(terms) for terms in zip(*jets, strict=True)]
 
     def jet(self, theta: np.ndarray, order: int) -> Jet:

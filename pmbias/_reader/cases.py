@@ -18,7 +18,7 @@ from pmbias._parameters import Box
 from pmbias._reader.model.copy import copy_graph
 from pmbias._reader.model.declared import axes_of
 from pmbias._reader.model.domains import drawn_law
-from pmbias._reader.model.missing_and_weights import whole_variables, with_shape
+from pmbias._reader.model.missing_and_weights import complete_variables, with_shape
 from pmbias._reader.model.statement import Statement
 from pmbias._reader.new_data import Binding, Evaluator, Shape, evaluated, some_values, uncensored
 from pmbias._reader.terms.elementwise import is_hurdle
@@ -72,7 +72,7 @@ def new_cases(
 ) -> dict[str, Predictive]:
     """Each observed variable's law, without its censoring: at the `evaluator`'s rows, or else at the model's own."""
     found = {}
-    for name, (variable, observed) in whole_variables(model).items():
+    for name, (variable, observed) in complete_variables(model).items():
         law, shape, vectors = uncensored(bind(variable, model)), observed.shape, variable.owner.op.ndim_supp
         if vectors and not isinstance(law.owner.op, MultinomialRV | DirichletMultinomialRV):
             raise UnsupportedModelError(f"{name!r} is made of vectors. Use pm.sample_posterior_predictive instead.")

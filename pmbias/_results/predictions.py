@@ -33,25 +33,25 @@ def _by_posterior(fitted: Fitted, cases: Predictive, prob: float, rng: np.random
     draws = fitted.draws
     draws = draws[:, :: -(-draws.shape[1] // _POSTERIOR_DRAWS)]
     means = mean_of(cases, slice(None), draws[:, :1]).values(draws)
-    ends = np.quantile(means, [(1 - prob) / 2, (1 + prob) / 2], axis=1, method="inverted_cdf").T
-    return np.c_[means.mean(axis=1), ends, mixed_quantiles(cases, draws, prob, rng)]
+    limits = np.quantile(means, [(1 - prob) / 2, (1 + prob) / 2], axis=1, method="inverted_cdf").T
+    return np.c_[means.mean(axis=1), limits, mixed_quantiles(cases, draws, prob, rng)]
 
 
 def _means(fitted: Fitted, cases: Predictive, notes: list[str], prob: float, kind: str, *how: Any) -> np.ndarray:
-    count, whole = cases.term.n, mean_of(cases, slice(None), fitted.theta)
-    if not np.isfinite(plain := whole.values(fitted.theta)).any():
+    count, every_mean = cases.term.n, mean_of(cases, slice(None), fitted.theta)
+    if not np.isfinite(plain := every_mean.values(fitted.theta)).any():
         notes.append("This distribution has no finite mean.")
         return plain + np.array([0, np.nan, np.nan])
-    estimate, _, remarks = derived(fitted, whole)
+    estimate, _, remarks = derived(fitted, every_mean)
     notes += remarks
-    ends = np.full((count, 2), np.nan)
+    limits = np.full((count, 2), np.nan)
     for rows in batches(count, count if kind in ("wald", "bootstrap") else _TOGETHER):
         if np.isfinite(plain[rows]).any():
             quantity = mean_of(cases, rows, fitted.theta)
             lower, upper, more = interval(fitted, quantity, estimate[rows], prob, kind, *how)
-            ends[rows] = np.hstack([lower, upper])
+            limits[rows] = np.hstack([lower, upper])
             notes += more
-    return np.hstack([estimate, ends])
+    return np.hstack([estimate, limits])
 
 
 def _index(cases: Predictive, data: Any) -> pd.Index:
@@ -79,7 +79,7 @@ def predictions(fitted: Fitted, data: Any, prob: Any, kind: Any, resamples: Any,
         count = resample_count(resamples, PREDICTION_RESAMPLES)
         kind, refits = chosen_kind(fitted, kind), Refits(fitted, count, rng)
         means = {name: _means(fitted, cases, notes, prob, kind, resamples, seed) for name, cases in laws.items()}
-        arrays = {name: np.hstack([means[name], refits.ends(cases, prob)]) for name, cases in laws.items()}
+        arrays = {name: np.hstack([means[name], refits.limits(cases, prob)]) for name, cases in laws.items()}
         notes += refits.notes
         if any((np.isinf(array[:, 3:]).any(axis=1) & np.isfinite(array[:, 0])).any() for array in arrays.values()):
             notes.append(

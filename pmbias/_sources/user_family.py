@@ -14,12 +14,12 @@ from pmbias._graphs import GRAPH_LOCK, Simplifier, quiet
 from pmbias._reader import VALUE, guard_inputs
 
 
-def _interval(name: str, ends: Any) -> Interval:
-    if isinstance(ends, tuple | list | np.ndarray) and len(ends) == 2:
-        lower, upper = (sign * np.inf if end is None else end for sign, end in zip((-1, 1), ends, strict=True))
+def _interval(name: str, pair: Any) -> Interval:
+    if isinstance(pair, tuple | list | np.ndarray) and len(pair) == 2:
+        lower, upper = (sign * np.inf if end is None else end for sign, end in zip((-1, 1), pair, strict=True))
         if isinstance(lower, Real) and isinstance(upper, Real) and lower < upper:
             return float(lower), float(upper)
-    raise DataError(f"{name} must be two increasing numbers, such as (0, None) or (0, np.inf), not {ends!r}.")
+    raise DataError(f"{name} must be two increasing numbers, such as (0, None) or (0, np.inf), not {pair!r}.")
 
 
 def _check_formula(role: str, formula: Any, names: list[str]) -> None:
@@ -76,7 +76,7 @@ def checked_family(
             "be -inf outside the rest."
         )
     _limits.count("The number of parameters", len(params), _limits.FAMILY_PARAMETERS)
-    intervals = {key: _interval(f"params[{key!r}]", ends) for key, ends in params.items()}
+    intervals = {key: _interval(f"params[{key!r}]", pair) for key, pair in params.items()}
     bounds, names = _interval("support", support), list(params)
     _check_formula("logp", logp, names)
     if logcdf is not None:

@@ -50,9 +50,9 @@ def _store(jet: Jet, columns: np.ndarray, part: Jet) -> None:
 
 def integrated_jet(law: Law, order: int, params: Params, lower: np.ndarray, upper: np.ndarray) -> Jet:
     """The same jet by quadrature: its terms are cumulants of the density's derivatives over the interval."""
-    repeats: slice | np.ndarray = slice(None)
+    inverse: slice | np.ndarray = slice(None)
     if len(lower) > 1 and all(value.size == 1 for value in params.values()):
-        ends, repeats = np.unique(np.stack([lower, upper]), axis=1, return_inverse=True)
+        ends, inverse = np.unique(np.stack([lower, upper]), axis=1, return_inverse=True)
         lower, upper = ends
 
     def integrate(_: np.ndarray, these: Params, z: np.ndarray, log_weight: np.ndarray) -> tuple[Jet, None]:
@@ -76,4 +76,4 @@ def integrated_jet(law: Law, order: int, params: Params, lower: np.ndarray, uppe
         return jet, None
 
     jet, error = refine(law, params, lower, upper, integrate)
-    return [np.where(error <= LAST_RESORT, term, np.nan)[..., repeats] for term in jet]
+    return [np.where(error <= LAST_RESORT, term, np.nan)[..., inverse] for term in jet]

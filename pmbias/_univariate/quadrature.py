@@ -152,9 +152,9 @@ class Window:
         depth = (np.minimum(z - self.first, self.last - z) - len(_NEAR) / 2) / 4
         share = log_ndtr(-depth)
         share[len(_NEAR) : -len(_NEAR)] = log_ndtr(depth[len(_NEAR) : -len(_NEAR)]) + log_weight
-        whole = self.first + np.arange(size)[:, None]
+        integers = self.first + np.arange(size)[:, None]
         exact = self.is_exact(size)
-        return np.where(exact, np.fmin(whole, self.last), z), np.where(exact, np.log(whole <= self.last), share)
+        return np.where(exact, np.fmin(integers, self.last), z), np.where(exact, np.log(integers <= self.last), share)
 
     def is_exact(self, size: int) -> np.ndarray:
         return self.discrete & (self.last - self.first < size)

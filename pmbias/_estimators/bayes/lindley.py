@@ -119,8 +119,8 @@ class Expansion:
     def _cut_off(self, prior: Prior) -> str | None:
         """For one sample, a parameter whose prior ends where the likelihood is still high."""
         variance = diagonal(self.covariance)[:, 0]
-        for ends in (prior.support.lower, prior.support.upper):
-            gaps = (ends - self.theta)[:, 0]
+        for bounds in (prior.support.lower, prior.support.upper):
+            gaps = (bounds - self.theta)[:, 0]
             for row in np.flatnonzero(gaps**2 < _NEAR_END**2 * variance):
                 edge = self.theta + (1 - 1e-9) * gaps[row] * self.covariance[:, row] / variance[row]
                 there, here = self.likelihood.derivatives(np.hstack([edge, self.theta]), 0)[0]

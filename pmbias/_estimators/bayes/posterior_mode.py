@@ -120,11 +120,11 @@ class Density:
         for reach in (2, 5, 9, 13, 17, 21):
             # A real parameter is followed on a log scale too, which adds the log of the distance.
             far = reach if bounded else sd * np.exp(reach / 3)
-            theta[row] = ends = box.rows([row]).constrain(u[[row]] + np.array([-far, far]))[0]
+            theta[row] = farthest = box.rows([row]).constrain(u[[row]] + np.array([-far, far]))[0]
             found = self.climb(theta, held=row)
             theta = np.where(box.contains(found.theta), found.theta, theta)
             log_densities.append(found.value + (0 if bounded else np.log(far / sd)))
-        return np.array(log_densities), ends
+        return np.array(log_densities), farthest
 
     def heavy_tail(self, points: np.ndarray, weights: np.ndarray) -> tuple[str, ...]:
         """For one sample, a doubt if a parameter's variance comes from its far tail, within the draws or past them."""
@@ -134,8 +134,8 @@ class Density:
         mean, covariance = weighted.mean_and_covariance(points[..., None], weights[:, None])
         for row in [row for row in np.argsort(-share)[:3] if share[row] > _SUSPECT_TAIL]:
             mode = self.climb(mean)
-            log_densities, ends = self._profile(mode.theta, row)
-            log_share = log_densities[-1] - mode.value + np.log((ends - mean[row]) ** 2 / covariance[row, row])
+            log_densities, farthest = self._profile(mode.theta, row)
+            log_share = log_densities[-1] - mode.value + np.log((farthest - mean[row]) ** 2 / covariance[row, row])
             if mode.ok[0] and (log_share > 0).any():
                 doubt = (
                     f"The posterior of {labels[row]} has so heavy a tail that its sd, and perhaps its mean, may not "

@@ -79,10 +79,8 @@ class CalibratedRoot(ExitStack):
         usable = np.flatnonzero(np.isfinite(scores) & np.isfinite(point.theta).all(axis=0))
         for part in batches(len(usable), 1 if single else constrained.likelihood.capacity // self.count):
             some = usable[part]
-            here, problem = (
-                point.take(some),
-                self._problem.on(constrained.likelihood.take(constrained.samples[profiles[some]])),
-            )
+            here = point.take(some)
+            problem = self._problem.on(constrained.likelihood.take(constrained.samples[profiles[some]]))
             rng = np.random.default_rng([self._entropy, 0 if single else 1 + constrained.samples[profiles[some[0]]]])
             (roots,) = replicate(
                 problem, here.theta, self.count, rng, partial(_roots, constrained, profiles[some], here)

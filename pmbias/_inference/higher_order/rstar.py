@@ -70,10 +70,8 @@ class ModifiedRoot:
         """
         samples, unit = constrained.samples[profiles], constrained.unit[:, profiles]
         part, r = self._likelihood.take(samples), constrained.signed(profiles, point)
-        (_, score, hessian), (_, a, g_hessian) = (
-            part.derivatives(point.theta),
-            constrained.position(point.theta, profiles, full_hessian=True),
-        )
+        (_, score, hessian) = part.derivatives(point.theta)
+        (_, a, g_hessian) = constrained.position(point.theta, profiles, full_hessian=True)
         k, s, q = part.score_covariances(self.origin.theta[:, samples], point.theta)
         a = a * unit
         kappa = (score * unit * a).sum(axis=0) / (a * a).sum(axis=0)

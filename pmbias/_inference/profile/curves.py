@@ -40,10 +40,8 @@ def likelihood_curves(fitted: Fitted, quantity: Quantity, rows: Iterable[int]) -
     for row in (row for row in rows if np.isfinite(middle[row] + 1 / origin.se[row, 0])):
         most = middle[row] + _MOST_ERRORS * origin.se[row, 0] * np.array([-1, 1])
         links = np.linspace(np.fmax(limits[0, row], most[0]), np.fmin(limits[1, row], most[1]), _POINTS)
-        constrained, everyone = (
-            origin.constrained(np.full(_POINTS, row), np.zeros(_POINTS, int), -1),
-            np.arange(_POINTS),
-        )
+        constrained = origin.constrained(np.full(_POINTS, row), np.zeros(_POINTS, int), -1)
+        everyone = np.arange(_POINTS)
         point = best_point(
             origin,
             constrained,

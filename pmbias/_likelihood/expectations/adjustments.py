@@ -78,7 +78,7 @@ class RowExpectations:
 
 @dataclass(frozen=True)
 class FullExpectations:
-    """Of a term that is taken whole: ``K``, and a function that gives ``P`` and ``Q`` when they are first needed."""
+    """Of a term not split into rows: ``K``, and a function that gives ``P`` and ``Q`` when they are first needed."""
 
     k: np.ndarray
     third_moments: Callable[[], Sequence[np.ndarray]]

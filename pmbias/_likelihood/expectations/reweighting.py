@@ -97,5 +97,5 @@ class Draws(ABC):
 
     def expectations(self, point: np.ndarray) -> FullExpectations:
         near = self.near(point)
-        (whole,) = self._moments(near, np.array([-1]))
-        return replace(whole, jackknife=lambda: self._moments(near, np.arange(BATCHES)))
+        (from_all,) = self._moments(near, np.array([-1]))
+        return replace(from_all, jackknife=lambda: self._moments(near, np.arange(BATCHES)))

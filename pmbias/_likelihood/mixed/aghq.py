@@ -74,11 +74,9 @@ class AdaptiveGaussHermite(Approximated):
 
     def _placed(self, offsets: np.ndarray, loadings: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
         """Each level's effect at the nodes, given those outside it, and each row's share of their log weights."""
-        mode, depth, (nodes, log_weights) = (
-            self.conditional_modes(offsets, loadings),
-            len(self.levels),
-            _rule(self.nodes),
-        )
+        mode = self.conditional_modes(offsets, loadings)
+        depth = len(self.levels)
+        (nodes, log_weights) = _rule(self.nodes)
         centre, root = self.groups.at(mode.u), cholesky(np.moveaxis(self.groups.among(mode.covariance), -1, 1))
         axes = [np.roll([-1] + [1] * (depth + 1), level) for level in range(depth)]
         effects, shares = [], np.zeros(1)

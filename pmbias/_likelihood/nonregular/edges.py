@@ -1,4 +1,4 @@
-"""Edges of the parameter space that are not ends of one parameter's range.
+"""Edges of the parameter space that are not bounds of one parameter.
 
 A probability on a log or identity link reaches 0 or 1 at a finite predictor, and two ordered parameters can tie. The
 likelihood is finite up to such an edge, so its maximum can lie there.
@@ -62,13 +62,13 @@ def _exists(term: Independent, eta: np.ndarray, predictor: int, value: np.ndarra
 
 def _link_edges(term: Independent, theta: np.ndarray) -> Edges:
     eta = term.design(theta).eta
-    ends = np.empty((2, *eta.shape))
-    for side, predictor in np.ndindex(ends.shape[:2]):
+    bounds = np.empty((2, *eta.shape))
+    for side, predictor in np.ndindex(bounds.shape[:2]):
         sign = 2 * side - 1
         far = eta[predictor] + sign * _REACH * (1 + np.abs(eta[predictor]).max(axis=0))
         end = last_inside(lambda value, predictor=predictor: _exists(term, eta, predictor, value), eta[predictor], far)  # type: ignore[misc]
-        ends[side, predictor] = np.where(_exists(term, eta, predictor, far), sign * np.inf, end)
-    return Edges(term.design, *ends)
+        bounds[side, predictor] = np.where(_exists(term, eta, predictor, far), sign * np.inf, end)
+    return Edges(term.design, *bounds)
 
 
 def edges_around(terms: Sequence[Independent], transform: Transform, theta: np.ndarray) -> list[Edges]:

@@ -30,7 +30,7 @@ def _selected(node: Apply, array: Tensor, others: list[Variable], effects: Seque
     return array.owner.op(*map(own, array.owner.inputs))
 
 
-def linear_leaves(
+def linear_predictors(
     effects: Sequence[Tensor], free: Sequence[Tensor], arrays: list[Variable]
 ) -> tuple[list[Variable], Scalars]:
     """As `opened`. Users index a curve's values by group, so ``exp(b)[group]`` is first made ``exp(b[group])``."""

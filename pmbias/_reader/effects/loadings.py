@@ -45,14 +45,14 @@ class Loadings:
         self._statement, self._points, self.width = statement, points, max(map(len, predictors))
         self.n = sum(int(np.prod(shape)) for shape in shapes)
         self._shape = shapes[0] if len(shapes) == 1 else (self.n,)
-        self._leaves = (
+        self._graphs = (
             predictors[0] if len(shapes) == 1 else [_joined(predictors, shapes, i) for i in range(self.width)]
         )
-        self.random_predictors = [i for i, predictor in enumerate(self._leaves) if statement.uses_effects(predictor)]
+        self.random_predictors = [i for i, predictor in enumerate(self._graphs) if statement.uses_effects(predictor)]
         self.count = statement.effect_layout.size
         self.numbers = list(statement.effect_layout.split(np.arange(self.count)).values())
         layout = Layout({**statement.layout.axes, **statement.effect_layout.axes})
-        self._predictors = Predictors(self._leaves, statement.free + statement.effects, layout)
+        self._predictors = Predictors(self._graphs, statement.free + statement.effects, layout)
 
     def _along(self, directions: np.ndarray, *vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`Rows` of the offsets, and of the loadings along `directions`: ``[predictor, row, direction, column]``."""
@@ -62,10 +62,10 @@ class Loadings:
             some = u[:, batch]
             effects = [np.repeat(some, count, axis=1)] + [np.zeros((self.count, 1))] * (len(vectors) - 1)
             tiled = [np.tile(np.broadcast_to(each, (len(each), count)), some.shape[1]) for each in vectors]
-            whole = [
+            arrays = [
                 np.vstack([a, np.broadcast_to(b, (len(b), a.shape[1]))]) for a, b in zip(tiled, effects, strict=True)
             ]
-            parts.append(self._predictors.rows(self._shape, *whole).reshape(self.width, self.n, -1, count))
+            parts.append(self._predictors.rows(self._shape, *arrays).reshape(self.width, self.n, -1, count))
         eta = np.concatenate(parts, axis=2)
         return eta[:, :, 0], (eta[self.random_predictors, :, 1:] - eta[self.random_predictors, :, :1]) / _STEP
 
@@ -80,8 +80,8 @@ class Loadings:
             offsets, loadings = self._along(colours, *vectors)
             return np.concatenate([offsets, *loadings.swapaxes(1, 2)])
 
-        degree = degrees(self._leaves, self._statement.free)
-        affine = all(degree[predictor] <= AFFINE for predictor in self._leaves)
+        degree = degrees(self._graphs, self._statement.free)
+        affine = all(degree[predictor] <= AFFINE for predictor in self._graphs)
         check_cells((self.width + len(self.random_predictors) * len(index)) * self.n, size, affine)
         design = affine_design(rows, size) if affine else NonlinearPredictor(partial(by_directions, rows))
         return design, design(self._points).jacobian.any(axis=(0, 2))  # type: ignore[attr-defined]

@@ -28,7 +28,7 @@ from pmbias._numerics import definite_inverse, diagonal, times
 from pmbias._parameters import Box
 from pmbias._reader.effects import sparsity
 from pmbias._reader.effects.fixed_effects import in_the_mean
-from pmbias._reader.effects.linearize import linear_leaves
+from pmbias._reader.effects.linearize import linear_predictors
 from pmbias._reader.effects.loadings import Loadings
 from pmbias._reader.model.copy import STANDARD_SUFFIX
 from pmbias._reader.model.statement import Statement
@@ -70,7 +70,7 @@ class WithEffects:
             f"The random effects {self._effects} cannot be integrated out, because {reason}. {SAMPLE_INSTEAD}"
         )
 
-    def _linear_leaves(self, variable: Tensor) -> list[Tensor] | None:
+    def _linear_predictors(self, variable: Tensor) -> list[Tensor] | None:
         """The mean and sigma of a Normal variable, if the effects move only its mean, and that linearly."""
         if not isinstance(variable.owner.op, NormalRV):
             return None
@@ -86,9 +86,9 @@ class WithEffects:
     def _part(self, observed: Observed) -> tuple[Independent, list[Tensor]]:
         """A variable's rows given the effects, and the parameters of their laws."""
         (variable,), effects, reader = observed.variables, self.statement.effects, observed.reader
-        for whole in (True, False):
+        for on_arrays in (True, False):
             try:
-                parts = reader.unlinked(variable, whole, partial(linear_leaves, effects, reader.free), effects)
+                parts = reader.unlinked(variable, on_arrays, partial(linear_predictors, effects, reader.free), effects)
                 part = replace(reader.independent(variable, observed.values[0], parts), shared=False)
             except DataError:
                 raise
@@ -106,8 +106,8 @@ class WithEffects:
         most = max(int(np.sqrt(_limits.EFFECT_PAIRS / loadings.n)), 4)
         if (index := sparsity.slots_of(loadings.respond, loadings.numbers, loadings.n, most)) is None:
             raise self.refusal(f"a row depends on over {most} of them")
-        whole = sparsity.filled(index, loadings.count)
-        if np.bincount(blocks_of(whole, whole.max() + 1)).max() > _limits.LINKED_EFFECTS:
+        full_index = sparsity.filled(index, loadings.count)
+        if np.bincount(blocks_of(full_index, full_index.max() + 1)).max() > _limits.LINKED_EFFECTS:
             raise self.refusal(f"over {_limits.LINKED_EFFECTS:,} of them are linked through their rows")
         return index
 
@@ -123,7 +123,7 @@ class WithEffects:
         for each in self.observed:
             if len(each.variables) > 1 or each.sampling_model is not None:
                 raise self.refusal(f"the values of {each.variables[0].name!r} depend on one another given them")
-        normal = [(each, own) for each in self.observed if (own := self._linear_leaves(each.variables[0]))]
+        normal = [(each, own) for each in self.observed if (own := self._linear_predictors(each.variables[0]))]
         if len(normal) == len(self.observed):
             return [(self._normal_part(each), own) for each, own in normal], True
         return list(map(self._part, self.observed)), False
@@ -131,11 +131,11 @@ class WithEffects:
     def _fields(self, loadings: Loadings, index: np.ndarray, box: Box) -> tuple[dict[str, Any], np.ndarray]:
         """What every `Mixed` term has for these slots, and which of the design's outputs each parameter moves."""
         design, moved = loadings.design(index)
-        whole, scales = sparsity.filled(index, loadings.count), moved[loadings.width :].any(axis=0)
+        full_index, scales = sparsity.filled(index, loadings.count), moved[loadings.width :].any(axis=0)
         fields = {
             "design": design,
             "random_predictors": loadings.random_predictors,
-            "groups": Groups(whole, max(whole.max() + 1, loadings.count)),
+            "groups": Groups(full_index, max(full_index.max() + 1, loadings.count)),
             "declared": loadings.count,
             "box": box,
             "scales": np.flatnonzero(scales),

@@ -76,8 +76,8 @@ def nested(index: np.ndarray, count: int, deepest: int) -> np.ndarray | None:
     while (index != NONE).any() or not paths:
         if len(paths) == deepest:
             return None
-        whole = filled(index, count)
-        block = blocks_of(whole, whole.max() + 1)[whole[0]]
+        full_index = filled(index, count)
+        block = blocks_of(full_index, full_index.max() + 1)[full_index[0]]
         rank = np.bincount(index[index != NONE], minlength=count) * count + np.arange(count)
         best = np.zeros(block.max() + 1, int)
         np.maximum.at(best, block, np.where(index == NONE, 0, rank[index]).max(axis=0))

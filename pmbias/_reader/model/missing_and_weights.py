@@ -146,20 +146,20 @@ def imputed_variables(model: pm.Model) -> dict[Tensor, Tensor]:
 
 def _around_gaps(model: pm.Model, variable: Tensor) -> NewRows | None:
     """The law of the values that are there, for a variable that PyMC could not split in two."""
-    whole, mask = variable.owner.inputs[0], evaluate(variable.owner.inputs[1])[0]
+    complete, mask = variable.owner.inputs[0], evaluate(variable.owner.inputs[1])[0]
     (seen,) = evaluate(model.rvs_to_values[variable])
     values = np.zeros(mask.shape, seen.dtype)
     values[~mask] = seen
-    if isinstance(whole.owner.op, MvNormalRV):  # A gap becomes an independent 0, whose density is 1.
-        mean, covariance = whole.owner.op.dist_params(whole.owner)
+    if isinstance(complete.owner.op, MvNormalRV):  # A gap becomes an independent 0, whose density is 1.
+        mean, covariance = complete.owner.op.dist_params(complete.owner)
         there = 1.0 * ~mask
         filler = _UNIT_DENSITY * mask[..., None] * np.eye(mask.shape[-1])
         covariance = covariance * (there[..., None] * there[..., None, :]) + filler
         return NewRows(pm.MvNormal.dist(mean * there, covariance), values)
-    if mask.ndim > 1 or whole.owner.op.ndim_supp:
+    if mask.ndim > 1 or complete.owner.op.ndim_supp:
         return None
     values[mask] = seen[0]
-    return _selected(model, whole, values, np.flatnonzero(~mask))
+    return _selected(model, complete, values, np.flatnonzero(~mask))
 
 
 def _before_split(model: pm.Model, variable: Tensor, missing: Tensor, joined: Tensor) -> NewRows:
@@ -176,14 +176,14 @@ def _before_split(model: pm.Model, variable: Tensor, missing: Tensor, joined: Te
         for p in node.op.dist_params(node)
     ]
     batch = mask.shape[: mask.ndim - node.op.ndim_supp]
-    whole, point = node.op.make_node(node.inputs[0], batch, *params).default_output(), _some_point(model)
-    ours, theirs = _logp_at_a_point(whole, values, point), _logp_at_a_point(variable, seen, point)
+    complete, point = node.op.make_node(node.inputs[0], batch, *params).default_output(), _some_point(model)
+    ours, theirs = _logp_at_a_point(complete, values, point), _logp_at_a_point(variable, seen, point)
     if ours.shape != mask.shape or not np.allclose(ours[~mask], theirs, equal_nan=True):
         raise UnsupportedModelError(f"The rows of {joined.name!r} cannot be matched around its gaps. Remove those.")
-    return NewRows(whole, values)
+    return NewRows(complete, values)
 
 
-def whole_variables(model: pm.Model) -> dict[str, NewRows]:
+def complete_variables(model: pm.Model) -> dict[str, NewRows]:
     """Each observed variable by its name, with a row for each of its gaps too."""
     found, missing = {}, imputed_variables(model)
     for variable in model.observed_RVs:

@@ -74,11 +74,11 @@ def _parameter_positions(variable: Tensor) -> Iterable[int]:
 
 
 def scalar_graph_of(
-    variable: Tensor, formula: Callable[..., Tensor], scalars: Scalars, *, whole: bool = True
+    variable: Tensor, formula: Callable[..., Tensor], scalars: Scalars, *, on_arrays: bool = True
 ) -> Tensor:
     """`formula` of one element at `VALUE`, as a graph of the `scalars` that stand for its parameters.
 
-    A log density that sums its elements is reached with ``whole=False``, which calls it on scalars.
+    A log density that sums its elements is reached with ``on_arrays=False``, which calls it on scalars.
     """
     node, op = variable.owner, variable.owner.op
     if getattr(op, "ndim_supp", None) != 0:
@@ -91,10 +91,10 @@ def scalar_graph_of(
         return Simplifier()(_flat_weighted(variable, scalars))
     inputs, arrays = list(node.inputs), {}
     for position in _parameter_positions(variable):
-        if not whole or not is_literal(inputs[position]):
-            stand_in = inputs[position].type() if whole else pt.scalar(dtype=inputs[position].dtype)
+        if not on_arrays or not is_literal(inputs[position]):
+            stand_in = inputs[position].type() if on_arrays else pt.scalar(dtype=inputs[position].dtype)
             arrays[stand_in], inputs[position] = inputs[position], stand_in
-    if not whole:
+    if not on_arrays:
         inputs[1] = None
     rebuilt = op.make_node(*inputs).outputs[variable.index]
     value = pt.tensor(dtype=variable.dtype, shape=(None,) * rebuilt.ndim)

@@ -81,10 +81,10 @@ class Observed:
         return term
 
     def term(self, box: Box) -> Term:
-        for whole, links in _WAYS if len(self.variables) == 1 and self.sampling_model is None else ():
+        for on_arrays, links in _WAYS if len(self.variables) == 1 and self.sampling_model is None else ():
             try:
                 opening = partial(with_links, self.reader.free, len(self.reader.points), links)
-                parts = self.reader.unlinked(self.variables[0], whole, opening)
+                parts = self.reader.unlinked(self.variables[0], on_arrays, opening)
                 term = self.reader.independent(self.variables[0], self.values[0], parts)
                 if self.confirms(term, box, self.reader.points):
                     return replace(term, traits=term.traits | traits_of(self.variables, self.reader.free))

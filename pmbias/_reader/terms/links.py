@@ -95,11 +95,11 @@ class Unlinked:
         )
 
 
-def _formulas(variable: Tensor, scalars: Scalars, whole: bool, tails: bool) -> dict[str, Tensor]:
-    graphs = {"logp": scalar_graph_of(variable, pm.logp, scalars, whole=whole)}
+def _formulas(variable: Tensor, scalars: Scalars, on_arrays: bool, tails: bool) -> dict[str, Tensor]:
+    graphs = {"logp": scalar_graph_of(variable, pm.logp, scalars, on_arrays=on_arrays)}
     for name in ("logcdf", "logccdf") if tails else ():
         try:
-            graphs[name] = scalar_graph_of(variable, getattr(pm, name), scalars, whole=whole)
+            graphs[name] = scalar_graph_of(variable, getattr(pm, name), scalars, on_arrays=on_arrays)
         except (NotImplementedError, NotElementwiseError, TypeError, ValueError):
             break  # The tails are integrated instead.
     return graphs
@@ -117,11 +117,11 @@ def with_links(
     return formulas, inner
 
 
-def unlink(variable: Tensor, free: Sequence[Tensor], opening: Opening, *, whole: bool, tails: bool) -> Unlinked:
+def unlink(variable: Tensor, free: Sequence[Tensor], opening: Opening, *, on_arrays: bool, tails: bool) -> Unlinked:
     """A variable's law, in the predictors that the `opening` leaves of its parameters."""
     base, outer = of_operation(variable.owner.op), Scalars()
     if base is None:
-        graphs = _formulas(variable, outer, whole, tails)
+        graphs = _formulas(variable, outer, on_arrays, tails)
     else:
         arrays = variable.owner.op.dist_params(variable.owner)
         graphs = dict(zip([*base.params, *base.known], map(outer, arrays), strict=True))

@@ -157,11 +157,11 @@ class Reader:
             found, terms=(term,), parameters=Parameters(self.layout, Box.of(map(family.params.__getitem__, free)))
         )
 
-    def unlinked(self, variable: Tensor, whole: bool, opening: Opening, effects: Sequence[Tensor] = ()) -> Unlinked:
-        """`whole` and `opening` choose among the ways to read its law: see `flat` and `unlink`."""
+    def unlinked(self, variable: Tensor, on_arrays: bool, opening: Opening, effects: Sequence[Tensor] = ()) -> Unlinked:
+        """`on_arrays` and `opening` choose among the ways to read its law: see `scalar_graph_of` and `unlink`."""
         base, censoring, truncation = unwrap(variable)
         tails = bool(censoring or truncation) or base.dtype.startswith("float")
-        return unlink(base, [*self.free, *effects], opening, whole=whole, tails=tails)
+        return unlink(base, [*self.free, *effects], opening, on_arrays=on_arrays, tails=tails)
 
     def censoring(self, variable: Tensor, values: np.ndarray) -> Censoring:
         name, (base, graphs, _) = variable.name, unwrap(variable)
@@ -221,11 +221,11 @@ class Reader:
             if not all(np.array_equal(a, b) for other in ends_at for a, b in zip(other, ends_at[0], strict=True)):
                 raise self.moving(name, "support", _inputs_of_support(law, parts, trials))
             return law, {}, ()
-        family, ends = self._generic(name, parts, trials, x, discrete, custom)
-        if not (family.verified and (fault := logcdf_fault(law_of(family, free), trials[0] | ends))):
-            return law_of(family, free), ends, ()
-        family = replace(parts, graphs={"logp": parts.graphs["logp"]}).generic(_bounds(ends), discrete, True)
-        return law_of(family, free), ends, _contradicted(name, fault) if uses_tails else ()
+        family, known_support = self._generic(name, parts, trials, x, discrete, custom)
+        if not (family.verified and (fault := logcdf_fault(law_of(family, free), trials[0] | known_support))):
+            return law_of(family, free), known_support, ()
+        family = replace(parts, graphs={"logp": parts.graphs["logp"]}).generic(_bounds(known_support), discrete, True)
+        return law_of(family, free), known_support, _contradicted(name, fault) if uses_tails else ()
 
     def _generic(
         self, name: str, parts: Unlinked, trials: list[Any], x: np.ndarray, discrete: bool, custom: bool
@@ -256,11 +256,11 @@ class Reader:
             start, end = _compact(np.maximum(found[0], low)), _compact(np.minimum(found[1], high))
             if first is not None and ((x < start).any() or (x > end).any()):
                 continue
-            ends = {"start": start, "end": end}
-            family = parts.generic(_bounds(ends), discrete, verified=not custom)
-            laws = [(law_of(family, tuple(parts.free)), trial | ends) for trial in trials]
+            known_support = {"start": start, "end": end}
+            family = parts.generic(_bounds(known_support), discrete, verified=not custom)
+            laws = [(law_of(family, tuple(parts.free)), trial | known_support) for trial in trials]
             if not custom or any(np.allclose(total_mass(*pair), 1, rtol=0, atol=1e-6) for pair in laws):
-                return family, ends
+                return family, known_support
             if first is None or not np.isfinite(np.log(total_mass(*first))).all():
                 first = laws[0]
         check_density(*first)
@@ -296,8 +296,8 @@ def _certain(term: Independent, trials: list[Any]) -> np.ndarray | None:
     return pinned if pinned.any() else None
 
 
-def _bounds(ends: Mapping[str, np.ndarray]) -> tuple[float, float]:
-    return float(ends["start"].min()), float(ends["end"].max())
+def _bounds(known_support: Mapping[str, np.ndarray]) -> tuple[float, float]:
+    return float(known_support["start"].min()), float(known_support["end"].max())
 
 
 def _compact(array: np.ndarray) -> np.ndarray:

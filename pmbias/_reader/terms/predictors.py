@@ -161,10 +161,10 @@ class Predictors:
         constant = [array for array in inner.of if degree[array] == CONSTANT]
         data = Predictors(constant, self._inputs, self._layout).rows(shape, np.zeros((size, 1)))
         known = {inner.of[array]: values for array, values in zip(constant, data, strict=True)}
-        leaves = Predictors(varying, self._inputs, self._layout).design(shape)
-        landmarks = leaves.landmarks() if isinstance(leaves, Affine) else self.landmarks()
+        inner_design = Predictors(varying, self._inputs, self._layout).design(shape)
+        landmarks = inner_design.landmarks() if isinstance(inner_design, Affine) else self.landmarks()
         return NonlinearPredictor(
-            Composition(formulas, [inner.of[array] for array in varying], known, leaves), landmarks
+            Composition(formulas, [inner.of[array] for array in varying], known, inner_design), landmarks
         )
 
     def rows(self, shape: tuple[int, ...], *vectors: np.ndarray) -> np.ndarray:

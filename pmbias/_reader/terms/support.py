@@ -66,18 +66,20 @@ def guarded_support(
         inside = np.where(np.isnan(inside) & holds(trial), trial, inside)
     if discrete:  # Truncation towards zero would widen the support by a fraction at its far end.
         inside = np.trunc(inside)
-    ends = [_last_inside(holds, np.nan_to_num(inside), far) for far in (-1e150, 1e150)]
+    support = [_last_inside(holds, np.nan_to_num(inside), far) for far in (-1e150, 1e150)]
     if discrete:
-        ends = [np.round(end) for end in ends]
-        ends = [np.where(np.isinf(end) | holds(end), end, end + step) for end, step in zip(ends, (1, -1), strict=True)]
-    lower, upper = (np.where(np.isnan(inside), np.nan, end) for end in ends)
+        support = [np.round(end) for end in support]
+        support = [
+            np.where(np.isinf(end) | holds(end), end, end + step) for end, step in zip(support, (1, -1), strict=True)
+        ]
+    lower, upper = (np.where(np.isnan(inside), np.nan, end) for end in support)
     return lower, upper
 
 
-def jumps(logp: Tensor, values: Mapping[Tensor, np.ndarray], ends: np.ndarray, observed: np.ndarray) -> bool:
-    """Whether the density is level up to each of its finite `ends`, as the uniform is."""
+def jumps(logp: Tensor, values: Mapping[Tensor, np.ndarray], support: np.ndarray, observed: np.ndarray) -> bool:
+    """Whether the density is level up to each finite end of its `support`, as the uniform is."""
     interpreter, inwards = Interpreter([VALUE, *values], [logp]), np.array([1, -1])[:, None, None]
-    unit = inwards * np.fmin(np.abs(ends) + observed.std(), ends[1] - ends[0])
-    near, nearer = (interpreter(ends + depth * unit, *values.values())[0] for depth in _DEPTHS)
+    unit = inwards * np.fmin(np.abs(support) + observed.std(), support[1] - support[0])
+    near, nearer = (interpreter(support + depth * unit, *values.values())[0] for depth in _DEPTHS)
     falls = (np.abs(near - nearer) > _LEVEL) | (near == -np.inf)
-    return bool(np.isfinite(ends).any() and not falls[np.isfinite(ends)].any())
+    return bool(np.isfinite(support).any() and not falls[np.isfinite(support)].any())

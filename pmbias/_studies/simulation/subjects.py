@@ -146,13 +146,13 @@ class SourceSubject(Subject):
         likelihood, constraints = self._source.likelihood, self._source.constraints
         likelihood.require(Need.DRAWS, "A study")
         for scenario in grid:
-            theta = (whole := self._truth(scenario))[constraints.kept]
+            theta = (expanded := self._truth(scenario))[constraints.kept]
             closed = likelihood.on_boundary(theta) & (not isinstance(self._source, SampleSource))
             inside = likelihood.transform.contains(np.where(closed, likelihood.box.off_bounds(theta), theta))
             if not inside.all():
                 label = likelihood.layout.labels[inside.argmin()]
                 raise DataError(f"{label} cannot be {scenario.params[label]:g} in this model. Give a value it allows.")
-            if (loose := ~np.isclose(constraints.expand(theta), whole, _TIED, _TIED)).any():
+            if (loose := ~np.isclose(constraints.expand(theta), expanded, _TIED, _TIED)).any():
                 label = constraints.declared.labels[loose.argmax()]
                 raise DataError(f"In params, {label} must keep to its variable's constraint, such as a sum of 1.")
             check_densities(*self.setting(scenario))
