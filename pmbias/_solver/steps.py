@@ -16,7 +16,7 @@ _DAMPING_ROUNDS = 6  # Hebden's iteration is within a few percent of the radius 
 
 
 class Point(NamedTuple):
-    """A system at the free coordinates ``u``, and in them.
+    """An objective at the free coordinates ``u``, and in them.
 
     `newton` is the full step, and `decrement` its squared length in standard errors.
     """
