@@ -41,6 +41,8 @@ def maximise(likelihood: Likelihood) -> Solution:
     if likelihood.columns == 1 < likelihood.capacity:
         if Trait.PIECEWISE_SMOOTH in likelihood.traits:
             search.over_knots()
+        if search.best.ok[0] and not unimodal:
+            search.over_observations()
         if search.best.ok[0] and not unimodal and likelihood.is_one_law:
             search.along_ridges(np.arange(1))
     if likelihood.family is None:  # A family's ranges are open.

@@ -15,10 +15,11 @@ from pmbias._solver.feasible import log_likelihood, solve_feasible, solve_holdin
 from pmbias._solver.newton import ITERATIONS, solve
 from pmbias._solver.scales import REACH, beside_other_peaks
 from pmbias._solver.solution import SAME_VALUE, Better, History, Objective, Solution, Status, subset
-from pmbias._solver.starts import alternative_start, first_guess, landmarks, likeliest_starts
+from pmbias._solver.starts import alternative_start, first_guess, landmarks, likeliest_starts, through_observations
 
 _STARTS, _MIXTURE_STARTS = 6, 24  # of the likeliest candidates
 _KNOTS = 150  # the places at which to try a knot
+_BETWEEN = 4  # the places to try from one outlier to the next, so that a dip between two peaks shows
 _FAR = 4.0  # on a log or logit scale: a factor of 50, which is past the dip before a ridge
 _MOST_FOLLOWED = 5  # With more parameters, following each one far out costs more than the rest of the search.
 # Iterations for a further start once there is a peak, and for the one search that is highest and still climbing.
@@ -125,6 +126,27 @@ class Search:
             if (starts := starts[:, transform.contains(starts).all(axis=0)]).size:
                 held = solve(self._objective, transform.box.holding(row, starts), starts, exact=True, iterations=_BRIEF)
                 self.climb(np.arange(1), held.theta[:, np.argsort(-held.value)[: 2 * _STARTS]])
+
+    def _other_peaks_along(self, row: int, marks: np.ndarray) -> np.ndarray:
+        """The peaks that a scan of one parameter shows among these values, with the others held at the best."""
+        top = self.best.theta
+        marks = np.union1d(marks, top[row])
+        places = np.linspace(0, len(marks) - 1, min(_BETWEEN * (len(marks) - 1) + 1, _KNOTS))
+        scanned = np.union1d(np.interp(places, np.arange(len(marks)), marks), top[row])
+        line = np.where(np.arange(len(top))[:, None] == row, scanned, top)
+        if not (line := line[:, self._likelihood.transform.contains(line).all(axis=0)]).size:
+            return line
+        value = np.r_[-np.inf, self._value(line), -np.inf]
+        return line[:, (value[1:-1] > np.fmax(value[:-2], value[2:])) & (line[row] != top[row])]
+
+    def over_observations(self) -> None:
+        """For one sample, climb the other peaks along each parameter: with heavy tails, outliers can make their own."""
+        likelihood = self._likelihood
+        if likelihood.size > _MOST_FOLLOWED or likelihood.capacity < _KNOTS or Trait.MIXTURE in likelihood.traits:
+            return
+        for row, values in through_observations(likelihood, self.best.theta).items():
+            if (starts := self._other_peaks_along(row, values)).size:
+                self.climb(np.arange(1), starts[:, np.argsort(-self._value(starts))[:_STARTS]])
 
     def along_ridges(self, samples: np.ndarray) -> None:
         """Try the point far along each bounded parameter's profile, on both sides: a peak can hide a higher ridge."""

@@ -98,6 +98,22 @@ def landmarks(likelihood: Likelihood) -> dict[int, np.ndarray]:
     return {row: np.sort(np.concatenate([own[row] for own in found if row in own])) for each in found for row in each}
 
 
+def through_observations(likelihood: Likelihood, theta: np.ndarray) -> dict[int, np.ndarray]:
+    """For each row of one `theta`, the sorted values at which a predictor meets an observation that is an outlier.
+
+    An outlier is one whose log density is convex in that predictor. Only such observations can make another peak.
+    """
+    found: dict[int, np.ndarray] = {}
+    for term in (term for term in likelihood.rows if not term.law.family.discrete):
+        tangent, z = term.design(theta), term.sample.typical
+        hessian = term.observation.pointwise(term.law, 2, term.params(theta), term.sample)[2]
+        convex = np.einsum("aans->ans", hessian) > 0
+        steps = np.where(convex, z - tangent.eta, np.nan) / tangent.jvp(np.eye(len(theta))[..., None])[..., 0]
+        for row, values in enumerate(theta + steps.reshape(-1, len(theta)).T):
+            found[row] = np.union1d(found.get(row, []), values[np.isfinite(values)])
+    return {row: values for row, values in found.items() if len(values)}
+
+
 def _among_predictors(likelihood: Likelihood, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The candidates again, with each midpoint or knot among its predictor's values, and others at times as wide."""
     if not (places := landmarks(likelihood)):

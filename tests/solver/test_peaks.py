@@ -104,3 +104,13 @@ def test_a_sampler_and_an_older_pickle_have_no_search():
     restore, (kind, version, state) = pickle.dispatch_table[pb.Fit](pb.fit("exponential", [1, 2, 3, 6]))
     del state["convergence"]
     assert restore(kind, version, state).convergence is None
+
+
+@pytest.mark.parametrize(("unit", "groups"), [(1, 1), (1e-4, 1), (1, 2)])
+def test_a_cauchy_location_takes_its_highest_peak(unit, groups):
+    y, grid = np.array([-5.2, 6.7, -109.4, -0.2, 5.4]), np.linspace(-10, 10, 20001)
+    best = grid[stats.cauchy.logpdf(y[:, None] - grid).sum(axis=0).argmax()]
+    with pm.Model():
+        centre = pm.Flat("m", shape=groups)[np.repeat(np.arange(groups), 5)]
+        pm.Cauchy("y", centre, unit, observed=unit * np.r_[y, -y][: 5 * groups])
+        assert_allclose(np.ravel(pb.fit().params["m"]) / unit, [best, -best][:groups], atol=1e-3)
