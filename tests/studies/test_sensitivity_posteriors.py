@@ -138,3 +138,14 @@ def test_a_grid_of_conjugate_priors():
     assert set(table["how"]) == {"sampled", "reweighted", "resampled"}
     assert_allclose(table["mle"], 1 / AARSET.mean())
     assert_allclose(table["cox_snell"], 49 / AARSET.sum())
+
+
+@pytest.mark.parametrize("spike", [1e-5, 1e-3])
+def test_a_spike_between_the_draws_gets_its_mass(spike):
+    y, sd = np.array([0, 0.9, -0.7, 0.6, 1.2, -0.1, -0.4, 0.5]), np.array([spike, 3])
+    evidence = stats.norm.pdf(y.mean(), 0, np.sqrt(sd**2 + 1 / 8))
+    with pm.Model() as model:
+        pm.Normal("y", pm.Normal("mu", 0, 10), 1, observed=y)
+    priors = {"wide": {}, "spiked": {"mu": pm.NormalMixture.dist(w=[0.5, 0.5], mu=[0, 0], sigma=sd)}}
+    mean = pb.prior_sensitivity(model, priors=priors, seed=1).table["mean"].iloc[1]
+    assert mean == pytest.approx(np.average(y.mean() * sd**2 / (sd**2 + 1 / 8), weights=evidence), abs=0.01)

@@ -18,7 +18,7 @@ from pmbias._estimators import (
     tail_share,
 )
 from pmbias._inference import Fitted
-from pmbias._numerics import covariance
+from pmbias._numerics import covariance, diagonal
 from pmbias._parameters import Box
 from pmbias._priors import Factor
 from pmbias._studies.sensitivity.candidates import Candidate
@@ -28,6 +28,7 @@ _MOST_K, _LEAST_EFFECTIVE = 0.5, 1500
 # A normal law has 1% of its variance in its outermost thousandth. Much more, and the tail may outrun the draws.
 _MOST_TAIL = 0.15
 _MOST_ROUNDED = 1e-5  # the most weight in draws that have rounded onto a bound, where a ratio of priors is unknown
+_NARROWEST = 0.03  # of the posterior's sd. A narrower peak can hold much mass between the draws.
 _PROBES, _WIDEST = 400, 6.0  # To look for gaps in a prior, so many draws are spread out by up to this factor.
 
 
@@ -121,7 +122,7 @@ class Sampled:
         return total
 
     def _misses_mass(self, changed: dict[str, Factor | None], weights: np.ndarray) -> bool:
-        """Whether the new posterior has a mode, a heavy tail or infinite mass where no draw lies for k to notice."""
+        """Whether the new posterior has a mode, a spike, a heavy tail or infinite mass that k cannot notice."""
         problem = self.fitted.problem
         if not self.fitted.source.regular:
             return bool(tail_share(self.posterior.points, weights).max() > _MOST_TAIL)
@@ -129,10 +130,11 @@ class Sampled:
         density = Density.under(problem.likelihood, prior)
         points = density.transform.unconstrain(self.posterior.points)
         mean, spread = mean_and_covariance(points[..., None], weights[:, None])
-        gap = density.transform.unconstrain(density.modes()) - mean
+        peaks, widths = density.laplace(density.modes())
+        gap, spiked = peaks - mean, (diagonal(widths) < _NARROWEST**2 * diagonal(spread)).any()
         distance = np.einsum("is,ij,js->s", gap, covariance(spread)[..., 0], gap)
         near = (distance < 9 + 2 * len(mean)).all()
-        return bool(not near or density.improper() or density.heavy_tail(self.posterior.points, weights))
+        return bool(spiked or not near or density.improper() or density.heavy_tail(self.posterior.points, weights))
 
     def reweighted(self, original: Problem, candidate: Candidate) -> Outcome | None:
         assert original.source is not None
