@@ -12,12 +12,13 @@ from pmbias._estimators.problem import Estimate, Problem
 from pmbias._likelihood import Likelihood, Order, aliased_parameters, check_densities
 from pmbias._methods import METHODS, Need
 from pmbias._numerics import definite_inverse, diagonal
-from pmbias._solver import Solution, Status, first_guess, likeliest_starts
+from pmbias._solver import Solution, Status, first_guess, likeliest_starts, log_likelihood, solve_holding
 
 _BAYES = "use method='mcmc' with proper priors"
 _STAYED = 3  # A search that moved less than this, in logs or in `resolution`, did not run away.
 _LOOSE = 1e3  # A standard error of this many such units marks a parameter that the data have let go of.
 _AS_LOOSE, _MOST_NAMED = 1 / 30, 6  # Name the parameters within this share of the loosest, up to so many.
+_NO_LOSS = 0.1  # in the log-likelihood, from carrying a runaway further
 _OTHER_STARTS = 12
 _CERTAIN = -1e-6  # the log probability of an outcome that the fit has made certain
 
@@ -34,12 +35,24 @@ def _travel(likelihood: Likelihood, start: np.ndarray, end: np.ndarray) -> np.nd
     return np.nan_to_num((box.unconstrain(end) - box.unconstrain(start)) / _unit(likelihood, start))[:, 0]
 
 
+def _can_go_on(likelihood: Likelihood, start: np.ndarray, end: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Which of these `rows` can be held much further out at no loss. A midpoint is loose only within its gap."""
+    box, held = likelihood.box, np.arange(len(end))[:, None] == rows
+    u, side = box.unconstrain(end), np.where(_travel(likelihood, start, end) > 0, 1, -1)[:, None]
+    step = side * np.where(box.bounded, _STAYED, np.fmax(np.abs(u), _LOOSE * _unit(likelihood, start)))
+    further = solve_holding(log_likelihood(likelihood), box, box.constrain(u + held * step), held, exact=True)
+    return further.value > likelihood.derivatives(end, 0)[0] - _NO_LOSS
+
+
 def _runaways(likelihood: Likelihood, start: np.ndarray, end: np.ndarray) -> str:
     """Which parameters the search carried far, and towards which end."""
     box, unit, travel = likelihood.box, _unit(likelihood, start), _travel(likelihood, start, end)
     # Those that came to rest on the way have a standard error of ordinary size.
     loose = np.sqrt(diagonal(definite_inverse(likelihood.derivatives(end)[2]))) / box.slope(end) / unit
     size = np.where(loose > _LOOSE, loose, 0)[:, 0] if (loose > _LOOSE).any() else np.abs(travel) ** 3
+    if not likelihood.is_affine and len(rows := np.argsort(-size)[: min(np.count_nonzero(size), _MOST_NAMED)]) > 1:
+        going = _can_go_on(likelihood, start, end, rows)
+        size[rows[~going & going.any()]] = 0
     far = np.flatnonzero(size >= _AS_LOOSE * size.max())[:_MOST_NAMED]
     ends = np.where(travel > 0, box.upper[:, 0], box.lower[:, 0])
     return " and ".join(f"{likelihood.layout.labels[row]} goes to {ends[row]:g}" for row in far)

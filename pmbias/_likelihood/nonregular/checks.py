@@ -106,7 +106,8 @@ def aliased_parameters(likelihood: Likelihood, theta: np.ndarray) -> list[str]:
         return []
     names: list[str] = []
     generic = likelihood.transform.constrain(likelihood.box.unconstrain(generic_points(likelihood.box))[:, :1])
-    for point in np.hstack([generic, _nudged(likelihood, theta), theta[:, :1]]).T:
+    # The generic point comes last: with an uncentred predictor it has huge means, whose expectations take minutes.
+    for point in np.hstack([theta[:, :1], _nudged(likelihood, theta), generic]).T:
         parts = [part for term in likelihood.terms if (part := term.structure(point[:, None])) is not None]
         if len(parts) < len(likelihood.terms):
             return []
@@ -116,5 +117,5 @@ def aliased_parameters(likelihood: Likelihood, theta: np.ndarray) -> list[str]:
         if not (null := values[:, 0] < _NULL).any():
             return []
         involved = np.linalg.norm(vectors[:, null, 0], axis=1) > _INVOLVED
-        names = [label for label, hit in zip(likelihood.layout.labels, involved, strict=True) if hit]
+        names = names or [label for label, hit in zip(likelihood.layout.labels, involved, strict=True) if hit]
     return names
