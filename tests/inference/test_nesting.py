@@ -75,3 +75,42 @@ def test_a_mixture_that_loses_a_component_warns_and_can_be_calibrated():
     with pytest.warns(pb.AccuracyWarning, match="no effect in the restricted one"):
         pb.lr_test(*fits)
     assert pb.lr_test(*fits, "calibrated", resamples=49, seed=1).pvalue < 0.05
+
+
+FEW = np.array([0.3, 1.2, -0.4, 0.9, 1.5, 0.2, -0.1, 0.8])
+
+
+def group_means(groups, how):
+    group = np.arange(8) * groups // 8
+    with pm.Model() as model:
+        order = (
+            {"transform": pm.distributions.transforms.ordered, "initval": np.arange(groups)} if how == "order" else {}
+        )
+        mu = pm.Normal("mu", 0, 5, shape=groups, **order)
+        if how == "potential":
+            pm.Potential("rising", pm.math.switch(mu[1] >= mu[0], 0, -np.inf))
+        pm.Normal("y", mu[group], 1, observed=FEW + np.arange(8) / 4)
+    return pb.fit(model)
+
+
+@pytest.mark.parametrize("how", ["order", "potential"])
+def test_two_ordered_means_get_the_one_sided_z_test(how):
+    test = pb.lr_test(group_means(2, how), group_means(1, None))
+    assert test.pvalue == pytest.approx(stats.norm.sf((FEW[4:].mean() + 1 - FEW[:4].mean()) * np.sqrt(2)), rel=1e-5)
+
+
+def test_several_ties_at_once_warn():
+    with pytest.warns(pb.AccuracyWarning, match="may lie on a boundary"):
+        pb.lr_test(group_means(3, "order"), group_means(1, None))
+
+
+@pytest.mark.parametrize(("null", "sides"), [(0, 1), (0.1, 2)])
+def test_only_the_edge_of_a_constraint_gets_the_one_sided_z_test(null, sides):
+    with pm.Model() as model:
+        mu = real("mu")
+        pm.Potential("positive", pm.math.switch(mu >= 0, 0, -np.inf))
+        pm.Normal("y", mu, positive("sigma"), observed=FEW)
+    test = pb.lr_test(pb.fit(model), pb.fit(model, fixed={"mu": null}))
+    assert test.pvalue == pytest.approx(
+        sides * stats.norm.sf(np.sqrt(8 * np.log1p((FEW.mean() - null) ** 2 / FEW.var())))
+    )

@@ -13,6 +13,7 @@ from pmbias._inference.higher_order import rstar
 from pmbias._inference.higher_order.calibration import CALIBRATIONS
 from pmbias._inference.quantity import OwnParameters
 from pmbias._inference.resampling import floor_note, random_generator, resample_count, simulated_pvalue
+from pmbias._inference.testing.faces import on_any_boundary
 from pmbias._inference.testing.nesting import Embedding, constrained
 from pmbias._inference.testing.parameters import normal_scores, two_sided
 from pmbias._methods import Need
@@ -41,7 +42,7 @@ class Restriction:
 
     @property
     def _is_one_inside(self) -> bool:
-        return self.held.sum() == 1 and bool(self.full.likelihood.box.contains(self.theta)[self.held].all())
+        return self.held.sum() == 1 and not on_any_boundary(self.full.likelihood, self.theta)[self.held].any()
 
     def _as_one_parameter(self, kind: str, resamples: Any, seed: Any) -> Outcome:
         """As `Fit.test` has it, so that the two agree."""
@@ -81,7 +82,7 @@ class Restriction:
             return self._as_one_parameter(kind, resamples, seed)
         likelihood, mle, rows = self.full.likelihood, self.full.problem.mle, np.flatnonzero(self.held)
         reason = rstar.objection(likelihood, mle.theta)
-        if not mle.ok[0] or likelihood.on_boundary(self.theta).any():
+        if not mle.ok[0] or on_any_boundary(likelihood, self.theta).any():
             reason = "one of the maxima lies on a boundary, or is not finite"
         modified = np.nan
         if kind != "calibrated" and not reason:

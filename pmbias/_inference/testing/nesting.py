@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from pmbias._inference.fitted import Fitted
+from pmbias._inference.testing.faces import face_maximum, margins, on_any_boundary
 from pmbias._likelihood import Likelihood
 from pmbias._numerics import diagonal
 from pmbias._solver import Solution, can_hold, log_likelihood, solve_held, solve_holding
@@ -120,12 +121,23 @@ class Embedding:
 
         return held.sum() > 1 and bool(((change(theta, mle) < _SAME_ON_RIDGE) & ~(change(mle, theta) < _LEVEL)).any())
 
+    def _among_faces(self, alone: bool, verdict: Nesting) -> Nesting:
+        """The `verdict`, unless the boundary of an ordering or of a constraint can hold the restricted model."""
+        big = self.full.likelihood
+        for margin in margins(big, self._start):
+            excess = face_maximum(big, margin, self._start, self.loglik - _SAME_ON_RIDGE) - self.loglik
+            if alone and abs(excess) < _SAME_ON_RIDGE:
+                return Nesting.BOUNDARY
+            if not alone and excess > -_SAME_ON_RIDGE:
+                verdict = Nesting.UNKNOWN
+        return verdict
+
     def nesting(self) -> Nesting:
         if found := self.held_values(_LIKELIEST):
             if self._loses_a_parameter(*found):
                 return Nesting.UNIDENTIFIED
             theta, held = found
-            return Nesting.BOUNDARY if (self.full.likelihood.on_boundary(theta) & held).any() else Nesting.INTERIOR
+            return Nesting.BOUNDARY if (on_any_boundary(self.full.likelihood, theta) & held).any() else Nesting.INTERIOR
         free, verdict = self._free_rows(self._stated), Nesting.INTERIOR
         alone = len(free) - self.small.size <= 1  # whether the restricted model would fill a boundary
         for row, side in product(free, (1, -1)):
@@ -138,4 +150,4 @@ class Embedding:
             if found := self._first_match(candidates, _SAME_ON_RIDGE):
                 return Nesting.UNIDENTIFIED if self._loses_a_parameter(*found) else Nesting.BOUNDARY
             verdict = Nesting.UNKNOWN
-        return verdict
+        return self._among_faces(alone, verdict)
