@@ -25,6 +25,7 @@ _FROM_DRAWS = ("eti", "hdi")
 _PENALISED = "'accurate' took the penalised likelihood ratio, as logistf does."
 _MOST_PROFILED = 100
 _ROUNDING = 1e-9
+_WIDER = 4  # times the covariance, to reach wherever a small sample's interval might
 _OUTSIDE = (
     "The estimate for {} lies outside its own interval. The two are found in different ways, and disagree in this "
     "sample, so do not report the estimate alone."
@@ -130,27 +131,40 @@ def _profile_on_boundaries(
         lower[:, columns], upper[:, columns], _ = profile(part, quantity, np.full(len(lower), ndtri((1 + prob) / 2)))
 
 
-def _replace_flat_limits(
-    fitted: Fitted, quantity: Quantity, rows: np.ndarray, prob: float, lower: np.ndarray, upper: np.ndarray
-) -> list[str]:
-    """Set the limits of any of these `rows` whose gradient is 0, and return the notes."""
-    likelihood, covariance = fitted.likelihood, fitted.estimate.covariance
+def _flat_rows(fitted: Fitted, quantity: Quantity) -> np.ndarray:
+    """The values that have no slope at the estimate, and so no scale for any kind of interval."""
+    likelihood, covariance, nothing = (
+        fitted.likelihood,
+        fitted.estimate.covariance,
+        np.zeros(len(quantity.labels), bool),
+    )
     if isinstance(quantity, OwnParameters) or likelihood.on_boundary(fitted.theta).any():
-        return []
+        return nothing
     if covariance is None or not np.isfinite(covariance).all():
+        return nothing
+    return ~(delta_method_se(quantity, likelihood, fitted.theta, covariance)[:, 0] > 0) | (not quantity.smooth)
+
+
+def _replace_flat_limits(
+    fitted: Fitted, quantity: Quantity, flat: np.ndarray, prob: float, kind: str, lower: np.ndarray, upper: np.ndarray
+) -> list[str]:
+    """Set the limits of the `flat` rows, and return the notes."""
+    if not flat.any():
         return []
-    level = rows & (
-        ~(delta_method_se(quantity, likelihood, fitted.theta, covariance)[:, 0] > 0) | (not quantity.smooth)
-    )
-    if not level.any():
-        return []
-    lower[level], upper[level] = _without_gradient(fitted, quantity, level, prob, covariance)
-    varies = quantity.shown(level & (lower < upper)[:, 0])
+    covariance, varies = np.asarray(fitted.estimate.covariance), np.zeros_like(flat)
+    lower[flat], upper[flat] = _without_gradient(fitted, quantity, flat, prob, covariance)
     note = (
-        f"The estimate for {quantity.named(varies)} has no slope, so its interval comes from passing the "
-        "parameters' normal approximation through the function."
+        "The estimate for {} has no slope, so its interval comes from passing the parameters' normal approximation "
+        "through the function."
     )
-    return [note] if varies.any() else []
+    if kind == "wald":
+        varies = quantity.shown(flat & (lower < upper)[:, 0])
+        return [note.format(quantity.named(varies))] if varies.any() else []
+    varies[flat] = np.less(*_without_gradient(fitted, quantity, flat, 1, _WIDER * covariance))[:, 0]
+    advice = "Find the interval of the function's argument, and apply the function to its ends."
+    return quantity.doubt(
+        varies & ~np.asarray(quantity.constant), f"{note} It is not of kind={kind!r}, and may be too short. {advice}"
+    )
 
 
 def _left_outside(quantity: Quantity, estimate: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> list[str]:
@@ -158,6 +172,24 @@ def _left_outside(quantity: Quantity, estimate: np.ndarray, lower: np.ndarray, u
     slack = _ROUNDING * np.nan_to_num(np.abs(estimate) + np.nan_to_num(upper - lower, posinf=0), posinf=0)
     beyond = (estimate < lower - slack) | (estimate > upper + slack)
     return [Doubt(_OUTSIDE.format(quantity.named(beyond)))] if beyond.any() else []
+
+
+def _peaks_left_out(fitted: Fitted, quantity: Quantity, prob: float, lower: np.ndarray, upper: np.ndarray) -> list[str]:
+    """A profile is followed only until it first falls to the cut, and may rise above it again at another peak."""
+    if not fitted.problem.single or fitted.method.objective or Trait.MIXTURE in fitted.likelihood.traits:
+        return []  # A mixture's other peaks may have its components in another order.
+    mle = fitted.problem.mle
+    if mle.history is None or len(mle.history.best.theta) < len(mle.theta):
+        return []
+    peaks = mle.history.other_peaks()
+    if not (high := 2 * (mle.value - peaks.value) < ndtri((1 + prob) / 2) ** 2).any():
+        return []
+    values = quantity.values(peaks.theta[:, high])
+    text = (
+        "The likelihood has another peak, nearly as high, at which {} lies outside its interval. So the interval "
+        "leaves out values that the data support. See fit.convergence."
+    )
+    return quantity.doubt(((values < lower) | (values > upper)).any(axis=1) & (lower < upper)[:, 0], text)
 
 
 def _open_limits(quantity: Quantity, estimate: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> list[str]:
@@ -199,7 +231,7 @@ def _from_likelihood(
         estimate = quantity.values(fitted.theta)
     if not quantity.smooth and (kind != "wald" or fitted.estimate.covariance is None):
         raise UnsupportedModelError(f"A step function has no {kind} interval. Use kind='wald', or a sampled fit.")
-    irregular = dominated(fitted, quantity)
+    irregular, flat, asked = dominated(fitted, quantity), _flat_rows(fitted, quantity), kind
     kind, remarks = kind_taken(fitted, kind)
     if (
         kind in selection.HIGHER_ORDER_KINDS and irregular.any()
@@ -209,20 +241,21 @@ def _from_likelihood(
         lower, upper, notes = wald(fitted, quantity, prob)
     elif kind != "bootstrap":
         skipped = _too_many(fitted, quantity, kind)
-        settled = irregular | skipped | quantity.constant
+        settled = irregular | skipped | flat | quantity.constant
         if kind == "profile":
             lower, upper, notes = profile(fitted, quantity, np.where(settled, np.nan, ndtri((1 + prob) / 2)))
         else:
             lower, upper, notes = _accurate(fitted, quantity, ~settled, prob, kind, resamples, seed)
         lower, upper = (np.where(np.reshape(quantity.constant, (-1, 1)), estimate, end) for end in (lower, upper))
         notes += [*remarks, _SKIPPED] if skipped.any() else remarks
+        notes += _peaks_left_out(fitted, quantity, prob, lower, upper)
     else:
         count = resample_count(resamples, RESAMPLES)
         rng = random_generator(problem, "interval", seed)
         lower, upper, notes = studentised(fitted, quantity, ~irregular, prob, count, rng)
     if kind in ("wald", "bootstrap"):
         _profile_on_boundaries(fitted, quantity, prob, lower, upper)
-    notes += _replace_flat_limits(fitted, quantity, ~irregular, prob, lower, upper)
+    notes += _replace_flat_limits(fitted, quantity, flat & ~irregular, prob, asked, lower, upper)
     if irregular.any():
         *limits, more = threshold_limits(fitted, quantity, irregular, prob)
         lower, upper = (np.where(irregular[:, None], *pair) for pair in zip(limits, (lower, upper), strict=True))

@@ -182,14 +182,15 @@ class Accurate:
         empty = (limits[0] == np.inf) | (limits[1] == -np.inf)
         lower, upper = map(quantity.from_link, limits)
         if chosen["profile"].any():
-            lower, upper, _ = profile(self._fitted, quantity, np.where(rows, critical_value, np.nan))
+            lower, upper, doubts = profile(self._fitted, quantity, np.where(rows, critical_value, np.nan))
+            self.notes += doubts
         if self._fitted.problem.single:
             lost = np.isnan(lower + 0 * quantity.link(self.origin.start)) | np.isnan(upper)
             lost &= wanted & (self.origin.se > 0) & np.isfinite(self.origin.centre)
             other = "accurate" if kind == "rstar" else "profile"
             self.notes += quantity.doubt(lost, f"An end for {{}} could not be found, and is NaN. Try kind={other!r}.")
             self.notes += quantity.doubt(empty, "The data reject every value of {}, so the model may not fit them.")
-        return lower, upper, self.notes
+        return lower, upper, self.notes + self.origin.doubts()
 
     def scores(self, kind: str, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The statistic and its Normal score at each value that is not NaN. They are positive below the MLE."""
@@ -212,6 +213,7 @@ class Accurate:
             self.notes += calibrated.doubts
             if name == "calibrated" and self._fitted.problem.single:
                 self._say_floor(np.where(wanted, scores, 0), calibrated.kept)
+        self.notes += self.origin.doubts()
         return statistics, scores
 
     def _say_floor(self, scores: np.ndarray, count: int) -> None:

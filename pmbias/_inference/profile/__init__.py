@@ -1,5 +1,6 @@
 """The profile likelihood of a parameter or a function of them, and the profile interval.
 
+- `checks`: Check that the fit is the top, and that the likelihood has enough digits.
 - `constrained_fit`: Points of the profile likelihood, by the quadratic penalty method.
 - `curves`: Confidence curves: at each value of a quantity, the level of the interval that just reaches it.
 - `endpoints`: Find the endpoints of a profile interval.

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmbias._estimators import OBJECTIVES
+from pmbias._inference.profile.checks import HighestPoint
 from pmbias._inference.profile.endpoints import ProfilePoint
 from pmbias._inference.quantity import OwnParameters, Quantity
 from pmbias._likelihood import Likelihood
@@ -54,6 +55,7 @@ class ConstrainedFit:
     unit: np.ndarray
     max_loglik: np.ndarray
     mle_position: np.ndarray
+    highest: HighestPoint
 
     @property
     def _exact(self) -> bool:
@@ -75,8 +77,8 @@ class ConstrainedFit:
         )
         mle_position = (self.quantity.link(mle.theta)[rows, samples] - centre) / scale
         own = {"rows": rows, "centre": centre, "scale": scale, "unit": self.unit[:, profiles]}
-        maximum = {"max_loglik": mle.value, "mle_position": mle_position}
-        return replace(self, likelihood=likelihood, samples=samples, **own, **maximum)
+        top = {"max_loglik": mle.value, "mle_position": mle_position, "highest": HighestPoint()}
+        return replace(self, likelihood=likelihood, samples=samples, **own, **top)
 
     def _sure(self, objective: Objective, part: Likelihood, found: Solution) -> np.ndarray:
         sure = found.at_supremum
@@ -109,6 +111,7 @@ class ConstrainedFit:
         found = solve_feasible(penalised, part, part.box.off_bounds(start, _MARGIN), exact=self._exact)
         position = self.position(found.theta, profiles)[0]
         lag = target - position
+        self.highest.meet(found.theta, found.value + _PENALTY_WEIGHT * lag**2 / 2 - self.max_loglik[profiles])
         root = np.sqrt(np.maximum(2 * (self.max_loglik[profiles] - found.value) - _PENALTY_WEIGHT * lag**2, 0))
         return ProfilePoint(
             target, position, root, _PENALTY_WEIGHT * lag, self._sure(penalised, part, found), found.theta
@@ -125,6 +128,7 @@ class ConstrainedFit:
         chart = part.box.chart(np.where(held, self.centre[profiles] + position * self.scale[profiles], 0))
         start = np.where(held, part.box.off_bounds(chart.theta), part.box.off_bounds(start, _MARGIN))
         found = solve_held(objective, part, start, held, exact=self._exact)
+        self.highest.meet(found.theta, found.value - self.max_loglik[profiles])
         multiplier = -(objective(found.theta, None).gradient * chart.slope)[rows, columns] * self.scale[profiles]
         root = np.sqrt(np.maximum(2 * (self.max_loglik[profiles] - found.value), 0))
         return ProfilePoint(

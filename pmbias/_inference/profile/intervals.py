@@ -134,4 +134,4 @@ def profile(fitted: Fitted, quantity: Quantity, critical_values: np.ndarray) -> 
         )
     lower, upper = np.where(reached, [quantity.box.lower, quantity.box.upper], list(map(quantity.from_link, limits)))
     doubt = Doubt("The profile could not be followed to every end, and those are NaN. Try kind='bootstrap'.")
-    return lower, upper, [doubt] if lost else []
+    return lower, upper, [doubt] * lost + origin.doubts()

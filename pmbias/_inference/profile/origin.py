@@ -1,7 +1,7 @@
 """The maximum of an objective, from which the profiles of a quantity are measured, and their scales."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from pmbias._errors import NoEstimateError, UnsupportedModelError
 from pmbias._estimators import OBJECTIVES
 from pmbias._inference.delta_method import delta_method_se, standard_error
 from pmbias._inference.fitted import Fitted
+from pmbias._inference.profile.checks import HighestPoint, rounding_doubts
 from pmbias._inference.profile.constrained_fit import ConstrainedFit
 from pmbias._inference.profile.endpoints import SearchRange
 from pmbias._inference.quantity import Quantity
@@ -107,6 +108,7 @@ class ProfileOrigin:
     centre: np.ndarray
     se: np.ndarray
     step: np.ndarray
+    highest: HighestPoint = field(default_factory=HighestPoint)
 
     @classmethod
     def of(cls, fitted: Fitted, quantity: Quantity) -> "ProfileOrigin":
@@ -146,7 +148,14 @@ class ProfileOrigin:
             unit,
             self.max_loglik[samples],
             mle_position,
+            self.highest,
         )
+
+    def doubts(self) -> list[str]:
+        """For one sample, about the profiles that have been followed from here."""
+        if self.likelihood.columns > 1:
+            return []
+        return rounding_doubts(self.likelihood, self.start) or self.highest.doubts(self.likelihood)
 
     def search_range(self, constrained: ConstrainedFit, critical_values: np.ndarray) -> SearchRange:
         bounded = self.quantity.box.bounded[constrained.rows, 0]

@@ -14,6 +14,7 @@ from pmbias._inference.intervals import chosen_kind, kind_taken
 from pmbias._inference.profile.intervals import points_at
 from pmbias._inference.profile.origin import ProfileOrigin
 from pmbias._inference.quantity import Quantity
+from pmbias._inference.testing.unidentified import unidentified_doubts
 from pmbias._inference.thresholds import dominated
 from pmbias._parameters import Layout
 
@@ -55,21 +56,23 @@ def normal_scores(
     fitted: Fitted, quantity: Quantity, values: np.ndarray, kind: str, resamples: Any = None, seed: Any = None
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """The statistic and its Normal score at each of the `values` that is not NaN, and notes."""
+    doubts = unidentified_doubts(fitted, quantity, values) if fitted.problem.single else []
     values = np.where(np.isnan(values), np.nan, quantity.to_link(values))
     kind, notes = kind_taken(fitted, kind)
     if kind in selection.HIGHER_ORDER_KINDS:
         tests = selection.Accurate(fitted, quantity, resamples, seed)
-        return *tests.scores(kind, values), tests.notes
+        return *tests.scores(kind, values), tests.notes + doubts
     if (dominated(fitted, quantity)[:, None] & ~np.isnan(values)).any():
         raise UnsupportedModelError(f"A threshold has no {kind} test. Use kind='accurate'.")
     if kind == "wald":
         se = delta_method_se(quantity, fitted.likelihood, fitted.theta, np.asarray(fitted.estimate.covariance))
         roots = (quantity.link(fitted.theta) - values) / se
     else:
-        roots = np.full(values.shape, np.nan)
-        for where, constrained, point in points_at(ProfileOrigin.of(fitted, quantity), values):
+        origin, roots = ProfileOrigin.of(fitted, quantity), np.full(values.shape, np.nan)
+        for where, constrained, point in points_at(origin, values):
             roots[where] = constrained.signed(np.arange(len(constrained.rows)), point)
-    return roots, roots, notes
+        notes += origin.doubts()
+    return roots, roots, notes + doubts
 
 
 def checked_kind(fitted: Fitted, kind: Any) -> str:
