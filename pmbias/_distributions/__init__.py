@@ -27,6 +27,7 @@ from pmbias._distributions.generators import generated
 from pmbias._distributions.gu import GammaUniform
 from pmbias._distributions.mop import MarshallOlkinPareto
 from pmbias._distributions.mpf import ModifiedPowerFunction
+from pmbias._distributions.variable import support_ends
 from pmbias._distributions.weibull import Weibull
 
 GU = GammaUniform
@@ -58,4 +59,5 @@ __all__ = [
     "generated",
     "of_operation",
     "resolve",
+    "support_ends",
 ]

@@ -22,6 +22,7 @@ from pmbias._distributions.tails import Tails, log_failed, normal_logcdf, normal
 from pmbias._distributions.variable import FormulaRV, with_variable
 from pmbias._distributions.weibull import Weibull
 from pmbias._errors import DataError, unknown
+from pmbias._recipes import saved_as
 
 
 def _spread(x: np.ndarray) -> np.ndarray:
@@ -139,7 +140,15 @@ _COMMON = [
 # fmt: on
 
 NATIVE = (GammaUniform, ModifiedPowerFunction, MarshallOlkinPareto, Weibull, ExponentiatedCauchyRayleigh)
-_OWN = [replace(cls._family, dist=cls.dist, variable=cls, recipe=cls._family.name) for cls in NATIVE]
+
+
+def _native(cls: Any) -> Family:
+    family = replace(cls._family, dist=cls.dist, variable=cls, recipe=cls._family.name)
+    saved_as(cls.rv_type, "random variable", family=family)
+    return family
+
+
+_OWN = list(map(_native, NATIVE))
 FAMILIES = {family.name: family for family in [*_OWN, *_COMMON, *map(with_variable, LIFETIMES + EXTREMES)]}
 _LONG_NAMES = {cls.__name__: family for cls, family in zip(NATIVE, _OWN, strict=True)}
 _ALIASES = {"burr": "BurrXII", "burr12": "BurrXII", "gpd": "GeneralizedPareto", "generalizedextremevalue": "GEV"}

@@ -1,5 +1,6 @@
 """The PyMC distribution of a family that is known only by its formulas."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from pmbias._distributions.base import FamilyRV, as_double
 from pmbias._distributions.family import POSITIVE, REAL, UNIT, Family
 from pmbias._distributions.tails import log_tails
 from pmbias._errors import DataError, unknown
+from pmbias._recipes import saved_as
 
 _REACH, _HALVINGS = 40.0, 64  # of the inverse sinh of a working value: from 1e17 down to rounding error
 _NEAR_END, _LEVEL = 150.0, 1e-6  # on the working scale; and the change out to twice that of a density that has a limit
@@ -67,15 +69,21 @@ class FormulaRV(FamilyRV):
         return lower, upper
 
 
-@_default_transform.register(FormulaRV)
-def _transform(op: FormulaRV, _: Any) -> Any:
+def support_ends(family: Family) -> Callable[..., tuple[Any, Any]]:
+    """The function of a variable's inputs that PyMC's `Interval` transform takes."""
+
     def ends(rng: Any, size: Any, *inputs: Any) -> tuple[Any, Any]:
-        lower, upper = op.family.support(**op.named(*inputs))
+        lower, upper = family.support(**dict(zip([*family.params, *family.known], inputs, strict=True)))
         return tuple(None if isinstance(end, float) and np.isinf(end) else as_double(end) for end in (lower, upper))  # type: ignore[return-value]
 
+    return saved_as(ends, "ends of a support", family=family)
+
+
+@_default_transform.register(FormulaRV)
+def _transform(op: FormulaRV, _: Any) -> Any:
     usual = {POSITIVE: log, UNIT: logodds, REAL: None}
     support = None if op.family.known else op.family.support(**dict.fromkeys(op.family.params, 1.0))
-    return usual[support] if support in usual else Interval(bounds_fn=ends)
+    return usual[support] if support in usual else Interval(bounds_fn=support_ends(op.family))
 
 
 def with_variable(family: Family) -> Family:
@@ -102,4 +110,5 @@ def with_variable(family: Family) -> Family:
             return super().dist([params.pop(name) for name in names], **params)
 
     rv.family = replace(family, dist=Variable.dist, variable=Variable)
+    saved_as(rv, "random variable", family=rv.family)
     return rv.family

@@ -22,7 +22,7 @@ from pmbias._errors import DataError, unknown
 from pmbias._graphs import Interpreter, building, evaluate
 from pmbias._likelihood import Likelihood, check_informative
 from pmbias._parameters import Box, Layout
-from pmbias._priors.prior import Factor, Joint, Separable, density_family
+from pmbias._priors.prior import Factor, Joint, Prior, Separable, density_family
 from pmbias._reader import (
     UNREADABLE,
     VALUE,
@@ -43,6 +43,7 @@ from pmbias._reader import (
     transform_into,
     untruncated,
 )
+from pmbias._recipes import saved_as
 from pmbias._solver import first_guess
 
 _TOLERANCE = 1e-6  # between two forms of one density; PyMC keeps some of its constants in float32
@@ -55,20 +56,24 @@ def _gamma_kernel(x: Tensor, shape: Any, rate: Any, constant: Any = 0.0) -> Tens
 _GAMMA = density_family(_gamma_kernel, ["shape", "rate", "constant"])
 
 
+def improper_gamma(shape: float, rate: float) -> Tensor:
+    variable = pm.CustomDist.dist(
+        np.float64(shape),
+        np.float64(rate),
+        logp=lambda x, shape, rate: pt.switch(x > 0, _gamma_kernel(x, shape, rate), -np.inf),
+        support_point=lambda rv, size, *_: pt.ones_like(rv),
+        class_name="ImproperGamma",
+    )
+    saved_as(type(variable.owner.op), "improper gamma", shape=shape, rate=rate)
+    return variable
+
+
 def gamma_factor(shape: float, rate: float, size: int) -> Factor:
     proper = shape > 0 and rate > 0
     known = {"shape": shape, "rate": rate, "constant": shape * np.log(rate) - gammaln(shape) if proper else 0.0}
 
     def dist() -> Tensor:
-        if proper:
-            return pm.Gamma.dist(np.float64(shape), np.float64(rate))
-        return pm.CustomDist.dist(
-            np.float64(shape),
-            np.float64(rate),
-            logp=lambda x, shape, rate: pt.switch(x > 0, _gamma_kernel(x, shape, rate), -np.inf),
-            support_point=lambda rv, size, *_: pt.ones_like(rv),
-            class_name="ImproperGamma",
-        )
+        return pm.Gamma.dist(np.float64(shape), np.float64(rate)) if proper else improper_gamma(shape, rate)
 
     return Factor(
         Separable(_GAMMA, {name: np.array([[value]]) for name, value in known.items()}),
@@ -195,6 +200,13 @@ def _weak_family(lower: float, upper: float) -> Family:
     return density_family(logp, ["centre", "sd"])
 
 
+def shifted_lognormal(end: float, sign: int, mu: float, sigma: float) -> Tensor:
+    """A variable above `end` if `sign` is 1, and below it if that is -1."""
+    variable = pm.CustomDist.dist(dist=lambda size: end + sign * pm.LogNormal.dist(sign * mu, sigma, size=size))
+    saved_as(type(variable.owner.op), "shifted lognormal", end=end, sign=sign, mu=mu, sigma=sigma)
+    return variable
+
+
 def _weak_factor(box: Box, start: np.ndarray, sd: np.ndarray) -> Factor:
     (lower,), (upper,) = box.lower[0], box.upper[0]
     centre = box.unconstrain(start)
@@ -208,7 +220,7 @@ def _weak_factor(box: Box, start: np.ndarray, sd: np.ndarray) -> Factor:
             return pm.Normal.dist(mu, sigma)
         if lower == 0:
             return pm.LogNormal.dist(mu, sigma)
-        return pm.CustomDist.dist(dist=lambda size: end + sign * pm.LogNormal.dist(sign * mu, sigma, size=size))
+        return shifted_lognormal(end, sign, mu, sigma)
 
     if np.isfinite(lower) and np.isfinite(upper):
         text = f"Uniform({lower:g}, {upper:g})"
@@ -233,9 +245,19 @@ def default_factors(likelihood: Likelihood) -> dict[str, Factor]:
     spread = likelihood.resolution(start) / box.slope(start)
     spread = np.where(np.isfinite(spread) & (spread > 0), spread, 1)
     sd = np.where(box.bounded, np.clip(spread, 2, 10), 10 * spread)
-    return {
-        name: _weak_factor(box.rows(rows), start[rows], sd[rows]) for name, rows in likelihood.layout.slices.items()
-    }
+    return weak_factors(likelihood, start, sd)
+
+
+def weak_factors(likelihood: Likelihood, centre: np.ndarray, sd: np.ndarray) -> dict[str, Factor]:
+    """Priors around `centre`, with the standard deviations `sd` on the unconstrained scale."""
+    box, slices = likelihood.box, likelihood.layout.slices
+    return {name: _weak_factor(box.rows(rows), centre[rows], sd[rows]) for name, rows in slices.items()}
+
+
+def weak_spread(prior: Prior) -> np.ndarray:
+    """The `sd` of a prior that `weak_factors` made."""
+    densities: list[Any] = [prior.factors[name].density for name in prior.constraints.declared.axes]
+    return np.vstack([density.known["sd"] for density in densities])
 
 
 def new_transform(model: pm.Model, name: str, factor: Factor) -> Any:

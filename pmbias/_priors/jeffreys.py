@@ -129,11 +129,17 @@ class _Exchange(Op):
     L_op = pullback  # its name in PyTensor 2
 
 
-def exchange_priors(model: pm.Model, new: Prior, old: Prior) -> None:
-    """Add the Potential that gives the model a `new` prior. Its variables keep the `old` one, and their transforms."""
+def jeffreys_exchange(stated: Prior, likelihood: Likelihood) -> Op:
+    """The operation that `exchange_priors` takes, for a model whose variables have the `stated` prior."""
+    return _Exchange(jeffreys_prior(stated, likelihood), stated)
+
+
+def exchange_priors(model: pm.Model, exchange: Any) -> None:
+    """Add the Potential that gives the model a new prior. Its variables keep the old one, and their transforms."""
+    constraints = exchange._priors[0].constraints
     with GRAPH_LOCK:
-        whole = pt.concatenate([model[name].astype("float64").ravel() for name in new.constraints.declared.axes])
-        log_ratio = _Exchange(new, old)(whole[new.constraints.kept])[0]  # type: ignore[index]
+        whole = pt.concatenate([model[name].astype("float64").ravel() for name in exchange.names])
+        log_ratio = exchange(whole[constraints.kept])[0]
         pm.Potential(JEFFREYS_POTENTIAL, log_ratio, model=model)
 
 

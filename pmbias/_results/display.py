@@ -100,7 +100,8 @@ class Table(pd.DataFrame, metaclass=_AnyFrame):
         return html and html + _html_footer(self._footer())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return pd.DataFrame, (), self.__getstate__()
+        attrs = self.attrs | ({"notes": tuple(map(str, self.notes))} if self.notes else {})  # A Doubt is private.
+        return pd.DataFrame, (), self.__getstate__() | {"attrs": attrs}
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from pmbias._sources.model import ModelSource
 from pmbias._sources.sample import SampleSource, complete_prior, posterior_space
 from pmbias._sources.source import FEW_ROWS, Source
 from pmbias._sources.user_family import checked_family
+from pmbias._sources.variables import whole_sample
 
 __all__ = [
     "FEW_ROWS",
@@ -27,5 +28,6 @@ __all__ = [
     "is_bambi",
     "posterior_space",
     "pymc_model_of",
+    "whole_sample",
     "with_terms",
 ]

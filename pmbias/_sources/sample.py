@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from pytensor.graph.op import Op
 
 from pmbias._censoring import Observation, Records, Sample
 from pmbias._distributions import Family
@@ -14,8 +15,9 @@ from pmbias._errors import DataError
 from pmbias._graphs import GRAPH_LOCK
 from pmbias._likelihood import Likelihood, Predictive, check_values, family_likelihood
 from pmbias._parameters import Constraints, Transform
-from pmbias._priors import JEFFREYS, Factor, Prior, default_factors, given_factors, is_jeffreys
+from pmbias._priors import JEFFREYS, Factor, Prior, default_factors, given_factors, is_jeffreys, weak_spread
 from pmbias._reader import copy_graph, transform_into
+from pmbias._recipes import saved_as
 from pmbias._solver import first_guess
 from pmbias._sources.source import Source, check_not_fixed
 from pmbias._sources.variables import observe
@@ -93,9 +95,13 @@ class SampleSource(Source):
                 transform = transform_into(box.lower[row, 0], box.upper[row, 0])
                 variable = copy_graph(prior.factors[name].dist(), {})
                 params[name] = model.register_rv(variable, name, default_transform=transform)
-            observe(self._observed_name, likelihood, guess, params, self.records)
+            observe(self._observed_name, likelihood, guess, params, self.records, self._sample_state())
         # A sampler starts from the prior's mean, which may be impossible or absurdly far from the data.
         return model, dict(zip(self.layout.axes, guess[:, 0], strict=True))
+
+    def _jeffreys_exchange(self) -> Op:
+        stated = {"centre": self._own_prior.centre, "sd": weak_spread(self._own_prior)}
+        return saved_as(super()._jeffreys_exchange(), "Jeffreys' prior", sample=self._sample_state(), **stated)
 
     @property
     def _observed_name(self) -> str:
@@ -112,17 +118,19 @@ class SampleSource(Source):
         one = replace(term, sample=Sample(term.sample.typical[:1]), observation=Observation(), shared=True)
         return {term.name: Predictive(one)}
 
-    def state(self) -> dict[str, Any]:
-        priors = {name: factor.pair or self._priors[name] for name, factor in self._given.items()}
+    def _sample_state(self) -> dict[str, Any]:
         return {
             "family": self.family,
             "ends": (self.records.lower, self.records.upper),
             "entry": self.records.entry,
             "removed": self.records.removed,
             "fixed": dict(self.fixed),
-            "priors": JEFFREYS if self.jeffreys else priors,
             "start": self._start,
         }
+
+    def state(self) -> dict[str, Any]:
+        priors = {name: factor.pair or self._priors[name] for name, factor in self._given.items()}
+        return self._sample_state() | {"priors": JEFFREYS if self.jeffreys else priors}
 
     @classmethod
     def from_state(

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
+from pytensor.graph.op import Op
 
 from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._likelihood import Likelihood, Predictive
 from pmbias._parameters import Box, Constraints, Layout
-from pmbias._priors import JEFFREYS_TEXT, Factor, Prior, exchange_priors, jeffreys_prior
+from pmbias._priors import JEFFREYS_TEXT, Factor, Prior, exchange_priors, jeffreys_exchange, jeffreys_prior
 
 FEW_ROWS = 8  # A Deterministic with more elements, one for each observation, would bury the parameters.
 
@@ -115,10 +116,12 @@ class Source(ABC):
         """A model of pmbias's own to sample, without initial values, and the ones that it needs."""
         model, initial = self._stated_model()
         if self.jeffreys:
-            likelihood = self.marginal.likelihood
-            stated = self.marginal._stated_prior(likelihood)
-            exchange_priors(model, jeffreys_prior(stated, likelihood), stated)
+            exchange_priors(model, self._jeffreys_exchange())
         return model, initial
+
+    def _jeffreys_exchange(self) -> Op:
+        likelihood = self.marginal.likelihood
+        return jeffreys_exchange(self.marginal._stated_prior(likelihood), likelihood)
 
     @abstractmethod
     def _stated_prior(self, likelihood: Likelihood) -> Prior: ...

@@ -16,6 +16,7 @@ from pmbias._graphs import Simplifier, finite_part, quiet
 from pmbias._likelihood import Likelihood
 from pmbias._numerics import panel_rule
 from pmbias._reader import SAMPLE_CLASS, VALUE, check_unaltered
+from pmbias._recipes import saved_as
 from pmbias._univariate import Law, Params, flatten, invert, locate
 
 # Panel ends in ``v``, where ``z = centre + width * sinh(v)``, and the number of nodes in each panel.
@@ -94,11 +95,14 @@ def observe(
     guess: np.ndarray,
     params: Mapping[str, Any],
     records: Records,
+    state: dict[str, Any],
 ) -> None:
-    """Add the sample to the model in context. `guess` is a rough estimate, and `params` are the model's own."""
-    law, rough = likelihood.params(guess)
+    """Add the sample to the model in context.
+
+    `guess` is a rough estimate, `params` are the model's own, and a saved model keeps the sample as its `state`.
+    """
     lower, upper, entered = records.lower, records.upper, likelihood.sole.observation.truncation
-    family, sample, exact = law.family, likelihood.sole.sample, lower == upper
+    family, exact = likelihood.sole.law.family, lower == upper
     x = Sample(lower, upper).typical
     if family.discrete:
         check_unaltered(family.name, x[exact], x[exact].astype(np.int64))
@@ -111,6 +115,16 @@ def observe(
     if family.dist is not None and not entered and family.exact_tails and (exact | np.isinf(upper)).all():
         pm.Censored(name, family.dist(**params), None, np.where(exact, np.inf, x), observed=x, dims=("observation",))
         return
+    variable = whole_sample(likelihood, guess, params, records)
+    saved_as(type(variable.owner.op), "whole sample", sample=state, guess=guess, names=list(params))
+    model.register_rv(variable, name, observed=x, dims=("observation",))
+
+
+def whole_sample(likelihood: Likelihood, guess: np.ndarray, params: Mapping[str, Any], records: Records) -> Tensor:
+    """One variable whose log density knows how each of the `records` was censored or truncated."""
+    law, rough = likelihood.params(guess)
+    family, sample, entered = law.family, likelihood.sole.sample, likelihood.sole.observation.truncation
+    exact = records.lower == records.upper
 
     def between(low: np.ndarray, high: np.ndarray, these: Params) -> Tensor:
         if family.exact_tails or family.threshold:
@@ -125,7 +139,7 @@ def observe(
         density = _stable(family, "logp")(z, **these) + family.scale.log_slope(z, **these)
         if not exact.all():
             tails = between(sample.lower[~exact, 0], sample.ends[1][~exact, 0], these)
-            density = pt.zeros(len(x))[np.flatnonzero(exact)].set(density)[np.flatnonzero(~exact)].set(tails)
+            density = pt.zeros(len(exact))[np.flatnonzero(exact)].set(density)[np.flatnonzero(~exact)].set(tails)
         return density - between(entered[0][:, 0], np.full(len(entered[0]), np.inf), these) if entered else density
 
     ages = len(entered[0]) if entered else 1
@@ -137,13 +151,6 @@ def observe(
         return law.value("to_data", these, z).reshape(size)
 
     dtype = "int64" if family.discrete and exact.all() else "float64"
-    pm.CustomDist(
-        name,
-        *params.values(),
-        logp=logp,
-        random=random,
-        dtype=dtype,
-        class_name=SAMPLE_CLASS,
-        observed=x,
-        dims=("observation",),
+    return pm.CustomDist.dist(
+        *params.values(), logp=logp, random=random, dtype=dtype, class_name=SAMPLE_CLASS, size=len(exact)
     )

@@ -30,10 +30,11 @@ from pmbias._results import (
     plain_columns,
 )
 from pmbias._sources import checked_family
+from pmbias._storage import model_parts
 from pmbias._storage.packing import flagged, pack, unflagged, unpack
 from pmbias._storage.pickling import dumps, loads
 
-VERSION = 2  # What format 1 lacks has a default where it is restored.
+VERSION = 3  # What an earlier format lacks has a default where it is restored.
 
 # A saved fit holds these as plain data, so its numbers open even where its model no longer does.
 _FACTS = (
@@ -115,6 +116,7 @@ _RESTORERS: dict[str, Callable[..., Any]] = {
     "sensitivity": partial(_restore_table, Sensitivity),
     "study": partial(_restore_table, Study),
     "likelihood ratio": LikelihoodRatio,
+    **model_parts.RESTORERS,
 }
 
 copyreg.pickle(Family, _reduce_family)

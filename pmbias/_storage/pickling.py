@@ -3,7 +3,7 @@
 import copyreg
 import io
 import pickle
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, MethodType
 from typing import Any
 
 import cloudpickle
@@ -12,7 +12,9 @@ from pymc.distributions.shape_utils import _change_dist_size
 from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pytensor.graph.utils import Scratchpad
 
+import pmbias._storage
 from pmbias._storage import legacy
+from pmbias._storage.model_parts import recipe_for
 
 # PyMC keeps a distribution's functions in these tables, and not on its class. A class that is saved by value, as a
 # CustomDist's is, would open in another process without them.
@@ -20,13 +22,17 @@ _DISPATCHERS = (_logprob, _logcdf, _logccdf, _icdf, _support_point, _change_dist
 
 
 class _Pickler(cloudpickle.Pickler):
-    """Leaves out the paths of source files, which would show folder and user names to whoever gets the result."""
+    """Writes recipes for pmbias's own objects, and leaves out the paths of source files, which show users' names."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.registrations: list[tuple[Any, type, Any]] = []
 
     def reducer_override(self, value: Any) -> Any:
+        if recipe := recipe_for(value):
+            return pmbias._storage.restore, (recipe.kind, pmbias._storage.VERSION, recipe.state)
+        if isinstance(value, MethodType) and recipe_for(value.__self__):  # cloudpickle would copy its code.
+            return getattr, (value.__self__, value.__name__)
         if isinstance(value, Scratchpad):  # A variable's tag, whose trace is the stack that made the variable.
             tags = {name: tag for name, tag in vars(value).items() if name != "trace"}
             return copyreg.__newobj__, (type(value),), tags  # type: ignore[attr-defined]
