@@ -6,7 +6,6 @@ from typing import Any
 _MODULES = {
     "pmbias._likelihood.kernel": "pmbias._graphs.interpreter",
     "pmbias._graphs.kernel": "pmbias._graphs.interpreter",
-    "pmbias._likelihood.composition": "pmbias._likelihood.forward_mode",
     "pmbias._likelihood.core": "pmbias._likelihood.likelihood",
     "pmbias._likelihood.general": "pmbias._likelihood.joint",
     "pmbias._likelihood.inversion": "pmbias._univariate.inversion",
@@ -15,18 +14,14 @@ _MODULES = {
     "pmbias._likelihood.observation": "pmbias._censoring.schemes",
     "pmbias._likelihood.parameters": "pmbias._parameters.layout",
     "pmbias._likelihood.patches": "pmbias._numerics.chebyshev",
-    "pmbias._likelihood.quadrature": "pmbias._univariate.quadrature",
     "pmbias._likelihood.sample": "pmbias._censoring.sample",
-    "pmbias._likelihood.threshold": "pmbias._likelihood.nonregular.threshold",
-    "pmbias._likelihood.tied": "pmbias._parameters.simplex",
     "pmbias._likelihood.transforms": "pmbias._parameters.transforms",
-    "pmbias._sources.elementwise": "pmbias._reader.terms.elementwise",
     "pmbias._sources.factors": "pmbias._priors.factors",
     "pmbias._sources.jeffreys": "pmbias._priors.jeffreys",
     "pmbias._sources.prior": "pmbias._priors.prior",
     "pmbias._sources.ties": "pmbias._parameters.constraints",
 }
-_NAMES = {"Kernel": "Interpreter", "Patched": "ChebyshevSurrogate", "Ties": "Constraints", "Tie": "EqualityConstraint"}
+_NAMES = {"Kernel": "Interpreter", "Patched": "ChebyshevSurrogate", "Ties": "Constraints"}
 _FIELDS = {
     "Family": {"rival": "alternative_start"},
     "Jeffreys": {"patched": "surrogate"},

@@ -1,5 +1,6 @@
 """A new pickle names nothing private but `pmbias._storage.restore`, so that every other name is free to change."""
 
+import gzip
 import io
 import pickle
 import pickletools
@@ -16,14 +17,17 @@ import pmbias as pb
 from pmbias._priors import factors
 from pmbias._storage import dumps, loads
 from tests.storage.saved import every_kind, with_code
-from tests.storage.saved.with_code import EVENT, X, rayleigh, shifted
+from tests.storage.saved.models import MODELS, log_density
+from tests.storage.saved.with_code import X, rayleigh, releases
 
 pytestmark = pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning")  # The chains are short.
+SAVED = Path(__file__).parent / "saved"
 REOPEN = """
 import pickle, sys
 from pmbias._storage import loads
-from tests.storage.test_private_names import log_density
-pickle.dump({name: log_density(loads(saved)) for name, saved in pickle.load(sys.stdin.buffer).items()}, sys.stdout.buffer)
+from tests.storage.saved.models import log_density
+models = pickle.load(sys.stdin.buffer)
+pickle.dump({name: log_density(loads(saved)) for name, saved in models.items()}, sys.stdout.buffer)
 """
 
 
@@ -39,43 +43,8 @@ def strings_in(saved):
 
 
 def private_names(saved):
-    """A function that was copied into a pickle shows too, by its module's name. So does `restore`, by its own."""
-    texts = list(strings_in(saved))
-    return {text for text in texts if text.startswith("pmbias._") and text != "pmbias._storage"}
-
-
-def added_to():
-    model = pb.model("gamma", X, event=EVENT, priors="jeffreys")
-    with model:
-        pm.Normal("more", model["alpha"] * pb.ECR("extra", 1, 1), observed=[1.0, 2.0])
-    return model
-
-
-def own_variables():
-    with pm.Model() as model:
-        tail = pb.exponentiated("gpd")("tail", sigma=1, xi=0.1, power=2)  # Its transform follows its support.
-        pb.marshall_olkin(rayleigh())("tilted", v=1, tilt=2)
-        pb.GU("gu", 2, 1, 0, 9), pb.MPF("mpf", 2, 1), pb.MOP("mop", 2, 1, 0.1)
-        named, method = pb.Weibull, pb.ECR.dist
-        pm.CustomDist("y", tail, logp=lambda x, a: pm.logp(named.dist(a, 1), x) + pm.logp(method(a, 1), x), observed=X)
-    return model
-
-
-MODELS = {
-    "added to": added_to,
-    "own variables": own_variables,
-    "entry": lambda: pb.model("weibull", X, entry=X / 3, priors="jeffreys"),
-    "removed": lambda: pb.model("weibull", X, removed=[1] + [0] * 8 + [3], priors="jeffreys"),
-    "fixed": lambda: pb.model("gamma", X, event=EVENT, fixed={"alpha": 2}, priors={"beta": (0, 0)}),
-    "generated": lambda: pb.model(pb.exponentiated("exponential"), X, priors="jeffreys"),
-    "shifted": lambda: pb.model(shifted(), X),
-    "counts": lambda: pb.model("poisson", with_code.COUNTS, event=EVENT),
-}
-
-
-def log_density(model):
-    point = {each.name: np.full((), 0.1 * k, float) for k, each in enumerate(model.value_vars)}
-    return float(model.compile_logp(mode="FAST_COMPILE")(point))
+    """A function that was copied into a pickle shows too, by its module's name."""
+    return {text for text in strings_in(saved) if text.startswith("pmbias._") and text != "pmbias._storage"}
 
 
 @pytest.fixture(scope="module")
@@ -91,13 +60,16 @@ def without_sampling(monkeypatch):
     def by_importance(*args, **options):
         if options.get("method") == "mcmc":
             source = args[0] if args else pm.modelcontext(None)
-            return (source, options.get("priors")) if isinstance(source, pm.Model) else fit(*args, **options | FEW)
+            return (
+                (source, options.get("priors"))
+                if isinstance(source, pm.Model)
+                else fit(*args, **options | every_kind.FEW)
+            )
         return fit(*args, **options)
 
     monkeypatch.setattr(pb, "fit", by_importance)
 
 
-FEW = {"method": "importance", "draws": 200}
 CASES = every_kind.FITS | {f"code: {name}": make for name, (make, *_) in with_code.CASES.items()}
 
 
@@ -116,9 +88,17 @@ def test_the_other_results_name_nothing_private(results):
 
 
 def test_the_scan_finds_the_names_in_an_earlier_format():
-    with pm.Model() as model:
-        pb.Weibull("x", 2, 1)
-    assert "pmbias._distributions.weibull" in private_names(pickle.dumps(pickle.dumps(type(model["x"].owner.op))))
+    path = next(SAVED.glob("format_2_*.kinds.gz"))
+    assert "pmbias._sources.jeffreys" in private_names(gzip.decompress(path.read_bytes()))
+
+
+@pytest.mark.parametrize("path", sorted(SAVED.glob("*.models.gz")), ids=lambda path: path.name)
+def test_a_model_of_any_format_keeps_its_density_under_its_own_stack(path):
+    python, pymc, _ = map(".".join, releases())
+    if f"python_{python}_pymc_{pymc}." not in path.name:
+        pytest.skip("It holds code of other releases.")
+    for name, (expected, saved) in pickle.loads(gzip.decompress(path.read_bytes())).items():
+        assert log_density(loads(saved)) == pytest.approx(expected, rel=1e-7), name
 
 
 @pytest.mark.parametrize("name", MODELS)
