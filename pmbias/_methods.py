@@ -45,6 +45,8 @@ class Method:
         What it maximises, if that is not the likelihood. Its profile intervals are those of the same.
     compared
         Whether `pmbias.compare` runs it by default, on a model that has any random effects that it needs.
+    reads
+        Those options of `pmbias.fit` that it uses and most methods do not.
     """
 
     estimator: str
@@ -56,6 +58,7 @@ class Method:
     derived: Literal["less bias", "posterior expansion", "mean", "median", "resamples"] | None = None
     objective: Literal["penalised", "reml"] | None = None
     compared: bool = False
+    reads: tuple[str, ...] = ()
 
     @property
     def needs_mle(self) -> bool:
@@ -73,11 +76,25 @@ class Method:
     def likelihood_based(self) -> bool:
         return self.information is not None or self.needs_mle
 
+    def ignores(self, option: str, interval: str | None) -> bool:
+        """Whether neither the estimate nor its intervals depend on an option. `interval` is the kind asked for."""
+        if option == "priors":
+            return not self.bayesian
+        if option in ("information", "parametric"):  # A bootstrap interval that is asked for later reads them too.
+            return self.sampled
+        if option == "resamples" and interval in _RESAMPLED and not self.bayesian:
+            return False
+        return option not in self.reads and any(option in method.reads for method in METHODS.values())
+
 
 _PEAK = Need.LIKELIHOOD | Need.MLE
 _ADJUSTED = Need.LIKELIHOOD | Need.EXPECTATIONS | Need.SMOOTH
 _SAMPLE = Need.LIKELIHOOD | Need.ONE_SAMPLE
 _RANKED = _SAMPLE | Need.CONTINUOUS
+_RESAMPLES = ("resamples",)  # for the estimate, or for its standard errors
+_POSITIONS = (*_RESAMPLES, "positions")
+_CHAINS = ("draws", "tune", "chains", "cores", "target_accept", "nuts_sampler")
+_RESAMPLED = ("bootstrap", "rstar", "calibrated", "accurate")  # the kinds of interval that may draw samples
 
 # Colours from Okabe and Ito's palette and Paul Tol's. No sixteen stay distinct for every reader, so the
 # markers differ too, and the methods that are usually seen together have the most distinct colours.
@@ -96,25 +113,25 @@ METHODS = {
     "median": Method("cox_snell_firth:median", _ADJUSTED,
         "an adjusted score that centres the median", "#56B4E9", "X", "expected", "median"),
     "bootstrap": Method("bootstrap:bootstrap", _PEAK | Need.DRAWS,
-        "the MLE less its bias in resamples", "#E69F00", "P", "expected", "resamples"),
+        "the MLE less its bias in resamples", "#E69F00", "P", "expected", "resamples", reads=_RESAMPLES),
     "percentile": Method("distance:percentile", _RANKED,
-        "least squares on the quantiles", "#117733", "h"),
+        "least squares on the quantiles", "#117733", "h", reads=_POSITIONS),
     "ls": Method("distance:ls", _RANKED,
-        "least squares on the distribution function", "#44AA99", "<"),
+        "least squares on the distribution function", "#44AA99", "<", reads=_POSITIONS),
     "wls": Method("distance:wls", _RANKED,
-        "weighted least squares on the distribution function", "#AA4499", ">"),
+        "weighted least squares on the distribution function", "#AA4499", ">", reads=_POSITIONS),
     "mps": Method("distance:mps", _RANKED,
-        "the maximum product of spacings", "#999933", "p"),
+        "the maximum product of spacings", "#999933", "p", reads=_RESAMPLES),
     "moments": Method("moments:moments", _SAMPLE,
-        "matching the moments", "#777777", "H"),
+        "matching the moments", "#777777", "H", reads=_RESAMPLES),
     "lmoments": Method("moments:lmoments", _RANKED,
-        "matching the L-moments", "#EE6677", (4, 1, 0)),
+        "matching the L-moments", "#EE6677", (4, 1, 0), reads=_RESAMPLES),
     "lindley": Method("bayes.lindley:lindley", _PEAK | Need.SMOOTH | Need.PRIOR,
         "the posterior mean by Lindley's approximation", "#CC79A7", "^", None, "posterior expansion", compared=True),
     "mcmc": Method("bayes.mcmc:mcmc", Need.PRIOR,
-        "the posterior mean by PyMC's sampler", "#222222", "v", compared=True),
+        "the posterior mean by PyMC's sampler", "#222222", "v", compared=True, reads=_CHAINS),
     "importance": Method("bayes.importance:importance", Need.LIKELIHOOD | Need.PRIOR,
-        "the posterior mean by importance sampling", "#882255", "*"),
+        "the posterior mean by importance sampling", "#882255", "*", reads=("draws",)),
 }
 # fmt: on
 

@@ -1,23 +1,57 @@
 """The keyword arguments that the public functions share."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields
 from functools import wraps
 from inspect import signature
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypedDict, TypeVar, Unpack
 
 from pmbias._errors import DataError, unknown
 from pmbias._estimators import Options
 from pmbias._methods import COMPARED, METHODS
+from pmbias._sources import ModelSource, Source
+from pmbias._types import Information, IntervalKind, LossLike, Positions, Priors, Sampler
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 _OPTIONS = [field.name for field in fields(Options)]
 
 
-def options_among(arguments: Mapping[str, Any]) -> Options:
-    """The estimators' options among a function's arguments, checked. None stands for the default."""
-    return Options.of({name: value for name, value in arguments.items() if name in _OPTIONS})
+class GivenOptions(TypedDict, total=False):
+    """The fields of `Options` as a public function receives them. None stands for the default."""
+
+    prob: float | None
+    interval: IntervalKind | None
+    loss: LossLike | None
+    information: Information | None
+    resamples: int | None
+    parametric: bool | None
+    positions: Positions | None
+    draws: int | None
+    tune: int
+    chains: int
+    cores: int
+    target_accept: float
+    nuts_sampler: Sampler | None
+    progressbar: bool
+
+
+def checked_options(inherited: Mapping[str, Any] | None = None, /, **given: Unpack[GivenOptions]) -> Options:
+    """An `inherited` value stands in for one that is not given."""
+    return Options.of({**(inherited or {}), **{name: value for name, value in given.items() if value is not None}})
+
+
+def unused_options(options: Options, priors: Priors | None, methods: Sequence[str], source: Source) -> tuple[str, ...]:
+    """A note that names the options which were changed from their defaults, and which none of the `methods` reads."""
+    given = [name for name in _OPTIONS if getattr(options, name) != getattr(Options, name)]
+    given += ["priors"] if priors else []
+    ignored = [f"{name}=" for name in given if all(METHODS[each].ignores(name, options.interval) for each in methods)]
+    if "priors=" in ignored and isinstance(source, ModelSource):  # There a prior also says where its parameter can lie.
+        ignored[-1] = "priors=, except for the range that each prior allows"
+    if not ignored:
+        return ()
+    subject = f"Method {methods[0]!r} does not use" if len(methods) == 1 else "None of these methods uses"
+    return (f"{subject} {' or '.join(ignored)}.",)
 
 
 def check_loss_is_used(options: Options, methods: Iterable[str]) -> None:

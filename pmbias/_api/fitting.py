@@ -5,8 +5,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pmbias._api.arguments import check_loss_is_used, naming_methods, options_among, spellchecked
-from pmbias._api.sources import source_among
+from pmbias._api.arguments import check_loss_is_used, checked_options, naming_methods, spellchecked, unused_options
+from pmbias._api.sources import source_of
 from pmbias._errors import PmbiasError, UnsupportedModelError, warn
 from pmbias._estimators import Options, Problem, entropy_of
 from pmbias._graphs import quiet
@@ -64,6 +64,8 @@ def fit(
     progressbar: bool = Options.progressbar,
 ) -> Fit:
     """Estimate the parameters of a family or of a PyMC model, by one method.
+
+    The result has a note if you change an option that the method does not use.
 
     Parameters
     ----------
@@ -133,9 +135,39 @@ def fit(
     >>> pb.fit(pb.ECR, pb.datasets.load("heart"), method="cox_snell").params
     {'beta': 0.36525..., 'lam': 80.227...}
     """
-    name, settings, entropy = method_name(method), options_among(locals()), entropy_of(seed)
+    name = method_name(method)
+    settings = checked_options(
+        loss=loss,
+        prob=prob,
+        interval=interval,
+        information=information,
+        resamples=resamples,
+        parametric=parametric,
+        positions=positions,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        cores=cores,
+        target_accept=target_accept,
+        nuts_sampler=nuts_sampler,
+        progressbar=progressbar,
+    )
+    entropy = entropy_of(seed)
     check_loss_is_used(settings, [name])
-    result = fit_by(Problem(source_among(locals()), settings, entropy), name)
+    given = source_of(
+        source,
+        data,
+        fixed=fixed,
+        priors=priors,
+        start=start,
+        event=event,
+        weights=weights,
+        entry=entry,
+        removed=removed,
+        potentials=potentials,
+        random=random,
+    )
+    result = fit_by(Problem(given, settings, entropy), name, unused_options(settings, priors, [name], given))
     warn(result.notes)
     if interval is not None:  # Any error or warning comes now, and not when the result is displayed.
         if default_kind(result._fitted) is None:
@@ -213,9 +245,37 @@ def compare(
     mle        0.39  80.68
     """
     names = None if methods is None else method_names(methods)
-    settings, entropy = options_among(locals()), entropy_of(seed)
+    settings = checked_options(
+        loss=loss,
+        prob=prob,
+        interval=interval,
+        information=information,
+        resamples=resamples,
+        parametric=parametric,
+        positions=positions,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        cores=cores,
+        target_accept=target_accept,
+        nuts_sampler=nuts_sampler,
+        progressbar=progressbar,
+    )
+    entropy = entropy_of(seed)
     check_loss_is_used(settings, names or COMPARED)
-    given = source_among(locals())
+    given = source_of(
+        source,
+        data,
+        fixed=fixed,
+        priors=priors,
+        start=start,
+        event=event,
+        weights=weights,
+        entry=entry,
+        removed=removed,
+        potentials=potentials,
+        random=random,
+    )
     given.marginal.check()
     problem = Problem(given, settings, entropy)
     outcomes: dict[str, Fit | str] = {}
@@ -227,6 +287,7 @@ def compare(
                 kinds[name] = chosen_kind(fit._fitted, None)
         except PmbiasError as error:
             outcomes[name] = str(error)
-    result = Comparison(outcomes, _described(given.marginal) | {"prob": settings.prob, "kinds": kinds})
+    about = {"prob": settings.prob, "kinds": kinds, "notes": unused_options(settings, priors, list(outcomes), given)}
+    result = Comparison(outcomes, _described(given.marginal) | about)
     warn(result.notes)
     return result

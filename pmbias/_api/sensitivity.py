@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from numpy.typing import ArrayLike
 
-from pmbias._api.arguments import options_among, spellchecked
-from pmbias._api.sources import source_among
+from pmbias._api.arguments import checked_options, spellchecked
+from pmbias._api.sources import source_of
 from pmbias._errors import unknown, warn
 from pmbias._estimators import Options
 from pmbias._graphs import quiet
@@ -75,8 +75,28 @@ def prior_sensitivity(
     """
     if method is not None and method not in _BAYESIAN:
         raise unknown("method for prior_sensitivity", method, _BAYESIAN)
-    settings = options_among(locals())
-    given = source_among(locals() | {"priors": None})
+    settings = checked_options(
+        prob=prob,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        cores=cores,
+        target_accept=target_accept,
+        nuts_sampler=nuts_sampler,
+        progressbar=progressbar,
+    )
+    given = source_of(
+        source,
+        data,
+        fixed=fixed,
+        start=start,
+        event=event,
+        weights=weights,
+        entry=entry,
+        removed=removed,
+        potentials=potentials,
+        random=random,
+    )
     given.marginal.check()
     result = run_sensitivity(given, priors, method, settings, seed)
     warn(result.notes)

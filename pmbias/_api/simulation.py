@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pmbias import _limits
-from pmbias._api.arguments import options_among, spellchecked
-from pmbias._api.sources import check_no_random, is_model, source_among
+from pmbias._api.arguments import checked_options, spellchecked
+from pmbias._api.sources import check_no_random, is_model, source_of
 from pmbias._distributions import resolve
 from pmbias._errors import DataError, warn
 from pmbias._estimators import Options
@@ -46,7 +46,6 @@ from pmbias._types import (
 
 _USUAL_METHODS, _USUAL_INTERVALS = ("mle", "reml", "cox_snell", "firth"), ("wald", "profile", "accurate")
 _INHERITED = ("prob", "information", "parametric", "positions", "loss")  # from a fit
-_NOT_IN_A_STUDY = dict.fromkeys(("data", "event", "weights", "entry", "removed", "start", "potentials"))
 
 Design = tuple[Subject, list[Scenario]]
 
@@ -190,7 +189,7 @@ def simulate(
         own, kinds = [family.method], list(_USUAL_INTERVALS)
         inherited = {name: getattr(family._fitted.problem.options, name) for name in _INHERITED}
     elif is_model(family):
-        source = source_among(_NOT_IN_A_STUDY | {"source": family, "fixed": fixed, "priors": priors, "random": random})
+        source = source_of(family, fixed=fixed, priors=priors, random=random)
         subject, grid = _of_source(source.marginal, params, n, scheme)
     else:
         check_no_random(random)
@@ -198,9 +197,16 @@ def simulate(
     if interval is not None:
         several = isinstance(interval, Iterable) and not isinstance(interval, str)
         kinds = list(dict.fromkeys(map(str, interval if several else [interval])))
-    given = locals() | {"progressbar": None, "interval": None}  # Both are the study's own.
-    given["prob"] = None if prob is _USUAL_PROB else prob
-    settings = options_among(inherited | {name: value for name, value in given.items() if value is not None})
+    settings = checked_options(
+        inherited,
+        loss=loss,
+        prob=None if prob is _USUAL_PROB else prob,
+        information=information,
+        resamples=resamples,
+        parametric=parametric,
+        positions=positions,
+        draws=draws,
+    )
     names = _usual_methods(subject.setting(grid[0])[0], own) if methods is None else method_names(methods)
     plan = Plan(subject, names, count, kinds, settings, isinstance(family, Fit))
     plan.check(grid)

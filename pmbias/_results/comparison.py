@@ -77,7 +77,7 @@ class Comparison(Result):
     def notes(self) -> tuple[str, ...]:
         """The notes of all the fits and their intervals, each after the methods that it concerns."""
         notes = {method: (*fit.notes, *fit.summary().attrs["notes"]) for method, fit in self.fits.items()}
-        return tuple(by_methods(notes))
+        return (*by_methods(notes), *self._about.get("notes", ()))
 
     @property
     def idata(self) -> DataTree | None:

@@ -74,14 +74,14 @@ class Fit(Result):
     _se: dict[str, Any]
     _reopen: Callable[[], Fitted]  # Only a saved fit has this, and it waits until more is asked of it.
 
-    def __init__(self, fitted: Fitted) -> None:
+    def __init__(self, fitted: Fitted, notes: tuple[str, ...] = ()) -> None:
         source, parts = fitted.source, report.reported(fitted)
         about = report.describe_source(source) | {"method": fitted.name}
         vars(self).update(
             _fitted=fitted,
             _parts=parts,
             _about=about | {"prob": fitted.problem.options.prob, "free": source.layout.labels},
-            _notes=(*fitted.estimate.notes, *parts[-1][1].notes, *source.notes),
+            _notes=(*fitted.estimate.notes, *parts[-1][1].notes, *source.notes, *notes),
             _params=report.by_name((layout, rows.estimate) for layout, rows in parts),
             _se=report.by_name((layout, rows.se) for layout, rows in parts),
         )
@@ -450,5 +450,5 @@ class Fit(Result):
         return Sheet(title, rounded(table[~table["parameter"].isin(hidden)], "se"), 1, lines, self._priors, notes)
 
 
-def fit_by(problem: Problem, method: str) -> Fit:
-    return Fit(Fitted.by(method, problem))
+def fit_by(problem: Problem, method: str, notes: tuple[str, ...] = ()) -> Fit:
+    return Fit(Fitted.by(method, problem), notes)
