@@ -11,7 +11,7 @@ import numpy as np
 import pymc as pm
 
 import pmbias as pb
-from pmbias._graphs import Interpreter
+from pmbias._graphs import Interpreter, quiet
 from pmbias._storage import VERSION, dumps
 from tests.storage.saved.with_code import COUNTS, EVENT, X, rayleigh, releases, shifted
 
@@ -46,6 +46,7 @@ MODELS = {
 }
 
 
+@quiet
 def log_density(model):
     """PyMC's own graph, run without being compiled."""
     point = 0.1 * np.arange(len(model.value_vars))
