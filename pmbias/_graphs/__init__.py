@@ -3,6 +3,7 @@
 - `interpreter`: Run a PyTensor graph as a straight line of NumPy calls.
 - `logistic`: Compute the sigmoids and softpluses of ``x`` and ``-x`` from one exponential.
 - `matrices`: Linear algebra on whole stacks of matrices.
+- `ops`: The one table of the operations and transforms that pmbias recognises in a graph.
 - `simplify`: Rebuild a log density as a small, numerically stable graph of float64 scalars.
 - `sums`: Sum graphs of scalars over the rows of a sample, with as little work as possible done for each row.
 - `vectorize`: Run a graph at many points at once, along one more axis at the end of each array.
@@ -16,15 +17,14 @@ from pmbias._graphs.interpreter import (
     building,
     evaluate,
     implementation,
-    operation,
     performed,
     quiet,
     unchecked,
 )
 from pmbias._graphs.logistic import with_shared_exponentials
 from pmbias._graphs.matrices import cholesky, substitute
+from pmbias._graphs.ops import ALIASES, INC_SUBTENSORS, MINIBATCHES, SHAPES, SUBTENSORS, kind_of, operation
 from pmbias._graphs.simplify import (
-    ALIASES,
     NotElementwiseError,
     Simplifier,
     dependents,
@@ -39,6 +39,10 @@ __all__ = [
     "ALIASES",
     "BLOCK",
     "GRAPH_LOCK",
+    "INC_SUBTENSORS",
+    "MINIBATCHES",
+    "SHAPES",
+    "SUBTENSORS",
     "Interpreter",
     "NotElementwiseError",
     "Simplifier",
@@ -51,6 +55,7 @@ __all__ = [
     "evaluate",
     "finite_part",
     "implementation",
+    "kind_of",
     "may_have_corners",
     "operation",
     "passes_elements",

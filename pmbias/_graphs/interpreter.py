@@ -20,10 +20,10 @@ from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import ancestors, toposort
 from pytensor.raise_op import CheckAndRaise
-from pytensor.tensor.elemwise import Elemwise
 from scipy import special
 
 from pmbias._graphs.matrices import on_stacks
+from pmbias._graphs.ops import operation
 
 # PyTensor builds graphs under process-wide flags, so only one thread builds at a time.
 GRAPH_LOCK = threading.RLock()
@@ -87,12 +87,6 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "Identity": lambda x: x,
     "Clip": np.clip,
 }
-
-
-def operation(variable: Variable) -> str | None:
-    """The name of the elementwise operation that makes `variable`, if one does."""
-    node = variable.owner
-    return type(node.op.scalar_op).__name__ if node is not None and isinstance(node.op, Elemwise) else None
 
 
 def implementation(node: Apply) -> Callable[..., Any]:

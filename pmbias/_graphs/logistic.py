@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import toposort
 
-from pmbias._graphs.interpreter import operation
+from pmbias._graphs.ops import operation
 
 
 def _argument(variable: Variable) -> Variable | None:

@@ -8,6 +8,8 @@ import numpy as np
 from pytensor.graph.basic import Apply
 from scipy.linalg import solve_triangular
 
+from pmbias._graphs.ops import kind_of
+
 
 def cholesky(matrix: np.ndarray, lower: bool = True) -> np.ndarray:
     """NaN for each matrix that is not positive definite. It is read from the triangle that is asked for."""
@@ -58,7 +60,7 @@ def _solve_triangular(op: Any, a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def on_stacks(node: Apply) -> Callable[..., np.ndarray] | None:
     """The node's function of stacks of matrices that broadcast, if there is one here."""
     op = getattr(node.op, "core_op", node.op)
-    match type(op).__name__:
+    match kind_of(op):
         case "Dot" if all(each.ndim >= 2 for each in node.inputs):
             return _matmul
         case "Cholesky":

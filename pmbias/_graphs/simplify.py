@@ -16,11 +16,10 @@ from pytensor.graph.traversal import ancestors, toposort
 from pytensor.scalar.basic import convert_to_float64, convert_to_int64
 from pytensor.tensor.elemwise import Elemwise
 
-from pmbias._graphs.interpreter import implementation, operation
+from pmbias._graphs.interpreter import implementation
+from pmbias._graphs.ops import ALIASES, CHECKS, SHAPES, kind_of, operation
 
-ALIASES = {"ViewOp", "TypeCastingOp"}  # These only give their input another name, as a Deterministic does.
 _RESHAPING = {"Alloc", "DimShuffle", "ScalarFromTensor", "SpecifyShape", "TensorFromScalar", *ALIASES}
-CHECKS = {"CheckParameterValue", "CheckAndRaise", "Assert"}
 # Below this, log(1 - exp(a)) is -exp(a) to the last digit. PyTensor's derivatives of the former end in inf / inf.
 _FAR_TAIL = -40
 _CORNERED = {"Abs", "Sign", "Maximum", "Minimum", "Clip", "Switch", "Max", "Min", "GT", "GE", "LT", "LE"}
@@ -39,7 +38,7 @@ class NotElementwiseError(Exception):
 def passes_elements(variable: Variable) -> bool:
     """Whether each element of `variable` comes from the elements of its inputs that broadcast to its place."""
     node = variable.owner
-    kind = type(node.op).__name__
+    kind = kind_of(node.op)
     if kind == "DimShuffle":
         return node.op.is_left_expand_dims or all(node.inputs[0].type.broadcastable)
     return bool(operation(variable)) or kind in CHECKS | _RESHAPING
@@ -140,7 +139,7 @@ class Simplifier:
 
     def _elementwise(self, variable: Variable) -> Variable:
         """Every scalar is a float64 or a boolean, so an operation on integers is spelt out in those."""
-        op, name = variable.owner.op, str(operation(variable)).removeprefix("Scalar")
+        op, name = variable.owner.op, str(operation(variable))
         args = [self._visit(given) for given in variable.owner.inputs]
         if name == "Cast":
             whole = variable.dtype.startswith(("int", "uint")) and variable.owner.inputs[0].dtype.startswith("float")
@@ -160,7 +159,7 @@ class Simplifier:
         node = variable.owner
         if node is None:
             return self._constant(variable.data) if isinstance(variable, Constant) and flat else variable
-        kind = type(node.op).__name__
+        kind = kind_of(node.op)
         if flat and operation(variable) == "Second":
             return self._visit(node.inputs[1])
         if flat and operation(variable) and len(node.outputs) == 1:
@@ -188,7 +187,7 @@ class Simplifier:
     def _condition(self, variable: Variable) -> Variable:
         """One element's share of a check on a whole array."""
         node = variable.owner
-        if node is not None and type(node.op).__name__ in ("All", "MakeVector", "ScalarFromTensor"):
+        if node is not None and kind_of(node.op) in ("All", "MakeVector", "ScalarFromTensor"):
             return reduce(lambda a, b: self._make(pt.and_, a, b), map(self._condition, node.inputs))
         if self._leaf is None and variable.ndim:
             return pt.all(variable)
@@ -197,7 +196,7 @@ class Simplifier:
     def _make(self, op: Any, *inputs: Any) -> Variable:
         args = [given if isinstance(given, Variable) else self._constant(given) for given in inputs]
         op = op if hasattr(op, "scalar_op") else op(*args).owner.op
-        name = type(op.scalar_op).__name__
+        name = kind_of(op.scalar_op)
         if name in ("Add", "Mul") and len(args) != 2:
             return reduce(lambda a, b: self._make(op, a, b), args)
         if name == "PolyGamma":  # Its order is the one number that must stay an integer.
@@ -389,9 +388,9 @@ def may_have_corners(outputs: Sequence[Variable], inputs: Sequence[Variable]) ->
     """Whether the `inputs` reach the `outputs` through an operation whose slope can jump."""
     moving = set(inputs)
     for node in toposort(list(outputs), blockers=list(inputs)):
-        name = str(operation(node.outputs[0]) or type(node.op).__name__).removeprefix("Scalar")
+        name = operation(node.outputs[0]) or kind_of(node.op)
         if name in _CORNERED and not moving.isdisjoint(node.inputs[:1] if name == "Switch" else node.inputs):
             return True
-        if not name.startswith("Shape") and not moving.isdisjoint(node.inputs[: 1 if name in CHECKS else None]):
+        if name not in SHAPES and not moving.isdisjoint(node.inputs[: 1 if name in CHECKS else None]):
             moving.update(node.outputs)
     return False

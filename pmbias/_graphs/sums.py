@@ -8,7 +8,8 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors, toposort
 
-from pmbias._graphs.interpreter import broadcasting, operation
+from pmbias._graphs.interpreter import broadcasting
+from pmbias._graphs.ops import operation
 from pmbias._graphs.simplify import dependents
 
 

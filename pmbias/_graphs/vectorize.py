@@ -15,11 +15,11 @@ from pytensor.graph.basic import Apply, Variable
 
 from pmbias._graphs.interpreter import Interpreter, as_ufunc, implementation
 from pmbias._graphs.matrices import on_stacks
-from pmbias._graphs.simplify import CHECKS
+from pmbias._graphs.ops import ALIASES, CHECKS, INC_SUBTENSORS, SUBTENSORS, kind_of
 
 Rule = Callable[..., Any]
 
-_UNCHANGED = {"ScalarFromTensor", "TensorFromScalar", "SpecifyShape", "ViewOp", "TypeCastingOp", "DisconnectedGrad"}
+_UNCHANGED = {"ScalarFromTensor", "TensorFromScalar", "SpecifyShape", *ALIASES, "DisconnectedGrad"}
 _REDUCTIONS: dict[str, Rule] = {
     "Sum": np.sum,
     "Prod": np.prod,
@@ -30,8 +30,8 @@ _REDUCTIONS: dict[str, Rule] = {
 }
 # These count their axes from the front, so their own code passes over one at the end. Each has its data's positions.
 _FROM_THE_FRONT = {
-    **dict.fromkeys(("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "CumOp", "Split"), (0,)),
-    **dict.fromkeys(("IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"), (0, 1)),
+    **dict.fromkeys((*SUBTENSORS, "CumOp", "Split"), (0,)),
+    **dict.fromkeys(INC_SUBTENSORS, (0, 1)),
     **{"Softmax": (0,), "LogSoftmax": (0,), "SoftmaxGrad": (0, 1)},
 }
 _SAME = 1e-9  # between a rule and the loop, which may add in another order
@@ -84,7 +84,7 @@ def _shuffled(op: Any, x: np.ndarray) -> np.ndarray:
 
 def _rule(node: Apply, plain: Rule) -> Rule | None:
     """From the number of points and the inputs, of which some are stacked, to the stacked outputs."""
-    op, name = node.op, type(node.op).__name__
+    op, name = node.op, kind_of(node.op)
     if name == "Dot":
         return _dot(node)
     if hasattr(op, "perform_stacked"):
@@ -193,7 +193,7 @@ def _has_plain_graph(op: Any) -> bool:
 
 
 def _implement(node: Apply) -> Rule:
-    op, name, first = node.op, type(node.op).__name__, node.inputs[0] if node.inputs else None
+    op, name, first = node.op, kind_of(node.op), node.inputs[0] if node.inputs else None
     if as_ufunc(node):
         function = implementation(node)
 

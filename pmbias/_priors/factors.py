@@ -19,7 +19,7 @@ from scipy.special import gammaln
 
 from pmbias._distributions import POSITIVE, Family
 from pmbias._errors import DataError, unknown
-from pmbias._graphs import Interpreter, building, evaluate
+from pmbias._graphs import Interpreter, building, evaluate, kind_of
 from pmbias._likelihood import Likelihood, check_informative
 from pmbias._parameters import Box, Layout
 from pmbias._priors.prior import Factor, Joint, Prior, Separable, density_family
@@ -142,7 +142,7 @@ def _same_density(quick: Separable, own: Joint, points: np.ndarray) -> bool:
 
 def graph_factor(variable: Tensor, shape: tuple[int, ...], transform: Any = None) -> Factor:
     """The factor of a PyMC variable whose parameters are constants: element by element, if that agrees with PyMC."""
-    box, proper = domain(variable, shape, transform), "Flat" not in type(variable.owner.op).__name__
+    box, proper = domain(variable, shape, transform), kind_of(variable.owner.op) not in ("FlatRV", "HalfFlatRV")
     centre, density = typical_value(variable, shape, box), Joint(variable, shape)
     factor = Factor(density, prior_text(variable), box, centre, lambda: variable, proper, None, constraints(variable))
     if joint_step(variable, transform) is not None and variable.owner.op.ndim_supp:

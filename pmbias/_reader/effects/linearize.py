@@ -7,16 +7,16 @@ from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorVariable as Tensor
 
-from pmbias._graphs import ALIASES, operation
+from pmbias._graphs import ALIASES, SUBTENSORS, kind_of, operation
 from pmbias._reader.terms.elementwise import Scalars
 from pmbias._reader.terms.predictors import AFFINE, degrees, opened
 
-_SELECTING = {"Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "DimShuffle", "Reshape", "Alloc", "Repeat"}
+_SELECTING = {*SUBTENSORS, "DimShuffle", "Reshape", "Alloc", "Repeat"}
 
 
 def _selected(node: Apply, array: Tensor, others: list[Variable], effects: Sequence[Tensor]) -> Tensor:
     """The node's selection from `array`, made before any step that is nonlinear in the effects."""
-    while array.owner and type(array.owner.op).__name__ in ALIASES and not operation(array):
+    while array.owner and kind_of(array.owner.op) in ALIASES and not operation(array):
         array = array.owner.inputs[0]
     if not operation(array) or degrees([array], effects)[array] <= AFFINE:
         return node.op(array, *others)
@@ -38,7 +38,7 @@ def linear_predictors(
     new: dict[Variable, Variable] = {}
     for node in toposort(arrays, blockers=[*effects, *free]):
         inputs = [new.get(each, each) for each in node.inputs]
-        if type(node.op).__name__ in _SELECTING and degree[node.inputs[0]] > AFFINE:
+        if kind_of(node.op) in _SELECTING and degree[node.inputs[0]] > AFFINE:
             new[node.outputs[0]] = _selected(node, inputs[0], inputs[1:], effects)
         elif any(each in new for each in node.inputs):
             new.update(zip(node.outputs, node.op.make_node(*inputs).outputs, strict=True))

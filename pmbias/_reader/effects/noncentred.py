@@ -14,7 +14,7 @@ from pymc.distributions.multivariate import ZeroSumNormalRV
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.basic import MvNormalRV, NormalRV
 
-from pmbias._graphs import ALIASES, dependents
+from pmbias._graphs import ALIASES, dependents, kind_of
 from pmbias._parameters import Layout
 from pmbias._reader.model.copy import STANDARD_SUFFIX, copy_model
 from pmbias._reader.model.domains import shape_of
@@ -28,7 +28,7 @@ def is_normal(variable: Tensor, model: pm.Model) -> bool:
     """A transform that orders or bounds a Normal variable makes it something else."""
     op, transform = variable.owner.op, model.rvs_to_transforms[variable]
     if isinstance(op, ZeroSumNormalRV):
-        return type(transform).__name__ == "ZeroSumTransform"
+        return kind_of(transform) == "ZeroSumTransform"
     return isinstance(op, NormalRV | MvNormalRV) and transform is None
 
 
@@ -54,7 +54,7 @@ def _summed_axis(variable: Tensor, model: pm.Model, shape: tuple[int, ...]) -> i
     if isinstance(op, ZeroSumNormalRV):
         return len(shape) - op.ndim_supp + int(np.argmax(shape[-op.ndim_supp :]))
     moving = dependents(model.observed_RVs, [variable])
-    sums = (each.owner for each in moving if each.owner and type(each.owner.op).__name__ == "Sum")
+    sums = (each.owner for each in moving if each.owner and kind_of(each.owner.op) == "Sum")
     for node in (node for node in sums if node.op.axis is None or axis in node.op.axis):
         if node.inputs[0].ndim == len(shape) and shape_of(node.inputs[0]) == shape:
             return axis
@@ -81,7 +81,7 @@ def _standard(name: str, shape: tuple[int, ...], axis: int | None, model: pm.Mod
 
 def _unwrapped(matrix: Tensor) -> Tensor:
     while matrix.owner and (
-        type(matrix.owner.op).__name__ in ALIASES or getattr(matrix.owner.op, "is_left_expand_dims", False)
+        kind_of(matrix.owner.op) in ALIASES or getattr(matrix.owner.op, "is_left_expand_dims", False)
     ):
         matrix = matrix.owner.inputs[0]
     return matrix
@@ -90,7 +90,7 @@ def _unwrapped(matrix: Tensor) -> Tensor:
 def _root(covariance: Tensor) -> Tensor:
     """The factor that the user gave, if PyMC multiplied one out. Otherwise Cholesky's."""
     node = _unwrapped(covariance).owner
-    if node is not None and type(getattr(node.op, "core_op", node.op)).__name__ == "Dot":
+    if node is not None and kind_of(getattr(node.op, "core_op", node.op)) == "Dot":
         left, right = node.inputs
         mirrored = right.owner and getattr(right.owner.op, "is_matrix_transpose", False)
         if mirrored and right.owner.inputs[0] is left and len(set(shape_of(left)[-2:])) == 1:

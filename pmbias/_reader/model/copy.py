@@ -15,7 +15,7 @@ from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._errors import DataError, UnsupportedModelError
-from pmbias._graphs import evaluate, operation
+from pmbias._graphs import MINIBATCHES, evaluate, kind_of, operation
 from pmbias._reader.model.counts import check_trials, check_unaltered, exact
 from pmbias._reader.model.domains import is_random, shape_of
 
@@ -92,7 +92,7 @@ def _observed_values(name: str, observed: Variable) -> np.ndarray:
 
 def _check_data_are_whole(model: pm.Model) -> None:
     graphs = [*model.observed_RVs, *model.potentials, *(model.rvs_to_values[each] for each in model.observed_RVs)]
-    if any("Minibatch" in type(each.owner.op).__name__ for each in ancestors(graphs) if each.owner):
+    if any(kind_of(each.owner.op) in MINIBATCHES for each in ancestors(graphs) if each.owner):
         raise UnsupportedModelError(
             "The model uses pm.Minibatch or total_size, so its likelihood is a random share of the data's. Give it "
             "all the data instead."
@@ -154,7 +154,7 @@ def copy_model(
     replaced = set(map(PRIOR_OF.format, [*priors, *fixed]))
     for name, variable in model.named_vars.items():
         dims = model.named_vars_to_dims.get(name)
-        if type(variable.type).__name__ == "XTensorType":
+        if kind_of(variable.type) == "XTensorType":
             raise UnsupportedModelError(f"{name!r} comes from pymc.dims. Declare it with pm and dims= instead.")
         if name in replaced or (dropped and not set(dropped).isdisjoint(ancestors([variable]))):
             continue

@@ -10,6 +10,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias import _limits
 from pmbias._errors import DataError, unknown
+from pmbias._graphs import kind_of
 from pmbias._parameters import (
     Box,
     Constraints,
@@ -72,7 +73,7 @@ def _equality(
     if parents(variable) or np.prod(shape) > 2 * _limits.PARAMETERS:
         return None
     step = joint_step(variable, model.rvs_to_transforms[variable])
-    match type(step).__name__:
+    match kind_of(step):
         case "SimplexTransform":
             return sum_to_one(shape, None if values is None else np.broadcast_to(values, shape))
         case "ZeroSumTransform":

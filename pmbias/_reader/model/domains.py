@@ -21,7 +21,7 @@ from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.op import RandomVariable
 
-from pmbias._graphs import evaluate
+from pmbias._graphs import evaluate, kind_of
 from pmbias._parameters import Box
 
 _ELEMENTWISE = (LogTransform, LogOddsTransform, IntervalTransform, transforms.LogExpM1)
@@ -124,7 +124,7 @@ def is_elementwise(transform: Any) -> bool:
 def joint_step(variable: Tensor, transform: Any) -> Any:
     """The one step that gives a variable's elements a shape together, as a simplex does, or None."""
     steps = _parts(transform) or _parts(_default_transform(variable.owner.op, variable))
-    return steps[0] if len(steps) == 1 and type(steps[0]).__name__ in _SHAPED else None
+    return steps[0] if len(steps) == 1 and kind_of(steps[0]) in _SHAPED else None
 
 
 def has_known_shape(variable: Tensor, transform: Any) -> bool:
@@ -135,7 +135,7 @@ def has_known_shape(variable: Tensor, transform: Any) -> bool:
 
 
 def _joint_bounds(step: Any, lower: np.ndarray, upper: np.ndarray) -> None:
-    match type(step).__name__:
+    match kind_of(step):
         case "SimplexTransform":
             lower[...], upper[...] = 0, 1
         case "CholeskyCovPacked":

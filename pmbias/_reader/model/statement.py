@@ -11,6 +11,7 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
+from pmbias._graphs import SHAPES, kind_of
 from pmbias._parameters import Constraints, Layout
 from pmbias._reader.model.copy import STANDARD_SUFFIX, container_of, copy_graph
 from pmbias._reader.model.domains import is_random
@@ -19,7 +20,7 @@ from pmbias._reader.model.domains import is_random
 def value_ancestors(outputs: Iterable[Variable], blockers: Iterable[Variable]) -> set[Variable]:
     """What the outputs are computed from, other than what lends them only its shape."""
     outputs = list(outputs)
-    shapes = [each for each in ancestors(outputs) if each.owner and type(each.owner.op).__name__.startswith("Shape")]
+    shapes = [each for each in ancestors(outputs) if each.owner and kind_of(each.owner.op) in SHAPES]
     return set(ancestors(outputs, [*blockers, *shapes]))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from pytensor.graph.basic import Constant
 from pytensor.tensor import TensorVariable as Tensor
 
-from pmbias._graphs import ALIASES, operation, performed
+from pmbias._graphs import ALIASES, kind_of, operation, performed
 from pmbias._reader.model.domains import shape_of
 
 
@@ -24,7 +24,7 @@ class _Splitter:
     def _position(self, part: Tensor, *index: Any) -> int | None:
         """If `part` is an indexed array, and ``part[index]`` is one position along that array's last axis: which."""
         node = part.owner
-        if type(node and node.op).__name__ != "Subtensor" or not all(isinstance(i, Constant) for i in node.inputs[1:]):
+        if kind_of(node and node.op) != "Subtensor" or not all(isinstance(i, Constant) for i in node.inputs[1:]):
             return None
         places = np.arange(np.prod(shape := self.shape(node.inputs[0]))).reshape(shape)
         found = np.asarray(performed(node)(places, *(each.data for each in node.inputs[1:]))[index])
@@ -39,7 +39,7 @@ class _Splitter:
         return array if position is None else self.take(array.owner.inputs[0], position)
 
     def _take(self, array: Tensor, k: int) -> Tensor:
-        node, kind = array.owner, type(array.owner and array.owner.op).__name__
+        node, kind = array.owner, kind_of(array.owner and array.owner.op)
         if array.broadcastable[-1] and k:
             return self.take(array, 0)
         if operation(array) == "Second":

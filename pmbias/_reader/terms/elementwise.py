@@ -15,7 +15,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.basic import CategoricalRV
 from pytensor.tensor.random.op import RandomVariable
 
-from pmbias._graphs import ALIASES, NotElementwiseError, Simplifier, dependents, finite_part, passes_elements
+from pmbias._graphs import ALIASES, NotElementwiseError, Simplifier, dependents, finite_part, kind_of, passes_elements
 from pmbias._reader.model.copy import copy_graph
 from pmbias._reader.model.domains import untruncated
 from pmbias._reader.terms.components import components
@@ -28,7 +28,7 @@ UNREADABLE = (NotElementwiseError, TypeError, AttributeError, LookupError, Value
 
 def is_literal(variable: Variable) -> bool:
     """Whether this is one number written into the graph, perhaps broadcast."""
-    while variable.owner is not None and type(variable.owner.op).__name__ in ("DimShuffle", "Alloc"):
+    while variable.owner is not None and kind_of(variable.owner.op) in ("DimShuffle", "Alloc"):
         variable = variable.owner.inputs[0]
     return isinstance(variable, Constant) and np.size(variable.data) == 1
 
@@ -61,7 +61,7 @@ def graph_signature(graphs: Iterable[Variable | None], inputs: Iterable[Variable
 
 
 def is_hurdle(variable: Tensor) -> bool:
-    return type(variable.owner.op).__name__ == "_HurdleRV"
+    return kind_of(variable.owner.op) == "_HurdleRV"
 
 
 def _parameter_positions(variable: Tensor) -> Iterable[int]:
@@ -130,9 +130,9 @@ def _split(stacked: Tensor, count: int) -> list[Tensor]:
 
 def _log_weights(weights: Tensor, scalars: Scalars) -> list[Tensor]:
     """Normalised again, so that the law stays a law when it is differentiated in one weight alone."""
-    while type(op := weights.owner and weights.owner.op).__name__ in ALIASES:
+    while kind_of(op := weights.owner and weights.owner.op) in ALIASES:
         weights = weights.owner.inputs[0]
-    if type(op).__name__ == "Softmax" and op.axis in (-1, (-1,), weights.ndim - 1, (weights.ndim - 1,)):
+    if kind_of(op) == "Softmax" and op.axis in (-1, (-1,), weights.ndim - 1, (weights.ndim - 1,)):
         logits = list(map(scalars, components(weights.owner.inputs[0])))
         top = reduce(pt.maximum, logits)
         return [logit - top - pt.log(sum(pt.exp(other - top) for other in logits)) for logit in logits]

@@ -11,7 +11,7 @@ from pymc.distributions.mixture import MixtureRV
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
-from pmbias._graphs import ALIASES, Interpreter, building, may_have_corners, unchecked
+from pmbias._graphs import ALIASES, Interpreter, building, kind_of, may_have_corners, unchecked
 from pmbias._likelihood import Constraint, JointTerm, Likelihood, LogDensity, SamplingModel, Simulated, Trait, Widest
 from pmbias._parameters import Box, Layout
 from pmbias._reader.model.copy import copy_graph, in_double
@@ -65,7 +65,7 @@ def traits_of(variables: Sequence[Tensor], free: Sequence[Tensor]) -> Trait:
     inner = [each for each in ancestors(variables, free) if is_random(each) and each not in free]
     traits = Trait.PIECEWISE_SMOOTH if may_have_corners(variables, free) else Trait.NONE
     for node in (each.owner for each in inner if type(each.owner.op) is MixtureRV):
-        if not any("dirac" in type(getattr(each.owner, "op", None)).__name__.lower() for each in node.inputs):
+        if not any(kind_of(each.owner and each.owner.op) == "DiracDeltaRV" for each in node.inputs):
             traits |= Trait.MIXTURE  # With a point mass it is only inflated.
     return traits
 
@@ -116,7 +116,7 @@ class JointReader:
 
     def function(self, graph: Tensor) -> tuple[LogDensity, int]:
         """A graph of the parameters alone, with a row for each term of its outermost sum."""
-        while type(graph.owner and graph.owner.op).__name__ in {"Sum", *ALIASES}:
+        while kind_of(graph.owner and graph.owner.op) in {"Sum", *ALIASES}:
             graph = graph.owner.inputs[0]
         with building():
             return Graph.of_function(graph, self.free).density(self.layout, self.points[:, :1])

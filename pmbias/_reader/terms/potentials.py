@@ -14,7 +14,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._errors import DataError, Doubt, unknown
-from pmbias._graphs import Interpreter, dependents, evaluate, operation
+from pmbias._graphs import INC_SUBTENSORS, SUBTENSORS, Interpreter, dependents, evaluate, kind_of, operation
 from pmbias._parameters import Transform
 from pmbias._reader.model.copy import PRIOR_OF, copy_graph
 from pmbias._reader.model.statement import Statement, value_ancestors
@@ -22,7 +22,8 @@ from pmbias._reader.terms.tails import Tail, tail_of
 
 LIKELIHOOD, PRIOR, CONSTRAINT = "likelihood", "prior", "constraint"
 
-_SHAPING = ("Subtensor", "Reshape", "Alloc", "SpecifyShape")  # Their integer inputs are indices or lengths.
+# The integer inputs of these are indices or lengths.
+_SHAPING = {*SUBTENSORS, *INC_SUBTENSORS, "Reshape", "Alloc", "AllocEmpty", "AllocDiag", "SpecifyShape"}
 _FORBIDDING = -1e8  # Users write such a number for minus infinity.
 _MOST_CONDITIONS = 6  # All their combinations are tried.
 _FEW = 4  # So many numbers may be a prior's own, as a mixture's weights are.
@@ -55,7 +56,7 @@ def _arrays(graph: Tensor, free: Sequence[Tensor]) -> list[np.ndarray]:
     """The constants in the graph that have several elements, and are neither indices nor shapes."""
     found = {}
     for node in (each.owner for each in value_ancestors([graph], free) if each.owner and each not in free):
-        shaping = any(word in type(node.op).__name__ for word in _SHAPING)
+        shaping = kind_of(node.op) in _SHAPING
         for given in node.inputs[:1] if shaping else node.inputs:
             if isinstance(given, Constant | SharedVariable) and isinstance(given, Tensor):
                 found[given] = evaluate(given)[0]
@@ -64,7 +65,7 @@ def _arrays(graph: Tensor, free: Sequence[Tensor]) -> list[np.ndarray]:
 
 def _margin(condition: Variable, holds: bool) -> Tensor:
     """Elementwise, a number that is positive where the `condition` has the truth value `holds`."""
-    name, inputs = operation(condition) or type(condition.owner.op).__name__, condition.owner.inputs
+    name, inputs = operation(condition) or kind_of(condition.owner.op), condition.owner.inputs
     if name in _COMPARISONS:
         return _COMPARISONS[name] * (1 if holds else -1) * (inputs[0].astype("float64") - inputs[1])
     if name in ("Invert", "DimShuffle", "MakeVector"):

@@ -13,7 +13,17 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias import _limits
 from pmbias._errors import UnsupportedModelError
-from pmbias._graphs import ALIASES, Simplifier, VectorizedInterpreter, building, operation
+from pmbias._graphs import (
+    ALIASES,
+    INC_SUBTENSORS,
+    SHAPES,
+    SUBTENSORS,
+    Simplifier,
+    VectorizedInterpreter,
+    building,
+    kind_of,
+    operation,
+)
 from pmbias._likelihood import Affine, Composition, Design, NonlinearPredictor
 from pmbias._parameters import Layout
 from pmbias._reader.model.copy import copy_graph, in_double
@@ -25,9 +35,8 @@ CONSTANT, AFFINE = 0, 1
 # From columns of theta, and of any directions to differentiate along, to eta[output, observation, column].
 Rows = Callable[..., np.ndarray]
 _LINEAR = {
-    *("Add", "Sub", "Neg", "Identity", "Alloc", "DimShuffle", "Reshape", "SpecifyShape", "ViewOp", "Sum"),
-    *("Join", "MakeVector", "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "DenseFromSparse"),
-    *("IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1", "TypeCastingOp"),
+    *("Add", "Sub", "Neg", "Identity", "Alloc", "DimShuffle", "Reshape", "SpecifyShape", "Sum"),
+    *("Join", "MakeVector", "DenseFromSparse", *SUBTENSORS, *INC_SUBTENSORS, *ALIASES),
 }
 _PRODUCTS = {"Mul", "Dot", "StructuredDot", "Einsum"}
 
@@ -36,7 +45,7 @@ _STEP = 2.0**300
 
 
 def _name(node: Apply) -> str:
-    return operation(node.outputs[0]) or type(getattr(node.op, "core_op", node.op)).__name__
+    return operation(node.outputs[0]) or kind_of(getattr(node.op, "core_op", node.op))
 
 
 def degrees(
@@ -47,7 +56,7 @@ def degrees(
     for node in toposort(list(outputs), blockers=list(found)):
         name = _name(node)
         given = [found.setdefault(each, CONSTANT) for each in node.inputs]
-        if not any(given) or name in ("Shape", "Shape_i"):
+        if not any(given) or name in SHAPES:
             degree = CONSTANT
         elif name == "Second":
             degree = given[1]
@@ -81,7 +90,7 @@ def opened(
         if is_literal(array):
             return None
         op = array.owner and array.owner.op
-        padding = getattr(op, "is_left_expand_dims", False) or type(op).__name__ in ALIASES
+        padding = getattr(op, "is_left_expand_dims", False) or kind_of(op) in ALIASES
         opens = padding or (operation(array) and len(array.owner.outputs) == 1 and enter(array))
         return None if degree[array] > AFFINE and opens else inner(array)
 

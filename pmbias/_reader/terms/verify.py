@@ -17,7 +17,7 @@ _VALUE_TOLERANCE, _SLOPE_TOLERANCE = 1e-6, 1e-5
 _STEP = 1e-5  # in the change of a parameter that moves one observation's log-likelihood by 1
 _JITTER, _REPEATS, _MARGIN = 4 * np.finfo(float).eps, 3, 30
 _EXACT = {"Switch", "Second", "Identity", "Cast", "Neg", "Abs", "Sign", "Clip", "Floor", "Ceil", "Trunc", "IntDiv"}
-_EXACT |= {"Minimum", "Maximum", "ScalarMinimum", "ScalarMaximum", "RoundHalfToEven", "RoundHalfAwayFromZero"}
+_EXACT |= {"Minimum", "Maximum", "RoundHalfToEven", "RoundHalfAwayFromZero"}
 # PyTensor runs some operations as Python loops, so larger variables are left to the interpreter.
 _MOST_PERFORMED = 2000
 
