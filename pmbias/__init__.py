@@ -7,6 +7,7 @@ The public names are those of ``__all__``. The modules behind them are private:
 - `_limits`: Stated limits, checked before anything is allocated.
 - `_methods`: The table of methods.
 - `_progress`: A progress bar that leaves nothing behind, in a terminal or in a notebook.
+- `_recipes`: Mark what pmbias puts in a user's model with the plain data from which a saved result makes it again.
 - `_threads`: Share large batches among threads, which works because NumPy's loops release the interpreter's lock.
 - `_types`: The types that public signatures share.
 - `_api/`: The public functions, which check what the user gives and pass it down.
