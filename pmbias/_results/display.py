@@ -101,7 +101,7 @@ class Table(pd.DataFrame, metaclass=_AnyFrame):
 
     def __reduce__(self) -> tuple[Any, ...]:
         attrs = self.attrs | ({"notes": tuple(map(str, self.notes))} if self.notes else {})  # A Doubt is private.
-        return pd.DataFrame, (), self.__getstate__() | {"attrs": attrs}
+        return pd.DataFrame, (), self.__getstate__() | {"attrs": attrs}  # type: ignore[operator]
 
 
 @dataclass(frozen=True)

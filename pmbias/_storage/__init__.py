@@ -4,6 +4,7 @@ A pickle names only `restore`, and holds plain data, so the classes behind it ar
 This package's name, that function's signature, the kinds and their keywords are the stored format.
 
 - `legacy`: Find the private names that a model in format 1 or 2 holds, where they are today.
+- `model_parts`: Save pmbias's own part of a model, a prior or a density as plain data, and make it again.
 - `packing`: All that a fit needs to compute more, as bytes that are opened only when it is asked to.
 - `pickling`: Write and read the pickles that lie inside a saved result, which may hold code.
 """
