@@ -23,3 +23,17 @@ print(*set(sys.modules) - before)
     added = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "pmbias" in added
     assert not {"scipy.stats", "scipy.optimize", "scipy.integrate", "matplotlib", "arviz_stats"} & set(added)
+
+
+def test_only_a_large_batch_frees_a_block_that_changes_the_allocator():
+    code = """
+import numpy as np, pymc
+sizes, empty = [], np.empty
+np.empty = lambda shape, *args, **kwargs: sizes.append(np.prod(shape)) or empty(shape, *args, **kwargs)
+import pmbias
+for method in ("cox_snell", "bootstrap"):
+    pmbias.fit("exponential", np.arange(1.0, 31), method=method, seed=1)
+    print(max(sizes, default=0) >= 2**24)
+"""
+    found = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert found == ["False", "True"]

@@ -32,10 +32,6 @@ GRAPH_LOCK = threading.RLock()
 # would then spend their time waiting for the interpreter.
 BLOCK = 32_000
 
-# glibc gives freed memory back to the system, and then faults it in again page by page, which took a third of a
-# study's time. Once it has freed a block this large, it keeps up to twice as much (mallopt(3), M_MMAP_THRESHOLD).
-np.empty(2**24, np.uint8)
-
 # Recording the stack that made each variable takes a third of the time of building a graph.
 _BUILDING_FLAGS = {"floatX": "float64", "on_opt_error": "ignore", "traceback__limit": 0}
 

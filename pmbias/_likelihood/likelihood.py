@@ -11,7 +11,7 @@ import numpy as np
 from pmbias._censoring import Observation, Sample
 from pmbias._distributions import Family
 from pmbias._errors import UnsupportedModelError
-from pmbias._graphs import quiet
+from pmbias._graphs import BLOCK, quiet
 from pmbias._likelihood.design import NonlinearPredictor, identity
 from pmbias._likelihood.expectations.adjustments import Expected
 from pmbias._likelihood.independent import Independent
@@ -22,7 +22,7 @@ from pmbias._likelihood.nonregular.nonsmooth import at_corner, either_side
 from pmbias._likelihood.redraws import check_redraws
 from pmbias._likelihood.term import Order, Term, Trait
 from pmbias._methods import Need
-from pmbias._numerics import Jet, batches, columns_of, covariance, diagonal, joined, root
+from pmbias._numerics import Jet, batches, columns_of, covariance, diagonal, joined, retain_freed_memory, root
 from pmbias._parameters import Box, Layout, Ordered, Parameters, Transform
 from pmbias._univariate import Law, ScoreCovariances
 
@@ -268,6 +268,8 @@ class Likelihood:
 
         They come from the law at `theta`, or else from the cases of that column's sample.
         """
+        if count * theta.shape[1] * self.n > BLOCK:
+            retain_freed_memory()
         terms = tuple(
             term.draw(theta, count, rng) if parametric else term.resample(self.columns, count, rng)
             for term in self.terms

@@ -7,7 +7,7 @@
 - `linalg`: Linear algebra on stacks of symmetric matrices, with the stack along the last axis.
 """
 
-from pmbias._numerics.batching import Jet, batches, columns_of, joined
+from pmbias._numerics.batching import Jet, batches, columns_of, joined, retain_freed_memory
 from pmbias._numerics.chebyshev import MOST_VARIABLES, ChebyshevSurrogate
 from pmbias._numerics.finite_differences import (
     central_difference,
@@ -43,6 +43,7 @@ __all__ = [
     "joined",
     "panel_rule",
     "partial_derivatives",
+    "retain_freed_memory",
     "root",
     "scaled_eigh",
     "three_point_derivatives",

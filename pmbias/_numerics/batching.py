@@ -1,6 +1,7 @@
 """Arrays whose last axis counts samples, and work on them in batches that fit in memory."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,16 @@ def batches(count: int, size: int) -> list[slice]:
     """
     size = max(size, 1)
     return [slice(left, left + size) for left in range(0, count, size)]
+
+
+@cache
+def retain_freed_memory() -> None:
+    """Call this before work on large batches. It lasts for the process, as freeing any array of 16 MB does.
+
+    glibc gives freed memory back to the system, and then faults it in again page by page, which took a third of a
+    study's time. Once it has freed a block this large, it keeps up to twice as much (mallopt(3), M_MMAP_THRESHOLD).
+    """
+    np.empty(2**24, np.uint8)
 
 
 def joined(parts: Iterable[Sequence[np.ndarray]], axis: int = -1) -> list[np.ndarray]:
