@@ -193,6 +193,18 @@ def _agree(ours: np.ndarray, theirs: np.ndarray) -> bool:
     return ours.shape == theirs.shape and np.allclose(ours, theirs, rtol=_SAME, atol=_SAME, equal_nan=True)
 
 
+def _check_possible(law: Tensor, values: np.ndarray, reader: Reader) -> None:
+    """The reader's points lie on either side of the estimate, so one is valid even where that is on an edge."""
+    for point in reader.points.T:
+        try:
+            replace(reader, points=point[:, None]).logp(law, values, implementation)
+        except ParameterValueError as error:
+            reason = error
+        else:
+            return
+    raise DataError(f"At the new data a parameter of {law.name!r} is impossible ({reason}). Leave those rows out.")
+
+
 def _rows_stand_alone(
     evaluator: Evaluator, variable: Tensor, observed: np.ndarray, reader: Reader
 ) -> tuple[tuple[Tensor, Shape], bool]:
@@ -201,9 +213,9 @@ def _rows_stand_alone(
     law.name = variable.name
     reader.check_shapes(law, shape)
     joined, values = evaluator.at(variable, observed.shape, True, True)[0], some_values(law, shape, observed, reader)
-    apart = np.concatenate(
-        [reader.logp(evaluator.reference(variable, observed.shape), observed), reader.logp(law, values, implementation)]
-    )
+    _check_possible(law, values, reader)
+    own = reader.logp(evaluator.reference(variable, observed.shape), observed)
+    apart = np.concatenate([own, reader.logp(law, values)])
     return (law, shape), _agree(reader.logp(joined, np.concatenate([observed, values])), apart)
 
 
@@ -228,10 +240,6 @@ def evaluated(
             if alone:
                 return *held, (Doubt(_HELD.format(name)),)
         again = reader.logp(evaluator.at(variable, observed.shape, fitted=True, new=False)[0], observed)
-    except ParameterValueError as error:
-        raise DataError(
-            f"At the new data a parameter of {name!r} is impossible ({error}). Leave those rows out."
-        ) from error
     except (ValueError, TypeError, AssertionError, IndexError) as error:
         if isinstance(error, DataError) and "shape" not in str(error).split(".")[0]:
             raise
