@@ -43,14 +43,13 @@ from pmbias._reader.terms.elementwise import UNREADABLE, VALUE, ScalarGraph, Sca
 from pmbias._reader.terms.joint import JointReader
 from pmbias._reader.terms.links import cached_family
 from pmbias._reader.terms.observed import Reader
-from pmbias._reader.terms.potentials import LIKELIHOOD, PRIOR, Potential, classify_potential, given_roles
+from pmbias._reader.terms.potentials import LIKELIHOOD, Potential, classify_potential, forbidding_doubts, given_roles
 from pmbias._reader.terms.predictors import Predictors
 from pmbias._reader.terms.support import guard_inputs
 from pmbias._reader.terms.verify import generic_column
 
 __all__ = [
     "LIKELIHOOD",
-    "PRIOR",
     "PRIOR_OF",
     "SAMPLE_CLASS",
     "STANDARD_SUFFIX",
@@ -81,6 +80,7 @@ __all__ = [
     "copy_model",
     "copy_variables",
     "domain",
+    "forbidding_doubts",
     "generic_column",
     "given_effects",
     "given_roles",

@@ -1,7 +1,7 @@
 """Scan the profile likelihood of each scale, such as a random effect's, for its peaks.
 
-Where groups differ in precision, the precise ones can favour a small variance and the others a large one (Liu and
-Hodges, 2003). Newton's steps can leap from one such peak's basin to the other's, so a few starts do not find both.
+Where groups differ in precision, the precise ones can favour a small variance and the others a large one.
+Newton's steps can leap from one such peak's basin to the other's, so a few starts do not find both.
 """
 
 import numpy as np

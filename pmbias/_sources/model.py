@@ -11,7 +11,7 @@ import pymc as pm
 from pytensor.graph.basic import Variable
 
 from pmbias import _limits
-from pmbias._errors import DataError, Doubt, UnsupportedModelError
+from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._graphs import GRAPH_LOCK, building, evaluate
 from pmbias._likelihood import Likelihood, Predictive
 from pmbias._parameters import Constraints, Layout, Parameters, Transform
@@ -31,7 +31,6 @@ from pmbias._priors import (
 )
 from pmbias._reader import (
     LIKELIHOOD,
-    PRIOR,
     PRIOR_OF,
     Binding,
     DataEvaluator,
@@ -47,6 +46,7 @@ from pmbias._reader import (
     classify_potential,
     constraints_of,
     copy_model,
+    forbidding_doubts,
     given_effects,
     given_roles,
     given_standard,
@@ -70,10 +70,6 @@ from pmbias._sources.bambi_rows import BambiEvaluator
 from pmbias._sources.deterministics import Deterministics
 from pmbias._sources.source import Extras, Source, check_not_fixed
 
-_FORBIDDEN = (
-    "The Potential {!r} counts as prior, and forbids this estimate. To keep the estimate to its range, give that range "
-    "to the variable's own prior, or write it as a Potential that is 0 or minus infinity."
-)
 _NOT_SAVED = object()  # stands for the Bambi model of a fit that was saved and opened again
 _NO_WEIGHT = 1e-2  # A search that stalls with a weight of a simplex under this may be running towards 0.
 
@@ -263,13 +259,7 @@ class ModelSource(Source):
         return self if other._reading is self._reading else other
 
     def doubts_at(self, theta: np.ndarray) -> tuple[str, ...]:
-        stated = [each for each in self._potentials if each.role == PRIOR and each.notes]
-        if not stated:
-            return ()
-        with building():
-            reader = Reader(self._statement.free, self._statement.layout, theta)
-            values = zip(stated, reader.evaluate([each.graph for each in stated]), strict=True)
-        return tuple(Doubt(_FORBIDDEN.format(each.name)) for each, value in values if np.isneginf(value).any())
+        return forbidding_doubts(self._potentials, self._statement, theta)
 
     def _factor(self, name: str) -> Factor | None:
         variable = self._model[name]

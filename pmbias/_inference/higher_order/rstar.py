@@ -75,7 +75,7 @@ class ModifiedRoot:
         k, s, q = part.score_covariances(self.origin.theta[:, samples], point.theta)
         a = a * unit
         kappa = (score * unit * a).sum(axis=0) / (a * a).sum(axis=0)
-        sign, log_numerator = _bordered(_stacked(s, unit), q * unit, -a)
+        sign, log_numerator = _bordered(_stacked(s, unit), q * unit, -a)  # Here r rises with g, so u must too.
         definite, log_nuisance = _bordered(_stacked(kappa * g_hessian - hessian, unit), a, a)
         log_u = log_numerator + (_log_det(_stacked(self._observed[..., samples], unit)) - log_nuisance) / 2
         log_u -= _log_det(_stacked(k, unit))

@@ -40,7 +40,7 @@ class ProfilePoint(NamedTuple):
         return ProfilePoint(*(field[..., columns] for field in self))
 
     def at_target(self) -> "ProfilePoint":
-        """With the root extrapolated to the target, where points from different starts can be compared."""
+        """With the root of the penalised deviance, by which points from different starts can be compared."""
         deviance = self.root**2 + self.multiplier * (self.target - self.position)
         return self._replace(root=np.sqrt(np.maximum(deviance, 0)))
 

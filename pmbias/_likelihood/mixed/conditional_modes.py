@@ -61,7 +61,7 @@ class Approximated(Mixed):
     def conditional_modes(self, offsets: np.ndarray, loadings: np.ndarray) -> Mode:
         """Maximise ``h`` by Newton's steps ``inv(I + Z' W Z) (Z' score - u)``, halved as needed, in every unit at once.
 
-        This is penalised iteratively reweighted least squares, or PIRLS (Bates, Mächler, Bolker and Walker, 2015).
+        This is penalised iteratively reweighted least squares, or PIRLS, as in lme4's ``glmer``.
         """
         groups, u = self.groups, np.zeros((offsets.shape[1], self.groups.count))
         decrement = np.array(np.inf)

@@ -14,7 +14,17 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._errors import DataError, Doubt, unknown
-from pmbias._graphs import INC_SUBTENSORS, SUBTENSORS, Interpreter, dependents, evaluate, kind_of, operation
+from pmbias._graphs import (
+    INC_SUBTENSORS,
+    SUBTENSORS,
+    Interpreter,
+    building,
+    dependents,
+    evaluate,
+    kind_of,
+    operation,
+    unchecked,
+)
 from pmbias._parameters import Transform
 from pmbias._reader.model.copy import PRIOR_OF, copy_graph
 from pmbias._reader.model.statement import Statement, value_ancestors
@@ -27,6 +37,10 @@ _SHAPING = {*SUBTENSORS, *INC_SUBTENSORS, "Reshape", "Alloc", "AllocEmpty", "All
 _FORBIDDING = -1e8  # Users write such a number for minus infinity.
 _MOST_CONDITIONS = 6  # All their combinations are tried.
 _FEW = 4  # So many numbers may be a prior's own, as a mixture's weights are.
+_FORBIDDEN = (
+    "The Potential {!r} counts as prior, and forbids this estimate. To keep the estimate to its range, give that range "
+    "to the variable's own prior, or write it as a Potential that is 0 or minus infinity."
+)
 _COMPARISONS = {"GT": 1, "GE": 1, "LT": -1, "LE": -1}
 
 
@@ -146,3 +160,13 @@ def classify_potential(
     other = PRIOR if found == LIKELIHOOD else LIKELIHOOD
     note = f"{note}: {reason}. To overrule that, pass potentials={{{name!r}: {other!r}}}."
     return Potential(name, graph, found, (Doubt(note) if guess else note,), data)
+
+
+def forbidding_doubts(potentials: Sequence[Potential], statement: Statement, theta: np.ndarray) -> tuple[str, ...]:
+    """For each of the user's Potentials that counts as prior, and is minus infinity at one column `theta`."""
+    if not (stated := [each for each in potentials if each.role == PRIOR and each.notes]):
+        return ()
+    with building():
+        interpreter = Interpreter(statement.free, [each.graph for each in stated], unchecked)
+    values = zip(stated, interpreter(*statement.layout.split(theta[:, 0]).values()), strict=True)
+    return tuple(Doubt(_FORBIDDEN.format(each.name)) for each, value in values if np.isneginf(value).any())
