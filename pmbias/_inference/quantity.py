@@ -27,7 +27,7 @@ class Quantity:
     """Labelled functions of theta, whose values lie in `box`. Intervals are built on the link scale.
 
     `constant` marks the values that no parameter moves. `null` is the value that means no effect, as 1 does for an odds
-    ratio, or NaN.
+    ratio, or NaN. `stepped` marks those that are whole numbers by their type.
     """
 
     labels: list[Any]
@@ -38,10 +38,15 @@ class Quantity:
     hidden: frozenset[Any] = frozenset()
     constant: np.ndarray | bool = False
     null: np.ndarray | float = np.nan
+    stepped: np.ndarray | bool = False
 
     def shown(self, rows: np.ndarray) -> np.ndarray:
         """A mask of rows, less the `hidden` ones, which no note speaks of."""
         return rows.ravel() & np.array([label not in self.hidden for label in self.labels]) if self.hidden else rows
+
+    def events(self, draws: np.ndarray) -> np.ndarray:
+        """Which values are true or false at each of these posterior draws of them, as ``effect > 0`` is."""
+        return np.isin(draws, (0, 1)).all(axis=1) & self.stepped
 
     def named(self, rows: np.ndarray) -> str:
         """The first few labels of the rows that a mask selects, for a note."""
@@ -101,3 +106,16 @@ class OwnParameters(Quantity):
             np.where(chosen, term, 0) for term in (u, 1 / slope, -log_slope_derivative / slope**2)
         )
         return [value.sum(axis=0), gradient, np.eye(len(theta))[..., None] * second]
+
+
+def steepest_lines(
+    quantity: Quantity, box: Box, theta: np.ndarray, axes: np.ndarray, distances: np.ndarray
+) -> np.ndarray:
+    """``[parameter, value, distance]``: so many standard errors along the line where each value changes fastest.
+
+    The `axes` are a root of the covariance at the one column `theta`.
+    """
+    slopes = directional_derivatives(quantity.values, box, theta, axes)[0][..., 0]
+    lines = axes[..., 0] @ np.nan_to_num(slopes / np.hypot.reduce(slopes, axis=1, keepdims=True)).T
+    u = box.unconstrain(theta)[..., None] + (lines / box.slope(theta))[..., None] * distances
+    return box.constrain(u.reshape(len(u), -1)).reshape(u.shape)

@@ -96,7 +96,7 @@ def test_the_source_names_no_operation_that_the_table_lacks():
         if {"kind_of", "operation"} & {node.id for node in nodes if isinstance(node, ast.Name)}:
             texts = {node.value for node in nodes if isinstance(node, ast.Constant)}
             unlisted |= dict.fromkeys((texts & upstream) - TABLE, path.name)
-    assert unlisted.keys() <= {"Gamma"}, unlisted  # which is also how a distribution prints
+    assert unlisted.keys() <= {"Gamma", "ImproperGamma"}, unlisted  # which are how two priors print
 
 
 def test_a_class_that_is_renamed_keeps_its_kind():

@@ -13,6 +13,7 @@ from pmbias._inference.fitted import Fitted
 from pmbias._inference.profile.constrained_fit import ConstrainedFit
 from pmbias._inference.profile.endpoints import ProfilePoint, SearchRange, find_endpoints
 from pmbias._inference.profile.origin import ProfileOrigin
+from pmbias._inference.profile.witnesses import past_witnesses
 from pmbias._inference.profile.zero_variance import reached_bounds
 from pmbias._inference.quantity import IntervalLimits, Quantity
 from pmbias._likelihood import Likelihood, Trait
@@ -61,8 +62,10 @@ def _highest(constrained: ConstrainedFit, profiles: np.ndarray, target: np.ndarr
     return found.take(best_round * len(profiles) + np.arange(len(profiles)))
 
 
-def _positions(constrained: ConstrainedFit, start: np.ndarray, axes: np.ndarray, search: SearchRange) -> np.ndarray:
-    """Follow each profile to its endpoint, and go on from any higher peak that other starts find there."""
+def _endpoints(
+    constrained: ConstrainedFit, start: np.ndarray, axes: np.ndarray, search: SearchRange
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `find_endpoints`, but going on from any higher peak that other starts find at an endpoint."""
     profiles, count = (
         np.arange(len(search.critical_value)),
         _start_count(constrained.likelihood, constrained.objective == "penalised"),
@@ -86,7 +89,7 @@ def _positions(constrained: ConstrainedFit, start: np.ndarray, axes: np.ndarray,
             constrained.point, profiles, other.theta, other.target, search.take(profiles)
         )
         positions[profiles] = np.maximum(positions[profiles], further)
-    return positions
+    return positions, theta
 
 
 def best_point(
@@ -127,7 +130,8 @@ def profile(fitted: Fitted, quantity: Quantity, critical_values: np.ndarray) -> 
     )
     for place, constrained in origin.constrained_fits(np.isfinite(critical_values)[:, None] & ~reached):
         search = origin.search_range(constrained, critical_values[constrained.rows])
-        positions = _positions(constrained, origin.start[:, constrained.samples], origin.axes[..., 0], search)
+        found = _endpoints(constrained, origin.start[:, constrained.samples], origin.axes[..., 0], search)
+        positions = past_witnesses(origin, constrained, search.critical_value, *found)
         limits[place], lost = (
             constrained.centre + constrained.scale * positions,
             lost or bool(np.isnan(positions).any()),
