@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs notebooks
+.PHONY: demo test test-fast lint docs notebooks
 # The environment is shared, so two installs must not run at once.
 .NOTPARALLEL:
 
@@ -11,7 +11,10 @@ demo: $(VENV)/.installed
 	$(BIN)/pmbias compare heart --family ecr --interval accurate --seed 1 --plot out.png
 
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist loadfile
+
+test-fast: $(VENV)/.installed-test
+	$(BIN)/pytest -n 2 --dist loadfile -m 'not slow'
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

@@ -93,7 +93,7 @@ _SAMPLE = Need.LIKELIHOOD | Need.ONE_SAMPLE
 _RANKED = _SAMPLE | Need.CONTINUOUS
 _RESAMPLES = ("resamples",)  # for the estimate, or for its standard errors
 _POSITIONS = (*_RESAMPLES, "positions")
-_CHAINS = ("draws", "tune", "chains", "cores", "target_accept", "nuts_sampler")
+_CHAINS = ("idata", "draws", "tune", "chains", "cores", "target_accept", "nuts_sampler")
 _RESAMPLED = ("bootstrap", "rstar", "calibrated", "accurate")  # the kinds of interval that may draw samples
 
 # Colours from Okabe and Ito's palette and Paul Tol's. No sixteen stay distinct for every reader, so the

@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
+from xarray import Dataset, DataTree
 
 from pmbias._distributions import Family
 
@@ -23,6 +24,13 @@ class CensoredData(Protocol):
     def num_censored(self) -> int: ...
 
 
+class InferenceData(Protocol):
+    """What PyMC 5's samplers return."""
+
+    def to_datatree(self) -> DataTree: ...
+
+
+Draws: TypeAlias = DataTree | InferenceData | Dataset
 Model: TypeAlias = pm.Model | BambiModel
 FamilyLike: TypeAlias = str | type[pm.Distribution] | Family
 Data: TypeAlias = ArrayLike | CensoredData
@@ -32,7 +40,7 @@ Bounds: TypeAlias = Sequence[float | None]
 Starts: TypeAlias = Mapping[str, float] | Callable[[np.ndarray], Mapping[str, float]]
 
 Priors: TypeAlias = Mapping[str, Sequence[float] | TensorVariable] | Literal["jeffreys"]
-PriorGrid: TypeAlias = Mapping[str, Sequence[float | Iterable[float]] | TensorVariable]
+PriorGrid: TypeAlias = Mapping[str, Sequence[float | Iterable[float] | TensorVariable] | TensorVariable]
 
 Roles: TypeAlias = Mapping[str, Literal["likelihood", "prior"]]
 

@@ -1,15 +1,15 @@
 """The keyword arguments that the public functions share."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import wraps
 from inspect import signature
 from typing import Any, ParamSpec, TypedDict, TypeVar, Unpack
 
 from pmbias._errors import DataError, unknown
-from pmbias._estimators import Options
+from pmbias._estimators import Options, Problem
 from pmbias._methods import COMPARED, METHODS
-from pmbias._sources import ModelSource, Source
+from pmbias._sources import ModelSource
 from pmbias._types import Information, IntervalKind, LossLike, Positions, Priors, Sampler
 
 _Arguments = ParamSpec("_Arguments")
@@ -41,11 +41,15 @@ def checked_options(inherited: Mapping[str, Any] | None = None, /, **given: Unpa
     return Options.of({**(inherited or {}), **{name: value for name, value in given.items() if value is not None}})
 
 
-def unused_options(options: Options, priors: Priors | None, methods: Sequence[str], source: Source) -> tuple[str, ...]:
+def unused_options(problem: Problem, priors: Priors | None, methods: Sequence[str]) -> tuple[str, ...]:
     """A note that names the options which were changed from their defaults, and which none of the `methods` reads."""
+    options, source = problem.options, problem.source
     given = [name for name in _OPTIONS if getattr(options, name) != getattr(Options, name)]
-    given += ["priors"] if priors else []
-    ignored = [f"{name}=" for name in given if all(METHODS[each].ignores(name, options.interval) for each in methods)]
+    given += ["idata"] * (problem.trace is not None) + ["priors"] * bool(priors)
+    rows = [METHODS[name] for name in methods]
+    if problem.trace is not None:  # Nothing is sampled.
+        rows = [replace(row, reads=("idata",)) if "idata" in row.reads else row for row in rows]
+    ignored = [f"{name}=" for name in given if all(row.ignores(name, options.interval) for row in rows)]
     if "priors=" in ignored and isinstance(source, ModelSource):  # There a prior also says where its parameter can lie.
         ignored[-1] = "priors=, except for the range that each prior allows"
     if not ignored:

@@ -12,10 +12,12 @@ from pmbias._estimators import Options, Problem, entropy_of
 from pmbias._graphs import quiet
 from pmbias._inference import chosen_kind, default_kind
 from pmbias._methods import COMPARED, COMPARED_WITH_EFFECTS, method_name, method_names
+from pmbias._parameters import Layout
 from pmbias._results import Comparison, Fit, describe_source, fit_by
-from pmbias._sources import FEW_ROWS, Source
+from pmbias._sources import FEW_ROWS, Source, read_trace
 from pmbias._types import (
     Data,
+    Draws,
     FamilyLike,
     Information,
     IntervalKind,
@@ -37,7 +39,8 @@ def fit(
     source: FamilyLike | Model | None = None,
     data: Data | None = None,
     *,
-    method: str = "mle",
+    method: str | None = None,
+    idata: Draws | None = None,
     fixed: Mapping[str, ArrayLike] | None = None,
     priors: Priors | None = None,
     loss: LossLike | None = None,
@@ -73,8 +76,13 @@ def fit(
         A distribution class, its name, the result of `family`, or a PyMC or Bambi model. By default the one in context.
     data : array_like or scipy.stats.CensoredData, optional
         The sample, for a family.
-    method : str
+    method : str, optional
+        By default "mle", or "mcmc" if `idata` is given.
+
         {methods}
+    idata : DataTree or InferenceData, optional
+        What `pymc.sample` or Bambi's ``fit`` returned for this model. Its draws are then the "mcmc" result, and nothing
+        is sampled. It is checked against the model, and never changed.
     fixed : dict, optional
         Values at which to hold parameters.
     priors : dict or "jeffreys", optional
@@ -135,7 +143,7 @@ def fit(
     >>> pb.fit(pb.ECR, pb.datasets.load("heart"), method="cox_snell").params
     {'beta': 0.36525..., 'lam': 80.227...}
     """
-    name = method_name(method)
+    name = method_name(("mle" if idata is None else "mcmc") if method is None else method)
     settings = checked_options(
         loss=loss,
         prob=prob,
@@ -167,7 +175,8 @@ def fit(
         potentials=potentials,
         random=random,
     )
-    result = fit_by(Problem(given, settings, entropy), name, unused_options(settings, priors, [name], given))
+    problem = Problem(given, settings, entropy, trace=None if idata is None else read_trace(given, idata))
+    result = fit_by(problem, name, unused_options(problem, priors, [name]))
     warn(result.notes)
     if interval is not None:  # Any error or warning comes now, and not when the result is displayed.
         if default_kind(result._fitted) is None:
@@ -177,13 +186,12 @@ def fit(
 
 
 def _described(source: Source) -> dict[str, Any]:
-    labels, shown = list(source.layout.labels), list(source.layout.labels)
-    if source.extras is not None:
-        layout = source.extras.layout
-        labels += layout.labels
-        for part in layout.slices.values():
-            shown += layout.labels[part] if part.stop - part.start <= FEW_ROWS else []
-    return describe_source(source) | {"labels": labels, "shown": shown}
+    """The rows that every method has are shown, unless they are long. So are the user's quantities from `mcmc`."""
+    common, shown = source.marginal.reported, source.shown
+    layout = Layout({**source.reported.axes, **common.axes})
+    listed = dict.fromkeys([*shown.quantities, *common.axes])
+    names = [k for k in listed if k in source.marginal.layout.axes or len(layout.labels_of([k])) <= FEW_ROWS]
+    return describe_source(source.marginal) | {"labels": common.labels, "shown": layout.labels_of(names)}
 
 
 @quiet
@@ -194,6 +202,7 @@ def compare(
     data: Data | None = None,
     *,
     methods: Names | None = None,
+    idata: Draws | None = None,
     fixed: Mapping[str, ArrayLike] | None = None,
     priors: Priors | None = None,
     loss: LossLike | None = None,
@@ -225,6 +234,8 @@ def compare(
     ----------
     methods : list of str, optional
         Any of `fit`'s. By default {compared}, and "reml" for a model with random effects.
+    idata : DataTree or InferenceData, optional
+        As in `fit`. It adds "mcmc" to the `methods`.
     prob : float
         The probability of the intervals.
     interval : str, optional
@@ -244,7 +255,7 @@ def compare(
     firth      0.37  80.60
     mle        0.39  80.68
     """
-    names = None if methods is None else method_names(methods)
+    names = None if methods is None else method_names([*method_names(methods), *["mcmc"] * (idata is not None)])
     settings = checked_options(
         loss=loss,
         prob=prob,
@@ -277,7 +288,7 @@ def compare(
         random=random,
     )
     given.marginal.check()
-    problem = Problem(given, settings, entropy)
+    problem = Problem(given, settings, entropy, trace=None if idata is None else read_trace(given, idata))
     outcomes: dict[str, Fit | str] = {}
     kinds = {}
     for name in names or (COMPARED_WITH_EFFECTS if given.random else COMPARED):
@@ -287,7 +298,7 @@ def compare(
                 kinds[name] = chosen_kind(fit._fitted, None)
         except PmbiasError as error:
             outcomes[name] = str(error)
-    about = {"prob": settings.prob, "kinds": kinds, "notes": unused_options(settings, priors, list(outcomes), given)}
+    about = {"prob": settings.prob, "kinds": kinds, "notes": unused_options(problem, priors, list(outcomes))}
     result = Comparison(outcomes, _described(given.marginal) | about)
     warn(result.notes)
     return result

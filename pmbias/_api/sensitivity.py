@@ -11,8 +11,9 @@ from pmbias._estimators import Options
 from pmbias._graphs import quiet
 from pmbias._methods import METHODS
 from pmbias._results import Sensitivity
+from pmbias._sources import read_trace
 from pmbias._studies import run_sensitivity
-from pmbias._types import Data, FamilyLike, Model, Names, PriorGrid, Priors, Roles, Sampler, Seed
+from pmbias._types import Data, Draws, FamilyLike, Model, Names, PriorGrid, Priors, Roles, Sampler, Seed
 
 _BAYESIAN = [name for name, method in METHODS.items() if method.bayesian]
 
@@ -23,7 +24,8 @@ def prior_sensitivity(
     source: FamilyLike | Model | None = None,
     data: Data | None = None,
     *,
-    priors: Mapping[str, Priors | None] | PriorGrid,
+    priors: Mapping[str, Priors | None] | PriorGrid | None = None,
+    idata: Draws | None = None,
     method: str | None = None,
     fixed: Mapping[str, ArrayLike] | None = None,
     start: Mapping[str, ArrayLike] | None = None,
@@ -45,8 +47,9 @@ def prior_sensitivity(
 ) -> Sensitivity:
     """Show how the posterior moves with the prior, beside the estimates that no prior moves.
 
-    The first set of priors is sampled. The others reweight its draws, and are sampled again where the
-    weights are too uneven, the support is wider, or the posterior has a mode that the draws missed.
+    Without `priors`, every hyperparameter of the model's own priors is screened. With them, one set of draws is
+    reweighted to each set. A set is sampled again where the weights are too uneven, the support is wider, or the
+    posterior has a mode that the draws missed.
 
     Parameters
     ----------
@@ -54,13 +57,15 @@ def prior_sensitivity(
         As in `fit`.
     prob, draws, tune, chains, cores, target_accept, nuts_sampler, progressbar
         As in `fit`. A model is copied, and never changed.
-    priors : dict
-        Labelled sets, as ``{"weak": {"alpha": (1, 0.1)}, "default": {}}``; or one set in which lists of gamma
-        shapes and rates span a grid, as ``{"alpha": ([1, 2, 4], [0.1, 1])}``. A labelled set can be "jeffreys".
-        A parameter that a set does not
-        name keeps the model's prior, or the default.
+    priors : dict, optional
+        Labelled sets, as ``{"weak": {"alpha": (1, 0.1)}, "default": {}}``, of which one can be "jeffreys". Or one set
+        in which lists span a grid: of PyMC distributions, as ``{"tau": [pm.HalfNormal.dist(s) for s in (1, 5)]}``,
+        or of gamma shapes and rates, as ``{"alpha": ([1, 2, 4], [0.1, 1])}``. A parameter that a set does not name
+        keeps the model's prior, or the default.
+    idata : DataTree or InferenceData, optional
+        The draws to start from, which are those of the model with its own priors. Otherwise the first set is sampled.
     method : {"importance", "mcmc", "lindley"}, optional
-        By default "importance" where it applies and there are at most six parameters, and else "mcmc".
+        For what must be sampled. By default "importance" where that is quick and exact, and else "mcmc".
         "lindley" approximates thousands of priors in a second.
 
     Examples
@@ -98,6 +103,6 @@ def prior_sensitivity(
         random=random,
     )
     given.marginal.check()
-    result = run_sensitivity(given, priors, method, settings, seed)
+    result = run_sensitivity(given, priors, method, settings, seed, None if idata is None else read_trace(given, idata))
     warn(result.notes)
     return result

@@ -42,7 +42,10 @@ def source_of(
         raise DataError("Give a family and data, or a pm.Model, or call this inside a model's `with` block.")
     if is_model(source):
         if data is not None or event is not None:
-            raise DataError("A model holds its own data, so leave out data and event. Change them with pm.set_data.")
+            raise DataError(
+                "A model holds its own data, so leave out data and event. Change them with pm.set_data. Give a "
+                "trace as idata=."
+            )
         if entry is not None or removed is not None:
             raise DataError("entry= and removed= are for a family. In a model, use pm.Truncated and pm.Censored.")
         model, weights = pymc_model_of(source, weights) if is_bambi(source) else (source, weights)

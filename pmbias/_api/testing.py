@@ -10,6 +10,7 @@ from pmbias._graphs import quiet
 from pmbias._inference import Embedding, Frozen, Nesting, Restriction
 from pmbias._likelihood import Likelihood
 from pmbias._results import Fit, LikelihoodRatio, censored_count
+from pmbias._solver import first_guess
 from pmbias._sources import SampleSource, Source
 from pmbias._types import RatioKind, Seed
 
@@ -33,6 +34,16 @@ def _values(source: Source) -> list[Any]:
     values = np.concatenate([[], *(x.ravel() for x, _ in source.observed_data().values())])
     delayed = isinstance(source, SampleSource) and source.likelihood.sole.observation.delayed
     return [np.sort(values), censored_count(source), np.sort(source.records.entry) if delayed else []]  # type: ignore
+
+
+def _trials(likelihood: Likelihood) -> np.ndarray:
+    """In order of size, the greatest count that each row could have had, where there is one."""
+    terms = (term for term in likelihood.rows if term.law.family.discrete)
+    ends = (
+        np.broadcast_to(term.law.run("support", term.params(first_guess(likelihood)))[1], (term.n, 1)) for term in terms
+    )
+    counts = np.concatenate([[], *(each[:, 0] for each in ends)])
+    return np.sort(counts[np.isfinite(counts)])
 
 
 def _maximum(fit: Any, kind: str) -> tuple[Source, Likelihood, float]:
@@ -117,6 +128,9 @@ def lr_test(
         raise UnsupportedModelError("Only one fit is by 'firth_penalized'. Use that for both, or method='mle'.")
     if not all(np.array_equal(a, b) for a, b in zip(_values(given), _values(held), strict=True)):
         raise DataError("The two fits have different data. Fit both to the same values, censored alike.")
+    trials, others = _trials(big), _trials(small)
+    if len(trials) == len(others) and (trials != others).any():
+        raise DataError("The two fits have different numbers of trials. Fit both to the same data.")
     if big.size <= small.size:
         raise DataError(
             f"The full model has {big.size} free parameters and the restricted one {small.size}. Give the larger "

@@ -7,7 +7,7 @@
 - `validation`: Check the data that a user gives, and say exactly what is wrong with it.
 """
 
-from pmbias._censoring.records import Records, checked_records, removals
+from pmbias._censoring.records import Records, check_aligned, checked_records, removals
 from pmbias._censoring.sample import Sample
 from pmbias._censoring.schemes import (
     CELLS,
@@ -31,6 +31,7 @@ __all__ = [
     "StoppedAtFailures",
     "UnknownLimits",
     "Weighted",
+    "check_aligned",
     "check_support",
     "checked_records",
     "describe",

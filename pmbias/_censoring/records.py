@@ -31,7 +31,7 @@ class Records:
     removed: np.ndarray | None = None
 
 
-def _check_aligned(data: Any, other: Any, name: str) -> None:
+def check_aligned(data: Any, other: Any, name: str) -> None:
     labelled = [each.index for each in (data, other) if isinstance(each, pd.Series | pd.DataFrame)]
     if len(labelled) == 2 and not labelled[0].equals(labelled[1]) and labelled[0].isin(labelled[1]).all():
         raise DataError(
@@ -45,7 +45,7 @@ def _beside(data: Any, column: Any, name: str) -> np.ndarray:
     values = finite_vector(column, name)
     if len(values) != len(data):
         raise DataError(f"{name} has {len(values)} values and data has {len(data)}. Give one for each observation.")
-    _check_aligned(data, column, name)
+    check_aligned(data, column, name)
     return values
 
 
@@ -123,12 +123,12 @@ def checked_records(
                 f"removed= describes the whole of a test that starts with new units, so it cannot go with {name}=. "
                 "Give the failures alone, or else list every unit and use event=."
             )
-        _check_aligned(data, removed, "removed")
+        check_aligned(data, removed, "removed")
         return _life_test(x, removals(removed))
     upper = x if event is None else _upper_ends(x, _beside(data, event, "event"))
     ages = None if entry is None else _entries(data, x, entry)
     if weights is None:
         return Records(x, upper, ages)
     rows = repeated_rows(weights, len(x), "data")
-    _check_aligned(data, weights, "weights")
+    check_aligned(data, weights, "weights")
     return Records(x[rows], upper[rows], None if ages is None else ages[rows])

@@ -22,10 +22,12 @@ from pmbias._estimators.bayes.lindley import Expansion, held_notes
 from pmbias._estimators.bayes.loss import Loss
 from pmbias._estimators.bayes.posterior_mode import Density
 from pmbias._estimators.bayes.weighted import (
+    REPORT_THE_INTERVAL,
     effective_size,
     heavy_tail,
     mean_and_covariance,
     pareto_smoothed,
+    resampled,
     tail_share,
 )
 from pmbias._estimators.bootstrap import count_failures, refitted, replicate
@@ -40,6 +42,7 @@ from pmbias._estimators.running import estimate_one, run, with_covariance
 
 __all__ = [
     "OBJECTIVES",
+    "REPORT_THE_INTERVAL",
     "RESAMPLES",
     "Density",
     "Estimate",
@@ -64,6 +67,7 @@ __all__ = [
     "refitted",
     "reml_adjustment",
     "replicate",
+    "resampled",
     "rounded_onto_bound",
     "run",
     "tail_share",

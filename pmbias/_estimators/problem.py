@@ -13,7 +13,7 @@ from pmbias._estimators.options import Options
 from pmbias._likelihood import Likelihood
 from pmbias._priors import Prior
 from pmbias._solver import History, Solution, Status, maximise
-from pmbias._sources import Source
+from pmbias._sources import Source, Trace
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Posterior:
     """Weighted `points` in columns, and equally weighted `draws` indexed ``[parameter, chain, draw]``.
 
     ``log_ratio`` is each point's log weight before smoothing, ``efficiency`` the share of the points that
-    autocorrelation leaves effective, and ``trace`` what a sampler returned.
+    autocorrelation leaves effective, and ``trace`` what a sampler returned. The user's own is ``given``.
     """
 
     points: np.ndarray
@@ -30,6 +30,7 @@ class Posterior:
     draws: np.ndarray
     efficiency: float = 1.0
     trace: Any = None
+    given: bool = False
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ class Problem:
     """A batch of samples to estimate from. Methods that are run on one problem share its MLE.
 
     `source` is the user's own sample. A batch of simulated samples has a `likelihood` and a `prior` instead.
+    `trace` has the user's draws from the posterior of `source`, if there are any.
     """
 
     def __init__(
@@ -67,8 +69,9 @@ class Problem:
         entropy: int,
         likelihood: Likelihood | None = None,
         prior: Callable[[Likelihood], Prior] | None = None,
+        trace: Trace | None = None,
     ) -> None:
-        self.source, self.options, self.entropy = source, options, entropy
+        self.source, self.options, self.entropy, self.trace = source, options, entropy, trace
         self.shared: dict[Any, Any] = {}  # costly results that do not depend on the method
         self._likelihood, self._prior = likelihood, prior or (source.prior if source else None)
 

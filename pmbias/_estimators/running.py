@@ -109,4 +109,4 @@ def estimate_one(problem: Problem, name: str) -> tuple[Problem, Estimate]:
     source = problem.source.confirmed_at(estimate.theta)
     if source is problem.source:
         return problem, estimate
-    return estimate_one(Problem(source, problem.options, problem.entropy), name)
+    return estimate_one(Problem(source, problem.options, problem.entropy, trace=problem.trace), name)

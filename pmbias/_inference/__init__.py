@@ -13,6 +13,7 @@
 - `quantity`: Functions of the parameters, and their derivatives.
 - `ranef`: A fit's random effects: their modes given the data, and their standard errors there.
 - `resampling`: What ``resamples=`` and ``seed=`` mean to an interval, a test or a prediction.
+- `rows`: Estimates with their standard errors, of a fit's declared parameters or of a quantity.
 - `thresholds`: Intervals for a free threshold, and for the quantities that it dominates.
 - `wald`: The Wald interval, from the delta method's standard error on the link scale.
 - `higher_order/`: Higher-order likelihood inference: r*, and the calibrated likelihood root.
@@ -33,8 +34,9 @@ from pmbias._inference.prediction import PREDICTION_RESAMPLES, Refits, mean_of, 
 from pmbias._inference.profile.curves import Curves, likelihood_curves, posterior_curve
 from pmbias._inference.profile.surface import surface
 from pmbias._inference.quantity import OwnParameters, Quantity
-from pmbias._inference.ranef import effects_of
+from pmbias._inference.ranef import conditional_draws, effects_of
 from pmbias._inference.resampling import random_generator, resample_count
+from pmbias._inference.rows import Rows, covariance_of, parameter_rows, rows_of
 from pmbias._inference.testing.gof import GOF_STATISTICS, gof_pvalues, gof_statistics
 from pmbias._inference.testing.likelihood_ratio import Restriction
 from pmbias._inference.testing.nesting import Embedding, Nesting
@@ -53,8 +55,11 @@ __all__ = [
     "Quantity",
     "Refits",
     "Restriction",
+    "Rows",
     "checked_kind",
     "chosen_kind",
+    "conditional_draws",
+    "covariance_of",
     "default_kind",
     "derived",
     "effects_of",
@@ -69,11 +74,13 @@ __all__ = [
     "mixed_quantiles",
     "normal_scores",
     "null_values",
+    "parameter_rows",
     "plugged_in",
     "posterior_curve",
     "quantiles",
     "random_generator",
     "resample_count",
+    "rows_of",
     "surface",
     "survivals",
     "two_sided",

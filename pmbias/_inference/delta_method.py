@@ -127,7 +127,7 @@ def _by_method(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarr
         mean = np.clip(values @ weights, values.min(axis=1), values.max(axis=1))  # against rounding
         text = "The value for {} is infinite or undefined in part of the posterior, so it has no posterior mean."
         notes = quantity.doubt(~np.isfinite(mean), text)
-        if len(rows := np.flatnonzero(quantity.shown(np.ones(len(values), bool)))):
+        if len(rows := np.flatnonzero(quantity.shown(~quantity.events(values)))):
             notes += heavy_tail(values[rows], weights, [f"the value for {quantity.labels[row]}" for row in rows])
         return mean[:, None], np.sqrt((values - mean[:, None]) ** 2 @ weights)[:, None], notes, True
 

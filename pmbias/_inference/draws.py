@@ -47,12 +47,11 @@ def _own_densities(fitted: Fitted, theta: np.ndarray, chains: int, pointwise: bo
         for name, values in source.layout.split(prior.by_element(theta, 0)[0]).items()
     }
     log_prior |= {k: _labelled(density.jet(theta, (), 0)[0], {}, chains) for k, density in prior.potentials.items()}
-    if pointwise:
-        parts = [likelihood.pointwise(theta[:, part]) for part in batches(theta.shape[1], likelihood.capacity)]
-        rows = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
-        log_likelihood = {k: _labelled(x, _row_dims(source, k, len(x)), chains) for k, x in rows.items() if len(x)}
-    else:
-        log_likelihood = {"total": _labelled(likelihood.derivatives(theta, 0)[0], {}, chains)}
+    if not pointwise:
+        return {"log_prior": xr.Dataset(log_prior)}
+    parts = [likelihood.pointwise(theta[:, part]) for part in batches(theta.shape[1], likelihood.capacity)]
+    rows = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
+    log_likelihood = {k: _labelled(x, _row_dims(source, k, len(x)), chains) for k, x in rows.items() if len(x)}
     return {"log_prior": xr.Dataset(log_prior), "log_likelihood": xr.Dataset(log_likelihood)}
 
 
@@ -67,8 +66,7 @@ def _densities_by_pymc(fitted: Fitted, posterior: xr.Dataset) -> dict[str, xr.Da
     return groups
 
 
-def inference_data(fitted: Fitted, pointwise: bool = True) -> xr.DataTree:
-    """Without `pointwise`, the log-likelihood may be one sum, which is all that power-scaling needs."""
+def inference_data(fitted: Fitted) -> xr.DataTree:
     source, posterior = fitted.source, fitted.posterior
     chains, theta = posterior.draws.shape[1], fitted.draws
     if posterior.trace is not None:
@@ -85,13 +83,12 @@ def inference_data(fitted: Fitted, pointwise: bool = True) -> xr.DataTree:
         }
     too_large = theta.shape[1] * source.n > _MOST_CELLS
     if source.regular:
-        groups |= _own_densities(fitted, theta, chains, pointwise and not too_large)
+        groups |= _own_densities(fitted, theta, chains, not too_large)
     elif not too_large:
         groups |= _densities_by_pymc(fitted, groups["posterior"])
         if source.jeffreys:  # PyMC leaves out Potentials, and would give the priors that it replaced.
             del groups["log_prior"]
-    if too_large and pointwise:
-        groups.pop("log_likelihood", None)
+    if too_large:
         warn([Doubt(f"idata has no log_likelihood: it would hold over {_MOST_CELLS:,} numbers. Use fewer draws.")])
     for group in groups.values():  # netCDF holds only numbers and text.
         group.attrs = {k: v if type(v) in (str, int, float) else str(v) for k, v in group.attrs.items()}

@@ -65,6 +65,11 @@ class Fitted:
         constraints, extras = self.source.constraints, self.source.extras
         return np.vstack([constraints.expand(theta), *([extras.values(theta)] if extras else [])])
 
+    def with_products(self, theta: np.ndarray) -> np.ndarray:
+        """The same, above any effects in the data's units that the model does not name."""
+        values, rows = self.with_extras(theta), self.source.reported.slices
+        return np.vstack([values, *(values[rows[a]] * values[rows[b]] for a, b in self.source.shown.products.values())])
+
     @property
     def loglik(self) -> float:
         likelihood, reml = self.likelihood, self.method.objective == "reml"

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -106,7 +106,7 @@ def user_function(fitted: Fitted, func: Callable[..., Any]) -> Quantity:
     if not callable(func):
         raise DataError(f"derive takes a function, such as lambda alpha: 1 / alpha, not {type(func).__name__}.")
     source, name = fitted.source, getattr(func, "__name__", "<lambda>")
-    layout = Layout({**source.layout.axes, **(source.extras.layout.axes if source.extras else {})})
+    layout = source.reported
     with GRAPH_LOCK:
         # pt.tensor would try to read each name as a dtype.
         free = {key: pt.TensorType("float64", layout.shape(key))(key) for key in layout.axes}
@@ -135,8 +135,9 @@ def user_function(fitted: Fitted, func: Callable[..., Any]) -> Quantity:
 
     shapes = map(np.shape, predictors(arguments(fitted.theta)[:, 0]))
     named_rows = Layout({key: tuple(map(tuple, map(range, shape))) for key, shape in zip(graphs, shapes, strict=True)})
-    smooth = all(graph.dtype.startswith("float") for graph in graphs.values())
-    return with_range(fitted, named_rows.labels, lambda theta: predictors.columns(arguments(theta)), smooth)
+    whole = [name for name, graph in graphs.items() if not graph.dtype.startswith("float")]
+    quantity = with_range(fitted, named_rows.labels, lambda theta: predictors.columns(arguments(theta)), not whole)
+    return replace(quantity, stepped=np.isin(named_rows.labels, named_rows.labels_of(whole)))
 
 
 def _with_constants(values: Function, constants: np.ndarray, theta: np.ndarray) -> np.ndarray:

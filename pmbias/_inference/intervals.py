@@ -30,6 +30,7 @@ _OUTSIDE = (
     "The estimate for {} lies outside its own interval. The two are found in different ways, and disagree in this "
     "sample, so do not report the estimate alone."
 )
+_EVENT = "The estimate for {} is a posterior probability. That has no interval, so its limits are 0 and 1."
 _SKIPPED = "Deterministics with a value for each row are too many to profile, and are NaN. Use derive for a few."
 
 
@@ -81,8 +82,10 @@ def kind_taken(fitted: Fitted, kind: str) -> tuple[str, list[str]]:
 def _from_draws(fitted: Fitted, quantity: Quantity, kind: str, prob: float) -> IntervalLimits:
     from arviz_stats.base import array_stats  # late, because the likelihood methods do not need ArviZ
 
-    limits = getattr(array_stats, kind)(quantity.values(fitted.draws), prob, axis=-1)
-    return limits[:, :1], limits[:, 1:], []
+    values = quantity.values(fitted.draws)
+    limits, events = getattr(array_stats, kind)(values, prob, axis=-1), quantity.events(values)
+    limits[events] = 0, 1
+    return limits[:, :1], limits[:, 1:], [_EVENT.format(quantity.named(events))] if events.any() else []
 
 
 def _without_gradient(

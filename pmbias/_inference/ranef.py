@@ -31,13 +31,26 @@ def _conditional(fitted: Fitted) -> tuple[Layout, np.ndarray, np.ndarray]:
     return effects.layout, at(mode)[:, 0], np.sqrt(variance)
 
 
+def conditional_draws(fitted: Fitted, theta: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """One draw of the effects given each column of `theta`, from the Normal law at their conditional modes."""
+    effects, term, parts = fitted.source.effects, fitted.likelihood.mixed, []
+    assert effects is not None
+    assert term is not None
+    for batch in batches(theta.shape[1], fitted.likelihood.capacity):
+        modes, covariance = term.conditional(theta[:, batch])
+        u = modes + term.groups.root_times(covariance, rng.normal(size=modes.shape))
+        parts.append(effects.values(np.vstack([theta[:, batch], u.T[term.groups.place[: term.declared]]])))
+    return effects.layout.split(np.hstack(parts))
+
+
 def _sampled(fitted: Fitted) -> tuple[Layout, np.ndarray, np.ndarray]:
     """The posterior means and standard deviations, in the same rows as any other method's."""
     effects, posterior = fitted.source.marginal.effects, fitted.posterior
     assert effects is not None
-    arrays = [posterior.trace["posterior"][name].values for name in effects.layout.axes]
-    draws = np.hstack([each.reshape(len(posterior.weights), -1) for each in arrays])
-    return effects.layout, draws.mean(axis=0), draws.std(axis=0)
+    kept = posterior.weights > 0
+    draws, weights = fitted.source.named(effects.layout.axes).values(posterior.points[:, kept]), posterior.weights[kept]
+    mean = draws @ weights
+    return effects.layout, mean, np.sqrt((draws - mean[:, None]) ** 2 @ weights)
 
 
 def effects_of(fitted: Fitted) -> tuple[Layout, pd.DataFrame]:

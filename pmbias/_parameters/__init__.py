@@ -14,7 +14,7 @@ from pmbias._parameters.constraints import (
     symmetric,
     zero_sum,
 )
-from pmbias._parameters.layout import Layout, Parameters
+from pmbias._parameters.layout import Layout, Parameters, in_order
 from pmbias._parameters.simplex import SimplexCorrTransform
 from pmbias._parameters.transforms import Box, Ordered, Transform, TransformJacobian
 
@@ -29,6 +29,7 @@ __all__ = [
     "Transform",
     "TransformJacobian",
     "correlation_factor",
+    "in_order",
     "sum_to_one",
     "symmetric",
     "zero_sum",

@@ -8,7 +8,9 @@ from math import prod
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from pmbias._errors import DataError
 from pmbias._parameters.transforms import Transform
 
 
@@ -44,6 +46,9 @@ class Layout:
             for index in product(*axes)
         ]
 
+    def labels_of(self, names: Iterable[str]) -> list[str]:
+        return [label for name in names for label in self.labels[self.slices[name]]]
+
     def names_of(self, rows: np.ndarray) -> list[str]:
         """The arrays that have any of these rows."""
         return [name for name, part in self.slices.items() if ((rows >= part.start) & (rows < part.stop)).any()]
@@ -63,3 +68,16 @@ class Parameters:
     layout: Layout
     transform: Transform
     start: np.ndarray | None = None
+
+
+def in_order(subject: str, value: Any, axes: tuple[tuple[Any, ...], ...]) -> Any:
+    """A user's Series or DataFrame in the order of an array's labels. One whose index only counts is kept as it is."""
+    if not isinstance(value, pd.Series | pd.DataFrame) or value.ndim > len(axes):
+        return value
+    for axis, labels in enumerate(axes[-value.ndim :]):
+        own = value.axes[axis]
+        if set(own) == set(labels) and own.is_unique:
+            value = value.reindex(list(labels), axis=axis) if axis else value.loc[list(labels)]
+        elif not own.isin(range(len(own))).all():
+            raise DataError(f"{subject} has labels other than {list(labels)}. Use those, or give an array.")
+    return value

@@ -7,6 +7,7 @@
 - `_empirical`: The distribution that exact and censored observations show, by Kaplan and Meier or by Turnbull.
 - `_fits`: The figure of fitted distributions against the data, which later fits and their bands can join.
 - `_panels`: What each panel of a fit's figure draws: density, distribution function, P-P, Q-Q, hazard and TTT.
+- `_priors`: Posterior densities under several priors, and the map of how far each hyperparameter moves each mean.
 - `_sample`: A sample as it is plotted: its axis, its bins, and where to evaluate a distribution beside it.
 - `_scales`: Linear, logarithmic and asinh axes, and their ticks.
 - `_sensitivity`: How the posterior moves with the prior: a forest plot, curves or a heat map.
@@ -21,6 +22,7 @@ from pmbias._plots._confidence import confidence
 from pmbias._plots._contour import contour
 from pmbias._plots._effects import effects
 from pmbias._plots._fits import Band, fits
+from pmbias._plots._priors import densities, shifts
 from pmbias._plots._sensitivity import sensitivity
 from pmbias._plots._study import study
 from pmbias._plots._style import choose
@@ -32,9 +34,11 @@ __all__ = [
     "comparison",
     "confidence",
     "contour",
+    "densities",
     "effects",
     "fits",
     "sensitivity",
+    "shifts",
     "study",
     "waterfall",
 ]

@@ -62,7 +62,7 @@ def comparison(
         estimates = estimates[["estimate", "lower", "upper"]].astype(float)
         sample = finite(draws.get(name, []))
 
-        scale, limits = _view(estimates, sample)
+        scale, limits = view(estimates, sample)
         scale.apply(marks.xaxis)
         marks.set_xlim(limits)
         marks.set_xlabel(name + scale.note, **LITERAL)
@@ -86,7 +86,7 @@ def comparison(
     return figure
 
 
-def _view(estimates: pd.DataFrame, sample: Array) -> tuple[AxisScale, tuple[float, float]]:
+def view(estimates: pd.DataFrame, sample: Array) -> tuple[AxisScale, tuple[float, float]]:
     """The scale and limits that show the bulk of the answers, which one wild value must not squeeze."""
     points, lower, upper = (finite(estimates[column]) for column in ("estimate", "lower", "upper"))
     if sample.size:
@@ -118,16 +118,21 @@ def _view(estimates: pd.DataFrame, sample: Array) -> tuple[AxisScale, tuple[floa
 
 
 def _posterior(ax: Axes, sample: Array, scale: AxisScale) -> None:
+    ax.set_axis_off()
+    x, density = density_curve(ax, sample, scale).get_data()
+    ax.fill_between(x, density, color=SHADE, linewidth=0)
+    ax.set_ylim(0, 1.04 * np.max(density))
+
+
+def density_curve(ax: Axes, sample: Array, scale: AxisScale, **kde: str) -> Line2D:
     """Draw ArviZ's density of the draws' positions along the axis, so that areas are probabilities."""
     from arviz_plots import PlotCollection, plot_dist  # slow to import, and no other plot needs it
 
-    ax.set_axis_off()
     left, right = ax.get_xlim()
     # Draws far out of view would stretch the estimate's grid and bandwidth.
     visible = scale.forward(sample[(sample >= left) & (sample <= right)])
-    if np.ptp(visible) == 0:
-        ax.axvline(scale.inverse(visible[0]), color=INK, linewidth=1)
-        return
+    if not visible.size or np.ptp(visible) == 0:
+        return ax.axvline(np.median(sample), color=INK, linewidth=1)
 
     posterior = xr.Dataset({"position": (("chain", "draw"), visible[None])})
     target = xr.Dataset({"figure": np.array(ax.figure, dtype=object), "plot": np.array(ax, dtype=object)})
@@ -135,13 +140,12 @@ def _posterior(ax: Axes, sample: Array, scale: AxisScale) -> None:
     plot_dist(
         xr.DataTree.from_dict({"posterior": posterior}),
         kind="kde",
+        stats={"dist": kde},
         sample_dims=["chain", "draw"],
         backend="matplotlib",
         plot_collection=PlotCollection(posterior, xr.DataTree(target), backend="matplotlib"),
         visuals={"dist": {"color": INK, "width": 1.1}, **dict.fromkeys(hidden, False)},
     )
-    (curve,) = ax.lines
-    x, density = scale.inverse(curve.get_xdata()), curve.get_ydata() * visible.size / sample.size
-    curve.set_data(x, np.asarray(density))
-    ax.fill_between(x, density, color=SHADE, linewidth=0)
-    ax.set_ylim(0, 1.04 * np.max(density))
+    curve = ax.lines[-1]
+    curve.set_data(scale.inverse(curve.get_xdata()), np.asarray(curve.get_ydata() * visible.size / sample.size))
+    return curve

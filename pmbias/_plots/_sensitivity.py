@@ -67,13 +67,7 @@ def sensitivity(
         )
     names, note = _style.choose(table["parameter"], parameters)
     priors = list(table["prior"].unique())
-    # The corrected estimate comes first: it has the solid line, and the contour in a heat map.
-    methods = sorted(references, key=lambda name: name == "mle")
-    styles = {
-        method: style | {"linestyle": _style.dashes(index), "linewidth": 1.2, "gid": method}
-        for index, (method, style) in enumerate(_style.styles(methods).items())
-        if finite([references[method].get(name, np.nan) for name in names]).size
-    }
+    styles = reference_styles(references, names)
 
     rows, columns = _style.wrap(len(names))
     if kind == "forest":
@@ -102,6 +96,16 @@ def sensitivity(
     _style.legend(figure, entries)
     _style.annotate(figure, note)
     return figure
+
+
+def reference_styles(references: Mapping[str, Mapping[str, float]], names: Sequence[str]) -> dict[str, Style]:
+    """The corrected estimate comes first: it has the solid line, and the contour in a heat map."""
+    methods = sorted(references, key=lambda name: name == "mle")
+    return {
+        method: style | {"linestyle": _style.dashes(index), "linewidth": 1.2, "gid": method}
+        for index, (method, style) in enumerate(_style.styles(methods).items())
+        if finite([references[method].get(name, np.nan) for name in names]).size
+    }
 
 
 def _warned(rows: pd.DataFrame) -> np.ndarray:

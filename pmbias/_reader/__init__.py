@@ -10,7 +10,7 @@
 """
 
 from pmbias._reader.cases import binding, new_cases
-from pmbias._reader.effects.detect import given_effects, random_effects
+from pmbias._reader.effects.detect import free_among, given_effects, latent_variables, random_effects
 from pmbias._reader.effects.noncentred import given_standard, is_normal
 from pmbias._reader.model.copy import (
     PRIOR_OF,
@@ -34,7 +34,15 @@ from pmbias._reader.model.domains import (
     transform_into,
     untruncated,
 )
-from pmbias._reader.model.missing_and_weights import imputed_variables, variable_of_rows, with_weights, without_gaps
+from pmbias._reader.model.missing_and_weights import (
+    imputed_variables,
+    params_of,
+    variable_of_rows,
+    with_params,
+    with_weights,
+    without_gaps,
+)
+from pmbias._reader.model.sampler_density import SamplerDensity
 from pmbias._reader.model.statement import Statement
 from pmbias._reader.new_data import Binding, DataEvaluator, Evaluator, uncensored
 from pmbias._reader.read import Reading, points_near, read_model
@@ -43,13 +51,21 @@ from pmbias._reader.terms.elementwise import UNREADABLE, VALUE, ScalarGraph, Sca
 from pmbias._reader.terms.joint import JointReader
 from pmbias._reader.terms.links import cached_family
 from pmbias._reader.terms.observed import Reader
-from pmbias._reader.terms.potentials import LIKELIHOOD, Potential, classify_potential, forbidding_doubts, given_roles
+from pmbias._reader.terms.potentials import (
+    LIKELIHOOD,
+    PRIOR,
+    Potential,
+    classify_potential,
+    forbidding_doubts,
+    given_roles,
+)
 from pmbias._reader.terms.predictors import Predictors
 from pmbias._reader.terms.support import guard_inputs
 from pmbias._reader.terms.verify import generic_column
 
 __all__ = [
     "LIKELIHOOD",
+    "PRIOR",
     "PRIOR_OF",
     "SAMPLE_CLASS",
     "STANDARD_SUFFIX",
@@ -63,6 +79,7 @@ __all__ = [
     "Predictors",
     "Reader",
     "Reading",
+    "SamplerDensity",
     "ScalarGraph",
     "Scalars",
     "Statement",
@@ -81,6 +98,7 @@ __all__ = [
     "copy_variables",
     "domain",
     "forbidding_doubts",
+    "free_among",
     "generic_column",
     "given_effects",
     "given_roles",
@@ -93,8 +111,10 @@ __all__ = [
     "is_normal",
     "is_random",
     "joint_step",
+    "latent_variables",
     "layout_of",
     "new_cases",
+    "params_of",
     "parents",
     "points_near",
     "random_effects",
@@ -107,6 +127,7 @@ __all__ = [
     "uncensored",
     "untruncated",
     "variable_of_rows",
+    "with_params",
     "with_weights",
     "without_gaps",
 ]

@@ -9,6 +9,7 @@
 - `predictions`: A fit's table of predictions.
 - `ratio`: `LikelihoodRatio`: the test of one model against a special case of it.
 - `report`: The numbers and tables that a fit reports, for its parameters and a model's deterministics alike.
+- `screen`: Say in words which priors matter to which posterior means, from their local sensitivity.
 - `sensitivity`: `Sensitivity`: the posterior under each set of priors.
 - `study`: `Study`: the table of a simulation.
 - `tables`: A fit's tables of tests and of goodness of fit.
@@ -21,8 +22,8 @@ from pmbias._results.display import by_methods, prefixed
 from pmbias._results.explanation import Explanation
 from pmbias._results.fit import Fit, fit_by
 from pmbias._results.ratio import LikelihoodRatio
-from pmbias._results.report import censored_count, describe_source, parameter_rows
-from pmbias._results.sensitivity import Sensitivity
+from pmbias._results.report import censored_count, describe_source
+from pmbias._results.sensitivity import Sensitivity, in_words
 from pmbias._results.study import Study
 from pmbias._results.tabular import Tabular, plain_columns
 
@@ -39,7 +40,7 @@ __all__ = [
     "censored_count",
     "describe_source",
     "fit_by",
-    "parameter_rows",
+    "in_words",
     "plain_columns",
     "prefixed",
 ]

@@ -19,8 +19,10 @@ from pmbias._results.display import (
     fixed_lines,
     interval_caption,
     kind_name,
+    not_shown,
     rounded,
     sample_and_level,
+    shown_rows,
 )
 from pmbias._results.explanation import Explanation
 from pmbias._results.fit import Fit
@@ -96,7 +98,7 @@ class Comparison(Result):
     def explain(self) -> Explanation:
         """Split the gap between each posterior mean and its Cox-Snell estimate into parts that add up to it.
 
-        The posterior is that of "importance" or "mcmc". If neither was compared, "importance" is run.
+        The posterior is that of ``idata``, or else of "importance" or "mcmc". Without any, "importance" is run.
 
         Returns
         -------
@@ -114,7 +116,8 @@ class Comparison(Result):
         """
         if not (fits := self.fits):
             raise NoEstimateError("Every method failed, so there is nothing to explain. The table has the reasons.")
-        sampled = next((fits[name]._fitted for name in ("importance", "mcmc") if name in fits), None)
+        choices = [fits[name]._fitted for name in ("importance", "mcmc") if name in fits]
+        sampled = max(choices, key=lambda each: each.posterior.given, default=None)
         table, notes = explain(sampled or Fitted.by("importance", next(iter(fits.values()))._fitted.problem))
         return Explanation.of(plain_columns(table.reset_index()), notes)
 
@@ -142,7 +145,7 @@ class Comparison(Result):
             return figures.draw(fits, kind, None, parameters)
         table = self.table
         if parameters is None:
-            table = table[table["parameter"].isin(self._about["shown"])]
+            table = shown_rows(table, self._about)[0]
         sampled = None if self._sampled is None else self._sampled._fitted
         return figures.estimates(table, sampled, self._about["prob"], parameters, self._doubted)
 
@@ -154,20 +157,17 @@ class Comparison(Result):
             lines.append("* Has a warning, below.")
         if self._kinds:
             lines.append(f"Intervals: {self._kinds}")
-        lines += fixed_lines(about["fixed"])
-        if hidden := len(about["labels"]) - len(about["shown"]):
-            lines.append(f"Not shown: {hidden:,} elements of deterministics, which are in .table.")
-        return lines
+        return lines + fixed_lines(about["fixed"])
 
     def _sheet(self) -> Sheet:
-        about, table = self._about, self.table
-        table = table[table["parameter"].isin(about["shown"])]
+        about = self._about
+        table, left_out = shown_rows(self.table, about)
         if len(table) > MOST_ROWS and self.fits:
             table = table[table["status"] == "ok"]
-        table = table.iloc[np.argsort(pd.factorize(table["parameter"])[0], kind="stable")]
         shown = rounded(table[["parameter", "method", "estimate", "se", "lower", "upper"]], "se")
         shown["estimate"] = shown["estimate"].where(table["status"] == "ok", "failed")
         shown["method"] = shown["method"].replace({method: f"{method}*" for method in self._doubted})
         advice = dict.fromkeys(text for fit in self.fits.values() for text in fit._advice)
         title = f"{about['name']}, {sample_and_level(about)}"
-        return Sheet(title, shown, 2, self._lines(), self.priors, (*self.notes, *advice))
+        priors = {name: text for fit in self.fits.values() for name, text in fit._top_priors.items()}
+        return Sheet(title, shown, 2, self._lines() + not_shown(left_out, ".table"), priors, (*self.notes, *advice))

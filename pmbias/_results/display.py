@@ -194,6 +194,19 @@ def fixed_lines(fixed: Mapping[str, Any]) -> list[str]:
     return [f"Fixed: {', '.join(values)}"] if fixed else []
 
 
+def shown_rows(table: pd.DataFrame, about: Mapping[str, Any]) -> tuple[pd.DataFrame, int]:
+    """The rows to display, in order, and how many parameters that leaves out. An older result lists those instead."""
+    labels = table["parameter"].unique()
+    shown = about["shown"] if "shown" in about else pd.Index(labels).difference(about.get("hidden", []), sort=False)
+    rows = pd.concat([table, pd.DataFrame(about["products"])], ignore_index=True) if about.get("products") else table
+    places = rows["parameter"].map({label: place for place, label in enumerate(shown)}).dropna()
+    return rows.loc[places.sort_values(kind="stable").index], len(set(labels).difference(shown))
+
+
+def not_shown(count: int, place: str) -> list[str]:
+    return [f"Not shown: {count:,} elements of deterministics or effects, which are in {place}."] if count else []
+
+
 def kind_name(kind: str) -> str:
     return _KINDS.get(kind, kind)
 

@@ -144,17 +144,18 @@ def _check_named(parameters: Any) -> None:
 
 
 @quiet
-def _labelled_draws(sampled: Fitted) -> dict[str, np.ndarray]:
+def labelled_draws(sampled: Fitted) -> dict[str, np.ndarray]:
     """Of each parameter and deterministic, indexed ``[chain, draw]``."""
-    source, values = sampled.source, sampled.with_extras(sampled.draws)
-    labels = source.layout.labels + (source.extras.layout.labels if source.extras else [])
+    if sampled.estimate.posterior is None:
+        raise UnsupportedModelError(f"Method {sampled.name!r} has no draws to plot. Use 'importance' or 'mcmc'.")
+    labels, values = sampled.source.shown.layout(sampled.source.reported).labels, sampled.with_products(sampled.draws)
     return dict(zip(labels, values.reshape(-1, *sampled.posterior.draws.shape[1:]), strict=True))
 
 
 def estimates(table: pd.DataFrame, sampled: Fitted | None, prob: float, parameters: Any, doubted: list[str]) -> Figure:
     """A comparison's `table`, under the posterior of the fit that `sampled`, if one did."""
     _check_named(parameters)
-    draws = {} if sampled is None else _labelled_draws(sampled)
+    draws = {} if sampled is None else labelled_draws(sampled)
     return _plots.comparison(table, draws, prob=prob, parameters=parameters, doubted=doubted)
 
 

@@ -19,12 +19,15 @@ from pmbias._inference import (
     Fitted,
     Frozen,
     Quantity,
+    Rows,
     chosen_kind,
+    covariance_of,
     default_kind,
     effects_of,
     fitted_distribution,
     inference_data,
     quantiles,
+    rows_of,
     survivals,
     user_function,
     wald_advice,
@@ -38,9 +41,11 @@ from pmbias._results.display import (
     fixed_lines,
     interval_caption,
     kind_name,
+    not_shown,
     number,
     rounded,
     sample_and_level,
+    shown_rows,
 )
 from pmbias._results.predictions import predictions
 from pmbias._results.tabular import plain_columns
@@ -77,6 +82,8 @@ class Fit(Result):
     def __init__(self, fitted: Fitted, notes: tuple[str, ...] = ()) -> None:
         source, parts = fitted.source, report.reported(fitted)
         about = report.describe_source(source) | {"method": fitted.name}
+        if source.shown.products:
+            about["products"] = plain_columns(report.product_table(fitted).reset_index())
         vars(self).update(
             _fitted=fitted,
             _parts=parts,
@@ -92,12 +99,12 @@ class Fit(Result):
 
     @cached_property
     @quiet
-    def _parts(self) -> list[tuple[Any, report.Rows]]:
+    def _parts(self) -> list[tuple[Any, Rows]]:
         return report.reported(self._fitted)
 
     @cached_property
     def _cov(self) -> np.ndarray:
-        return report.covariance_of(self._fitted)[..., 0]
+        return covariance_of(self._fitted)[..., 0]
 
     @cached_property
     @quiet
@@ -131,6 +138,11 @@ class Fit(Result):
     @quiet
     def _priors(self) -> dict[str, str]:
         return self._fitted.source.prior_texts() if self._fitted.method.bayesian else {}
+
+    @property
+    def _top_priors(self) -> dict[str, str]:
+        """The law of the effects is part of the model, and is not displayed as a prior."""
+        return {name: text for name, text in self._priors.items() if name not in self._about.get("latent", ())}
 
     @property
     def method(self) -> str:
@@ -229,9 +241,7 @@ class Fit(Result):
         return self._fitted.problem.options.resamples if inherited else resamples
 
     @quiet
-    def _table(
-        self, prob: float, kind: Any, resamples: Any, seed: Any, derived: report.Rows | None = None
-    ) -> pd.DataFrame:
+    def _table(self, prob: float, kind: Any, resamples: Any, seed: Any, derived: Rows | None = None) -> pd.DataFrame:
         prob, resamples = _limits.probability("prob", prob), self._resamples(kind, resamples)
         kind = report.table_kind(self._fitted, kind, resamples)
         parts = [derived] if derived else [rows for _, rows in self._parts]
@@ -289,7 +299,7 @@ class Fit(Result):
     ) -> pd.DataFrame:
         if not isinstance(plug_in, bool | np.bool_):
             raise DataError(f"plug_in must be True or False, not {plug_in!r}.")
-        rows = report.rows_of(self._fitted, quantity, bool(plug_in))
+        rows = rows_of(self._fitted, quantity, bool(plug_in))
         table = self._table(prob, self._kind(kind, resamples), resamples, seed, rows)
         return Table.captioned(table[["estimate", "lower", "upper"]].rename_axis(label), **table.attrs)
 
@@ -437,17 +447,16 @@ class Fit(Result):
     def _sheet(self) -> Sheet:
         about = self._about
         lines = fixed_lines(about["fixed"])
-        if not np.isnan(self.loglik):
+        if not np.isnan(self.loglik) and not about.get("latent"):  # Given the effects, it depends on their spelling.
             kind = "Restricted log-likelihood" if self.method == "reml" else "Log-likelihood"
             lines.append(f"{kind} {number(self.loglik, 0.1)}, AIC {number(self.criteria['aic'], 0.1)}")
         title = f"{about['name']} by {self.method}, {sample_and_level(about)}"
         notes = (*self._notes, *self._summary_notes, *self._advice)
         if self._summary_kind is not None:
             lines.append(f"Intervals: {kind_name(self._summary_kind)}")
-        table, hidden = pd.DataFrame(self._summary), about.get("hidden", [])
-        if hidden:
-            lines.append(f"Not shown: {len(hidden):,} elements of deterministics, which are in .summary().")
-        return Sheet(title, rounded(table[~table["parameter"].isin(hidden)], "se"), 1, lines, self._priors, notes)
+        table, left_out = shown_rows(pd.DataFrame(self._summary), about)
+        lines += not_shown(left_out, ".summary()")
+        return Sheet(title, rounded(table, "se"), 1, lines, self._top_priors, notes)
 
 
 def fit_by(problem: Problem, method: str, notes: tuple[str, ...] = ()) -> Fit:

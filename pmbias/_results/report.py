@@ -2,75 +2,25 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pmbias._estimators import mean_and_covariance
 from pmbias._inference import (
     Fitted,
-    OwnParameters,
     Quantity,
+    Rows,
     chosen_kind,
     default_kind,
-    derived,
     interval,
-    plugged_in,
+    parameter_rows,
+    rows_of,
     with_range,
 )
 from pmbias._likelihood import JointTerm
-from pmbias._numerics import diagonal
 from pmbias._parameters import Layout
 from pmbias._sources import Source
-
-
-class Rows(NamedTuple):
-    """Rows of a table: what they estimate, the estimates and standard errors as columns, and notes."""
-
-    quantity: Quantity
-    estimate: np.ndarray
-    se: np.ndarray
-    notes: list[str]
-
-
-def rows_of(fitted: Fitted, quantity: Quantity, plug_in: bool = False) -> Rows:
-    return Rows(quantity, *(plugged_in if plug_in else derived)(fitted, quantity))
-
-
-def _own_covariance(fitted: Fitted) -> np.ndarray:
-    covariance = fitted.estimate.covariance
-    if covariance is None:
-        return np.full((len(fitted.theta), *fitted.theta.shape), np.nan)
-    held = (diagonal(covariance) == 0) & fitted.method.likelihood_based
-    return np.where(held | held[:, None], np.nan, covariance)
-
-
-def covariance_of(fitted: Fitted) -> np.ndarray:
-    """Of the declared parameters. NaN where the fit has none, as a threshold and a parameter on a boundary have not."""
-    constraints, posterior, own = fitted.source.constraints, fitted.estimate.posterior, _own_covariance(fitted)
-    if not constraints.of:
-        return own
-    if posterior is not None:
-        return mean_and_covariance(constraints.expand(posterior.points)[..., None], posterior.weights[:, None])[1]
-    size = len(fitted.source.layout.labels)
-    jacobian = constraints.vjp(np.repeat(fitted.theta, size, axis=1), np.eye(size))
-    unknown = np.isnan(diagonal(own))[:, 0]
-    missing = ~jacobian[~unknown].any(axis=0) & jacobian[unknown].any(axis=0)
-    return np.where(missing | missing[:, None], np.nan, jacobian.T @ np.nan_to_num(own[..., 0]) @ jacobian)[..., None]
-
-
-def parameter_rows(fitted: Fitted) -> Rows:
-    """Elements that follow from others are not corrected on their own, so that each constraint still holds."""
-    source, posterior, se = fitted.source, fitted.estimate.posterior, np.sqrt(diagonal(covariance_of(fitted)))
-    if not source.constraints.of:
-        return Rows(OwnParameters(source.layout.labels, source.box), fitted.theta, se, [])
-    quantity = Quantity(source.layout.labels, source.constraints.expand, source.box)
-    if fitted.loss is not None:  # Each element has its own loss, so the estimates need not keep their constraint.
-        return Rows(quantity, derived(fitted, quantity)[0], se, [])
-    if posterior is None:
-        return Rows(quantity, quantity.values(fitted.theta), se, [])
-    return Rows(quantity, np.nan_to_num(quantity.values(posterior.points)) @ posterior.weights[:, None], se, [])
 
 
 def quantities(fitted: Fitted) -> list[tuple[Layout, Quantity]]:
@@ -122,6 +72,20 @@ def table(
     return pd.concat(frames).rename_axis("parameter"), notes
 
 
+def product_table(fitted: Fitted) -> pd.DataFrame:
+    """The rows of a sampled fit's effects in the data's units, where the model has only their offsets."""
+    shown, layout = fitted.source.shown, fitted.source.reported
+    labels = shown.layout(layout).labels_of(shown.products)
+    quantity = with_range(fitted, labels, lambda theta: fitted.with_products(theta)[layout.size :])
+    prob, kind = fitted.problem.options.prob, table_kind(fitted, None, None)
+    return table(fitted, [rows_of(fitted, quantity)], prob, kind, None, None)[0]
+
+
+def shown_labels(source: Source) -> list[str]:
+    shown = source.shown
+    return shown.layout(source.reported).labels_of([*shown.quantities, *shown.effects])
+
+
 def censored_count(source: Source) -> int:
     """How many observations are censored."""
     return sum(term.censored for term in source.likelihood.terms) if source.regular else 0
@@ -141,7 +105,8 @@ def describe_source(source: Source) -> dict[str, Any]:
         "size": len(source.constraints.kept),
         "censored": censored_count(source),
         "fixed": dict(source.fixed),
-        "hidden": source.extras.hidden if source.extras else [],
+        "latent": list(source.latent),
+        "shown": shown_labels(source),
     }
 
 

@@ -10,6 +10,7 @@ from pmbias._errors import warn
 from pmbias._inference import (
     GOF_STATISTICS,
     Fitted,
+    Rows,
     checked_kind,
     gof_pvalues,
     gof_statistics,
@@ -20,7 +21,6 @@ from pmbias._inference import (
 )
 from pmbias._parameters import Layout
 from pmbias._results.display import Table, kind_name
-from pmbias._results.report import Rows
 
 
 def with_notes(table: pd.DataFrame, notes: Any, caption: str) -> pd.DataFrame:

@@ -13,8 +13,9 @@ import pytensor.tensor as pt
 from pymc.distributions.continuous import FlatRV, HalfFlatRV
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable as Tensor
 
-from pmbias._censoring import describe, repeated_rows
+from pmbias._censoring import check_aligned, describe, repeated_rows
 from pmbias._compat import bambi_response_term
 from pmbias._errors import DataError, Doubt, UnsupportedModelError
 from pmbias._graphs import GRAPH_LOCK
@@ -23,6 +24,7 @@ from pmbias._reader import PRIOR_OF, check_bambi_response, copy_graph, copy_vari
 from pmbias._sources.bambi_rows import formulas_of, plain_response, with_terms
 
 _ROWS = "__obs__"  # Bambi's name for the dimension of the observations
+_CENTRED = "{}_centred__"  # names an intercept at the predictors' means
 _MOST_REPEATED = 100_000  # Past this many rows, a weighted response stays weighted, which takes less memory.
 
 
@@ -74,9 +76,26 @@ def _centrings(built: Any) -> dict[str, tuple[np.ndarray, list[str]]]:
     return found
 
 
+def add_centred_prior(model: pm.Model, name: str, law: Tensor) -> None:
+    """Give the centred intercept this `law`, in a Potential that remembers it."""
+    prior = pm.Potential(PRIOR_OF.format(name), pm.logp(law, model[_CENTRED.format(name)], warn_rvs=False), model=model)
+    prior.tag.law = copy_graph(law, {})
+    prior.tag.text = f"{prior_text(law)}, at the predictors' means"
+    prior.tag.proper = not isinstance(law.owner.op, FlatRV | HalfFlatRV)
+
+
+def stated_prior(model: pm.Model, name: str) -> tuple[Tensor, Tensor]:
+    """A variable's law, and what that is the law of: the variable itself, or Bambi's centred intercept."""
+    potential = model.named_vars.get(PRIOR_OF.format(name))
+    if potential is not None and hasattr(potential.tag, "law"):
+        return potential.tag.law, model[_CENTRED.format(name)]
+    return model[name], model[name]
+
+
 def pymc_model_of(source: Any, weights: Any = None) -> tuple[pm.Model, Any]:
     """The model and the weights of its rows. Deterministics with a value for each row go, as they do in Bambi."""
     _check_terms(source)
+    check_aligned(source.data, weights, "weights")
     response = bambi_response_term(source)
     rows = slice(None) if weights is None else repeated_rows(weights, len(response.data), repr(response.name))
     source, weights = _by_frequencies(source, weights)
@@ -105,9 +124,9 @@ def pymc_model_of(source: Any, weights: Any = None) -> tuple[pm.Model, Any]:
                 result[name] + pt.specify_shape(pt.dot(x.mean(axis=0), coefficients), shape)
                 for x in (design, design[rows])
             )
-            prior = pm.Potential(PRIOR_OF.format(name), pm.logp(own, weighted, warn_rvs=False), model=result)
-            prior.tag.text = f"{prior_text(own)}, at the predictors' means"
-            prior.tag.proper = not isinstance(own.owner.op, FlatRV | HalfFlatRV)
+            weighted.name = _CENTRED.format(name)
+            result.add_named_variable(weighted)
+            add_centred_prior(result, name, own)
         by_row = [each for each in inner.deterministics if _ROWS in inner.named_vars_to_dims.get(each.name, ())]
         copy_variables(inner, result, copies, skipped=[*inner.free_RVs, *by_row])
     for variable, value in inner.rvs_to_initial_values.items():

@@ -29,6 +29,13 @@ class Deterministics:
         values = Predictors(list(graphs.values()), self._statement.free, self._statement.layout)(self._point)
         return dict(zip(graphs, map(np.shape, values), strict=True))
 
+    def function(self, graphs: dict[str, Tensor]) -> Extras:
+        """Of restated graphs, under the names of the model's variables."""
+        with GRAPH_LOCK:
+            predictors = Predictors(list(graphs.values()), self._statement.free, self._statement.layout)
+        shapes = dict(zip(graphs, map(np.shape, predictors(self._point)), strict=True))
+        return Extras(layout_of(self._model, shapes), predictors.columns)
+
     def _by_row(self, shape: tuple[int, ...]) -> bool:
         return bool(self._lengths.intersection(shape) and np.prod(shape) > FEW_ROWS)
 
@@ -36,14 +43,10 @@ class Deterministics:
     def of_parameters(self) -> Extras | None:
         """Less any that are very long."""
         with GRAPH_LOCK:
-            shapes = {
-                k: shape for k, shape in self._shapes(self._plain).items() if np.prod(shape) <= _limits.PARAMETERS
-            }
-            predictors = Predictors(
-                [self._plain[name] for name in shapes], self._statement.free, self._statement.layout
-            )
-        by_row = tuple(name for name, shape in shapes.items() if self._by_row(shape))
-        return Extras(layout_of(self._model, shapes), predictors.columns, by_row) if shapes else None
+            shapes = self._shapes(self._plain)
+        graphs = {name: self._plain[name] for name, shape in shapes.items() if np.prod(shape) <= _limits.PARAMETERS}
+        by_row = tuple(name for name in graphs if self._by_row(shapes[name]))
+        return self.function(graphs)._replace(by_row=by_row) if graphs else None
 
     @cached_property
     def of_effects(self) -> Extras | None:

@@ -1,6 +1,6 @@
 """A PyMC model that the user wrote."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pymc as pm
 from pytensor.graph.basic import Variable
+from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias import _limits
 from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._graphs import GRAPH_LOCK, building, evaluate
 from pmbias._likelihood import Likelihood, Predictive
-from pmbias._parameters import Constraints, Layout, Parameters, Transform
+from pmbias._parameters import Constraints, Layout, Parameters
 from pmbias._priors import (
     JEFFREYS,
     JEFFREYS_POTENTIAL,
@@ -26,11 +27,11 @@ from pmbias._priors import (
     is_jeffreys,
     new_transform,
     prior_text,
-    typical_value,
     under_jeffreys,
 )
 from pmbias._reader import (
     LIKELIHOOD,
+    PRIOR,
     PRIOR_OF,
     Binding,
     DataEvaluator,
@@ -53,6 +54,7 @@ from pmbias._reader import (
     given_values,
     imputed_variables,
     is_normal,
+    latent_variables,
     layout_of,
     new_cases,
     parents,
@@ -65,9 +67,11 @@ from pmbias._reader import (
     with_weights,
     without_gaps,
 )
-from pmbias._sources.bambi import centring_doubts
+from pmbias._sources.bambi import add_centred_prior, centring_doubts, stated_prior
 from pmbias._sources.bambi_rows import BambiEvaluator
 from pmbias._sources.deterministics import Deterministics
+from pmbias._sources.initial import Ranges
+from pmbias._sources.shown import Shown, shown_of
 from pmbias._sources.source import Extras, Source, check_not_fixed
 
 _NOT_SAVED = object()  # stands for the Bambi model of a fit that was saved and opened again
@@ -113,15 +117,15 @@ class ModelSource(Source):
             self._model = copy_model(model, priors=dists, fixed=values, transforms=transforms, dropped=dropped)
             self._unweighted, self.bambi = self._model, None
             self._model = self._model if weights is None else with_weights(self._model, weights)
-            self._ranges = transform_of(self._model, self.layout)
-            self.box, self._remarks = self._ranges.box, centring_doubts(model) + guesses
+            self._ranges = Ranges(self.layout, transform_of(self._model, self.layout))
+            self.box, self._remarks = self._ranges.transform.box, centring_doubts(model) + guesses
             initial = {
                 variable.name: evaluate(value)[0] if isinstance(value, Variable) else value
                 for variable, value in model.rvs_to_initial_values.items()
                 if value is not None and variable.name in self.layout.axes
             }
-            self._initial = self._still_valid(initial, dists) | start
-            if disordered := start.keys() - self._still_valid(start, start):
+            self._initial = self._ranges.still_valid(initial, dists) | start
+            if disordered := start.keys() - self._ranges.still_valid(start, start):
                 raise DataError(
                     f"start[{min(disordered)!r}] must keep to its variable's order and to its prior's range."
                 )
@@ -137,12 +141,10 @@ class ModelSource(Source):
         other = ModelSource(model, None, priors, potentials=roles, random=random)
         other.fixed, other._given, other._remarks = self.fixed, self._given | other._given, self._remarks
         other.bambi, other.jeffreys = self.bambi, self.jeffreys
-        if self._unweighted is not self._model or imputed_variables(
-            self._model
-        ):  # Predictions are of the rows as they were given.
-            other._unweighted = self._unweighted
+        if self._unweighted is not self._model or imputed_variables(self._model):
+            other._unweighted = self._unweighted  # Predictions are of the rows as they were given.
         initial = {name: value for name, value in self._initial.items() if name in other.layout.axes}
-        other._initial = other._still_valid(initial, priors or {})
+        other._initial = other._ranges.still_valid(initial, priors or {})
         return other
 
     @cached_property
@@ -183,36 +185,6 @@ class ModelSource(Source):
         other._initial |= starts
         return other
 
-    def _column(self, initial: Mapping[str, Any]) -> np.ndarray:
-        """Initial values in a column. NaN for a variable that has none, or only a strategy, or an impossible one."""
-        column = np.full(self.box.lower.shape, np.nan)
-        for name, value in initial.items():
-            if not isinstance(value, str):
-                column[self.layout.slices[name], 0] = np.broadcast_to(value, self.layout.shape(name)).ravel()
-        valid = self._ranges.contains(column)
-        for rows in self.layout.slices.values():
-            column[rows] = column[rows] if valid[rows].all() else np.nan
-        return column
-
-    def _still_valid(self, initial: Mapping[str, Any], changed: Collection[str]) -> dict[str, Any]:
-        """Without the values that the `changed` variables cannot take."""
-        column = self._column(initial)
-        return {
-            k: v for k, v in initial.items() if k not in changed or not np.isnan(column[self.layout.slices[k]]).any()
-        }
-
-    def _centre(self, start: np.ndarray, transform: Transform) -> np.ndarray:
-        """The user's initial values, or else the middle of each prior, as ``theta``."""
-        centre = start.copy()
-        for variable, (name, rows) in zip(self._model.free_RVs, self.layout.slices.items(), strict=True):
-            if np.isnan(centre[rows]).any():
-                centre[rows] = typical_value(variable, self.layout.shape(name), self.box.rows(rows))
-        centre = centre[self.constraints.kept]
-        inside, spaced = transform.contains(centre), transform.constrain(np.zeros_like(centre))
-        for rows in self.constraints.layout.slices.values():
-            centre[rows] = centre[rows] if inside[rows].all() else spaced[rows]
-        return centre
-
     @cached_property
     def _statement(self) -> Statement:
         with building():
@@ -220,24 +192,25 @@ class ModelSource(Source):
 
     @cached_property
     def _potentials(self) -> list[Potential]:
-        statement, transform = self._statement, self.constraints.reduced(self._ranges)
+        statement, transform = self._statement, self.constraints.reduced(self._ranges.transform)
         if not self._model.potentials:
             return []
         with building():
-            centre = self._centre(self._column(self._initial), transform)
+            centre = self._ranges.centre(self._initial, self._model, self.constraints)
             graphs = statement.restated(list(self._model.potentials))
             return [classify_potential(g, statement, self._roles.get(g.name), transform, centre) for g in graphs]
 
     @cached_property
     def _reading(self) -> Reading | UnsupportedModelError:
-        start, transform = self._column(self._initial), self.constraints.reduced(self._ranges)
+        start, transform = self._ranges.column(self._initial), self.constraints.reduced(self._ranges.transform)
         parameters = Parameters(
             self.constraints.layout, transform, None if np.isnan(start).all() else start[self.constraints.kept]
         )
         try:
             with building():
                 check_regular(self._model, len(self.constraints.kept))
-                return read_model(self._statement, self._potentials, parameters, self._centre(start, transform))
+                centre = self._ranges.centre(self._initial, self._model, self.constraints)
+                return read_model(self._statement, self._potentials, parameters, centre)
         except UnsupportedModelError as error:
             return error
 
@@ -305,6 +278,21 @@ class ModelSource(Source):
         other.jeffreys = is_jeffreys(priors)
         return other
 
+    def with_law(self, name: str, change: Callable[[Tensor], Tensor]) -> "ModelSource":
+        with building():
+            model, (old, value) = self._model, stated_prior(self._model, name)
+            law = change(old)
+            if value is old and not parents(old):
+                return self.with_priors({name: law})
+            if value is old:
+                return self._of(copy_model(model, priors={name: law}, transforms={name: model.rvs_to_transforms[old]}))
+            add_centred_prior(model := copy_model(model, dropped=[model[PRIOR_OF.format(name)]]), name, law)
+            return self._of(model)
+
+    @property
+    def prior_potentials(self) -> list[str]:
+        return [each.name for each in self._potentials if each.role == PRIOR]
+
     def _stated_model(self) -> tuple[pm.Model, dict[str, Any]]:
         transforms, initial = {}, dict(self._initial)
         if self.regular and (name := self.likelihood.threshold):
@@ -327,6 +315,19 @@ class ModelSource(Source):
     def effects(self) -> Extras | None:
         return self._deterministics.of_effects
 
+    def named(self, names: Iterable[str]) -> Extras:
+        return self._deterministics.function({name: self._statement.named(name) for name in names})
+
+    @cached_property
+    def latent(self) -> tuple[str, ...]:  # type: ignore[override]
+        with GRAPH_LOCK:
+            return latent_variables(self._model, self.random)
+
+    @cached_property
+    def shown(self) -> Shown:
+        with GRAPH_LOCK:
+            return shown_of(self._model, self.reported, self.latent, self.extras.by_row if self.extras else ())
+
     @property
     def notes(self) -> tuple[str, ...]:
         own: tuple[str, ...] = ()
@@ -336,6 +337,10 @@ class ModelSource(Source):
 
     def observed_data(self) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:
         return {v.name: (x, axes_of(self._model, v.name, x.shape)) for v, x in self._observed.items()}
+
+    def forms_of_data(self) -> list[dict[str, np.ndarray]]:
+        plain = self._unweighted
+        return [*super().forms_of_data(), {v.name: evaluate(plain.rvs_to_values[v])[0] for v in plain.observed_RVs}]
 
     def _evaluator(self, data: Any, bind: Binding, reader: Reader) -> Evaluator:
         if self.bambi is _NOT_SAVED:
@@ -347,7 +352,7 @@ class ModelSource(Source):
         return BambiEvaluator(self.bambi, data, bind)
 
     def cases(self, data: Any, theta: np.ndarray) -> Mapping[str, Predictive]:
-        statement, transform = self._statement, self.constraints.reduced(self._ranges)
+        statement, transform = self._statement, self.constraints.reduced(self._ranges.transform)
         if statement.effects:
             raise UnsupportedModelError(
                 "A fit that integrates out the random effects cannot predict, as its intervals would leave out their "

@@ -8,11 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 from pytensor.graph.op import Op
+from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._errors import DataError, UnsupportedModelError
+from pmbias._graphs import building
 from pmbias._likelihood import Likelihood, Predictive
 from pmbias._parameters import Box, Constraints, Layout
 from pmbias._priors import JEFFREYS_TEXT, Factor, Prior, exchange_priors, jeffreys_exchange, jeffreys_prior
+from pmbias._sources.shown import Shown
 
 FEW_ROWS = 8  # A Deterministic with more elements, one for each observation, would bury the parameters.
 
@@ -30,7 +33,7 @@ class Extras(NamedTuple):
     @property
     def hidden(self) -> list[str]:
         """The labels of those."""
-        return [label for name in self.by_row for label in self.layout.labels[self.layout.slices[name]]]
+        return self.layout.labels_of(self.by_row)
 
 
 def check_not_fixed(start: Iterable[str], fixed: Collection[str]) -> None:
@@ -53,6 +56,7 @@ class Source(ABC):
     extras: Extras | None = None
     jeffreys: bool = False  # whether Jeffreys' prior stands in for the stated one
     random: tuple[str, ...] = ()  # the random effects among the parameters, which `marginal` integrates out
+    latent: tuple[str, ...] = ()  # those, and the others whose law is part of the model and not a prior
 
     @property
     @abstractmethod
@@ -68,6 +72,19 @@ class Source(ABC):
     def effects(self) -> Extras | None:
         """Any effects that were integrated out, as functions of ``theta`` above their standard Normal variables."""
         return None
+
+    def named(self, names: Iterable[str]) -> Extras:
+        """Some of a model's variables, however long, as functions of ``theta``."""
+        raise NotImplementedError
+
+    @property
+    def reported(self) -> Layout:
+        """The declared parameters, then any deterministics."""
+        return Layout({**self.layout.axes, **(self.extras.layout.axes if self.extras else {})})
+
+    @property
+    def shown(self) -> Shown:
+        return Shown(list(self.layout.axes), [], {})
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -140,9 +157,23 @@ class Source(ABC):
     def with_priors(self, priors: Any) -> "Source":
         """The same source with these priors in place of the ones that it has for those names."""
 
+    def with_law(self, name: str, change: Callable[[Tensor], Tensor]) -> "Source":
+        """The same source, with what `change` makes of one variable's PyMC prior."""
+        with building():
+            return self.with_priors({name: change(self._stated_model()[0][name])})
+
+    @property
+    def prior_potentials(self) -> list[str]:
+        """The names of a model's Potentials that count as prior."""
+        return []
+
     @abstractmethod
     def observed_data(self) -> dict[str, tuple[np.ndarray, dict[str, Any]]]:
         """Each observed variable's values, and the labels along each of their named dimensions."""
+
+    def forms_of_data(self) -> list[dict[str, np.ndarray]]:
+        """The observed values by name, in each form that a trace of this source may hold them."""
+        return [{name: values for name, (values, _) in self.observed_data().items()}]
 
     @abstractmethod
     def cases(self, data: Any, theta: np.ndarray) -> Mapping[str, Predictive]:

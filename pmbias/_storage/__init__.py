@@ -5,15 +5,17 @@ This package's name, that function's signature, the kinds and their keywords are
 
 - `legacy`: Find the private names that a model in format 1 or 2 holds, where they are today.
 - `model_parts`: Save pmbias's own part of a model, a prior or a density as plain data, and make it again.
-- `packing`: All that a fit needs to compute more, as bytes that are opened only when it is asked to.
+- `packing`: All that a result needs to compute more, as bytes that are opened only when it is asked to.
 - `pickling`: Write and read the pickles that lie inside a saved result, which may hold code.
 """
 
 import copyreg
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from functools import lru_cache, partial
+from pickle import PicklingError
 from typing import Any
 
 from pmbias._distributions import Family, generated, resolve
@@ -32,7 +34,7 @@ from pmbias._results import (
 )
 from pmbias._sources import checked_family
 from pmbias._storage import model_parts
-from pmbias._storage.packing import flagged, pack, unflagged, unpack
+from pmbias._storage.packing import flagged, pack, pack_posteriors, unflagged, unpack, unpack_posteriors
 from pmbias._storage.pickling import dumps, loads
 
 VERSION = 3  # What an earlier format lacks has a default where it is restored.
@@ -98,12 +100,26 @@ def _restore_fit(packed: bytes, notes: Any, **facts: Any) -> Fit:
     return fit
 
 
-def _reduce_table(kind: str, result: Tabular) -> tuple[Any, ...]:
-    return _reduced(kind, columns=result._columns, about=result._about, notes=flagged(result._notes))
+def _reduce_table(kind: str, result: Tabular, **more: Any) -> tuple[Any, ...]:
+    return _reduced(kind, columns=result._columns, about=result._about, notes=flagged(result._notes), **more)
 
 
 def _restore_table(cls: type[Tabular], columns: Any, about: Any, notes: Any) -> Tabular:
     return cls(columns, about, unflagged(notes))
+
+
+def _reduce_sensitivity(result: Sensitivity) -> tuple[Any, ...]:
+    packed = vars(result).get("_packed")
+    if packed is None and "_posteriors" in vars(result):
+        with suppress(PicklingError, TypeError):  # The numbers are saved even if the model cannot be.
+            packed = pack_posteriors(result._posteriors)
+    return _reduce_table("sensitivity", result, packed=packed)
+
+
+def _restore_sensitivity(packed: bytes | None = None, **table: Any) -> Tabular:
+    result = _restore_table(Sensitivity, **table)
+    vars(result).update(_packed=packed, _reopen=packed and partial(unpack_posteriors, packed))
+    return result
 
 
 _RESTORERS: dict[str, Callable[..., Any]] = {
@@ -114,7 +130,7 @@ _RESTORERS: dict[str, Callable[..., Any]] = {
     "fit": _restore_fit,
     "comparison": Comparison,
     "convergence": Convergence,
-    "sensitivity": partial(_restore_table, Sensitivity),
+    "sensitivity": _restore_sensitivity,
     "study": partial(_restore_table, Study),
     "likelihood ratio": LikelihoodRatio,
     **model_parts.RESTORERS,
@@ -131,7 +147,7 @@ copyreg.pickle(
 copyreg.pickle(Fit, _reduce_fit)
 copyreg.pickle(Comparison, lambda result: _reduced("comparison", outcomes=result._outcomes, about=result._about))
 copyreg.pickle(Convergence, lambda search: _reduced("convergence", facts=search._facts))
-copyreg.pickle(Sensitivity, partial(_reduce_table, "sensitivity"))
+copyreg.pickle(Sensitivity, _reduce_sensitivity)
 copyreg.pickle(Study, partial(_reduce_table, "study"))
 copyreg.pickle(LikelihoodRatio, lambda ratio: _reduced("likelihood ratio", **asdict(ratio)))
 

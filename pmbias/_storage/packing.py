@@ -1,4 +1,4 @@
-"""All that a fit needs to compute more, as bytes that are opened only when it is asked to."""
+"""All that a result needs to compute more, as bytes that are opened only when it is asked to."""
 
 import platform
 from collections.abc import Callable, Iterable
@@ -15,7 +15,8 @@ from pmbias._errors import DataError, Doubt
 from pmbias._estimators import Estimate, Options, Posterior, Problem
 from pmbias._graphs import quiet
 from pmbias._inference import Fitted
-from pmbias._sources import ModelSource, SampleSource
+from pmbias._sensitivity import Posteriors, candidate_of
+from pmbias._sources import ModelSource, SampleSource, Source
 from pmbias._storage.pickling import dumps, loads
 
 _SOURCES: dict[str, Any] = {"sample": SampleSource, "model": ModelSource}
@@ -63,13 +64,27 @@ def _converted(state: dict[str, Any], kind: Any, convert: Callable[[Any], Any]) 
     return each(state) | ({} if isinstance(state["priors"], str) else {"priors": each(state["priors"])})
 
 
+def _problem_state(problem: Problem) -> dict[str, Any]:
+    assert problem.source is not None
+    return {
+        "kind": next(kind for kind, cls in _SOURCES.items() if isinstance(problem.source, cls)),
+        "source": _converted(problem.source.state(), pm.Model | Variable, dumps),
+        "options": asdict(problem.options),
+        "entropy": problem.entropy,
+    }
+
+
+def _source(state: dict[str, Any]) -> Source:
+    return _SOURCES[state["kind"]].from_state(**_converted(state["source"], bytes, loads))
+
+
+def _packed(state: dict[str, Any], holds_code: bool) -> bytes:
+    return dumps({"needs": _releases() if holds_code or _holds_code(state["source"]) else {}, "state": dumps(state)})
+
+
 def pack(fitted: Fitted) -> bytes:
-    source, estimate, posterior = fitted.source, fitted.estimate, fitted.estimate.posterior
-    state: dict[str, Any] = {
-        "kind": next(kind for kind, cls in _SOURCES.items() if isinstance(source, cls)),
-        "source": _converted(source.state(), pm.Model | Variable, dumps),
-        "options": asdict(fitted.problem.options),
-        "entropy": fitted.problem.entropy,
+    estimate, posterior = fitted.estimate, fitted.estimate.posterior
+    state = _problem_state(fitted.problem) | {
         "method": fitted.name,
         "theta": estimate.theta,
         "notes": flagged(estimate.notes),
@@ -77,8 +92,16 @@ def pack(fitted: Fitted) -> bytes:
         "replicates": estimate.replicates,
         "posterior": posterior and vars(posterior) | {"trace": posterior.trace and _plain_tree(posterior.trace)},
     }
-    needs = _releases() if _holds_code(state["source"]) else {}
-    return dumps({"needs": needs, "state": dumps(state)})
+    return _packed(state, False)
+
+
+def pack_posteriors(posteriors: Posteriors) -> bytes:
+    """Of the draws, only those by MCMC are kept. The others follow from the seed."""
+    sets = [(each.label, each.priors, dict(each.point)) for each in posteriors.sets]
+    chains = {index: pack(fitted) for index, fitted in posteriors.chains.items()}
+    state = {"sets": sets, "method": posteriors.method, "origins": posteriors.origins, "chains": chains}
+    laws = any(factor.pair is None for each in posteriors.sets for factor in each.factors.values())
+    return _packed(_problem_state(posteriors.problem) | state, laws)
 
 
 def _opened(packed: bytes) -> dict[str, Any]:
@@ -86,7 +109,7 @@ def _opened(packed: bytes) -> dict[str, Any]:
     if saved["needs"] not in ({}, _releases()):
         needs = ", ".join(f"{name} {release}" for name, release in saved["needs"].items())
         raise DataError(
-            f"This fit holds a model, density or prior that was saved under {needs}, so only its stored numbers "
+            f"This result holds a model, density or prior that was saved under {needs}, so only its stored numbers "
             "open here. Use those releases to compute more from it, or fit it again."
         )
     return loads(saved["state"])
@@ -102,7 +125,7 @@ def _keep_free_elements(state: dict[str, Any], kept: np.ndarray) -> None:
 @quiet
 def unpack(packed: bytes) -> Fitted:
     state = _opened(packed)
-    source = _SOURCES[state["kind"]].from_state(**_converted(state["source"], bytes, loads))
+    source = _source(state)
     if len(state["theta"]) > len(source.constraints.kept):
         _keep_free_elements(state, source.constraints.kept)
     posterior = state["posterior"]
@@ -117,3 +140,11 @@ def unpack(packed: bytes) -> Fitted:
         state["method"],
         estimate,
     )
+
+
+@quiet
+def unpack_posteriors(packed: bytes) -> Posteriors:
+    state = _opened(packed)
+    problem = Problem(source := _source(state), Options(**state["options"]), state["entropy"])
+    sets, chains = [candidate_of(source, *each) for each in state["sets"]], state["chains"]
+    return Posteriors(problem, sets, state["method"], state["origins"], {k: unpack(v) for k, v in chains.items()})

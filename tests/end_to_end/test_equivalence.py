@@ -23,8 +23,13 @@ SERIES = ("autoregression", "walk", "gaussian_process", "correlated_errors", "po
 BY_ROW = [name for name in WHOLE if not any(word in name for word in SERIES)]
 # The first two need the fast path, which knows a density's kink. PyMC derives the third's density only in a model.
 NO_POTENTIAL = ("median_regression", "quantile_regression", "three_parameter_weibull")
-# In standard errors. A correction whose expectations are simulated has a Monte Carlo error of about 0.01.
+# In standard errors. A correction whose expectations are simulated has a Monte Carlo error of about 0.02 here.
 EXACT, SIMULATED = 2e-4, 0.06
+
+
+@pytest.fixture(autouse=True)
+def fewer_draws(monkeypatch):
+    monkeypatch.setattr("pmbias._likelihood.expectations.monte_carlo._ROWS", 30_000)
 
 
 def generator(name):

@@ -13,8 +13,25 @@ from tests.end_to_end import formulas, gallery
 
 pytestmark = pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning", "ignore::pymc.exceptions.ImputationWarning")
 
-FEW = {"resamples": 10, "seed": 1}
+FEW = {"resamples": 4, "seed": 1}
 METHODS = ["mle", "reml", "cox_snell", "firth", "firth_penalized", "lindley", "mps", "moments"]
+
+
+@pytest.fixture(autouse=True)
+def few_draws(monkeypatch):
+    """No number is checked here, so whatever is simulated can be rough."""
+    for name, value in {"_ROWS": 1000, "_FEW_ROWS": 500}.items():
+        monkeypatch.setattr(f"pmbias._likelihood.expectations.monte_carlo.{name}", value)
+    for name, value in {"_SINGLE": (64, 256), "_ENOUGH": 0, "_MOST_ADDED": 0, "_KEPT": 200}.items():
+        monkeypatch.setattr(f"pmbias._estimators.bayes.importance.{name}", value)
+
+
+def screen(model):
+    """Any draws will do as the user's trace."""
+    trace = pb.fit(model, method="importance", seed=1).idata
+    result = pb.prior_sensitivity(model, idata=trace)
+    assert not any("no slope" in note for note in result.notes)
+    return str(result), result.local, result.summary(), str(result.fits["model"])
 
 
 def calls(model, fit, new):
@@ -32,10 +49,12 @@ def calls(model, fit, new):
     yield lambda: fit.gof(**FEW)
     yield lambda: plt.close(fit.plot())
     yield lambda: pb.lr_test(fit, pb.fit(model, fixed={name: value}))
-    yield lambda: pb.simulate(fit, replications=2, methods=["mle"], seed=1, n_jobs=1, progressbar=False)
+    yield lambda: pb.simulate(
+        fit, replications=2, methods=["mle"], interval="wald", seed=1, n_jobs=1, progressbar=False
+    )
     yield lambda: pb.fit(model, method="bootstrap", **FEW)
     yield lambda: str(pb.compare(model, methods=METHODS, seed=1).explain())
-    yield lambda: str(pb.prior_sensitivity(model, priors={"own": {}}, method="importance", seed=1, progressbar=False))
+    yield lambda: screen(model)
 
 
 def make_every_call(model, new):

@@ -4,6 +4,7 @@ import pickle
 
 import bambi as bmb
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 import statsmodels.formula.api as smf
@@ -62,3 +63,22 @@ def test_the_inner_model_warns_that_its_intercept_is_centred():
         assert pb.fit(model.backend.model).params["Intercept"] == pytest.approx(BREAKS["breaks"].mean())
     (plain := bmb.Model("breaks ~ x", BREAKS, center_predictors=False)).build()
     assert pb.fit(plain.backend.model).params["Intercept"] == pytest.approx(pb.fit(model).params["Intercept"])
+
+
+def test_weights_in_another_order_than_the_frame_are_refused():
+    frame = pd.DataFrame({"x": [3.0, 1, 2, 5], "y": [1.0, 0, 2, 4], "w": [1, 2, 3, 4]})
+    with pytest.raises(pb.DataError, match="different orders"):
+        pb.fit(bmb.Model("y ~ x", frame.sort_values("x")), weights=frame["w"])
+
+
+def test_fits_to_different_numbers_of_trials_are_not_compared():
+    frame = pd.DataFrame({"x": [1.0, 2, 3, 4], "s": [3, 4, 3, 4], "N": 6})
+    fits = (pb.fit(bmb.Model(formula, frame, family="binomial")) for formula in ("p(s, N) ~ x", "p(s, 60) ~ 1"))
+    with pytest.raises(pb.DataError, match="numbers of trials"):
+        pb.lr_test(*fits)
+
+
+def test_a_null_given_as_a_series_is_matched_by_its_labels():
+    frame = pd.DataFrame({"f": list("aaabbb"), "y": [1.0, 1.4, 0.7, 3.1, 2.6, 3.3]})
+    table = pb.fit(bmb.Model("y ~ 0 + f", frame)).test({"f": pd.Series({"b": 3.0, "a": 1.0})}, kind="wald")
+    assert table["null"].to_dict() == {"f[a]": 1, "f[b]": 3}

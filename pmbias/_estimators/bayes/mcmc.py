@@ -1,4 +1,4 @@
-"""The posterior by PyMC's sampler, with its diagnostics as notes."""
+"""The posterior by PyMC's sampler or from the user's trace, with its diagnostics as notes."""
 
 import warnings
 from collections.abc import Callable
@@ -16,12 +16,14 @@ from pmbias import _compat, _limits
 from pmbias._errors import DataError, Doubt, NoEstimateError, UnsupportedModelError
 from pmbias._estimators.bayes import weighted
 from pmbias._estimators.bayes.posterior_mode import Density
+from pmbias._estimators.bayes.trace_check import trace_notes
 from pmbias._estimators.options import Options
 from pmbias._estimators.problem import Estimate, Posterior, Problem
 from pmbias._graphs import GRAPH_LOCK, Interpreter
 from pmbias._likelihood import aliased_parameters, check_densities_near
 from pmbias._numerics import root
 from pmbias._solver import Status
+from pmbias._sources import Source, Trace
 
 _DRAWS = 2000
 _RIDGE_ACCEPT = 0.97
@@ -117,11 +119,12 @@ def _diagnosis(draws: np.ndarray, trace: Any, labels: list[str]) -> tuple[list[s
     compared = draws[moving] if chains > 1 else draws[moving, 0, : length // 2 * 2].reshape(len(moving), 2, -1)
     rhat = np.atleast_1d(array_stats.rhat(compared))  # One chain's halves stand in for several chains.
     ess = np.minimum(array_stats.ess(draws[moving]), array_stats.ess(draws[moving], method="tail", prob=(0.05, 0.95)))
-    stats = trace["sample_stats"]
+    stats = trace.children.get("sample_stats", {})
     divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
+    counted = f"{divergences:,} divergences" if len(stats) else "no record of divergences"
     notes = [
         f"{chains} chain{'s' * (chains > 1)} of {length:,} draws, R-hat at most {rhat.max():.3f}, effective sample "
-        f"size at least {ess.min():,.0f}, {divergences:,} divergences."
+        f"size at least {ess.min():,.0f}, {counted}."
     ]
     troubles = {
         f"R-hat is {rhat.max():.3f} for {labels[moving[rhat.argmax()]]}, so the chains disagree. Raise draws= and "
@@ -168,28 +171,37 @@ def _sample(model: pm.Model, length: int, options: Options, seed: int, settings:
             ) from error
 
 
-def mcmc(problem: Problem) -> Estimate:
-    source, options, rng = problem.source, problem.options, problem.rng("mcmc")
-    if source is None:
-        raise UnsupportedModelError("Method 'mcmc' is too slow to repeat on many samples. Use 'importance'.")
-    length, labels = options.draws or _DRAWS, source.constraints.layout.labels
-    _limits.count("chains times draws times parameters", options.chains * length * len(labels), _limits.DESIGN_CELLS)
+def _sampled(problem: Problem, source: Source, density: Density | None) -> Trace:
+    options, rng = problem.options, problem.rng("mcmc")
+    length, size = options.draws or _DRAWS, len(source.constraints.kept)
+    _limits.count("chains times draws times parameters", options.chains * length * size, _limits.DESIGN_CELLS)
     if options.nuts_sampler and not find_spec(options.nuts_sampler):
         raise DataError(f"The sampler {options.nuts_sampler} is not installed. Install it, or leave out nuts_sampler.")
-    (model, initial), density = source.pymc_model(), _guide(problem)
+    model, initial = source.pymc_model()
     if density is not None:
         check_densities_near(density.likelihood, density.prior.centre)
-    trace = _sample(
-        model, length, options, int(rng.integers(2**31)), lambda: _settings(options, density, model, initial, rng)
+    seed = int(rng.integers(2**31))
+    tree = _compat.as_tree(
+        _sample(model, length, options, seed, lambda: _settings(options, density, model, initial, rng))
     )
-    trace = _compat.as_tree(trace)
-    parts = [trace["posterior"][name].values.reshape(options.chains, length, -1) for name in source.layout.axes]
-    draws = np.moveaxis(np.concatenate(parts, axis=-1), -1, 0)[source.constraints.kept].astype(float)
+    parts = [tree["posterior"][name].values.reshape(options.chains, length, -1) for name in source.layout.axes]
+    return Trace(np.moveaxis(np.concatenate(parts, axis=-1), -1, 0).astype(float), tree)
+
+
+def mcmc(problem: Problem) -> Estimate:
+    if (source := problem.source) is None:
+        raise UnsupportedModelError("Method 'mcmc' is too slow to repeat on many samples. Use 'importance'.")
+    density, labels, given = _guide(problem), source.constraints.layout.labels, problem.trace is not None
+    trace = problem.trace or _sampled(problem, source, density)
+    draws = trace.draws[source.constraints.kept]
     points = draws.reshape(len(draws), -1)
     weights = np.full(points.shape[1], 1 / points.shape[1])
-    notes, effective = _diagnosis(draws, trace, labels)
+    notes, effective = _diagnosis(draws, trace.tree, labels)
+    if given:
+        notes = [*trace_notes(source, trace), f"The draws are those of idata: {notes[0]}", *notes[1:]]
     mean, covariance = weighted.mean_and_covariance(points[..., None], weights[:, None])
-    posterior = Posterior(points, weights, np.zeros_like(weights), draws, min(effective / len(weights), 1), trace)
+    efficiency = min(effective / len(weights), 1)
+    posterior = Posterior(points, weights, np.zeros_like(weights), draws, efficiency, trace.tree, given)
     if density is None:
         notes += weighted.heavy_tail(points, weights, labels)
     else:

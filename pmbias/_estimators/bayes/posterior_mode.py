@@ -139,7 +139,7 @@ class Density:
             if mode.ok[0] and (log_share > 0).any():
                 doubt = (
                     f"The posterior of {labels[row]} has so heavy a tail that its sd, and perhaps its mean, may not "
-                    "exist. Report the interval, or use a firmer prior."
+                    f"exist. {weighted.REPORT_THE_INTERVAL}"
                 )
                 return (Doubt(doubt),)
         return ()

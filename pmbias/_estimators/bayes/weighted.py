@@ -8,6 +8,7 @@ from pmbias._errors import Doubt
 from pmbias._graphs import GRAPH_LOCK
 
 CHAINS = 4
+REPORT_THE_INTERVAL = "Report the interval, or use a firmer prior."  # ends each doubt that is only about moments
 
 
 def pareto_smoothed(log_ratio: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -74,7 +75,6 @@ def heavy_tail(points: np.ndarray, weights: np.ndarray, labels: list[str]) -> tu
         return ()
     doubt = (
         f"The posterior of {labels[share.argmax()]} has so heavy a tail that its outermost 0.1% carries "
-        f"{share.max():.0%} of its variance, so its mean and sd are unreliable. Report the interval, or use a firmer "
-        "prior."
+        f"{share.max():.0%} of its variance, so its mean and sd are unreliable. {REPORT_THE_INTERVAL}"
     )
     return (Doubt(doubt),)

@@ -16,7 +16,7 @@ from pmbias._inference.profile.origin import ProfileOrigin
 from pmbias._inference.quantity import Quantity
 from pmbias._inference.testing.unidentified import unidentified_doubts
 from pmbias._inference.thresholds import dominated
-from pmbias._parameters import Layout
+from pmbias._parameters import Layout, in_order
 
 KINDS = ("wald", "profile", *selection.HIGHER_ORDER_KINDS)
 
@@ -40,6 +40,7 @@ def null_values(null: Any, parts: Sequence[tuple[Layout, Quantity]]) -> list[np.
         if name not in places:
             raise unknown("parameter in null", name, places)
         index, rows, shape = places[name]
+        value = in_order(f"null[{name!r}]", value, parts[index][0].axes.get(name, ()))
         try:
             columns[index][rows, 0] = np.broadcast_to(np.asarray(value, float), shape).ravel()
         except (TypeError, ValueError):

@@ -139,6 +139,9 @@ class Groups:
         """The Cholesky factor, as stacks of blocks in the order of their effects."""
         return [cholesky(run.blocks(matrix)) for run in self._runs]
 
+    def root_times(self, matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+        return self.times(_joined(self.root(matrix)), vector)
+
     def inverse_and_logdet(self, gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """``inv(I + gram)``, and each effect's share of ``log det(I + gram)``. NaN in a block that is not definite."""
         matrix = gram.copy()

@@ -1,6 +1,7 @@
 """Tell a model's random effects from its parameters, by its structure."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from pmbias._graphs import evaluate
 from pmbias._parameters import Layout, Transform
 from pmbias._reader.effects.noncentred import is_normal
 from pmbias._reader.model.declared import transform_of
-from pmbias._reader.model.domains import arguments, parents
+from pmbias._reader.model.domains import arguments, parents, shape_of
 from pmbias._reader.model.missing_and_weights import imputed_variables
 from pmbias._reader.model.statement import value_ancestors
 from pmbias._reader.terms.elementwise import UNREADABLE
@@ -132,6 +133,16 @@ def random_effects(model: pm.Model, layout: Layout) -> tuple[tuple[str, ...], tu
             notes += [_guess(variable.name)] if False in aliased else []
     found += [each for each in normal if parents(each) and each not in used]  # These only predict a new group.
     return tuple(each.name for each in model.free_RVs if each in found), tuple(notes)
+
+
+def latent_variables(model: pm.Model, random: Collection[str]) -> tuple[str, ...]:
+    """The variables whose law is part of the model, and not a prior: effects of any law, and missing values."""
+    missing = imputed_variables(model).values()
+    return tuple(
+        v.name
+        for v in model.free_RVs
+        if v.name in random or v in missing or (parents(v) and _centred(v, model, prod(shape_of(v))))
+    )
 
 
 def given_effects(random: Any, model: pm.Model) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._graphs import MINIBATCHES, evaluate, kind_of, operation
 from pmbias._reader.model.counts import check_trials, check_unaltered, exact
-from pmbias._reader.model.domains import is_random, shape_of
+from pmbias._reader.model.domains import is_random, parents, shape_of
 
 _NARROW = ("float16", "float32")
 PRIOR_OF = "{}_prior__"  # names a Potential that is one variable's prior, and goes if that is replaced or fixed
@@ -67,13 +67,16 @@ def in_double(output: Variable, copies: dict[Variable, Variable]) -> Any:
     return doubled(output)
 
 
-def resized_prior(name: str, prior: Tensor, shape: tuple[int, ...]) -> Tensor:
-    """A fresh variable with the law of `prior`, in the shape of the parameter that it is for."""
+def resized_prior(name: str, prior: Tensor, shape: tuple[int, ...], copies: Mapping[Variable, Variable] = {}) -> Tensor:
+    """A fresh variable with the law of `prior`, in the shape of its parameter, on the `copies` of any parents."""
     own = shape_of(prior)
     if len(own) > len(shape) or any(a not in (1, b) for a, b in zip(own[::-1], shape[::-1], strict=False)):
         raise DataError(f"The prior for {name} has shape {own}, but {name} has shape {shape}. Make them agree.")
     batch = shape[: len(shape) - prior.owner.op.ndim_supp]
-    return copy_graph(prior if own == shape else change_dist_size(prior, batch), {})
+    return copy_graph(
+        prior if own == shape else change_dist_size(prior, batch),
+        {each: copies[each] for each in parents(prior) if each in copies},
+    )
 
 
 def container_of(observed: Variable) -> Variable:
@@ -161,7 +164,10 @@ def copy_model(
         if name in fixed:
             copies[variable] = pt.as_tensor(np.asarray(fixed[name], variable.dtype))
         elif name in priors:
-            prior, transform = resized_prior(name, priors[name], shape_of(variable)), transforms.get(name, UNSET)
+            prior, transform = (
+                resized_prior(name, priors[name], shape_of(variable), copies),
+                transforms.get(name, UNSET),
+            )
             copies[variable] = result.register_rv(prior, name, dims=dims, default_transform=transform)
         elif name in restated:
             graph = restated[name](copy_graph(variable, copies), result)

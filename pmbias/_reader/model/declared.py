@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 from pytensor.tensor import TensorVariable as Tensor
 
@@ -19,6 +18,7 @@ from pmbias._parameters import (
     Ordered,
     Transform,
     correlation_factor,
+    in_order,
     sum_to_one,
     symmetric,
     zero_sum,
@@ -101,12 +101,7 @@ def given_values(model: pm.Model, given: Any, argument: str) -> dict[str, np.nda
             raise unknown(f"variable in {argument}", name, names)
         shape, subject = shape_of(model[name]), f"{argument}[{name!r}]"
         _limits.check_range(subject, value)
-        if isinstance(value, pd.Series) and len(shape) == 1:
-            (labels,) = axes_of(model, name, shape).values()
-            if set(value.index) == set(labels):
-                value = value.loc[list(labels)]
-            elif not value.index.isin(range(len(value))).all():
-                raise DataError(f"{subject} has labels other than {list(labels)}. Use those, or give an array.")
+        value = in_order(subject, value, tuple(axes_of(model, name, shape).values()))
         try:
             values[name] = np.broadcast_to(np.asarray(value, float), shape).copy()
         except (TypeError, ValueError):

@@ -1,5 +1,6 @@
 """Rewrite a model with other rows of its observed variables: without their gaps, or repeated by weights."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -59,25 +60,41 @@ def with_shape(variable: Tensor, shape: tuple[int, ...]) -> Tensor:
     )
 
 
+def params_of(variable: Tensor) -> list[Tensor]:
+    """Its law's parameters. Those of a truncated law are the law inside, and the limits."""
+    node = variable.owner
+    return (
+        [untruncated(variable), *node.inputs[-2:]] if isinstance(node.op, TruncatedRV) else [*node.op.dist_params(node)]
+    )
+
+
+def with_params(variable: Tensor, params: Sequence[Tensor], size: tuple[int, ...]) -> Tensor:
+    """A new variable of the same kind, with these in the place of its `params_of`."""
+    node, op = variable.owner, variable.owner.op
+    if isinstance(op, TruncatedRV):
+        return pm.Truncated.dist(*params, size=size)
+    if not isinstance(op, RandomVariable) and not isinstance(op, CustomSymbolicDistRV):
+        return op.rebuild_rv(*params, size=size)
+    inputs, first = list(node.inputs), node.inputs.index(op.size_param(node))
+    inputs[first] = pt.as_tensor(size, dtype="int64")
+    for old, new in zip(op.dist_params(node), params, strict=True):  # One variable can be two of the parameters.
+        inputs[first := node.inputs.index(old, first + 1)] = new
+    return _rebuilt(variable, inputs)
+
+
 def variable_of_rows(variable: Tensor, rows: np.ndarray, model: pm.Model) -> Tensor:
     """A variable of independent copies of these `rows`, along its first axis."""
-    node, op, shape = variable.owner, variable.owner.op, shape_of(variable)
+    op, shape = variable.owner.op, shape_of(variable)
     batch = shape[: len(shape) - op.ndim_supp]
 
-    def take(param: Tensor, core: int = 0) -> Tensor:
+    def take(param: Tensor, core: int) -> Tensor:
         if is_random(param) and param not in model.basic_RVs:
             return variable_of_rows(param, rows, model)
         varies = param.ndim - core >= len(batch) and not param.broadcastable[0] and shape_of(param)[0] == batch[0]
         return param[rows] if varies else param
 
-    size = (len(rows), *batch[1:])
-    if isinstance(op, TruncatedRV):
-        return pm.Truncated.dist(take(untruncated(variable)), *map(take, node.inputs[-2:]), size=size)
-    params = list(map(take, op.dist_params(node), op.ndims_params))
-    if not isinstance(op, RandomVariable) and not isinstance(op, CustomSymbolicDistRV):
-        return op.rebuild_rv(*params, size=size)
-    changed = dict(zip(op.dist_params(node), params, strict=True)) | {op.size_param(node): pt.as_tensor(size)}
-    return _rebuilt(variable, [changed.get(each, each) for each in node.inputs])
+    cores = [0, 0, 0] if isinstance(op, TruncatedRV) else op.ndims_params
+    return with_params(variable, list(map(take, params_of(variable), cores)), (len(rows), *batch[1:]))
 
 
 def _logp_at_a_point(variable: Tensor, values: np.ndarray, point: dict[Tensor, np.ndarray]) -> np.ndarray:
