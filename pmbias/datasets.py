@@ -11,6 +11,7 @@ __all__ = ["catalog", "load"]
 _CATALOG = {
     "aarset": ("Device failure times", "Aarset (1987)"),
     "appliances": ("Appliance failures of mode 9, in cycles", "Lawless (1982)"),
+    "bcg": ("Log risk ratios in trials of the BCG vaccine", "Colditz et al. (1994), through R's metafor"),
     "clotting": ("Blood clotting times", "McCullagh and Nelder (1989)"),
     "dyestuff": ("Yield of dye from six batches, in grams", "Davies and Goldsmith (1972), through R's lme4"),
     "endometrial": ("Tumour grade; one predictor separates", "Heinze and Schemper (2002), through brglm2"),

@@ -33,6 +33,8 @@ EXPECTED, THRESHOLD, CORRECTED = (
     "_estimators/threshold.py",
     "_inference/delta_method.py",
 )
+TRACE, SCREEN = "sensitivity/test_given_trace.py", "sensitivity/test_screen.py"
+WITNESSES = "inference/test_witnesses.py"
 SHORTCUTS = "graphs/test_shortcuts.py"
 LIKELIHOOD, OTHERS = "estimators/test_likelihood_methods.py", "estimators/test_distance_and_bootstrap.py"
 WRAPPER, CURVED, DERIVED = (
@@ -156,6 +158,16 @@ MUTANTS = {
     "one_product": Mutant("_graphs/matrices.py", "2 < b.ndim >= a.ndim", "2 < b.ndim", SHORTCUTS),
     "threads": Mutant("_threads.py", "running.popleft()", "running.pop()", "test_threads.py"),
     "threads_context": Mutant("_threads.py", "copy_context().run, ", "", "test_threads.py"),
+    "witness": Mutant("_inference/profile/witnesses.py", "= side.endpoint_from(witness)", "+= 0", WITNESSES),
+    "cloglog": Mutant("_inference/wald.py", "_TOO_WIDE, _TWICE = 0.25,", "_TOO_WIDE, _TWICE = 25,", WITNESSES),
+    "trace_labels": Mutant("_sources/trace.py", "array.isel(order)", "array", TRACE),
+    "trace_data": Mutant("_sources/trace.py", "theirs and all(differences)", "not theirs and all(differences)", TRACE),
+    "gradient_check": Mutant("_estimators/bayes/trace_check.py", ", centred * gradient + 1]", "]", TRACE),
+    "rate": Mutant("_sensitivity/hyperparameters.py", "1 / value if reciprocal else value", "value",
+                   "sensitivity/test_hyperparameters.py"),
+    "slope": Mutant("_sensitivity/local.py", "else 1 + change", "else 1 + change / 2", SCREEN),
+    "tipping_point": Mutant("_sensitivity/tipping.py", "{1: above,", "{1: above - 0.3,", SCREEN),
+    "drawn_effects": Mutant("_inference/ranef.py", "u = modes + term", "u = modes / 2 + term", SCREEN),
 }
 # fmt: on
 

@@ -10,6 +10,7 @@ import pmbias as pb
 SHAPES = {
     "aarset": (50, 1),
     "appliances": (17, 1),
+    "bcg": (13, 3),
     "clotting": (9, 2),
     "dyestuff": (30, 2),
     "endometrial": (79, 4),

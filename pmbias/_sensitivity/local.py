@@ -122,7 +122,7 @@ def local_sensitivity(sampled: Sampled) -> tuple[dict[str, list[Any]], list[str]
         slope = centred @ (weights * score)
         error = np.sqrt(np.abs(centred**2 @ (weights * score**2) - slope**2) / effective)
         unit = np.where(sd > 0, each.per_step / sd, 0)
-        repeated = [[value] * len(labels) for value in (prior, each.name, each.value, each.after(1))]
+        repeated: list[list[Any]] = [[value] * len(labels) for value in (prior, each.name, each.value, each.after(1))]
         numbers = np.array([slope, slope * unit, np.abs(error * unit)]).tolist()
         for name, values in zip(names, [*repeated, labels, *numbers], strict=True):
             columns[name] += values
