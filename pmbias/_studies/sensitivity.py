@@ -86,7 +86,7 @@ def _plan(given: Source, method: str | None, has_trace: bool) -> tuple[Source, s
         raise UnsupportedModelError("Method 'importance' has no draws of this model's effects. Leave out method.")
     if has_trace or (given.random and method in (None, "mcmc")):
         return given, method
-    return given.marginal, method or ("importance" if has_few_parameters(given.marginal) else "mcmc")
+    return given.marginal, method or ("importance" if has_few_parameters(given.marginal) else None)
 
 
 def _prior_texts(source: Source, sets: list[Candidate]) -> dict[str, Mapping[Any, Any]]:
