@@ -24,6 +24,7 @@ The public names are those of ``__all__``. The modules behind them are private:
 - `_priors/`: Priors, as log densities with derivatives.
 - `_reader/`: Read a PyMC model's graph as a `Likelihood`, and check the reading against PyMC.
 - `_results/`: What the public functions return, and how it is shown.
+- `_sensitivity/`: How a posterior depends on its priors: slopes, reweighting and tipping points.
 - `_solver/`: Find a maximum or the root of an adjusted score, for a batch of samples at once.
 - `_sources/`: What the user gives, a family with data or a PyMC model, as a likelihood, a prior and a model to sample.
 - `_storage/`: The versioned form in which results and families are pickled.

@@ -78,7 +78,7 @@ MUTANTS = {
                             "estimators/test_lindley.py"),
     "lindley_sd": Mutant("_estimators/bayes/lindley.py", "** np.sign(values)", "** -np.sign(values)",
                          "estimators/test_lindley.py"),
-    "life_test": Mutant("_censoring/life_tests.py", "bend, a) - c", "bend, a) + c", "censoring/test_designs.py"),
+    "life_test": Mutant("_censoring/life_tests.py", "a_ij, a) - c", "a_ij, a) + c", "censoring/test_designs.py"),
     "gaussian_information": Mutant("_likelihood/expectations/gaussian.py", ".sum(axis=-1) / 2", ".sum(axis=-1)",
                                    VECTORS),
     "gaussian_adjustment": Mutant("_likelihood/expectations/gaussian.py", "self._axes]) + last", "self._axes]) - last",

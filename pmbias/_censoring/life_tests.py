@@ -73,7 +73,7 @@ class FailureRate:
         failing, leaving = self._failing, self._leaving
         z = quantile(law, params, np.log(-np.expm1(-self._t)), -self._t)
         own, *others = each_law(params)
-        log_hazard, a, bend, t_m = _hazard(law, own, z)
+        log_hazard, a, a_ij, t_m = _hazard(law, own, z)
         outer = a * a[:, None]
         terms = [np.einsum("n,ijns->ijs", failing, outer)]
         if others:
@@ -84,7 +84,7 @@ class FailureRate:
         else:
             c = np.einsum("n,ijns,mns->ijms", leaving, outer, t_m)
             terms.append(np.einsum("n,ijns,mns->ijms", failing, outer, a) + c + c.swapaxes(0, 2) + c.swapaxes(1, 2))
-            terms.append(np.einsum("n,ijns,mns->ijms", failing, bend, a) - c)
+            terms.append(np.einsum("n,ijns,mns->ijms", failing, a_ij, a) - c)
         mean_score = np.einsum("n,ins->is", failing, a) + np.einsum("n,ins->is", leaving, t_m)
         sound = (np.abs(mean_score) <= LAST_RESORT * np.sqrt(np.einsum("iis->is", terms[0]))).all(axis=0)
         return [np.where(sound, term, np.nan) for term in terms]

@@ -45,7 +45,7 @@ def normal_quantile(log_p: Tensor, log_q: Tensor) -> Tensor:
 
 @cache
 def _density_jet(family: Family) -> tuple[list[Tensor], list[Tensor]]:
-    """Scalar inputs, and the log density with its slope and bend in the value, without the guards on parameters."""
+    """Scalar inputs, and the log density with its two derivatives in the value, without the guards on parameters."""
     with building():
         z, params = pt.dscalar(), {name: pt.dscalar() for name in (*family.params, *family.known)}
         simplify = Simplifier(smooth_in=list(params.values()))
@@ -59,9 +59,9 @@ def _integrated(family: Family, z: Tensor, params: dict[str, Tensor]) -> Tails:
     """Integrate away from the mode, which the density's slope points to. The working scale is the whole line."""
     inputs, jet = _density_jet(family)
     values = [pt.as_tensor(each) for each in (z, *(params[name] for name in (*family.params, *family.known)))]
-    level, slope, bend = vectorize_graph(jet, dict(zip(inputs, values, strict=True)))
+    level, slope, second = vectorize_graph(jet, dict(zip(inputs, values, strict=True)))
     level, upper = disconnected_grad(level), disconnected_grad(slope) < 0
-    width = disconnected_grad(1 / pt.sqrt(slope**2 + pt.abs(bend)))
+    width = disconnected_grad(1 / pt.sqrt(slope**2 + pt.abs(second)))
     start, *others = (value[..., None] for value in values)
 
     def fall(points: Tensor) -> Tensor:

@@ -152,7 +152,7 @@ def _no_mle(problem: Problem, method: str, status: Status, start: np.ndarray, en
             f"The MLE lies on a boundary{place}, where method {method!r} does not "
             f"hold. Use method='mle', which gives profile intervals there, or {_BAYES}."
         )
-    if status == Status.COLLAPSED:
+    if status == Status.DEGENERATE:
         return (
             "No proper maximum was found: in every search a component shrank onto a few observations, where the "
             f"likelihood has no bound. Use fewer components, give them one common spread, or {_BAYES}."

@@ -19,6 +19,7 @@ from pmbias._numerics import batches, diagonal, directional_derivatives, root
 _PRECISE = 0.6
 _LARGEST_STEP = _PRECISE / 2  # for any other value, in standard errors: the step that an exponential takes there
 _ROUNDING = 1e-9
+_RESAMPLES_AT_ONCE = 2048
 _STEP_FUNCTION = "A step function has no first-order correction, so this is its value at the estimate."
 _PLUG_IN = (
     "The curvature correction for {} is too large for a first-order formula. So every derived estimate here is the "
@@ -85,7 +86,7 @@ def _bootstrap(fitted: Fitted, function: Function) -> np.ndarray:
     replicates = fitted.estimate.replicates
     assert replicates is not None
     count = replicates.shape[1]
-    total = sum(function(part).sum(axis=1) for part in np.split(replicates, range(2048, count, 2048), axis=1))
+    total = sum(function(replicates[:, part]).sum(axis=1) for part in batches(count, _RESAMPLES_AT_ONCE))
     return 2 * function(fitted.problem.mle.theta) - np.reshape(total, (-1, 1)) / count
 
 

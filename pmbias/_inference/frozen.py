@@ -186,14 +186,14 @@ class Frozen:
         """Where the density is highest. That can be an end of the support."""
         odds = np.linspace(-30, 30, 241)
         z = np.unique(quantile(self._law, self._params, log_expit(odds), log_expit(-odds)))
-        height = np.fmax(self._log_density(z), -np.inf)
-        best = int(height.argmax())
+        logp = np.fmax(self._log_density(z), -np.inf)
+        best = int(logp.argmax())
         peak, (left, right) = z[best], z[np.clip([best - 1, best + 1], 0, len(z) - 1)]
         if self.discrete:
             counts = np.unique(np.round(np.linspace(left, right, 100_001)))
             return float(counts[self._log_density(counts).argmax()])
-        ends = np.where(height[[0, -1]] >= height[best] - 1e-12, np.inf, self._logpdf_at_ends)
-        if ends.max() >= height[best]:
+        ends = np.where(logp[[0, -1]] >= logp[best] - 1e-12, np.inf, self._logpdf_at_ends)
+        if ends.max() >= logp[best]:
             return self.support()[int(ends.argmax())]
 
         def slope(z: float) -> float:

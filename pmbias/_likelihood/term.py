@@ -23,7 +23,7 @@ class Trait(Flag):
     PIECEWISE_SMOOTH = auto()  # The score may jump somewhere.
     NONSMOOTH = auto()  # It does at every observation, so the Hessian has no meaning.
     MIXTURE = auto()  # There are many peaks, and some are spikes.
-    SIMULATED = auto()  # Its expectations are, so they are smooth only once it is anchored.
+    SIMULATED = auto()  # Its expectations are, so they are smooth only with common draws.
 
 
 class Order(IntEnum):

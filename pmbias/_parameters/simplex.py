@@ -65,24 +65,24 @@ class SimplexCorrTransform:
     def chart(self, u: np.ndarray) -> TransformJacobian:
         outer = self.outer.chart(u)
         theta = self._placed(outer.theta, u)
-        slope, bend = (np.array(np.broadcast_to(each, u.shape)) for each in (outer.slope, outer.bend))
+        slope, dlog_slope = (np.array(np.broadcast_to(each, u.shape)) for each in (outer.slope, outer.dlog_slope))
         mixing = np.eye(len(u))[..., None] * np.ones_like(u) if outer.mixing is None else outer.mixing
         for rows in self.simplexes:  # Here v is the logarithm of theta.
-            slope[rows], bend[rows] = theta[rows], 1
+            slope[rows], dlog_slope[rows] = theta[rows], 1
             mixing[np.ix_(rows, rows)] = np.eye(len(rows))[..., None] - theta[rows]
         for rows in self.balls:
-            slope[rows], bend[rows] = 1, 0
+            slope[rows], dlog_slope[rows] = 1, 0
             stretch = np.cosh(u[rows]) / np.sqrt(1 + (np.sinh(u[rows]) ** 2).sum(axis=0))
             mixing[np.ix_(rows, rows)] = (np.eye(len(rows))[..., None] - theta[rows, None] * theta[rows]) * stretch
-        return TransformJacobian(theta, slope, bend, mixing)
+        return TransformJacobian(theta, slope, dlog_slope, mixing)
 
     def log_jacobian(self, theta: np.ndarray) -> Jet:
-        _, gradient, bend = self.outer.log_jacobian(theta)
+        _, gradient, hessian = self.outer.log_jacobian(theta)
         for rows in self.simplexes:
             x, left = theta[rows], 1 - theta[rows].sum(axis=0)
-            gradient[rows], bend[rows] = 1 / x - 1 / left, -1 / x**2 - 1 / left**2
+            gradient[rows], hessian[rows] = 1 / x - 1 / left, -1 / x**2 - 1 / left**2
         for rows in self.balls:  # The determinant is ``left * prod(sqrt(left + x ** 2))``.
             x, left = theta[rows], 1 - (theta[rows] ** 2).sum(axis=0)
             others = (1 / (left + x**2)).sum(axis=0) - 1 / (left + x**2)
-            gradient[rows], bend[rows] = -x * (2 / left + others), -(2 / left + others) - 4 * x**2 / left**2
-        return [self.chart(self.unconstrain(theta)).log_determinant(), gradient, bend]
+            gradient[rows], hessian[rows] = -x * (2 / left + others), -(2 / left + others) - 4 * x**2 / left**2
+        return [self.chart(self.unconstrain(theta)).log_determinant(), gradient, hessian]

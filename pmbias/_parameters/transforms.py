@@ -18,13 +18,13 @@ _NEAR_END = 3.0  # on the logit scale, 95% of the way
 class TransformJacobian(NamedTuple):
     """A transform near one point for each sample.
 
-    ``theta`` is an elementwise function of ``v``, with that `slope` and with `bend` its log's derivative.
+    ``theta`` is an elementwise function of ``v``, with that `slope` and with `dlog_slope` its log's derivative.
     `mixing` is the Jacobian of ``v`` in ``u``, or None if they are the same. `pinned` rows cannot move.
     """
 
     theta: np.ndarray
     slope: np.ndarray
-    bend: Any
+    dlog_slope: Any
     mixing: np.ndarray | None = None
     pinned: np.ndarray | None = None
 
@@ -44,7 +44,7 @@ class TransformJacobian(NamedTuple):
         """Minus a Hessian, from ``theta`` to ``u``. Without the `gradient` it is carried as an information is."""
         in_u = curvature * (self.slope * self.slope[:, None])
         if gradient is not None:
-            diagonal(in_u)[...] -= gradient * self.slope * self.bend
+            diagonal(in_u)[...] -= gradient * self.slope * self.dlog_slope
         if self.pinned is not None:
             return np.where(self.pinned | self.pinned[:, None], np.eye(len(in_u))[..., None], in_u)
         return in_u if self.mixing is None else np.einsum("iks,ijs,jls->kls", self.mixing, in_u, self.mixing)
@@ -157,13 +157,13 @@ class Box:
         low, high = np.isfinite(self.lower), np.isfinite(self.upper)
         side = low * 1.0 - high  # +1 above one bound, -1 below one, and otherwise 0
         slope = np.where(side, np.exp(side * u), 1)
-        theta, bend = np.where(low, self.lower + slope, np.where(high, self.upper - slope, u)), side
+        theta, dlog_slope = np.where(low, self.lower + slope, np.where(high, self.upper - slope, u)), side
         if (both := low & high).any():
             span, rise, fall = self.upper - self.lower, expit(u), expit(-u)
             theta = np.where(both, self.lower + span * rise, theta)
             slope = np.where(both, span * rise * fall, slope)
-            bend = np.where(both, fall - rise, bend)
-        return TransformJacobian(theta, slope, bend, pinned=self._pinned)
+            dlog_slope = np.where(both, fall - rise, dlog_slope)
+        return TransformJacobian(theta, slope, dlog_slope, pinned=self._pinned)
 
     def moved_inside(self, theta: np.ndarray) -> np.ndarray:
         """Move a value on its upper end, as a threshold's is, a little way in, and any other stray to the middle."""
@@ -235,11 +235,11 @@ class Ordered:
         return self.box.chart(v)._replace(mixing=self._sums[..., None] * np.where(self._gaps, np.exp(u), 1))
 
     def log_jacobian(self, theta: np.ndarray) -> Jet:
-        value, gradient, bend = self.box.log_jacobian(theta)
+        value, gradient, hessian = self.box.log_jacobian(theta)
         u, slope = self.unconstrain(theta), self.box.slope(theta)
         inverse_gaps = np.where(self._gaps, np.exp(-u), 0)
         return [
             value + np.where(self._gaps, u, 0).sum(axis=0),
             gradient + self._differences.T @ inverse_gaps / slope,
-            bend - np.abs(self._differences.T) @ inverse_gaps**2 / slope**2,
+            hessian - np.abs(self._differences.T) @ inverse_gaps**2 / slope**2,
         ]

@@ -20,6 +20,8 @@ class Convergence(Result):
     >>> search = pb.fit("weibull", pb.datasets.load("aarset")).convergence
     >>> search.starts, len(search.peaks), bool(search.gradient.abs().max() < 1e-6)
     (1, 0, True)
+    >>> search.summary()["boundary"].to_dict()
+    {'alpha': False, 'beta': False}
     """
 
     _facts: dict[str, Any]
@@ -60,6 +62,15 @@ class Convergence(Result):
         """A row for each other peak that was found, with its parameters. The index is how much lower it is."""
         facts = self._facts
         return pd.DataFrame(facts["peaks"], pd.Index(facts["drops"], float, name="lower_by"), facts["labels"], float)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each parameter, with its ``gradient`` and whether it ended on a ``boundary``."""
+        return self.gradient.to_frame().assign(boundary=lambda table: table.index.isin(self.boundary))
+
+    def summary(self) -> pd.DataFrame:
+        """The same as `table`."""
+        return self.table
 
     def _sheet(self) -> Sheet:
         facts = self._facts

@@ -46,7 +46,7 @@ def _onto_corners(objective: Objective, likelihood: Likelihood, found: Solution)
 
 def _without_spikes(likelihood: Likelihood, found: Solution) -> None:
     is_degenerate = likelihood.is_degenerate(found.theta)
-    found.status[is_degenerate], found.value[is_degenerate] = Status.COLLAPSED, -np.inf
+    found.status[is_degenerate], found.value[is_degenerate] = Status.DEGENERATE, -np.inf
 
 
 def _solve_folded(

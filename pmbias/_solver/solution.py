@@ -50,7 +50,7 @@ class Status(IntEnum):
     RESAMPLES_FAILED = 9
     OVERSHOT = 10  # the step from the smallest value down to a threshold overflows
     BOUNDARY = 11  # the maximum lies on a closed end of a parameter's range
-    COLLAPSED = 12  # a component of a mixture has shrunk onto a few observations
+    DEGENERATE = 12  # a component of a mixture has shrunk onto a few observations
 
 
 @dataclass(frozen=True)

@@ -83,8 +83,8 @@ def _by_panels(law: Law, rough: Params, lower: np.ndarray, upper: np.ndarray, pa
     z, log_weight, inside = z[kept], log_weight[kept], inside[:, kept]
     logp = _stable(law.family, "logp")
     # Far out the formula overflows, and a NaN in a discarded branch would still reach the gradient.
-    height = disconnected_grad(logp(z, **params))
-    alive = (height > -700) & (height < 700)
+    plain = disconnected_grad(logp(z, **params))
+    alive = (plain > -700) & (plain < 700)
     mass = pt.switch(alive, pt.exp(logp(pt.switch(alive, z, centre), **params) + log_weight), 0).sum(axis=1)
     return pt.log((inside.astype(float) * mass).sum(axis=1))
 

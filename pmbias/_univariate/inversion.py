@@ -83,13 +83,13 @@ def _continuous_draws(law: Law, params: Params, where: Window, uniform: np.ndarr
     """Tabulate each distribution function once, and interpolate its inverse."""
     steps = 1024 * int(np.ceil(np.max(where.last - where.first) / 12))
     v = np.linspace(where.first, where.last, steps + 1)
-    log_height = log_density(law, params, where.centre + where.width * np.sinh(v)) + np.log(np.cosh(v))
-    height = np.exp(log_height - log_height.max(axis=0))
-    mass = np.maximum.accumulate(scipy.integrate.cumulative_simpson(height, axis=0, initial=0), axis=0)
+    log_integrand = log_density(law, params, where.centre + where.width * np.sinh(v)) + np.log(np.cosh(v))
+    integrand = np.exp(log_integrand - log_integrand.max(axis=0))
+    mass = np.maximum.accumulate(scipy.integrate.cumulative_simpson(integrand, axis=0, initial=0), axis=0)
     draws = np.empty_like(uniform)
     for j, total in enumerate(mass[-1]):
-        rising = np.r_[True, np.diff(mass[:, j]) > 1e-15 * total] & (height[:, j] > 1e-17)
-        slope = (v[1, j] - v[0, j]) / height[rising, j]
+        rising = np.r_[True, np.diff(mass[:, j]) > 1e-15 * total] & (integrand[:, j] > 1e-17)
+        slope = (v[1, j] - v[0, j]) / integrand[rising, j]
         knots = mass[rising, j]
         # A slope of more than three times the neighbouring chord could make the cubic turn back.
         chords = np.diff(v[rising, j]) / np.diff(knots)

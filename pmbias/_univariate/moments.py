@@ -50,12 +50,12 @@ def moment(
     def integrate(
         columns: np.ndarray, these: Params, z: np.ndarray, log_weight: np.ndarray
     ) -> tuple[list[np.ndarray], np.ndarray]:
-        height = np.fmax(log_density(law, these, z) + tilt(these, z) + log_weight, -np.inf)
-        top = np.maximum(height.max(axis=0), -1e300)
-        weight = np.exp(height - top)
+        log_term = np.fmax(log_density(law, these, z) + tilt(these, z) + log_weight, -np.inf)
+        top = np.maximum(log_term.max(axis=0), -1e300)
+        weight = np.exp(log_term - top)
         sign = np.where(law.value("to_data", these, z) < these[_CENTRE], -1.0, 1.0) ** power
         signed = np.where(weight > 0, weight * sign * (factor(these, z) if factor else 1), 0)
-        finite, column = np.isfinite(height), np.arange(z.shape[1])
+        finite, column = np.isfinite(log_term), np.arange(z.shape[1])
         outermost = np.stack([finite.argmax(axis=0), len(z) - 1 - finite[::-1].argmax(axis=0)])
         # A Gauss rule's end weights are about size**-2 of its largest.
         edge = np.where(unbounded[:, columns], weight[outermost, column] * len(z), 0)

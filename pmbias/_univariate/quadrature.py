@@ -66,15 +66,15 @@ def locate(law: Law, params: Params, size: int, fall: float = 1.0) -> tuple[np.n
     grid = np.clip(_SEARCH, *(np.full(size, edge) for edge in law.run("edges", params)))
     for _ in range(400):
         grid = np.round(grid) if law.family.discrete else grid
-        height = log_density(law, select(params, active), grid)
-        best, column = height.argmax(axis=0), np.arange(len(active))
-        centre[active], peak[active] = grid[best, column], height[best, column]
+        logp = log_density(law, select(params, active), grid)
+        best, column = logp.argmax(axis=0), np.arange(len(active))
+        centre[active], peak[active] = grid[best, column], logp[best, column]
         # Clipping and rounding repeat points, so the neighbours are the nearest different ones.
         below = np.maximum((grid < centre[active]).sum(axis=0) - 1, 0), column
         above = np.minimum((grid <= centre[active]).sum(axis=0), len(grid) - 1), column
         left, right = grid[below], grid[above]
         resolution = 2 if law.family.discrete else 1e-14 * np.abs(left)
-        coarse = (peak[active] - np.minimum(height[below], height[above]) > fall) & (right - left > resolution)
+        coarse = (peak[active] - np.minimum(logp[below], logp[above]) > fall) & (right - left > resolution)
         if not coarse.any():
             break
         active, grid = active[coarse], left[coarse] + (right - left)[coarse] * _ZOOM
@@ -179,10 +179,10 @@ def window(law: Law, params: Params, lower: np.ndarray, upper: np.ndarray, tilt:
     v = np.minimum(np.maximum(_PROBES, ends[0]), ends[1])
     z = centre + width * np.minimum(np.maximum(np.sinh(_PROBES), offsets[0]), offsets[1])
     z = np.round(z) if discrete else z
-    height = log_density(law, params, z) + np.abs(v)
+    logp = log_density(law, params, z) + np.abs(v)
     if tilt is not None:
-        height = np.fmax(height + tilt(params, z), -np.inf)
-    counts = height >= height.max(axis=0) - _NEGLIGIBLE
+        logp = np.fmax(logp + tilt(params, z), -np.inf)
+    counts = logp >= logp.max(axis=0) - _NEGLIGIBLE
     counts[len(v) // 2] = True
     column = np.arange(len(lower))
     first = np.maximum(counts.argmax(axis=0) - 1, 0), column
@@ -190,8 +190,8 @@ def window(law: Law, params: Params, lower: np.ndarray, upper: np.ndarray, tilt:
     if discrete:
         return Window(centre, width, z[first], z[last], True)
     outer = np.array([v[first], v[last]])
-    cut = np.array([height[first], height[last]]) == -np.inf
-    cut &= (outer != ends) & np.isfinite(height[len(v) // 2])
+    cut = np.array([logp[first], logp[last]]) == -np.inf
+    cut &= (outer != ends) & np.isfinite(logp[len(v) // 2])
     if (law.family.exact_tails and law.family.ends is None) or not cut.any():
         return Window(centre, width, outer[0], outer[1], False)
 

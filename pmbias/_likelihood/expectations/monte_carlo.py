@@ -133,7 +133,7 @@ class Simulated(SamplingModel):
         return FullExpectations.side_by_side([(self._anchor or self._many_draws(p)).expectations(p) for p in points])
 
     def score_covariances(self, theta: np.ndarray, other: np.ndarray) -> ScoreCovariances:
-        """For one sample, whose `theta` is where this is anchored if it is."""
+        """For one sample, whose `theta` is where any common draws were made."""
         return (self._anchor or self._many_draws(theta[:, :1])).score_covariances(other)
 
     def draw(self, point: np.ndarray, count: int, rng: np.random.Generator) -> list[np.ndarray]:

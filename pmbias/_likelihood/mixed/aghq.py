@@ -181,7 +181,7 @@ class AdaptiveGaussHermite(Approximated):
         return FullExpectations.side_by_side([(self.anchor or self._draws(p)).expectations(p) for p in points])
 
     def score_covariances(self, theta: np.ndarray, other: np.ndarray) -> ScoreCovariances:
-        """For one sample, whose `theta` is where this is anchored if it is."""
+        """For one sample, whose `theta` is where any common draws were made."""
         return (self.anchor or self._draws(theta[:, :1])).score_covariances(other)
 
 

@@ -43,11 +43,11 @@ class SignedScales:
 
     def chart(self, u: np.ndarray) -> TransformJacobian:
         outer, sign = self.outer.chart(u), np.where(u[self.leaders] < 0, -1, 1)
-        theta, slope, bend = (np.array(np.broadcast_to(each, u.shape)) for each in outer[:3])
-        theta[self.rows], slope[self.rows], bend[self.rows] = sign * u[self.rows], sign, 0
+        theta, slope, dlog_slope = (np.array(np.broadcast_to(each, u.shape)) for each in outer[:3])
+        theta[self.rows], slope[self.rows], dlog_slope[self.rows] = sign * u[self.rows], sign, 0
         theta = theta if outer.pinned is None else np.where(outer.pinned, outer.theta, theta)
         return TransformJacobian(
-            np.where(theta <= self.outer.box.upper, theta, np.nan), slope, bend, outer.mixing, outer.pinned
+            np.where(theta <= self.outer.box.upper, theta, np.nan), slope, dlog_slope, outer.mixing, outer.pinned
         )
 
     def faces(self) -> list[list[int]]:
