@@ -43,10 +43,14 @@ def _is_cheap(likelihood: Likelihood) -> bool:
     return isinstance(likelihood.mixed, LinearMixed) and likelihood.n <= _SMALL_SAMPLE
 
 
-def reml_likelihood(likelihood: Likelihood) -> Objective:
+def reml_likelihood(likelihood: Likelihood, scoring: bool = False) -> Objective:
     def objective(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
         part = likelihood.take(columns)
-        (value, score, hessian), (penalty, gradient) = part.derivatives(theta), reml_adjustment(part, theta)
+        penalty, gradient = reml_adjustment(part, theta)
+        if scoring:
+            value, score, curvature = part.linearised(theta)
+            return QuadraticModel(value + penalty, score + gradient, curvature)
+        value, score, hessian = part.derivatives(theta)
         return QuadraticModel(
             value + penalty, score + gradient, -hessian - (_adjustment_hessian(part, theta) if _is_cheap(part) else 0)
         )
@@ -71,7 +75,13 @@ def reml(problem: Problem) -> Estimate:
     first, linear = first_guess(likelihood), isinstance(likelihood.mixed, LinearMixed)
     if not linear:  # Each step is dear, so the plain likelihood's search chooses the peak.
         first = np.where(likelihood.box.contains(problem.mle.theta) & problem.mle.at_supremum, problem.mle.theta, first)
-    search = Search(likelihood, first, reml_likelihood(likelihood), exact=_is_cheap(likelihood))
+    search = (
+        Search(likelihood, first, reml_likelihood(likelihood, scoring=True), exact=False)
+        if likelihood.prefers_scoring
+        else None
+    )
+    if search is None or not search.best.ok.all():
+        search = Search(likelihood, first, reml_likelihood(likelihood), exact=_is_cheap(likelihood))
     search.from_everywhere(multistart=linear)
     if linear or (problem.single and _may_have_other_peaks(problem.mle)):
         search.over_scales()

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import block_diag, coo_array
 
 from pmbias._inference.fitted import Fitted
 from pmbias._numerics import batches, central_difference
@@ -10,6 +9,8 @@ from pmbias._parameters import Layout
 
 _STEP = 1e-4  # in standard errors, for central differences, which are exact for the effects themselves
 _CELLS = 2_000_000
+# Past so many effects, those this far apart share a probe, with random signs (Bekas, Kokiopoulou and Saad, 2007).
+_PROBES = 5000
 
 
 def _conditional(fitted: Fitted) -> tuple[Layout, np.ndarray, np.ndarray]:
@@ -17,17 +18,16 @@ def _conditional(fitted: Fitted) -> tuple[Layout, np.ndarray, np.ndarray]:
     effects, term, theta = fitted.source.effects, fitted.likelihood.mixed, fitted.theta
     assert effects is not None
     assert term is not None
-    (u,), covariance = term.conditional(theta)
-    roots = term.groups.root(covariance[0])
-    own = term.groups.place[: term.declared]
-    axes = block_diag([coo_array(block) for stack in roots for block in stack], "csr")[own].tocsc()
+    mode, count, deviations = term.conditional(theta)
+    signs, variance = np.random.default_rng(0).choice([-1.0, 1.0], (count, 1)), np.zeros(effects.layout.size)
 
     def at(points: np.ndarray) -> np.ndarray:
         return effects.values(np.vstack([np.repeat(theta, points.shape[1], axis=1), points]))
 
-    mode, variance = u[own, None], np.zeros(effects.layout.size)
-    for part in batches(axes.shape[1], _CELLS // effects.layout.size):
-        variance += (central_difference(at, mode, axes[:, part].toarray(), _STEP) ** 2).sum(axis=1)
+    probes = np.arange(min(count, _PROBES))
+    for part in batches(len(probes), _CELLS // max(effects.layout.size, count)):
+        axes = deviations(signs * (np.arange(count)[:, None] % _PROBES == probes[part]))
+        variance += (central_difference(at, mode, axes, _STEP) ** 2).sum(axis=1)
     return effects.layout, at(mode)[:, 0], np.sqrt(variance)
 
 
@@ -37,9 +37,9 @@ def conditional_draws(fitted: Fitted, theta: np.ndarray, rng: np.random.Generato
     assert effects is not None
     assert term is not None
     for batch in batches(theta.shape[1], fitted.likelihood.capacity):
-        modes, covariance = term.conditional(theta[:, batch])
-        u = modes + term.groups.root_times(covariance, rng.normal(size=modes.shape))
-        parts.append(effects.values(np.vstack([theta[:, batch], u.T[term.groups.place[: term.declared]]])))
+        modes, count, deviations = term.conditional(theta[:, batch])
+        u = modes + deviations(rng.normal(size=(modes.shape[1], count)).T)
+        parts.append(effects.values(np.vstack([theta[:, batch], u])))
     return effects.layout.split(np.hstack(parts))
 
 

@@ -37,7 +37,7 @@ from pmbias._likelihood.joint import JointTerm
 from pmbias._likelihood.likelihood import Likelihood
 from pmbias._likelihood.log_density import LogDensity, Widest
 from pmbias._likelihood.mixed.aghq import AdaptiveGaussHermite, levels_of
-from pmbias._likelihood.mixed.blocks import Groups, blocks_of
+from pmbias._likelihood.mixed.groups import Groups, blocks_of
 from pmbias._likelihood.mixed.laplace import Laplace
 from pmbias._likelihood.mixed.lmm import LinearMixed
 from pmbias._likelihood.mixed.signed_scales import SignedScales, signed_scales_of

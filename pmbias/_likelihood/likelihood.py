@@ -15,6 +15,7 @@ from pmbias._graphs import BLOCK, quiet
 from pmbias._likelihood.design import NonlinearPredictor, identity
 from pmbias._likelihood.expectations.adjustments import Expected
 from pmbias._likelihood.independent import Independent
+from pmbias._likelihood.mixed.lmm import LinearMixed
 from pmbias._likelihood.mixed.signed_scales import SignedScales
 from pmbias._likelihood.mixed.term import Mixed
 from pmbias._likelihood.nonregular.edges import covariance_along, link_normals, tie_normals
@@ -189,6 +190,15 @@ class Likelihood:
             return joined(self.take(part).derivatives(theta[:, part], order) for part in parts)
         jets = [term.derivatives(theta, order) for term in self.terms]
         return jets[0] if len(jets) == 1 else [reduce(np.add, terms) for terms in zip(*jets, strict=True)]
+
+    def linearised(self, theta: np.ndarray) -> Jet:
+        """The value, the score and a curvature for scoring."""
+        return [reduce(np.add, parts) for parts in zip(*(term.linearised(theta) for term in self.terms), strict=True)]
+
+    @property
+    def prefers_scoring(self) -> bool:
+        """Whether a Hessian costs so much more than a score that a search should do without it."""
+        return isinstance(self.mixed, LinearMixed) and self.mixed.is_dense
 
     def loglik(self, theta: np.ndarray) -> np.ndarray:
         """The log-likelihood with all its constants."""

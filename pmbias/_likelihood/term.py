@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from enum import Flag, IntEnum, auto
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -32,6 +32,17 @@ class Order(IntEnum):
     MAXIMUM = 1
     ERRORS = 2
     BIAS = 3
+
+
+class Conditional(NamedTuple):
+    """The Normal law at the mode of some latent variables given the data, with a column for each sample.
+
+    `deviations` takes columns of `count` standard Normal numbers to columns of deviations from the `mode`.
+    """
+
+    mode: np.ndarray
+    count: int  # type: ignore[assignment]
+    deviations: Callable[[np.ndarray], np.ndarray]
 
 
 class Term(ABC):
@@ -72,6 +83,11 @@ class Term(ABC):
     @abstractmethod
     def derivatives(self, theta: np.ndarray, order: int) -> Jet:
         """The log-likelihood less `rescaling`, then its score and Hessian as far as `order`."""
+
+    def linearised(self, theta: np.ndarray) -> Jet:
+        """The value, the score and a curvature, which may be a cheaper or a safer one than minus the Hessian."""
+        value, score, hessian = self.derivatives(theta, 2)
+        return [value, score, -hessian]
 
     def rescaling(self, theta: np.ndarray) -> np.ndarray | float:
         """The constant that a term leaves out by working on another scale than the data's."""

@@ -15,8 +15,7 @@ _INSIDE = 0.9  # of the way from a threshold's least value to the minimum, to st
 
 def _gauss_newton(likelihood: Likelihood) -> Objective:
     def objective(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
-        jets = [term.linearised(theta) for term in likelihood.rows]
-        return QuadraticModel(*(np.sum(parts, axis=0) for parts in zip(*jets, strict=True)))
+        return QuadraticModel(*likelihood.take(columns).linearised(theta))
 
     return objective
 
@@ -32,6 +31,11 @@ def maximise(likelihood: Likelihood) -> Solution:
     if likelihood.columns == 1 and likelihood.is_independent and not likelihood.is_affine:
         # Far from the peak, a nonlinear predictor's own curvature leads Newton's steps astray, or to another peak.
         first = solve(_gauss_newton(likelihood), likelihood.transform, first, exact=False, iterations=PATIENT).theta
+    if likelihood.prefers_scoring:
+        scoring = Search(likelihood, first, _gauss_newton(likelihood), exact=False)
+        if scoring.best.ok.all():
+            scoring.onto_boundary()
+            return scoring.best
     search = Search(likelihood, first)
     unimodal = likelihood.family is not None and likelihood.family.unimodal
     if not likelihood.size or (unimodal and search.best.ok.all()):

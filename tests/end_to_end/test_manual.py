@@ -86,8 +86,8 @@ def test_a_meta_regression_by_reml_is_its_definition():
     weights, b, information = weighted_line(tau)
     assert fit.params["tau"] == pytest.approx(tau)
     assert_allclose([fit.params["b"], fit.se["b"] ** 2], [b, np.diag(np.linalg.inv(information))], rtol=1e-5)
-    inverse_and_logdet = DESIGN @ b + tau**2 * weights * (EFFECT - DESIGN @ b)
-    assert_allclose(fit.effects["estimate"], inverse_and_logdet, rtol=1e-5)
+    shrunk = DESIGN @ b + tau**2 * weights * (EFFECT - DESIGN @ b)
+    assert_allclose(fit.effects["estimate"], shrunk, rtol=1e-5)
     for end in fit.interval(kind="profile").loc["tau"]:
         assert restricted_deviance(end) - restricted_deviance(tau) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-4)
 

@@ -17,8 +17,8 @@ from pmbias._graphs import cholesky
 from pmbias._likelihood.design import Tangent
 from pmbias._likelihood.expectations.adjustments import FullExpectations
 from pmbias._likelihood.expectations.reweighting import Draws, Near
-from pmbias._likelihood.mixed.blocks import Groups, Summation, in_order_of_appearance
 from pmbias._likelihood.mixed.conditional_modes import Approximated
+from pmbias._likelihood.mixed.groups import Groups, Summation, in_order_of_appearance
 from pmbias._likelihood.term import Trait
 from pmbias._methods import Need
 from pmbias._numerics import Jet, batches, joined
@@ -77,7 +77,7 @@ class AdaptiveGaussHermite(Approximated):
         mode = self.conditional_modes(offsets, loadings)
         depth = len(self.levels)
         (nodes, log_weights) = _rule(self.nodes)
-        centre, root = self.groups.at(mode.u), cholesky(np.moveaxis(self.groups.among(mode.covariance), -1, 1))
+        centre, root = self.groups.at(mode.u), cholesky(np.moveaxis(self.groups.among(mode.factor.selected), -1, 1))
         axes = [np.roll([-1] + [1] * (depth + 1), level) for level in range(depth)]
         effects, shares = [], np.zeros(1)
         for i, level in enumerate(self.levels):

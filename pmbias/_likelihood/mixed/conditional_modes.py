@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pmbias._likelihood.mixed.factor import Factor
 from pmbias._likelihood.mixed.term import Mixed
 from pmbias._numerics import finite_or_zero
 
@@ -18,11 +19,10 @@ _ROUNDING = 1e-11  # of a log density: a step that loses less has not overshot
 
 
 class Mode(NamedTuple):
-    """`covariance` is the inverse of the curvature at `u`, and `log_pivots` add up to the curvature's log det."""
+    """`factor` is that of the curvature at `u`."""
 
     u: np.ndarray
-    covariance: np.ndarray
-    log_pivots: np.ndarray
+    factor: Factor
 
 
 @dataclass(frozen=True)
@@ -45,18 +45,17 @@ class Approximated(Mixed):
         """``h(u)``: each unit's log density of its rows and effects together, less a constant."""
         return self.groups.sum_rows(value) - self.groups.sum_effects(u**2) / 2
 
-    def _curvature(self, loadings: np.ndarray, hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _curvature(self, loadings: np.ndarray, hessian: np.ndarray) -> Factor:
         """Where the law is not log-concave, the sizes of its own curvatures stand in, which keeps steps uphill."""
         groups, weights = self.groups, -hessian[np.ix_(self.random_predictors, self.random_predictors)]
-        weighted = np.einsum("absn,bscn->ascn", weights, loadings)
-        covariance, log_pivots = groups.inverse_and_logdet(groups.gram(loadings, weighted).sum(axis=0))
-        if np.isnan(log_pivots).any():
-            weighted = np.einsum("aasn,ascn->ascn", np.abs(weights), loadings)
-            safe = groups.inverse_and_logdet(groups.gram(loadings, weighted).sum(axis=0))
-            return np.where(np.isnan(covariance), safe[0], covariance), np.where(
-                np.isnan(log_pivots), safe[1], log_pivots
-            )
-        return covariance, log_pivots
+
+        def factor(w: np.ndarray) -> Factor:
+            return groups.factor(groups.gram(loadings, np.einsum("absn,bscn->ascn", w, loadings)).sum(axis=0))
+
+        if np.isnan((found := factor(weights)).log_pivots).any():
+            failed = np.isnan(groups.sum_effects(found.log_pivots))[:, groups.unit]
+            return factor(np.where(failed, np.abs(weights) * np.eye(len(weights))[..., None, None], weights))
+        return found
 
     def conditional_modes(self, offsets: np.ndarray, loadings: np.ndarray) -> Mode:
         """Maximise ``h`` by Newton's steps ``inv(I + Z' W Z) (Z' score - u)``, halved as needed, in every unit at once.
@@ -67,11 +66,11 @@ class Approximated(Mixed):
         decrement = np.array(np.inf)
         for _ in range(_ITERATIONS):
             value, score, hessian = self.jets(2, self.eta(offsets, loadings, u))
-            covariance, log_pivots = self._curvature(loadings, hessian)
+            factor = self._curvature(loadings, hessian)
             if not (decrement > _ARRIVED).any():
                 break
             gradient = groups.total((loadings * score[self.random_predictors, :, None]).sum(axis=0)) - u
-            step, log_joint = groups.times(covariance, gradient), self.log_joint(value, u)
+            step, log_joint = factor.solve(gradient), self.log_joint(value, u)
             decrement = groups.sum_effects(step * gradient)
             for _ in range(_HALVINGS):
                 trial = self.log_joint(self.jets(0, self.eta(offsets, loadings, u + step))[0], u + step)
@@ -82,10 +81,10 @@ class Approximated(Mixed):
                     break
                 step = np.where(overshot[:, groups.unit_of_effect], step / 2, step)
             u = u + step
-        return Mode(u, covariance, log_pivots)
+        return Mode(u, factor)
 
-    def conditional(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.conditional_modes(*self.split(self.design(theta)))[:2]
+    def modes(self, theta: np.ndarray) -> tuple[np.ndarray, Factor]:
+        return self.conditional_modes(*self.split(self.design(theta)))
 
     def opg_diagonal(self, theta: np.ndarray) -> np.ndarray:
         """Of the rows at the mode, each with a standard deviation added to its effects."""
@@ -100,8 +99,3 @@ class Approximated(Mixed):
     def in_outputs(self, offsets: np.ndarray, loadings: np.ndarray) -> np.ndarray:
         """The inverse of `split`."""
         return np.concatenate([offsets, *loadings.swapaxes(1, 2)]).mT
-
-    def structure(self, theta: np.ndarray) -> np.ndarray | None:
-        """Parameters that are aliased with the effects held anywhere are aliased."""
-        matrices = [part.structure(theta) for part in self.given(np.cos(np.arange(self.groups.count)))]
-        return None if any(each is None for each in matrices) else np.sum(matrices, axis=0)  # type: ignore[arg-type]

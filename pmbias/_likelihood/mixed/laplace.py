@@ -18,17 +18,17 @@ class Laplace(Approximated):
     """
 
     def cells(self, size: int) -> int:
-        return self.n * (size + self.groups.slots**2 + self.predictors**3) * self.groups.slots + self.groups.entries
+        return (
+            self.n * (size + self.groups.slots**2 + self.predictors**3) * self.groups.slots + self.groups.pattern.dense
+        )
 
     def _row_gradient(self, loadings: np.ndarray, mode: Mode, jet: Jet) -> np.ndarray:
         """The determinant moves with the mode too. One more solve carries that back (Kristensen et al., 2016)."""
         groups, random_predictors, (_, score, hessian, third) = self.groups, self.random_predictors, jet
-        spread = groups.rows(loadings, mode.covariance)
+        spread = groups.rows(loadings, mode.factor.selected)
         variance = np.einsum("ascn,bscn->absn", spread, loadings)
         tilt = np.einsum("dabsn,absn->dsn", third[:, random_predictors][:, :, random_predictors], variance) / 2
-        adjoint = groups.at(
-            groups.times(mode.covariance, groups.total((loadings * tilt[random_predictors, :, None]).sum(0)))
-        )
+        adjoint = groups.at(mode.factor.solve(groups.total((loadings * tilt[random_predictors, :, None]).sum(0))))
         offsets = score + tilt + np.einsum("absn,bscn,scn->asn", hessian[:, random_predictors], loadings, adjoint)
         own = np.einsum("absn,bscn->ascn", hessian[np.ix_(random_predictors, random_predictors)], spread)
         return self.in_outputs(
@@ -42,7 +42,7 @@ class Laplace(Approximated):
         offsets, loadings = self.split(tangent)
         mode = self.conditional_modes(offsets, loadings)
         jet = self.jets(3 if order else 0, self.eta(offsets, loadings, mode.u))
-        value = (self.log_joint(jet[0], mode.u) - self.groups.sum_effects(mode.log_pivots) / 2).T
+        value = (self.log_joint(jet[0], mode.u) - self.groups.sum_effects(mode.factor.log_pivots) / 2).T
         return [value, tangent.vjp(self._row_gradient(loadings, mode, jet))] if order else [value]
 
     def derivatives(self, theta: np.ndarray, order: int) -> Jet:

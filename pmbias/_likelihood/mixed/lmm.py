@@ -15,11 +15,13 @@ import numpy as np
 
 from pmbias._likelihood.design import Tangent
 from pmbias._likelihood.expectations.adjustments import FullExpectations
+from pmbias._likelihood.mixed.factor import Factor
 from pmbias._likelihood.mixed.term import Mixed
 from pmbias._numerics import Jet
 from pmbias._univariate import ScoreCovariances
 
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
+_LARGE, _DENSE = 400_000, 10  # numbers in a factorisation: in all, and for each row
 
 
 def _dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -35,15 +37,15 @@ class _Whitened:
         self.groups, self.tangent, self._term = term.groups, term.design(theta), term
         (self.mean, self.sigma), (self.loadings,) = term.split(self.tangent)
         self.f = self.loadings / self.sigma[:, None]
-        self.c, self.log_pivots = self.groups.inverse_and_logdet(self.groups.gram(self.f, self.f))
+        self.c = self.groups.factor(self.groups.gram(self.f, self.f))
 
     @cached_property
     def fc(self) -> np.ndarray:
-        return self.groups.rows(self.f, self.c)
+        return self.groups.rows(self.f, self.c.selected)
 
     def solved(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """``W x``, and the effects ``C F' x`` that best explain `x`."""
-        u = self.groups.times(self.c, self.groups.total(self.f * x[..., None, :]))
+        u = self.c.solve(self.groups.total(self.f * x[..., None, :]))
         return x - (self.f * self.groups.at(u)).sum(axis=-2), u
 
     @cached_property
@@ -64,7 +66,7 @@ class _Whitened:
     def pointwise(self) -> np.ndarray:
         residual, u = self.fitted
         rows = np.log(self.sigma) + residual**2 / 2 + _LOG_ROOT_TWO_PI
-        return -(self.groups.sum_rows(rows) + self.groups.sum_effects(u**2 + self.log_pivots) / 2).T
+        return -(self.groups.sum_rows(rows) + self.groups.sum_effects(u**2 + self.c.log_pivots) / 2).T
 
     @cached_property
     def row_gradient(self) -> np.ndarray:
@@ -84,7 +86,7 @@ class _Whitened:
         cross = self.f * moved[..., None, :]
         cross[spread] += f * residual[:, None]
         cross = groups.total(cross)
-        hessian = _dots(cross, groups.times(self.c, cross)) - _dots(moved, moved)
+        hessian = _dots(cross, self.c.solve(cross)) - _dots(moved, moved)
 
         rise = -residual * moved
         rise[spread] -= (self.fc * f).sum(axis=-2)
@@ -92,22 +94,36 @@ class _Whitened:
         hessian[:, spread] -= mixed.swapaxes(0, 1)
 
         gram = groups.gram(self.f, f)
-        change = groups.product(self.c, gram + groups.transposed(gram))
-        traces = _dots(change, groups.transposed(change)) / 2 - _dots(f, groups.rows(f, self.c))
+        change = gram + groups.transposed(gram)
+        traces = _dots(self.c.between(change), change) / 2 - _dots(f, groups.rows(f, self.c.selected))
         hessian[np.ix_(spread, spread)] += _dots(s, s) + traces
         if (curvature := self.tangent.curvature) is not None:
             hessian += np.einsum("ans,anijs->ijs", self.row_gradient, curvature)
         return hessian
+
+    def average_information(self) -> np.ndarray:
+        """A stand-in for minus the Hessian that needs no traces (Gilmour, Thompson and Cullis, 1995)."""
+        groups, spread, (residual, u), (mean, sigma, loadings) = (
+            self.groups,
+            self._term.spread,
+            self.fitted,
+            self.jacobians,
+        )
+        g = loadings / self.sigma[:, None]
+        through_effects = g * groups.at(u) + self.f * groups.at(groups.total(g * residual[:, None]))
+        x, w = mean / self.sigma, 2 * sigma / self.sigma * residual + through_effects.sum(axis=-2)
+        x = np.broadcast_to(x, (len(x), *residual.shape))
+        information = _dots(x, self.solved(x)[0])
+        information[np.ix_(spread, spread)] += _dots(w, self.solved(w)[0]) / 2
+        return information
 
     def trace(self, x: np.ndarray, g: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """``-tr(W X) / 2`` and its gradient, for a fixed ``X = diag(x) + G H' + H G'`` that is not whitened."""
         groups, f, c = self.groups, self.f, self.c
         x, g, h = x / self.sigma**2, g / self.sigma[:, None], h / self.sigma[:, None]
         gf, hf = groups.gram(g, f), groups.gram(h, f)
-        xfc = x[:, None] * self.fc + groups.rows(g, groups.product(hf, c)) + groups.rows(h, groups.product(gf, c))
-        half = groups.product(groups.transposed(gf), hf)
-        fxf = groups.gram(x[:, None] * f, f) + half + groups.transposed(half)
-        inner = groups.rows(f, groups.product(c, groups.product(fxf, c)))
+        xfc = x[:, None] * self.fc + groups.rows(g, c.after(hf)) + groups.rows(h, c.after(gf))
+        inner = groups.rows(f, c.between(groups.gram(x[:, None] * f, f)) + c.across(gf, hf))
         own, explained = x + 2 * (g * h).sum(axis=-2), (f * xfc).sum(axis=-2)
         gradient = self.in_outputs(0 * own, own - 2 * explained + (f * inner).sum(axis=-2), xfc - inner)
         return (explained - own).sum(axis=-1) / 2, self.tangent.vjp(gradient)
@@ -138,15 +154,24 @@ class LinearMixed(Mixed):
     def values(self) -> np.ndarray:
         return np.concatenate([part.sample.lower for part in self.parts]).T
 
+    @property
+    def is_dense(self) -> bool:
+        """Whether its factorisation is large, and most of the work."""
+        return self.groups.pattern.dense > max(_LARGE, _DENSE * self.n)
+
     def cells(self, size: int) -> int:
         per_row = (size + self.groups.slots * len(self.spread)) * (self.groups.slots + 2)
-        return self.n * per_row + self.groups.entries * len(self.spread)
+        return self.n * per_row + self.groups.pattern.dense * len(self.spread)
 
     def derivatives(self, theta: np.ndarray, order: int) -> Jet:
         here = _Whitened(self, theta)
         jet = [here.pointwise().sum(axis=0)]
         jet += [here.tangent.vjp(here.row_gradient)] if order > 0 else []
         return [*jet, here.hessian()] if order > 1 else jet
+
+    def linearised(self, theta: np.ndarray) -> Jet:
+        here = _Whitened(self, theta)
+        return [here.pointwise().sum(axis=0), here.tangent.vjp(here.row_gradient), here.average_information()]
 
     def pointwise(self, theta: np.ndarray) -> np.ndarray:
         return _Whitened(self, theta).pointwise()
@@ -158,7 +183,11 @@ class LinearMixed(Mixed):
         loadings = residual[:, None] * np.hypot(self.groups.at(u), 1)
         return here.tangent.squares(here.in_outputs(residual, residual**2 - 1, loadings))
 
-    def conditional(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def structure(self, theta: np.ndarray) -> np.ndarray | None:
+        """The information shows variances that are aliased too, but with crossed groups it costs as much as a fit."""
+        return super().structure(theta) if self.is_dense else self.expectations(theta).information()
+
+    def modes(self, theta: np.ndarray) -> tuple[np.ndarray, Factor]:
         here = _Whitened(self, theta)
         return here.fitted[1], here.c
 

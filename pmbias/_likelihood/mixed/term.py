@@ -15,8 +15,9 @@ import numpy as np
 from pmbias._errors import UnsupportedModelError
 from pmbias._likelihood.design import Affine, Design, NonlinearPredictor, Tangent
 from pmbias._likelihood.independent import Independent
-from pmbias._likelihood.mixed.blocks import Groups
-from pmbias._likelihood.term import Term, Trait
+from pmbias._likelihood.mixed.factor import Factor
+from pmbias._likelihood.mixed.groups import Groups
+from pmbias._likelihood.term import Conditional, Term, Trait
 from pmbias._methods import REPEATED_SAMPLING, Need
 from pmbias._numerics import Jet, joined, partial_derivatives
 from pmbias._parameters import Box
@@ -143,8 +144,12 @@ class Mixed(Term):
         return self.given(np.zeros(self.groups.count))
 
     @abstractmethod
-    def conditional(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mode of ``u`` given the data, and the inverse of the curvature there."""
+    def modes(self, theta: np.ndarray) -> tuple[np.ndarray, Factor]:
+        """The mode of ``u`` given the data, and the curvature there."""
+
+    def conditional(self, theta: np.ndarray) -> Conditional:
+        (u, factor), own = self.modes(theta), self.groups.place[: self.declared]
+        return Conditional(u.T[own], self.groups.count, lambda noise: factor.root_times(noise.T).T[own])
 
     def differences(self, function: Callable[[Self, np.ndarray], np.ndarray], theta: np.ndarray) -> np.ndarray:
         """Central differences of ``function(term, theta)`` in each parameter, along a new first axis."""
@@ -153,6 +158,11 @@ class Mixed(Term):
             room[self.scales] = np.inf
         steps = _STEP * np.fmin(np.fmin(self.opg_diagonal(theta) ** -0.5, 1 + np.abs(theta)), room)
         return partial_derivatives(partial(self.at_each, function), theta, steps)
+
+    def structure(self, theta: np.ndarray) -> np.ndarray | None:
+        """Parameters that are aliased with the effects held anywhere are aliased."""
+        matrices = [part.structure(theta) for part in self.given(np.cos(np.arange(self.groups.count)))]
+        return None if any(each is None for each in matrices) else np.sum(matrices, axis=0)  # type: ignore[arg-type]
 
     def typical_values(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.pooled[0].typical_values(theta)

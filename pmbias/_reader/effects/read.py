@@ -21,7 +21,6 @@ from pmbias._likelihood import (
     LinearMixed,
     Mixed,
     Term,
-    blocks_of,
     levels_of,
 )
 from pmbias._numerics import definite_inverse, diagonal, times
@@ -106,9 +105,6 @@ class WithEffects:
         most = max(int(np.sqrt(_limits.EFFECT_PAIRS / loadings.n)), 4)
         if (index := sparsity.slots_of(loadings.respond, loadings.numbers, loadings.n, most)) is None:
             raise self.refusal(f"a row depends on over {most} of them")
-        full_index = sparsity.filled(index, loadings.count)
-        if np.bincount(blocks_of(full_index, full_index.max() + 1)).max() > _limits.LINKED_EFFECTS:
-            raise self.refusal(f"over {_limits.LINKED_EFFECTS:,} of them are linked through their rows")
         return index
 
     def _noted(self, term: Any, how: str, *more: str) -> Any:
