@@ -90,6 +90,13 @@ class Problem:
     def mle(self) -> Solution:
         return maximise(self.likelihood)
 
+    def peaks(self) -> np.ndarray:
+        """For one sample, the likelihood's highest peak and then the others that its search met, as columns."""
+        mle = self.mle
+        if mle.history is None or len(mle.history.best.theta) < len(mle.theta):
+            return mle.theta[:, mle.ok]
+        return np.hstack([mle.theta[:, mle.ok], mle.history.other_peaks().theta])
+
     @cached_property
     def prior(self) -> Prior:
         assert self._prior is not None

@@ -17,6 +17,7 @@ from pmbias._priors import Joint
 from pmbias._sources import Source
 
 _MOST_CELLS = 100_000_000
+_SAME = 1e-5  # between two copies of a number, of which one may have been computed in float32
 
 
 def _labelled(values: np.ndarray, dims: Mapping[str, Any], chains: int | None = None) -> xr.DataArray:
@@ -66,11 +67,25 @@ def _densities_by_pymc(fitted: Fitted, posterior: xr.Dataset) -> dict[str, xr.Da
     return groups
 
 
+def _with_present_deterministics(fitted: Fitted, posterior: xr.Dataset) -> xr.Dataset:
+    """A user's trace may be older than the formula of a Deterministic."""
+    if not fitted.posterior.given or (extras := fitted.source.extras) is None:
+        return posterior
+    for name, values in extras.layout.split(extras.values(fitted.draws)).items():
+        ours = np.sort(values, axis=None)
+        theirs = np.sort(posterior[name].to_numpy(), axis=None) if name in posterior else ours
+        if ours.shape != theirs.shape or not np.allclose(ours, theirs, _SAME, equal_nan=True):
+            new = _labelled(values, fitted.source.dims(name), posterior.sizes["chain"])
+            posterior = posterior.drop_vars(name).assign({name: new})
+    return posterior
+
+
 def inference_data(fitted: Fitted) -> xr.DataTree:
     source, posterior = fitted.source, fitted.posterior
     chains, theta = posterior.draws.shape[1], fitted.draws
     if posterior.trace is not None:
         groups = {name: group.to_dataset().copy(deep=True) for name, group in posterior.trace.children.items()}
+        groups["posterior"] = _with_present_deterministics(fitted, groups["posterior"])
     else:
         arrays = source.layout.split(source.constraints.expand(theta).copy())
         if source.extras is not None:

@@ -48,6 +48,8 @@ from pmbias._solver import first_guess
 
 _TOLERANCE = 1e-6  # between two forms of one density; PyMC keeps some of its constants in float32
 
+_MOST_LISTED = 4  # different values of a hyperparameter. Of more, only the range is shown.
+
 
 def _gamma_kernel(x: Tensor, shape: Any, rate: Any, constant: Any = 0.0) -> Tensor:
     return constant + (shape - 1) * pt.log(x) - rate * x
@@ -99,12 +101,14 @@ def prior_text(variable: Variable) -> str:
             return f"f({', '.join(dict.fromkeys(each.name for each in parents if each.name))})"
         if not hasattr(value, "dtype"):
             return "..."
-        values = np.unique(evaluate(1 / value.astype("float64") if inverse else value)[0])
+        (given,) = evaluate(1 / value.astype("float64") if inverse else value)
+        if len(values := np.unique(given)) > 1 and given.shape == (given.size,) and given.size <= _MOST_LISTED:
+            return f"[{', '.join(f'{each:.6g}' for each in given)}]"
         return f"{values[0]:.6g}" if len(values) == 1 else f"{values[0]:.3g} to {values[-1]:.3g}"
 
     if isinstance(op, TruncatedRV):
         return f"Truncated({prior_text(untruncated(variable))}, {show(node.inputs[-2])}, {show(node.inputs[-1])})"
-    name = op._print_name[0]
+    name = op._print_name[0].replace("_lkjcholeskycov", "LKJCholeskyCov")
     params = op.dist_params(node) if getattr(op, "extended_signature", True) else []
     shown = [show(param) for param in params]
     if name in ("Gamma", "Exponential"):  # PyTensor holds a scale where PyMC takes a rate.

@@ -12,12 +12,12 @@ from pymc.distributions.multivariate import DirichletMultinomialRV
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.basic import MultinomialRV
 
-from pmbias._errors import UnsupportedModelError
+from pmbias._errors import Doubt, UnsupportedModelError
 from pmbias._likelihood import Independent, Predictive
 from pmbias._parameters import Box
 from pmbias._reader.model.copy import copy_graph
 from pmbias._reader.model.declared import axes_of
-from pmbias._reader.model.domains import drawn_law
+from pmbias._reader.model.domains import drawn_law, is_circular
 from pmbias._reader.model.missing_and_weights import complete_variables, with_shape
 from pmbias._reader.model.statement import Statement
 from pmbias._reader.new_data import Binding, Evaluator, Shape, evaluated, some_values, uncensored
@@ -25,6 +25,11 @@ from pmbias._reader.terms.elementwise import is_hurdle
 from pmbias._reader.terms.fallback import Observed
 from pmbias._reader.terms.observed import Reader
 from pmbias._reader.terms.predictors import Predictors
+
+_ANGLES = (
+    "The values of {!r} are angles, but these means and limits treat them as numbers from -pi to pi. For the mean "
+    "direction, use derive."
+)
 
 
 def binding(statement: Statement, fixed: Mapping[str, Any]) -> Binding:
@@ -79,6 +84,7 @@ def new_cases(
         law = with_shape(drawn_law(law) if reader.is_weighted(law, observed) else law, shape)
         law.name = name
         law, shape, notes = (law, shape, ()) if evaluator is None else evaluated(evaluator, law, observed, reader)
+        notes += (Doubt(_ANGLES.format(name)),) if is_circular(law) else ()
         categories = [*axes_of(model, name, observed.shape).values()][-1] if vectors else None
         found[name] = replace(_predictive(name, law, shape, observed, reader, box), categories=categories, notes=notes)
     if not found:

@@ -82,6 +82,7 @@ class Fit(Result):
     def __init__(self, fitted: Fitted, notes: tuple[str, ...] = ()) -> None:
         source, parts = fitted.source, report.reported(fitted)
         about = report.describe_source(source) | {"method": fitted.name}
+        notes += source.prior_doubts() if fitted.method.bayesian else ()
         if source.shown.products:
             about["products"] = plain_columns(report.product_table(fitted).reset_index())
         vars(self).update(

@@ -24,9 +24,9 @@ def strongest(local: pd.DataFrame, by: str) -> pd.DataFrame:
 def _consequence(label: str, shift: float, posterior: pd.Series, corrected: Mapping[str, Mapping[str, float]]) -> str:
     beside = "".join(f"; {method} {number(own[label], digits=3)}" for method, own in corrected.items() if label in own)
     text = f"{label} by {shift:+.2f} sd (mean {number(posterior['mean'], digits=3)}{beside})"
-    nearest = min(abs(posterior["lower"]), abs(posterior["upper"]))
-    if posterior["signed"] and nearest < abs(shift) * posterior["sd"]:
-        text += ", which is more than its interval's distance from 0"
+    limits = posterior[["lower", "upper"]].to_numpy(float)
+    if posterior["signed"] and np.sign(limits).sum() != np.sign(limits + shift * posterior["sd"]).sum():
+        text += ", which carries an end of its interval across 0"
     return text
 
 

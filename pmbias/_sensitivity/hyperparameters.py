@@ -4,7 +4,7 @@ A *step* is a change of comparable size for all of them. It doubles a positive h
 two bounds. It moves a location by the prior's own scale.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal, NamedTuple
@@ -18,9 +18,10 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._graphs import evaluate
-from pmbias._reader import is_random, params_of, shape_of, with_params
+from pmbias._reader import copy_graph, is_random, params_of, shape_of, with_params
 
 _MOST_ELEMENTS = 50  # A longer array of different values moves as a whole.
+_UNITS = ("scale", "covariance")
 
 
 class _Argument(NamedTuple):
@@ -159,17 +160,25 @@ def _of_argument(
             yield replace(found, anchor=anchor, unit=unit if role == "upper" else -unit, is_bound=True)
 
 
-def hyperparameters_of(law: Tensor, labels: Sequence[str] = ()) -> list[Hyperparameter]:
-    """None for a law that is not in the table. `labels`, such as ``"[a]"``, are those of the variable's elements."""
+def hyperparameters_of(
+    law: Tensor, labels: Sequence[str] = (), typical: Mapping[Tensor, Tensor] = {}
+) -> list[Hyperparameter]:
+    """None for a law that is not in the table. `labels`, such as ``"[a]"``, are those of the variable's elements.
+
+    A scale that depends on other variables is taken at their `typical` values, to be the unit of the location.
+    """
     if not (arguments := _arguments(law)):
         return []
     pairs = [(i, each, param) for i, (each, param) in enumerate(zip(arguments, params_of(law), strict=True)) if each]
     known = {index: _known(param) for index, _, param in pairs}
-    others = {each.role: values for index, each, _ in pairs if (values := known[index]) is not None}
+    scales = {i: _known(copy_graph(param, dict(typical))) for i, each, param in pairs if each.role in _UNITS}
+    others = {each.role: values for i, each, _ in pairs if (values := (known | scales)[i]) is not None}
     found = []
     for index, argument, param in pairs:
         if argument.role == "law":
-            inner = [replace(each, name=argument.name + each.name) for each in hyperparameters_of(param, labels)]
+            inner = [
+                replace(each, name=argument.name + each.name) for each in hyperparameters_of(param, labels, typical)
+            ]
         else:
             inner = list(_of_argument(argument, known[index], others, list(labels)))
         found += [replace(each, move=partial(_moved, index, each.move)) for each in inner]

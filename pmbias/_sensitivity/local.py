@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._errors import Doubt
@@ -21,7 +22,7 @@ from pmbias._priors import under_jeffreys
 from pmbias._reader import PRIOR_OF, UNREADABLE, Predictors, copy_graph, free_among
 from pmbias._sensitivity.hyperparameters import Hyperparameter, hyperparameters_of
 from pmbias._sensitivity.reweighting import Sampled
-from pmbias._sources import Source, stated_prior
+from pmbias._sources import stated_prior
 
 _NUDGE = 1e-6  # in steps. The difference of the log prior then errs by about as much, and rounding adds less.
 _NEGLIGIBLE = 1e-30  # Importance sampling has points of less weight, so far out that their log prior has no digits.
@@ -60,14 +61,17 @@ class StatedPrior:
             return hyperparameter.move(self.law, hyperparameter.after(steps))
 
 
-def stated_priors(source: Source) -> tuple[list[tuple[StatedPrior, Hyperparameter]], list[str]]:
+def stated_priors(fitted: Fitted) -> tuple[list[tuple[StatedPrior, Hyperparameter]], list[str]]:
     """Every hyperparameter of the source's priors, and a note that names the priors which have none to move."""
+    source = fitted.source
     model, layout, found, left = source.pymc_model()[0], source.layout, [], []
+    means = layout.split(source.constraints.expand(fitted.theta)[:, 0])
+    typical = {model[name]: pt.as_tensor(mean.astype(model[name].dtype)) for name, mean in means.items()}
     for name in [name for name in layout.axes if name not in source.latent]:
         prior = StatedPrior(name, *stated_prior(model, name), model)
         labels = [label.removeprefix(name) for label in layout.labels_of([name])]
         with building():
-            own = [] if name in under_jeffreys(model) else hyperparameters_of(prior.law, labels)
+            own = [] if name in under_jeffreys(model) else hyperparameters_of(prior.law, labels, typical)
         found += [(prior, each) for each in own]
         flat = kind_of(prior.law.owner.op) in ("FlatRV", "HalfFlatRV") and PRIOR_OF.format(name) not in model
         left += [] if own or flat else [f"the prior of {name}"]
@@ -92,7 +96,7 @@ def _score(prior: StatedPrior, hyperparameter: Hyperparameter, sampled: Sampled,
 
 
 def _scores(sampled: Sampled, notes: list[str]) -> Iterator[tuple[str, Hyperparameter, np.ndarray]]:
-    pairs, left_out = stated_priors(sampled.reported.source)
+    pairs, left_out = stated_priors(sampled.reported)
     notes += left_out
     own: dict[str, np.ndarray] = {}
     for prior, hyperparameter in pairs:

@@ -111,6 +111,7 @@ class Sampled:
         """As in an `Outcome`. Equal weights give the limits that a fit has."""
         values, prob = np.where(weights > 0, self.values, 0), self.fitted.problem.options.prob
         mean, tails = values @ weights, ((1 - prob) / 2, (1 + prob) / 2)
+        mean = np.where(np.ptp(self.values, axis=1) == 0, self.values[:, 0], mean)  # against rounding
         if np.ptp(weights):
             below, rows = weights[self._order].cumsum(axis=1), np.arange(len(values))
             places = np.array([(below < tail).sum(axis=1) for tail in tails])

@@ -138,7 +138,9 @@ def _verdict(baseline: Sampled, parameter: Any, null: Any) -> tuple[_Verdict, st
         raise DataError(f"{parameter} is positive, so no interval of it can hold {null:g}. Give another null=.")
     *_, lower, upper = baseline.summary(baseline.posterior.weights)[:, row]
     if not lower < upper:
-        raise NoEstimateError(f"The interval of {parameter} has no width, so it has no tipping points. Choose another.")
+        raise NoEstimateError(
+            f"The interval of {parameter} has no width or is undefined, so it has no tipping points. Choose another."
+        )
     side = int(lower > null) - int(upper < null)
     place = {1: "lies above", -1: "lies below", 0: "contains"}[side]
     text = f"The {100 * prob:g}% equal-tailed posterior interval of {parameter}, {lower:.4g} to {upper:.4g}, {place}"
@@ -150,7 +152,7 @@ def tipping_points(
 ) -> tuple[pd.DataFrame, str, list[str]]:
     """A row for each hyperparameter of the `priors`, a caption and notes."""
     verdict, caption = _verdict(baseline, parameter, null)
-    pairs, notes = stated_priors(baseline.reported.source)
+    pairs, notes = stated_priors(baseline.reported)
     if priors is not None:
         chosen, names = [priors] if isinstance(priors, str) else list(priors), [prior.name for prior, _ in pairs]
         if strange := [name for name in chosen if name not in names]:

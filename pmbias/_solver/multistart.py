@@ -15,7 +15,14 @@ from pmbias._solver.feasible import log_likelihood, solve_feasible, solve_holdin
 from pmbias._solver.newton import ITERATIONS, solve
 from pmbias._solver.scales import REACH, beside_other_peaks
 from pmbias._solver.solution import SAME_VALUE, Better, History, Objective, Solution, Status, subset
-from pmbias._solver.starts import alternative_start, first_guess, landmarks, likeliest_starts, through_observations
+from pmbias._solver.starts import (
+    across_ranges,
+    alternative_start,
+    first_guess,
+    landmarks,
+    likeliest_starts,
+    through_observations,
+)
 
 _STARTS, _MIXTURE_STARTS = 6, 24  # of the likeliest candidates
 _KNOTS = 150  # the places at which to try a knot
@@ -140,11 +147,11 @@ class Search:
         return line[:, (value[1:-1] > np.fmax(value[:-2], value[2:])) & (line[row] != top[row])]
 
     def over_observations(self) -> None:
-        """For one sample, climb the other peaks along each parameter: with heavy tails, outliers can make their own."""
+        """For one sample, climb the other peaks along each parameter: outliers make them, and so do waves."""
         likelihood = self._likelihood
         if likelihood.size > _MOST_FOLLOWED or likelihood.capacity < _KNOTS or Trait.MIXTURE in likelihood.traits:
             return
-        for row, values in through_observations(likelihood, self.best.theta).items():
+        for row, values in (through_observations(likelihood, self.best.theta) | across_ranges(likelihood)).items():
             if (starts := self._other_peaks_along(row, values)).size:
                 self.climb(np.arange(1), starts[:, np.argsort(-self._value(starts))[:_STARTS]])
 

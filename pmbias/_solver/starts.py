@@ -14,6 +14,7 @@ _LOGS, _NUMBERS = np.array([0, 0, -3, -1.5, -0.7, 0.7, 1.5, 3]), np.array([0, 0,
 _WIDTHS, _WIDE_SHARE = np.array([0.1, 0.3, 1]), 0.3  # in a predictor's standard deviations, and how often to use one
 _COMPONENTS = np.linspace(0.04, 0.96, 12)
 _SCALES, _SCALE_RANGE = 6, 2.0  # the other sizes at which random effects are tried, and their log range
+_ACROSS = 50
 _FARTHER = (5, 25, 125)
 _LOGIT = 3  # between two bounds, candidates keep to the middle 90%
 
@@ -112,6 +113,13 @@ def through_observations(likelihood: Likelihood, theta: np.ndarray) -> dict[int,
         for row, values in enumerate(theta + steps.reshape(-1, len(theta)).T):
             found[row] = np.union1d(found.get(row, []), values[np.isfinite(values)])
     return {row: values for row, values in found.items() if len(values)}
+
+
+def across_ranges(likelihood: Likelihood) -> dict[int, np.ndarray]:
+    """For each parameter of a model that has two bounds, as a frequency may, values from one to the other."""
+    lower, upper = likelihood.box.lower[:, 0], likelihood.box.upper[:, 0]
+    rows = np.flatnonzero(np.isfinite(upper - lower)) if likelihood.family is None else ()
+    return {int(row): np.linspace(lower[row], upper[row], _ACROSS) for row in rows}
 
 
 def _among_predictors(likelihood: Likelihood, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -5,6 +5,7 @@ afterwards. Here the reported intercept is the parameter, and Bambi's prior stay
 """
 
 import sys
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,10 @@ def _check_terms(source: Any) -> None:
             "too few thresholds a prior. Drop it with .cat.remove_unused_categories()."
         )
     for term in (term for each in formulas_of(source) for term in each.common_terms.values()):
+        if len(term.data) != len(data):
+            raise DataError(
+                "Bambi's dropna=True dropped other rows for each formula. Drop them from the DataFrame first."
+            )
         if (infinite := np.isinf(term.data).reshape(len(data), -1).any(axis=1)).any():
             raise DataError(f"The predictor {term.name!r} is infinite in {describe(infinite)}. Remove or correct them.")
 
@@ -90,6 +95,17 @@ def stated_prior(model: pm.Model, name: str) -> tuple[Tensor, Tensor]:
     if potential is not None and hasattr(potential.tag, "law"):
         return potential.tag.law, model[_CENTRED.format(name)]
     return model[name], model[name]
+
+
+def uncentred_doubts(model: pm.Model, names: Iterable[str]) -> tuple[str, ...]:
+    return tuple(
+        Doubt(
+            f"The new prior is on {name} itself, where the predictors are 0, but Bambi's own is at their means. For a "
+            "prior there, give it to bambi.Model."
+        )
+        for name in names
+        if _CENTRED.format(name) in model
+    )
 
 
 def pymc_model_of(source: Any, weights: Any = None) -> tuple[pm.Model, Any]:

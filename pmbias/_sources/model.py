@@ -67,7 +67,7 @@ from pmbias._reader import (
     with_weights,
     without_gaps,
 )
-from pmbias._sources.bambi import add_centred_prior, centring_doubts, stated_prior
+from pmbias._sources.bambi import add_centred_prior, centring_doubts, stated_prior, uncentred_doubts
 from pmbias._sources.bambi_rows import BambiEvaluator
 from pmbias._sources.deterministics import Deterministics
 from pmbias._sources.initial import Ranges
@@ -233,6 +233,9 @@ class ModelSource(Source):
 
     def doubts_at(self, theta: np.ndarray) -> tuple[str, ...]:
         return forbidding_doubts(self._potentials, self._statement, theta)
+
+    def prior_doubts(self, names: Iterable[str] | None = None) -> tuple[str, ...]:
+        return uncentred_doubts(self._model, self._given if names is None else names)
 
     def _factor(self, name: str) -> Factor | None:
         variable = self._model[name]

@@ -11,7 +11,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._graphs import SUBTENSORS, kind_of, operation
 from pmbias._parameters import Layout
-from pmbias._reader import free_among, parents
+from pmbias._reader import free_among, imputed_variables, parents
 
 
 class Shown(NamedTuple):
@@ -50,7 +50,9 @@ def shown_of(model: pm.Model, layout: Layout, latent: Collection[str], by_row: C
         if name in latent
         or (behind[name] and size > 1 and (name not in by_row or size in map(sizes.get, behind[name])))
     ]
-    quantities = [name for name in sizes if name not in effects and name not in by_row]
+    filled_in = [each.name.removesuffix("_observed") for each in imputed_variables(model)]  # These are mostly data.
+    effects = [name for name in effects if name not in filled_in]
+    quantities = [name for name in sizes if name not in (*effects, *by_row, *filled_in)]
     scalars, products = [name for name in sizes if not layout.axes[name]], {}
     for name in [name for name in latent if not parents(model[name])]:
         if any(name in behind[other] for other in effects if other != name):

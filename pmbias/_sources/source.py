@@ -183,6 +183,10 @@ class Source(ABC):
         """What must be said of an estimate that was found without the prior."""
         return ()
 
+    def prior_doubts(self, names: Iterable[str] | None = None) -> tuple[str, ...]:
+        """What must be said of new priors for these parameters, by default of those that were given."""
+        return ()
+
     def dims(self, name: str) -> dict[str, Any]:
         """The labels along each named dimension of a parameter."""
         return {}

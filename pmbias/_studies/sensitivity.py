@@ -129,6 +129,7 @@ def run_sensitivity(
     about = {key: value for key, value in describe_source(source).items() if key in ("name", "n", "shown")}
     about |= {"prob": settings.prob, "grid": list(sets[0].point), "references": references, "doubtful": doubtful}
     about |= _prior_texts(source, sets) | _diagnosis(posteriors, bases)
+    notes += source.prior_doubts(dict.fromkeys(name for each in sets for name in each.factors))
     if method == "lindley":
         notes += held_notes(problem.likelihood)
     if priors is None:

@@ -123,3 +123,14 @@ def test_a_binding_constraint_has_a_posterior_but_no_correction():
     mean, sd = np.linalg.lstsq(X, Y)[0].sum(), np.sqrt(np.linalg.inv(X.T @ X).sum())
     exact = stats.truncnorm.mean(-np.inf, (1 - mean) / sd, mean, sd)
     assert pb.fit(model, method="importance", seed=1).params["b"].sum() == pytest.approx(exact, abs=3e-3)
+
+
+def test_a_penalty_beside_a_likelihood_that_is_a_potential_is_a_guess():
+    y = np.array([0.3, 1.9, -0.7, 1.1, 2.4, 0.2])
+    with pm.Model() as model:
+        mu, sigma = pm.Flat("mu"), pm.HalfFlat("sigma")
+        pm.Potential("loglik", pm.logp(pm.Normal.dist(mu, sigma), y))
+        pm.Potential("penalty", -pm.math.log(sigma))
+    with pytest.warns(pb.AccuracyWarning, match="potentials={'penalty': 'prior'}"):
+        pb.fit(model)
+    assert pb.fit(model, potentials={"penalty": "prior"}).params["sigma"] == pytest.approx(y.std())

@@ -114,3 +114,19 @@ def test_a_cauchy_location_takes_its_highest_peak(unit, groups):
         centre = pm.Flat("m", shape=groups)[np.repeat(np.arange(groups), 5)]
         pm.Cauchy("y", centre, unit, observed=unit * np.r_[y, -y][: 5 * groups])
         assert_allclose(np.ravel(pb.fit().params["m"]) / unit, [best, -best][:groups], atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_the_alias_of_a_frequency_is_found_and_keeps_its_posterior_mass(seed):
+    rng = np.random.default_rng(seed)
+    t = np.arange(24.0) + rng.uniform(0, 0.02, 24)
+    y = np.cos(t) + 0.4 * rng.normal(size=24)
+    with pm.Model() as model:
+        pm.Normal("y", pm.math.cos(pm.Uniform("w", 0, 6) * t), 0.4, observed=y)
+    grid = np.linspace(0, 6, 30_000)
+    loglik = stats.norm.logpdf(y, np.cos(grid[:, None] * t), 0.4).sum(axis=1)
+    assert pb.fit(model).params["w"] == pytest.approx(grid[loglik.argmax()], abs=1e-3)
+    mean = np.average(grid, weights=np.exp(loglik - loglik.max()))
+    assert pb.fit(model, method="importance", seed=1).params["w"] == pytest.approx(mean, abs=0.02)
+    with pytest.warns(pb.AccuracyWarning, match="the posterior has another"):
+        pb.fit(model, method="lindley")

@@ -53,7 +53,8 @@ def test_the_prior_stays_on_the_centred_intercept():
         fit = pb.fit(model, method=method, seed=1, **settings)
         assert flat(fit) == pytest.approx([mean[0] - 2.65 * mean[1], mean[1]], abs=error)
     assert fit.priors["Intercept"] == "Normal(20, 1), at the predictors' means"
-    firm = pb.fit(model, method="importance", priors={"Intercept": pm.Normal.dist(50, 0.01)}, seed=1)
+    with pytest.warns(pb.AccuracyWarning, match="on Intercept itself, where the predictors are 0"):
+        firm = pb.fit(model, method="importance", priors={"Intercept": pm.Normal.dist(50, 0.01)}, seed=1)
     assert firm.params["Intercept"] == pytest.approx(50, abs=1e-3)
 
 
@@ -82,3 +83,25 @@ def test_a_null_given_as_a_series_is_matched_by_its_labels():
     frame = pd.DataFrame({"f": list("aaabbb"), "y": [1.0, 1.4, 0.7, 3.1, 2.6, 3.3]})
     table = pb.fit(bmb.Model("y ~ 0 + f", frame)).test({"f": pd.Series({"b": 3.0, "a": 1.0})}, kind="wald")
     assert table["null"].to_dict() == {"f[a]": 1, "f[b]": 3}
+
+
+def test_a_stopping_ratio_model_is_two_logistic_regressions():
+    counts = np.array([9, 14, 7])
+    frame = pd.DataFrame({"y": pd.Categorical(np.repeat([0, 1, 2], counts), ordered=True)})
+    frame["x"] = np.resize([-1.0, 1.0], len(frame))
+    with pytest.warns(UserWarning, match="intercept is omitted"):
+        fit = pb.fit(bmb.Model("y ~ x", frame, family="sratio"), fixed={"x": 0})
+    assert fit.params["threshold"] == pytest.approx(np.log([9 / 21, 14 / 7]), rel=1e-6)
+
+
+def test_rows_that_one_formula_drops_are_refused():
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 3)), columns=list("yxz"))
+    frame.loc[:2, "y"] = np.nan
+    with pytest.raises(pb.DataError, match="Drop them from the DataFrame first"):
+        pb.fit(bmb.Model(bmb.Formula("y ~ x", "sigma ~ z"), frame, dropna=True))
+
+
+def test_the_mean_of_angles_is_doubted():
+    frame = pd.DataFrame({"y": np.random.default_rng(0).vonmises(2.5, 3, 40)})
+    with pytest.warns(pb.AccuracyWarning, match="are angles"):
+        pb.fit(bmb.Model("y ~ 1", frame, family="vonmises")).predict(frame.head(1), resamples=50, seed=1)

@@ -8,7 +8,7 @@ import numpy as np
 from pmbias._errors import Doubt, NoEstimateError
 from pmbias._estimators.bayes.prior_check import Line
 from pmbias._estimators.problem import Estimate, Problem, inside, where_ok
-from pmbias._likelihood import Likelihood
+from pmbias._likelihood import Likelihood, Trait
 from pmbias._numerics import diagonal, root, times
 from pmbias._parameters import Box
 from pmbias._priors import JEFFREYS_POTENTIAL, Prior
@@ -18,6 +18,7 @@ _LARGE_STEP, _LARGE_PART = 0.5, 0.8
 _NEAR_END = 2.5
 _LEAST_LEFT = 0.5  # of the MLE's variance. With less, the prior's shift overshoots by a factor of two or more.
 _MOST_MISSED = 0.15  # in standard errors: how far the part of a prior that its gradient misses may move a mean
+_MINOR_PEAK = np.log(0.01)  # A peak this much lower moves a mean by a few hundredths of a standard error.
 _NUDGE = 1e-3  # in standard errors, for a central difference whose error is far under the expansion's own
 
 
@@ -161,6 +162,18 @@ def held_notes(likelihood: Likelihood) -> list[str]:
     ]
 
 
+def _other_peak(problem: Problem) -> tuple[str, ...]:
+    """A mixture's other peaks may only have its components in another order."""
+    if Trait.MIXTURE in problem.likelihood.traits or (peaks := problem.peaks()).shape[1] < 2:
+        return ()
+    own, *others = problem.likelihood.derivatives(peaks, 0)[0] + problem.prior.logp(peaks)
+    doubt = (
+        "Lindley's approximation is unreliable here: it expands about one peak, and the posterior has another. Use "
+        "method='importance' or 'mcmc'."
+    )
+    return (Doubt(doubt),) if max(others) > own + _MINOR_PEAK else ()
+
+
 def lindley(problem: Problem) -> Estimate:
     """The posterior mean ``theta + S rho + S (L[i,j,k] S[i,j]) / 2``, at the MLE (Lindley, 1980)."""
     likelihood, mle = problem.likelihood, problem.mle
@@ -173,7 +186,7 @@ def lindley(problem: Problem) -> Estimate:
         spread = expansion.posterior_covariance(prior)
         covariance[..., slice(None) if columns is None else columns] = spread
         if problem.single and not notes:
-            notes[:] = expansion.prior_doubts(prior, spread)
+            notes[:] = expansion.prior_doubts(prior, spread) or _other_peak(problem)
         return mean
 
     theta = where_ok(mle, likelihood, expectation)

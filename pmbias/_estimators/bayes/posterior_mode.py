@@ -1,6 +1,7 @@
 """The posterior density on the unconstrained scale: its modes, and how it falls away in its tails."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtri
@@ -23,15 +24,20 @@ _LEVEL = 0.02  # A log density that falls by less over four e-folds of a paramet
 # The prior is tried at this many points, of up to this many times the posterior's spread, inside the likelihood region
 # that leaves out this much.
 _CLOUD, _WIDEST, _LEAST_MASS = 400, 3.0, 1e-3
+_FEW = 5  # With so few parameters, the search for the MLE scans each one for other peaks.
 
 
 @dataclass(frozen=True)
 class Density:
-    """The unnormalised posterior density of the free coordinates ``u``, for each sample."""
+    """The unnormalised posterior density of the free coordinates ``u``, for each sample.
+
+    `peaks` finds those of the likelihood, for a small model.
+    """
 
     likelihood: Likelihood
     prior: Prior
     transform: Transform
+    peaks: Callable[[], np.ndarray] | None = None
 
     @classmethod
     def under(cls, likelihood: Likelihood, prior: Prior) -> "Density":
@@ -39,7 +45,9 @@ class Density:
 
     @classmethod
     def of(cls, problem: Problem) -> "Density":
-        return cls.under(problem.likelihood, problem.prior)
+        likelihood = problem.likelihood
+        scanned = problem.single and likelihood.is_independent and likelihood.family is None and likelihood.size <= _FEW
+        return replace(cls.under(likelihood, problem.prior), peaks=problem.peaks if scanned else None)
 
     def take(self, columns: np.ndarray | None) -> "Density":
         if columns is None:
@@ -97,6 +105,7 @@ class Density:
         guess, centre = first_guess(self.likelihood), self.prior.centre
         mixed = [np.where(axis[:, None], centre, guess) for axis in np.eye(len(guess), dtype=bool)[:6]]
         others = [*mixed, likeliest_starts(self.likelihood, 2)] if self.likelihood.capacity > 8 else []
+        others += [self.peaks()] if self.peaks and others else []
         found = self.climb(np.hstack([guess, centre, *others]))
         usable = found.ok if found.ok.any() else np.arange(len(found.ok)) == np.argmax(found.value)
         theta, value = (found.theta[:, usable & (found.value > -np.inf)], found.value[usable & (found.value > -np.inf)])

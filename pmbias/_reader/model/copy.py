@@ -54,7 +54,9 @@ def in_double(output: Variable, copies: dict[Variable, Variable]) -> Any:
 
     for node in toposort([output], blockers=list(copies)):
         inputs, op, name = list(map(doubled, node.inputs)), node.op, operation(node.outputs[0])
-        if getattr(node.outputs[0], "dtype", None) not in _NARROW or is_random(node.outputs[0]):
+        if kind_of(op) == "Prod" and inputs[0].dtype == "float64":  # Only this form has a second derivative.
+            made = [pt.prod(inputs[0], op.axis, no_zeros_in_input=True)]
+        elif getattr(node.outputs[0], "dtype", None) not in _NARROW or is_random(node.outputs[0]):
             made = node.clone_with_new_inputs(inputs, strict=False).outputs
         elif name is not None:  # PyTensor takes the logarithm of a small integer in float32.
             inputs = [each.astype("float64") for each in inputs]

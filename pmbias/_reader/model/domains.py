@@ -111,6 +111,10 @@ def constraints(variable: Tensor) -> tuple[tuple[type, tuple[int, ...]], ...]:
     return tuple((type(part), tuple(getattr(part, "zerosum_axes", ()))) for part in parts)
 
 
+def is_circular(variable: Tensor) -> bool:
+    return isinstance(_default_transform(variable.owner.op, variable), CircularTransform)
+
+
 def is_ordering(transform: Any) -> bool:
     return [type(part) for part in _joint_parts(transform)] == [transforms.Ordered] and isinstance(
         _parts(transform)[-1], transforms.Ordered

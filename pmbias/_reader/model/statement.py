@@ -33,6 +33,7 @@ class Statement:
     def __init__(self, model: pm.Model, constraints: Constraints, observed: Mapping[Tensor, np.ndarray]) -> None:
         self.layout, self.observed, self._model = constraints.layout, observed, model
         self.free: list[Tensor] = []
+        self.potentials = len(model.potentials)
         self.effects = [each for each in model.data_vars if each.name.endswith(STANDARD_SUFFIX)]
         self.effect_layout = Layout({v.name: tuple(tuple(range(k)) for k in v.type.shape) for v in self.effects})
         self._completed: dict[Variable, Any] = {}

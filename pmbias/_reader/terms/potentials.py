@@ -127,7 +127,7 @@ def _by_content(
     if any(max(array.shape) > max(statement.rows_in([graph]).sum(), _FEW) for array in data):
         return LIKELIHOOD, "it holds data", False
     if not statement.observed:
-        return LIKELIHOOD, "the model has no observed variable", False
+        return LIKELIHOOD, "the model has no observed variable", statement.potentials > 1
     if (tail := tail_of(graph, statement, transform, centre)) is Tail.OBSERVED:
         return LIKELIHOOD, "it holds a tail probability", False
     if data:
