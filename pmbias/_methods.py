@@ -19,7 +19,10 @@ class Need(Flag):
     ONE_SAMPLE = auto()  # from one distribution, neither censored nor truncated
     CONTINUOUS = auto()
     PRIOR = auto()
-    EFFECTS = auto()  # Random ones, which were integrated out
+    EFFECTS = auto()  # Normal ones, which were integrated out
+    EXACT = auto()  # the likelihood itself, and not an approximation to it
+    PENALTY = auto()  # from the expected information, as a smooth function
+    UNITS = auto()  # independent ones, each with a score
 
 
 REPEATED_SAMPLING = Need.EXPECTATIONS | Need.DRAWS
@@ -96,7 +99,7 @@ _POSITIONS = (*_RESAMPLES, "positions")
 _CHAINS = ("idata", "draws", "tune", "chains", "cores", "target_accept", "nuts_sampler")
 _RESAMPLED = ("bootstrap", "rstar", "calibrated", "accurate")  # the kinds of interval that may draw samples
 
-# Colours from Okabe and Ito's palette and Paul Tol's. No sixteen stay distinct for every reader, so the
+# Colours from Okabe and Ito's palette and Paul Tol's. No seventeen stay distinct for every reader, so the
 # markers differ too, and the methods that are usually seen together have the most distinct colours.
 # fmt: off
 METHODS = {
@@ -108,10 +111,12 @@ METHODS = {
         "the MLE less its first-order bias", "#D55E00", "s", "expected", "less bias", compared=True),
     "firth": Method("cox_snell_firth:firth", _ADJUSTED,
         "Firth's adjusted score, which prevents that bias", "#009E73", "D", "expected", "mean", compared=True),
-    "firth_penalized": Method("cox_snell_firth:firth_penalized", _ADJUSTED,
+    "firth_penalized": Method("cox_snell_firth:firth_penalized", _ADJUSTED | Need.PENALTY,
         "the maximum of the likelihood times Jeffreys' prior", "#332288", "d", "expected", "mean", "penalised"),
     "median": Method("cox_snell_firth:median", _ADJUSTED,
         "an adjusted score that centres the median", "#56B4E9", "X", "expected", "median"),
+    "empirical": Method("empirical:empirical", _PEAK | Need.SMOOTH | Need.UNITS,
+        "bias reduction that needs no expectations", "#DDAA33", (5, 1, 0), "observed", "mean"),
     "bootstrap": Method("bootstrap:bootstrap", _PEAK | Need.DRAWS,
         "the MLE less its bias in resamples", "#E69F00", "P", "expected", "resamples", reads=_RESAMPLES),
     "percentile": Method("distance:percentile", _RANKED,

@@ -19,6 +19,7 @@ _CATALOG = {
     "heart": ("Survival in days, Stanford heart transplant list", "Crowley and Hu (1977)"),
     "lh": ("Luteinising hormone in blood, every 10 minutes", "Diggle (1990), R's lh"),
     "milk": ("Proportion of total milk yield, Sindi cows", "As printed by Sangpoom and Klomwises (2021)"),
+    "ovarian": ("Survival in days, in a trial for ovarian cancer", "Edmunson et al. (1979), through R's survival"),
     "portpirie": ("Each year's highest sea level at Port Pirie, in metres", "Coles (2001)"),
     "rock": ("Pore shape in petroleum rock samples", "R's rock; Cordeiro and Brito (2012)"),
     "schools": ("Effect of coaching on test scores in eight schools, with standard errors", "Rubin (1981)"),

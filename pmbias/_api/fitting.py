@@ -11,7 +11,7 @@ from pmbias._errors import PmbiasError, UnsupportedModelError, warn
 from pmbias._estimators import Options, Problem, entropy_of
 from pmbias._graphs import quiet
 from pmbias._inference import chosen_kind, default_kind
-from pmbias._methods import COMPARED, COMPARED_WITH_EFFECTS, method_name, method_names
+from pmbias._methods import COMPARED, COMPARED_WITH_EFFECTS, METHODS, method_name, method_names
 from pmbias._parameters import Layout
 from pmbias._results import Comparison, Fit, describe_source, fit_by
 from pmbias._sources import FEW_ROWS, Source, read_trace
@@ -84,7 +84,7 @@ def fit(
         What `pymc.sample` or Bambi's ``fit`` returned for this model. Its draws are then the "mcmc" result, and nothing
         is sampled. It is checked against the model, and never changed.
     fixed : dict, optional
-        Values at which to hold parameters.
+        Values at which to hold parameters, by name. Hold one element by its label, as in ``{"W[0, 1]": 0}``.
     priors : dict or "jeffreys", optional
         For each parameter named, a ``(shape, rate)`` pair for a gamma prior or an unnamed PyMC distribution.
         The others keep the model's prior, or get a weak default. "jeffreys" gives them all Jeffreys' prior.
@@ -108,6 +108,7 @@ def fit(
         "likelihood" or "prior" for any of a model's Potentials, by name. By default one that holds data is likelihood.
     random : list of str, optional
         A model's random effects, which the likelihood integrates out. By default those that its structure shows.
+        Discrete variables and missing values are always among them.
 
     Other Parameters
     ----------------
@@ -116,7 +117,8 @@ def fit(
     interval : {"wald", "profile", "bootstrap", "rstar", "calibrated", "accurate", "eti", "hdi"}
         The kind of interval that the result displays, and uses by default. "accurate" holds in small samples.
     information : {"observed", "expected"}
-        The source of standard errors. By default observed for "mle" and expected for its corrections.
+        The source of standard errors, and of the penalty of "firth_penalized". By default observed for "mle" and
+        expected for its corrections.
     resamples : int
         For "bootstrap", by default 2000. A distance or moment method has standard errors only if it is given.
     parametric : bool, default True
@@ -185,6 +187,17 @@ def fit(
     return result
 
 
+def _compared(source: Source) -> tuple[str, ...]:
+    """Where `firth` does not apply, `empirical` follows it if that does."""
+    if not source.regular:
+        return COMPARED
+    likelihood = source.likelihood
+    names = COMPARED if likelihood.mixed is None else COMPARED_WITH_EFFECTS
+    if likelihood.offers(METHODS["firth"].needs) or not likelihood.offers(METHODS["empirical"].needs):
+        return names
+    return *names[: (after := names.index("firth") + 1)], "empirical", *names[after:]
+
+
 def _described(source: Source) -> dict[str, Any]:
     """The rows that every method has are shown, unless they are long. So are the user's quantities from `mcmc`."""
     common, shown = source.marginal.reported, source.shown
@@ -233,7 +246,8 @@ def compare(
     Parameters
     ----------
     methods : list of str, optional
-        Any of `fit`'s. By default {compared}, and "reml" for a model with random effects.
+        Any of `fit`'s. By default {compared}. A model with Normal random effects
+        also gets "reml", and one that "firth" does not apply to gets "empirical".
     idata : DataTree or InferenceData, optional
         As in `fit`. It adds "mcmc" to the `methods`.
     prob : float
@@ -291,7 +305,7 @@ def compare(
     problem = Problem(given, settings, entropy, trace=None if idata is None else read_trace(given, idata))
     outcomes: dict[str, Fit | str] = {}
     kinds = {}
-    for name in names or (COMPARED_WITH_EFFECTS if given.random else COMPARED):
+    for name in names or _compared(given.marginal):
         try:
             outcomes[name] = fit = fit_by(problem, name)
             if fit.summary()["lower"].notna().any():

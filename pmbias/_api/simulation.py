@@ -11,7 +11,7 @@ from pmbias import _limits
 from pmbias._api.arguments import checked_options, spellchecked
 from pmbias._api.sources import check_no_random, is_model, source_of
 from pmbias._distributions import resolve
-from pmbias._errors import DataError, warn
+from pmbias._errors import DataError, UnsupportedModelError, warn
 from pmbias._estimators import Options
 from pmbias._graphs import quiet
 from pmbias._likelihood import Likelihood, Trait, check_values
@@ -74,6 +74,10 @@ def _of_source(source: Source, params: Any, n: Any, scheme: Scheme) -> Design:
 
 def _of_fit(fit: Fit, params: Any, n: Any, priors: Any, scheme: Scheme) -> Design:
     source = fit._fitted.source.marginal
+    if source.regular and source.likelihood.gauge is not None:
+        raise UnsupportedModelError(
+            "A study needs true values, and this fit has redundant ones. Hold those with fixed=."
+        )
     source = source if priors is None else source.with_priors(priors)
     check_mapping(params := {} if params is None else params)
     own = np.concatenate([np.ravel(fit.params[name]) for name in source.layout.axes])[:, None]

@@ -64,7 +64,8 @@ def _varying_effects(likelihood: Likelihood) -> int:
 
 
 def _fixed_at_end(source: Source, held: Source) -> bool:
-    for name, rows in source.layout.slices.items():
+    places = {label: [row] for row, label in enumerate(source.layout.labels)} | source.layout.slices
+    for name, rows in places.items():
         value = np.reshape(held.fixed.get(name, np.nan), (-1, 1))
         if ((value == source.box.lower[rows]) | (value == source.box.upper[rows])).any():
             return True
@@ -131,9 +132,9 @@ def lr_test(
     trials, others = _trials(big), _trials(small)
     if len(trials) == len(others) and (trials != others).any():
         raise DataError("The two fits have different numbers of trials. Fit both to the same data.")
-    if big.size <= small.size:
+    if big.rank <= small.rank:
         raise DataError(
-            f"The full model has {big.size} free parameters and the restricted one {small.size}. Give the larger "
+            f"The full model has {big.rank} free parameters and the restricted one {small.rank}. Give the larger "
             "model first, or compare AICs."
         )
     statistic = 2 * (max_loglik - lower)
@@ -142,11 +143,13 @@ def lr_test(
     mixed = all((big.rows, small.rows)) and big.rows[0].law.family.discrete != small.rows[0].law.family.discrete
     if freed or mixed or statistic < -(1e-6 if full.method == "mle" else 1e-3) - 1e-12 * abs(max_loglik):
         raise DataError("The restricted model is not a special case of the full one. Compare their AICs instead.")
-    df = big.size - small.size + bool(big.threshold and not small.threshold)
+    df = big.rank - small.rank + bool(big.threshold and not small.threshold)
     statistic = max(statistic, 0.0)
     penalised = full.method == "firth_penalized" and kind in ("chi2", "accurate")
     embedding = Embedding(full._fitted, small, held.fixed, lower)
     if penalised or kind != "chi2":
+        if big.gauge or small.gauge:
+            raise UnsupportedModelError("This test cannot have redundant parameters. Hold them with fixed=.")
         restriction = Restriction.find(embedding)
         if penalised:
             return LikelihoodRatio(

@@ -114,7 +114,7 @@ class UnknownLimits(Observation):
             return super().lacks(needs)
         return (
             "averages over repeated samples, but with left- or interval-censored values the censoring design is "
-            "unknown. Use 'mle' or a Bayesian method, or state the limits with pm.Censored in a model."
+            "unknown. Use 'empirical', 'mle' or a Bayesian method, or state the limits with pm.Censored in a model."
         )
 
 
@@ -123,6 +123,8 @@ class Weighted(UnknownLimits):
     """Each row's log density has a weight in it, so it is no law that the row could be drawn from."""
 
     def lacks(self, needs: Need) -> str | None:
+        if Need.UNITS in needs:
+            return "needs to know whether a weight counts rows or scales one. Give whole numbers as weights=."
         if not needs & (REPEATED_SAMPLING | Need.ONE_SAMPLE):
             return None
         return (

@@ -4,6 +4,7 @@
 - `causes`: Find what in the data put a maximum on a boundary or at infinity: separation, or an empty category.
 - `cox_snell_firth`: Corrections from the expected score adjustment: Cox-Snell, Firth's two forms, and the median.
 - `distance`: Minimum-distance estimators: percentiles, least squares on the distribution function, and spacings.
+- `empirical`: Bias reduction that needs no expectations.
 - `failures`: Turn the status of a failed fit into an error that claims only what is known, with advice that applies.
 - `mle`: Maximum likelihood.
 - `moments`: Match the sample's moments, or its L-moments, with the family's.
@@ -11,6 +12,7 @@
 - `objectives`: What each method maximises, and the covariance that goes with it.
 - `options`: The settings that a user can give to the estimators, checked.
 - `problem`: What an estimator is given, and what it returns.
+- `redundant`: Find parameters that the data cannot tell apart, and hold just enough of them.
 - `reml`: Restricted maximum likelihood, which allows for having estimated the fixed effects.
 - `running`: Run a method from the table, with what every fit does around its estimator.
 - `threshold`: Extend a correction to a family whose threshold is free.

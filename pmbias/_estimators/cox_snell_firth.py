@@ -8,7 +8,7 @@ import numpy as np
 from pmbias._errors import Doubt
 from pmbias._estimators.problem import Estimate, Problem, inside, where_ok
 from pmbias._likelihood import Expected, Likelihood, Trait
-from pmbias._numerics import diagonal, times
+from pmbias._numerics import covariance, diagonal, times
 from pmbias._parameters import Box
 from pmbias._solver import (
     History,
@@ -75,12 +75,19 @@ def cox_snell(problem: Problem) -> Estimate:
 def penalised_likelihood(likelihood: Likelihood) -> Objective:
     """The log-likelihood plus half the log determinant of the information, for Fisher scoring."""
 
+    def observed(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
+        part = likelihood.take(columns)
+        loglik, score, hessian = part.derivatives(theta)
+        inverse = covariance(-hessian)
+        penalty = np.where(np.isnan(inverse[0, 0]), np.nan, np.linalg.slogdet(-hessian.T)[1] / 2)
+        return QuadraticModel(loglik + penalty, score - part.third_derivatives(theta, inverse) / 2, -hessian)
+
     def objective(theta: np.ndarray, columns: np.ndarray | None) -> QuadraticModel:
         part = likelihood.take(columns)
         (loglik, score), expected = part.derivatives(theta, 1), part.expected(theta)
         return QuadraticModel(loglik + expected.penalty(), score + expected.penalty_gradient(), expected.information)
 
-    return objective
+    return observed if likelihood.penalty_information == "observed" else objective
 
 
 def _adjusted_score(adjust: Adjustment, likelihood: Likelihood) -> Objective:
@@ -112,11 +119,14 @@ def _simulated_root(
     return Estimate(found.theta, np.where(found.ok, Status.UNCONVERGED, found.status))
 
 
-def _root(problem: Problem, equations: Callable[[Likelihood], Objective], adjust: Adjustment) -> Estimate:
-    """The root nearest the MLE. It can be finite where the MLE is not, so it has other starts too."""
+def _root(problem: Problem, equations: Callable[[Likelihood], Objective], adjust: Adjustment | None) -> Estimate:
+    """The root nearest the MLE. It can be finite where the MLE is not, so it has other starts too.
+
+    `adjust` is None if the equations hold no expectations.
+    """
     likelihood, mle, transform = problem.likelihood, problem.mle, problem.likelihood.transform
     start = mle.theta if mle.ok.all() else np.where(mle.ok, mle.theta, first_guess(likelihood))
-    if Trait.SIMULATED in likelihood.traits:
+    if adjust is not None and Trait.SIMULATED in likelihood.traits:
         expected = likelihood.expected(start)
         nearer = start + times(expected.covariance, adjust(expected))
         return _simulated_root(likelihood, equations, adjust, nearer if transform.contains(nearer).all() else start)
@@ -137,8 +147,9 @@ def firth(problem: Problem) -> Estimate:
 
 
 def firth_penalized(problem: Problem) -> Estimate:
-    """Maximise ``loglik + log det(K) / 2`` (Firth, 1993)."""
-    return _root(problem, penalised_likelihood, Expected.penalty_gradient)
+    """Maximise ``loglik + log det(K) / 2`` (Firth, 1993), or with the observed information (Heinze and Schemper, 2001)."""
+    observed = problem.likelihood.penalty_information == "observed"
+    return _root(problem, penalised_likelihood, None if observed else Expected.penalty_gradient)
 
 
 def median(problem: Problem) -> Estimate:

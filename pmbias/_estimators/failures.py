@@ -9,17 +9,17 @@ from pmbias._errors import NoEstimateError, UnsupportedModelError
 from pmbias._estimators.causes import edge_in_words, empty_categories, listed, separating_direction
 from pmbias._estimators.cox_snell_firth import firth, median
 from pmbias._estimators.problem import Estimate, Problem
-from pmbias._likelihood import Likelihood, Order, aliased_parameters, check_densities
+from pmbias._estimators.redundant import check_identified
+from pmbias._likelihood import Likelihood, Order, check_densities
 from pmbias._methods import METHODS, Need
 from pmbias._numerics import definite_inverse, diagonal
-from pmbias._solver import Solution, Status, first_guess, likeliest_starts, log_likelihood, solve_holding
+from pmbias._solver import Solution, Status, first_guess, log_likelihood, solve_holding
 
 _BAYES = "use method='mcmc' with proper priors"
 _STAYED = 3  # A search that moved less than this, in logs or in `resolution`, did not run away.
 _LOOSE = 1e3  # A standard error of this many such units marks a parameter that the data have let go of.
 _AS_LOOSE, _MOST_NAMED = 1 / 30, 6  # Name the parameters within this share of the loosest, up to so many.
 _NO_LOSS = 0.1  # in the log-likelihood, from carrying a runaway further
-_OTHER_STARTS = 12
 _CERTAIN = -1e-6  # the log probability of an outcome that the fit has made certain
 
 
@@ -109,20 +109,6 @@ def _levelled_off(problem: Problem, start: np.ndarray, end: np.ndarray) -> str:
 def _certified(problem: Problem) -> bool:
     likelihood, theta = problem.likelihood.regular(problem.mle.theta)
     return not likelihood.offers(Need.EXPECTATIONS) or bool(likelihood.expected(theta).certified[0])
-
-
-def check_identified(likelihood: Likelihood) -> None:
-    """A curve that is level over all the data looks aliased too, so the claim must hold at other starts as well."""
-    if not (names := aliased_parameters(likelihood, first_guess(likelihood))):
-        return
-    others = [each for each in (likelihood.guesses, likeliest_starts(likelihood, _OTHER_STARTS)) if each is not None]
-    if likelihood.is_affine or aliased_parameters(likelihood, np.hstack(others)):
-        curve = "" if likelihood.is_affine else " If a curve is level at every start that was tried, pass start=."
-        raise UnsupportedModelError(
-            f"The data cannot tell apart {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}: "
-            "they are aliased, or are latent effects that only their priors identify. Drop or centre "
-            f"the redundant predictors, or use method='mcmc'.{curve}"
-        )
 
 
 def check_regular_at(problem: Problem, method: str, estimate: Estimate | Solution) -> None:

@@ -16,7 +16,7 @@ OBJECTIVES = {None: log_likelihood, "penalised": penalised_likelihood, "reml": r
 def _observed_information(likelihood: Likelihood, reml: bool, chosen: bool, theta: np.ndarray) -> np.ndarray:
     """Unless it was `chosen`, a Normal mixed model's leaves out what is 0 on average, as lme4's and metafor's do."""
     matrix = reml_observed_information(likelihood, theta) if reml else -likelihood.derivatives(theta)[2]
-    if not chosen and likelihood.mixed is not None and len(likelihood.terms) == 1:
+    if not chosen and likelihood.mixed is not None and len(likelihood.terms) == 1 + (likelihood.gauge is not None):
         matrix[likelihood.mixed.orthogonal] = 0
     return matrix
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 from zlib import crc32
 
 import numpy as np
@@ -79,12 +79,11 @@ class Problem:
     def single(self) -> bool:
         return self.source is not None
 
-    @property
+    @cached_property
     def likelihood(self) -> Likelihood:
-        if self._likelihood is not None:
-            return self._likelihood
-        assert self.source is not None
-        return self.source.likelihood
+        likelihood = self._likelihood or cast(Source, self.source).likelihood
+        observed = self.options.information == "observed" != likelihood.penalty_information
+        return replace(likelihood, penalty_information="observed") if observed else likelihood
 
     @cached_property
     def mle(self) -> Solution:

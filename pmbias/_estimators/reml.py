@@ -14,10 +14,14 @@ from pmbias._solver import Objective, QuadraticModel, Search, Solution, first_gu
 _SMALL_SAMPLE = 1000
 
 
+def _fixed_effects(likelihood: Likelihood) -> np.ndarray:
+    assert likelihood.mixed is not None
+    return np.setdiff1d(likelihood.mixed.fixed_effects, () if likelihood.gauge is None else likelihood.gauge.rows)
+
+
 def reml_adjustment(likelihood: Likelihood, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """``-log det(K_bb / 2 pi) / 2`` for the fixed effects ``b``, with lme4's constant, and its gradient."""
-    assert likelihood.mixed is not None
-    if not len(rows := likelihood.mixed.fixed_effects):
+    if not len(rows := _fixed_effects(likelihood)):
         return np.zeros(theta.shape[1]), np.zeros_like(theta)
     matrices, gradients = zip(*(term.reml_information(theta, rows) for term in likelihood.terms), strict=True)
     information = np.sum(matrices, axis=0)

@@ -6,14 +6,15 @@ from pkgutil import resolve_name
 
 import numpy as np
 
-from pmbias._errors import NoEstimateError
+from pmbias._errors import NoEstimateError, UnsupportedModelError
 from pmbias._estimators.bayes.posterior_mode import Density
 from pmbias._estimators.bayes.under_loss import under_loss
 from pmbias._estimators.bootstrap import count_failures, refitted, replicate
-from pmbias._estimators.failures import check_identified, check_regular_at, failure_error
+from pmbias._estimators.failures import check_regular_at, failure_error
 from pmbias._estimators.nonregular import judged
 from pmbias._estimators.objectives import covariance_by
 from pmbias._estimators.problem import Estimate, Estimator, Problem
+from pmbias._estimators.redundant import RedundantError, check_identified, gauge_for
 from pmbias._estimators.threshold import around_threshold
 from pmbias._likelihood import check_densities, check_densities_near, check_informative
 from pmbias._methods import METHODS, Need
@@ -97,6 +98,15 @@ def _checked_estimate(problem: Problem, name: str) -> Estimate:
     return judged(likelihood, method, replace(estimate, notes=tuple(notes)))
 
 
+def _identified(problem: Problem) -> Problem | None:
+    """With redundant parameters held. The methods of a comparison share it."""
+    if _identified not in problem.shared:
+        assert problem.source is not None
+        gauge = None if problem.likelihood.family else gauge_for(problem.likelihood)
+        problem.shared[_identified] = gauge and Problem(problem.source.holding(gauge), problem.options, problem.entropy)
+    return problem.shared[_identified]
+
+
 def estimate_one(problem: Problem, name: str) -> tuple[Problem, Estimate]:
     """Fit the user's own sample: a checked estimate with its covariance and notes, or an error.
 
@@ -105,7 +115,12 @@ def estimate_one(problem: Problem, name: str) -> tuple[Problem, Estimate]:
     problem = problem.marginal if Need.LIKELIHOOD in METHODS[name].needs else problem
     assert problem.source is not None
     problem.source.check()
-    estimate = _checked_estimate(problem, name)
+    try:
+        estimate = _checked_estimate(problem, name)
+    except RedundantError as error:
+        if METHODS[name].bayesian or (identified := _identified(problem)) is None:
+            raise UnsupportedModelError(*error.args) from None
+        return estimate_one(identified, name)
     source = problem.source.confirmed_at(estimate.theta)
     if source is problem.source:
         return problem, estimate

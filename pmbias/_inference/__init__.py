@@ -5,6 +5,7 @@
 - `decomposition`: Split the gap between a posterior mean and the Cox-Snell estimate into its first-order parts.
 - `delta_method`: The delta method.
 - `draws`: A posterior as the `xarray.DataTree` that ArviZ reads.
+- `estimable`: Which functions of redundant parameters the data determine.
 - `fitted`: An estimate, with the problem that it solves.
 - `frozen`: A family at fixed parameter values, with SciPy's method names.
 - `functions`: The quantities that users ask for: quantiles, survival probabilities and their own functions.

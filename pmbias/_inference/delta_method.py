@@ -9,9 +9,11 @@ from collections.abc import Callable
 import numpy as np
 
 from pmbias._estimators import heavy_tail
+from pmbias._inference.estimable import masked
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.quantity import Function, OwnParameters, Quantity
 from pmbias._likelihood import Likelihood
+from pmbias._methods import Need
 from pmbias._numerics import batches, diagonal, directional_derivatives, root
 
 # A value is precise if its standard error is under this share of the way to the end of its range. Past that, an
@@ -60,7 +62,8 @@ def _expanded(information: str, sign: int) -> Callable[[Fitted, Function], np.nd
 
 
 def _mean_unbiased(fitted: Fitted, function: Function) -> np.ndarray:
-    return function(fitted.theta) - _half_trace(fitted, function, fitted.theta, "expected")
+    expected = fitted.method.information == "expected" and fitted.likelihood.offers(Need.EXPECTATIONS)
+    return function(fitted.theta) - _half_trace(fitted, function, fitted.theta, "expected" if expected else "observed")
 
 
 def _median_unbiased(fitted: Fitted, function: Function) -> np.ndarray:
@@ -102,7 +105,9 @@ _RULES = {
 def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """The estimate and its standard error, as columns, and the notes."""
     if (loss := fitted.loss) is None:
-        return _by_method(fitted, quantity)[:3]
+        estimate, se, notes, _ = _by_method(fitted, quantity)
+        (estimate, se), lost = masked(fitted, quantity, estimate, se)
+        return estimate, se, notes + lost
     posterior = fitted.estimate.posterior
     mean, se, notes, expanded = _by_method(fitted if posterior else fitted.without_loss, quantity)
     if posterior is not None:

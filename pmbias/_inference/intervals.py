@@ -11,6 +11,7 @@ from pmbias._errors import Doubt, UnsupportedModelError, unknown
 from pmbias._estimators import RESAMPLES, Estimate
 from pmbias._inference.bootstrap_t import studentised
 from pmbias._inference.delta_method import delta_method_se
+from pmbias._inference.estimable import lost_rows
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.higher_order import selection
 from pmbias._inference.profile.intervals import profile
@@ -234,6 +235,7 @@ def _from_likelihood(
         estimate = quantity.values(fitted.theta)
     if not quantity.smooth and (kind != "wald" or fitted.estimate.covariance is None):
         raise UnsupportedModelError(f"A step function has no {kind} interval. Use kind='wald', or a sampled fit.")
+    lost = lost_rows(fitted, quantity)
     irregular, flat, asked = dominated(fitted, quantity), _flat_rows(fitted, quantity), kind
     kind, remarks = kind_taken(fitted, kind)
     if (
@@ -244,7 +246,7 @@ def _from_likelihood(
         lower, upper, notes = wald(fitted, quantity, prob)
     elif kind != "bootstrap":
         skipped = _too_many(fitted, quantity, kind)
-        settled = irregular | skipped | flat | quantity.constant
+        settled = irregular | skipped | flat | quantity.constant | lost[:, 0]
         if kind == "profile":
             lower, upper, notes = profile(fitted, quantity, np.where(settled, np.nan, ndtri((1 + prob) / 2)))
         else:
@@ -263,6 +265,7 @@ def _from_likelihood(
         *limits, more = threshold_limits(fitted, quantity, irregular, prob)
         lower, upper = (np.where(irregular[:, None], *pair) for pair in zip(limits, (lower, upper), strict=True))
         notes += more
+    lower, upper = np.where(lost, np.nan, [lower, upper])
     if problem.single and quantity.smooth:
         notes += _open_limits(quantity, estimate, lower, upper)
     return lower, upper, notes

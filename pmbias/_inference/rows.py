@@ -6,6 +6,7 @@ import numpy as np
 
 from pmbias._estimators import mean_and_covariance
 from pmbias._inference.delta_method import derived, plugged_in
+from pmbias._inference.estimable import masked, undetermined
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.quantity import OwnParameters, Quantity
 from pmbias._numerics import diagonal
@@ -20,8 +21,17 @@ class Rows(NamedTuple):
     notes: list[str]
 
 
+def _estimable(fitted: Fitted, quantity: Quantity, estimate: np.ndarray, se: np.ndarray, notes: list[str]) -> Rows:
+    (estimate, se), lost = masked(fitted, quantity, estimate, se)
+    return Rows(quantity, estimate, se, notes + lost)
+
+
 def rows_of(fitted: Fitted, quantity: Quantity, plug_in: bool = False) -> Rows:
-    return Rows(quantity, *(plugged_in if plug_in else derived)(fitted, quantity))
+    return (
+        _estimable(fitted, quantity, *plugged_in(fitted, quantity))
+        if plug_in
+        else Rows(quantity, *derived(fitted, quantity))
+    )
 
 
 def _own_covariance(fitted: Fitted) -> np.ndarray:
@@ -33,7 +43,13 @@ def _own_covariance(fitted: Fitted) -> np.ndarray:
 
 
 def covariance_of(fitted: Fitted) -> np.ndarray:
-    """Of the declared parameters. NaN where the fit has none, as a threshold and a parameter on a boundary have not."""
+    """Of the declared parameters. NaN for those that are redundant."""
+    lost = undetermined(fitted, fitted.source.constraints.expand, fitted.source.layout.size)
+    return np.where(lost | lost[:, None], np.nan, _declared_covariance(fitted))
+
+
+def _declared_covariance(fitted: Fitted) -> np.ndarray:
+    """NaN where the fit has none, as a threshold and a parameter on a boundary have not."""
     constraints, posterior, own = fitted.source.constraints, fitted.estimate.posterior, _own_covariance(fitted)
     if not constraints.of:
         return own
@@ -48,12 +64,12 @@ def covariance_of(fitted: Fitted) -> np.ndarray:
 
 def parameter_rows(fitted: Fitted) -> Rows:
     """Elements that follow from others are not corrected on their own, so that each constraint still holds."""
-    source, posterior, se = fitted.source, fitted.estimate.posterior, np.sqrt(diagonal(covariance_of(fitted)))
+    source, posterior, se = fitted.source, fitted.estimate.posterior, np.sqrt(diagonal(_declared_covariance(fitted)))
     if not source.constraints.of:
-        return Rows(OwnParameters(source.layout.labels, source.box), fitted.theta, se, [])
+        return _estimable(fitted, OwnParameters(source.layout.labels, source.box), fitted.theta, se, [])
     quantity = Quantity(source.layout.labels, source.constraints.expand, source.box)
     if fitted.loss is not None:  # Each element has its own loss, so the estimates need not keep their constraint.
         return Rows(quantity, derived(fitted, quantity)[0], se, [])
     if posterior is None:
-        return Rows(quantity, quantity.values(fitted.theta), se, [])
+        return _estimable(fitted, quantity, quantity.values(fitted.theta), se, [])
     return Rows(quantity, np.nan_to_num(quantity.values(posterior.points)) @ posterior.weights[:, None], se, [])

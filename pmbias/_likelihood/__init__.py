@@ -9,10 +9,12 @@
 - `joint`: The term for any log-probability: PyMC's own graph, with whatever is known of how its data would repeat.
 - `likelihood`: The `Likelihood`: a sum of terms, and all that an estimator sees of a family or a model.
 - `log_density`: Any log-probability graph as a function of ``theta`` and of its data, for many of each at once.
+- `penalty`: A term that holds no data, and only steers the search.
 - `predictive`: The laws of the values that a fit predicts.
 - `redraws`: Check that samples drawn from a term have the likelihood that the term gives them.
 - `term`: What every piece of a log-likelihood must give, and what it may.
 - `expectations/`: Expectations over repeated samples: the information, and the adjustments for bias.
+- `latent/`: A term with latent variables of any law, which are integrated or summed out.
 - `mixed/`: Terms whose rows share Normal effects, which are integrated out.
 - `nonregular/`: Likelihoods that break the regularity conditions, and how to recognise them.
 """
@@ -34,6 +36,12 @@ from pmbias._likelihood.from_family import (
 )
 from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.joint import JointTerm
+from pmbias._likelihood.latent.band import Band
+from pmbias._likelihood.latent.complete import CompleteData
+from pmbias._likelihood.latent.integrators import Continuous, Integrator, LaplaceApproximation, Quadrature, Sum
+from pmbias._likelihood.latent.modes import by_newton
+from pmbias._likelihood.latent.term import Latent
+from pmbias._likelihood.latent.units import Units, incidence
 from pmbias._likelihood.likelihood import Likelihood
 from pmbias._likelihood.log_density import LogDensity, Widest
 from pmbias._likelihood.mixed.aghq import AdaptiveGaussHermite, levels_of
@@ -48,10 +56,13 @@ from pmbias._likelihood.nonregular.checks import (
     check_densities_near,
     check_density,
     check_informative,
+    flat_directions,
     logcdf_fault,
+    nudged,
     total_mass,
 )
 from pmbias._likelihood.nonregular.edges import Edges, edges_around
+from pmbias._likelihood.nonregular.gauge import Gauge
 from pmbias._likelihood.nonregular.nonsmooth import level_along, near_corner
 from pmbias._likelihood.nonregular.threshold import Thresholded
 from pmbias._likelihood.predictive import Predictive
@@ -61,16 +72,23 @@ __all__ = [
     "LONGEST_VECTOR",
     "AdaptiveGaussHermite",
     "Affine",
+    "Band",
+    "CompleteData",
     "Composition",
     "Constraint",
+    "Continuous",
     "Design",
     "Edges",
     "Expected",
+    "Gauge",
     "Gaussian",
     "Groups",
     "Independent",
+    "Integrator",
     "JointTerm",
     "Laplace",
+    "LaplaceApproximation",
+    "Latent",
     "Likelihood",
     "LinearJacobian",
     "LinearMixed",
@@ -79,16 +97,20 @@ __all__ = [
     "NonlinearPredictor",
     "Order",
     "Predictive",
+    "Quadrature",
     "SamplingModel",
     "SignedScales",
     "Simulated",
+    "Sum",
     "Term",
     "Thresholded",
     "Trait",
+    "Units",
     "Widest",
     "aliased_parameters",
     "at_parameters",
     "blocks_of",
+    "by_newton",
     "check_densities",
     "check_densities_near",
     "check_density",
@@ -97,10 +119,13 @@ __all__ = [
     "edges_around",
     "entry_limits",
     "family_likelihood",
+    "flat_directions",
+    "incidence",
     "level_along",
     "levels_of",
     "logcdf_fault",
     "near_corner",
+    "nudged",
     "signed_scales_of",
     "stopped_at_failures",
     "total_mass",

@@ -35,9 +35,14 @@ class Tangent:
         """``sum J' matrix J``, where the second ``J`` is the `other` tangent's if there is one."""
         return matrix[:, :, 0] if matrix.shape[2] == 1 else matrix.sum(axis=2)
 
+    def by_row(self, vector: np.ndarray) -> np.ndarray:
+        """``J' vector``, indexed ``[i, n, s]``. The `vector` has every observation, even if they share a row of eta."""
+        return vector
+
     def squares(self, vector: np.ndarray) -> np.ndarray:
-        """``sum (J' vector) ** 2``. The `vector` has every observation, even if they share one row of eta."""
-        return (vector**2).sum(axis=1)
+        """``sum (J' vector) ** 2``."""
+        rows = self.by_row(vector)
+        return np.einsum("ins,ins->is", rows, rows)
 
     def jvp(self, directions: np.ndarray) -> np.ndarray:
         """``J directions``, indexed ``[a, n, j, s]``."""
@@ -86,9 +91,8 @@ class LinearJacobian(Tangent):
                 total += self.jacobian[:, a, part].swapaxes(1, 2) @ weighted
         return np.moveaxis(total, 0, -1)
 
-    def squares(self, vector: np.ndarray) -> np.ndarray:
-        rows = np.einsum("ans,sani->sni", vector, self.jacobian)
-        return np.einsum("sni,sni->is", rows, rows)
+    def by_row(self, vector: np.ndarray) -> np.ndarray:
+        return np.einsum("ans,sani->sni", vector, self.jacobian).T
 
     def _pushed(self, directions: np.ndarray, part: slice = slice(None)) -> np.ndarray:
         return self.jacobian[:, :, part] @ np.ascontiguousarray(directions.transpose(2, 0, 1))[:, None]

@@ -117,6 +117,13 @@ class Independent(Term):
     def pointwise(self, theta: np.ndarray) -> np.ndarray:
         return self.observation.pointwise(self.law, 0, self.params(theta), self.sample)[0] + self.log_slopes(theta)
 
+    def unit_scores(self, theta: np.ndarray) -> np.ndarray:
+        """A row that a resample repeats stands for its copies in their outer products."""
+        tangent = self.design(theta)
+        score = self.observation.pointwise(self.law, 1, self._params(tangent.eta), self.sample)[1]
+        score = score if self.certain is None else np.where(self.certain, 0, score)
+        return tangent.by_row(score if self.sample.weights is None else score * np.sqrt(self.sample.weights))
+
     def opg_diagonal(self, theta: np.ndarray) -> np.ndarray:
         tangent = self.design(theta)
         score = self.observation.pointwise(self.law, 1, self._params(tangent.eta), self.sample)[1]

@@ -1,6 +1,6 @@
 """The term for any log-probability: PyMC's own graph, with whatever is known of how its data would repeat."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -13,8 +13,10 @@ from pmbias._likelihood.log_density import LogDensity
 from pmbias._likelihood.nonregular.degenerate_mixture import FEW, SPIKE_WIDTH, on_a_spike
 from pmbias._likelihood.term import Term, Trait
 from pmbias._methods import Need
-from pmbias._numerics import Jet, columns_of, diagonal, finite_or_zero
+from pmbias._numerics import Jet, columns_of, diagonal, finite_or_zero, partial_derivatives
 from pmbias._univariate import ScoreCovariances
+
+_STEP, _OWN_SIZE = 1e-4, 1e3  # A row's score is a difference over this share of a standard error, or of so many sizes.
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class JointTerm(Term):
         For a Potential, whose data are inside its graph: numbers to size starting values by.
     knots
         Its `landmarks`.
+    frequencies
+        Gives how many independent units each row stands for, or None if the rows depend on one another.
     """
 
     name: str
@@ -43,6 +47,7 @@ class JointTerm(Term):
     traits: Trait = Trait.NONE
     sizes: np.ndarray | None = None
     knots: Mapping[int, np.ndarray] = field(default_factory=dict)
+    frequencies: Callable[[], np.ndarray | None] = lambda: None
 
     @property
     def n(self) -> int:
@@ -100,7 +105,20 @@ class JointTerm(Term):
         beside = [[self.density.pointwise(theta, [x + side * move]) for move in moves] for side in (-1, 1)]
         return on_a_spike(self.pointwise(theta), np.sum(beside, axis=0).min(axis=0), cases[:, 0], FEW + len(moves) - 1)
 
+    def unit_scores(self, theta: np.ndarray) -> np.ndarray:
+        if (frequencies := self.frequencies()) is None:
+            raise self._refusal(Need.UNITS)
+        steps = _STEP * np.fmin(self.opg_diagonal(theta) ** -0.5, np.where(theta == 0, 1, np.abs(theta)) * _OWN_SIZE)
+        scores = partial_derivatives(lambda points: np.array(list(map(self.pointwise, points))), theta, steps)
+        scores = scores if self.weights is None else scores * np.sqrt(self.weights)
+        return np.repeat(scores / np.maximum(frequencies, 1)[:, None], frequencies, axis=1)
+
     def lacks(self, needs: Need) -> str | None:
+        if Need.UNITS in needs and self.frequencies() is None:
+            return (
+                f"needs independent units, but the rows of {self.name!r} are not. Keep a row for each unit, or use "
+                "method='firth_penalized' with information='observed'."
+            )
         return self.sampling_model.lacks(needs, self.columns)
 
     def caveats(self, needs: Need, theta: np.ndarray) -> tuple[str, ...]:

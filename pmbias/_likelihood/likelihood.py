@@ -15,10 +15,12 @@ from pmbias._graphs import BLOCK, quiet
 from pmbias._likelihood.design import NonlinearPredictor, identity
 from pmbias._likelihood.expectations.adjustments import Expected
 from pmbias._likelihood.independent import Independent
+from pmbias._likelihood.latent.term import Latent
 from pmbias._likelihood.mixed.lmm import LinearMixed
 from pmbias._likelihood.mixed.signed_scales import SignedScales
 from pmbias._likelihood.mixed.term import Mixed
 from pmbias._likelihood.nonregular.edges import covariance_along, link_normals, tie_normals
+from pmbias._likelihood.nonregular.gauge import Gauge
 from pmbias._likelihood.nonregular.nonsmooth import at_corner, either_side
 from pmbias._likelihood.redraws import check_redraws
 from pmbias._likelihood.term import Order, Term, Trait
@@ -42,12 +44,15 @@ class Likelihood:
         A starting point that does not come from the data: a column for each sample, or one for all.
     signed_scales
         Coordinates in which a search for the scales of random effects is tried first.
+    penalty_information
+        The information, "expected" or "observed", from which Firth's penalty is taken.
     """
 
     parameters: Parameters
     terms: tuple[Term, ...]
     guesses: np.ndarray | None = None
     signed_scales: SignedScales | None = field(default=None, kw_only=True)
+    penalty_information: str = field(default="expected", kw_only=True)
 
     @property
     def layout(self) -> Layout:
@@ -99,6 +104,24 @@ class Likelihood:
         return next((term for term in self.terms if isinstance(term, Mixed)), None)
 
     @cached_property
+    def integrated(self) -> Mixed | Latent | None:
+        """The term that has any latent variables, Normal or not."""
+        return next((term for term in self.terms if isinstance(term, Mixed | Latent)), None)
+
+    @cached_property
+    def gauge(self) -> Gauge | None:
+        """The term that holds any redundant parameters."""
+        return next((term for term in self.terms if isinstance(term, Gauge)), None)
+
+    @property
+    def rank(self) -> int:
+        """The number of free parameters that are not redundant."""
+        return self.size - (0 if self.gauge is None else len(self.gauge.rows))
+
+    def plus(self, term: Term) -> Self:
+        return replace(self, terms=(*self.terms, term))
+
+    @cached_property
     def family(self) -> Family | None:
         """The family, if this is one sample from it and the parameters are its own."""
         return next((term.law.family for term in self.rows if term.design is identity), None)
@@ -123,8 +146,18 @@ class Likelihood:
         (term,) = self.rows
         return term
 
+    def _left(self, needs: Need) -> Need:
+        """A penalty from the observed information needs no expectations."""
+        observed = Need.PENALTY in needs and self.penalty_information == "observed"
+        return needs & ~(Need.PENALTY | Need.EXPECTATIONS) if observed else needs
+
     def require(self, needs: Need, subject: str) -> None:
         """Raise, saying what `subject` needs, unless every term can meet these needs."""
+        if Need.EFFECTS in needs and isinstance(self.integrated, Latent):
+            raise UnsupportedModelError(
+                f"{subject} is for Normal effects that enter a linear predictor, and this model's latent variables do "
+                "not. Use method='firth', which corrects a variance in any model."
+            )
         if Need.EFFECTS in needs and self.mixed is None:
             raise UnsupportedModelError(
                 f"{subject} is for a model with random effects, and none was found. Name them with random=, or use "
@@ -132,14 +165,14 @@ class Likelihood:
             )
         if Need.ONE_SAMPLE in needs:
             self.one_distribution(subject)
-        if reason := next(filter(None, (term.lacks(needs) for term in self.terms)), None):
+        if reason := next(filter(None, (term.lacks(self._left(needs)) for term in self.terms)), None):
             raise UnsupportedModelError(f"{subject} {reason}")
 
     def offers(self, needs: Need) -> bool:
         return not any(term.lacks(needs) for term in self.terms)
 
     def caveats(self, needs: Need, theta: np.ndarray) -> tuple[str, ...]:
-        return tuple(note for term in self.terms for note in term.caveats(needs, theta))
+        return tuple(note for term in self.terms for note in term.caveats(self._left(needs), theta))
 
     def obstacle(self, theta: np.ndarray, order: Order) -> str | None:
         return next(filter(None, (term.obstacle(theta, order) for term in self.terms)), None)
@@ -207,6 +240,10 @@ class Likelihood:
     def pointwise(self, theta: np.ndarray) -> dict[str, np.ndarray]:
         """Each observation's log-likelihood, by observed variable."""
         return {term.name: term.pointwise(theta) for term in self.terms}
+
+    def unit_scores(self, theta: np.ndarray) -> np.ndarray:
+        """The score of each independent row or group: ``[parameter, unit, sample]``."""
+        return np.concatenate([term.unit_scores(theta) for term in self.terms], axis=1)
 
     def third_derivatives(self, theta: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         """``L[i,j,k] covariance[i,j]``."""

@@ -116,6 +116,12 @@ class LogDensity:
             return np.where(lost, (rows + rows.swapaxes(0, 1)) / 2, hessian)
         return hessian
 
+    def exact_derivative(self, theta: np.ndarray, values: Values, rows: int, *direction: np.ndarray) -> np.ndarray:
+        """PyTensor's own gradient of the sum of the `rows`, or with a `direction` its Hessian times that."""
+        if (found := self._hessian_times if direction else self._gradient) is None:
+            raise NotImplementedError("PyTensor cannot differentiate it twice")
+        return self._run(found[1], theta, [*values, np.ones((rows, 1))], *direction)
+
     def take(self, columns: np.ndarray) -> "LogDensity":
         """It is the same for every sample."""
         return self

@@ -169,6 +169,10 @@ class Term(ABC):
         """A matrix with the null space of the information, in which no extreme observation hides the others."""
         return None if self.lacks(Need.EXPECTATIONS) else self.expectations(theta).information()
 
+    def unit_scores(self, theta: np.ndarray) -> np.ndarray:
+        """The score of each independent row or group: ``[parameter, unit, sample]``."""
+        raise self._refusal(Need.UNITS)
+
     def with_common_draws(self, theta: np.ndarray) -> Self:
         """With expectations that are smooth near one column `theta`. This term itself, unless they are simulated."""
         return self

@@ -44,11 +44,11 @@ def partial_derivatives(at_each: Function, theta: np.ndarray, steps: np.ndarray)
 def three_point_derivatives(
     function: Function, theta: np.ndarray, steps: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, Callable[[int, int], np.ndarray]]:
-    """At one column, a vector's value, its Jacobian ``[i, value]``, and a function from ``i, j`` to its Hessian.
+    """A value, its Jacobian ``[i, ...]``, and a function from ``i, j`` to its Hessian. `steps` are shaped as `theta`.
 
     Each element of the Hessian is computed when it is asked for, since all of them may not fit in memory.
     """
-    here, moves = function(theta), np.diag(steps)[..., None]
+    here, moves = function(theta), np.eye(len(theta))[..., None] * steps
     ahead, behind = (np.array([function(theta + side * move) for move in moves]) for side in (1, -1))
     seconds = ahead - 2 * here + behind
 
@@ -59,7 +59,7 @@ def three_point_derivatives(
         both = function(theta + move) - 2 * here + function(theta - move)
         return (both - seconds[i] - seconds[j]) / (2 * steps[i] * steps[j])
 
-    return here, (ahead - behind) / (2 * steps[:, None]), hessian
+    return here, (ahead - behind) / np.expand_dims(2 * steps, tuple(range(1, here.ndim))), hessian
 
 
 def directional_derivatives(

@@ -66,6 +66,12 @@ def sum_to_one(shape: tuple[int, ...], values: np.ndarray | None) -> EqualityCon
     return EqualityConstraint(kept, 1.0 * np.isin(places.ravel(), dropped), linear, tuple(groups))
 
 
+def holding(values: np.ndarray) -> EqualityConstraint:
+    """Each element is at its value, unless that is NaN."""
+    kept = np.flatnonzero(np.isnan(values))
+    return EqualityConstraint(kept, np.nan_to_num(values.ravel()), np.eye(values.size)[:, kept])
+
+
 def zero_sum(shape: tuple[int, ...], axes: tuple[int, ...]) -> EqualityConstraint:
     """Along each of the `axes`, the last element is minus the sum of the others."""
     places = np.arange(np.prod(shape)).reshape(shape)

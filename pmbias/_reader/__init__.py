@@ -5,6 +5,7 @@
 - `read`: Read a model's observed variables and Potentials as a likelihood.
 - `regularity`: Check that likelihood theory covers a model.
 - `effects/`: Find a model's random effects, and read its likelihood with them integrated out.
+- `latent/`: Read a model's latent variables of any law, with all that depends on them, as one term.
 - `model/`: Copy and restate a PyMC model, before any of its terms is read.
 - `terms/`: Read each observed variable and Potential as a term of the likelihood.
 """
@@ -34,6 +35,7 @@ from pmbias._reader.model.domains import (
     transform_into,
     untruncated,
 )
+from pmbias._reader.model.elements import HeldElements, given_elements
 from pmbias._reader.model.missing_and_weights import (
     imputed_variables,
     params_of,
@@ -43,7 +45,7 @@ from pmbias._reader.model.missing_and_weights import (
     without_gaps,
 )
 from pmbias._reader.model.sampler_density import SamplerDensity
-from pmbias._reader.model.statement import Statement
+from pmbias._reader.model.statement import Statement, value_ancestors
 from pmbias._reader.new_data import Binding, DataEvaluator, Evaluator, uncensored
 from pmbias._reader.read import Reading, points_near, read_model
 from pmbias._reader.regularity import SAMPLE_CLASS, check_regular
@@ -74,6 +76,7 @@ __all__ = [
     "Binding",
     "DataEvaluator",
     "Evaluator",
+    "HeldElements",
     "JointReader",
     "Potential",
     "Predictors",
@@ -101,6 +104,7 @@ __all__ = [
     "free_among",
     "generic_column",
     "given_effects",
+    "given_elements",
     "given_roles",
     "given_standard",
     "given_values",
@@ -126,6 +130,7 @@ __all__ = [
     "transform_of",
     "uncensored",
     "untruncated",
+    "value_ancestors",
     "variable_of_rows",
     "with_params",
     "with_weights",

@@ -1,20 +1,23 @@
 """Read a model's observed variables and Potentials as a likelihood."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 from pytensor.tensor import TensorVariable as Tensor
 
-from pmbias._likelihood import Likelihood, SamplingModel, signed_scales_of
+from pmbias._errors import UnsupportedModelError
+from pmbias._likelihood import Likelihood, SamplingModel, Term, signed_scales_of
 from pmbias._parameters import Parameters, Transform
 from pmbias._reader.effects.read import WithEffects
+from pmbias._reader.latent.read import WithLatent
 from pmbias._reader.model.domains import unwrap
 from pmbias._reader.model.statement import Statement
 from pmbias._reader.regularity import check_finite, check_used
 from pmbias._reader.terms.fallback import Observed
 from pmbias._reader.terms.joint import JointReader
-from pmbias._reader.terms.observed import Reader
+from pmbias._reader.terms.observed import SAMPLE_INSTEAD, Reader
 from pmbias._reader.terms.potentials import CONSTRAINT, LIKELIHOOD, Potential
 from pmbias._reader.terms.verify import generic_column
 from pmbias._solver import pooled_guess
@@ -30,7 +33,7 @@ class Reading:
 
     likelihood: Likelihood
     parameters: Parameters
-    observed: tuple[Observed | WithEffects, ...]
+    observed: tuple[Observed | WithEffects | WithLatent, ...]
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -84,6 +87,37 @@ def points_near(transform: Transform, guess: np.ndarray, unit: np.ndarray) -> np
     return transform.constrain(u + generic_column(len(u), 0) * _NUDGES * unit)
 
 
+def _integrated(
+    statement: Statement,
+    observed: Sequence[Observed],
+    potentials: Sequence[Potential],
+    reader: Reader,
+    transform: Transform,
+) -> list[tuple[WithEffects | WithLatent, Term]]:
+    """Any term with latent variables, after its reader. Normal effects in linear predictors are read the quick way."""
+    groups = [
+        pair
+        for pair in zip(observed, statement.groups, strict=True)
+        if any(map(statement.uses_effects, pair[0].variables))
+    ]
+    tied = [each for each in potentials if statement.uses_effects(each.graph)]
+    if not groups and not tied:
+        return []
+    read = [each for each, _ in groups]
+    if prior := [each.name for each in tied if each.role != LIKELIHOOD]:
+        raise UnsupportedModelError(
+            f"The Potential {prior[0]!r} depends on latent variables, so it cannot be left out as a prior. {SAMPLE_INSTEAD}"
+        )
+    if not tied and all(law is None for _, law, _ in statement.latent_graphs()):
+        mixed = WithEffects(statement, read, [each.graph for each in potentials if each.role == LIKELIHOOD])
+        with suppress(UnsupportedModelError):
+            return [(mixed, mixed.term(transform.box))]
+    variables = [variable for _, group in groups for variable in group]
+    own = [statement.potentials[each.name] for each in tied]
+    general = WithLatent(statement, read, variables, own, reader.points, transform)
+    return [(general, general.term(transform.box))]
+
+
 def read_model(
     statement: Statement, potentials: Sequence[Potential], parameters: Parameters, guess: np.ndarray
 ) -> Reading:
@@ -93,23 +127,24 @@ def read_model(
     reader = Reader(statement.free, parameters.layout, points_near(transform, guess, unit))
     observed = tuple(_observed(statement, group, reader) for group in statement.groups)
     counted, constraints = ([each for each in potentials if each.role == role] for role in (LIKELIHOOD, CONSTRAINT))
-    check_used(statement.free, [*(v for each in observed for v in each.variables), *(each.graph for each in counted)])
-    with_effects = [each for each in observed if any(map(statement.uses_effects, each.variables))]
-    mixed = WithEffects(statement, with_effects, [each.graph for each in counted])
-    if tied := [each.name for each in potentials if statement.uses_effects(each.graph)]:
-        raise mixed.refusal(f"the Potential {tied[0]!r} depends on them. Write censored values with pm.Censored")
+    laws = [law for _, law, _ in statement.latent_graphs() if law is not None]
+    graphs = [*(v for each in observed for v in each.variables), *(each.graph for each in counted)]
+    check_used(statement.free, [*graphs, *statement.restated(laws)])
     if (
         len(statement.observed) == 1
-        and not (counted or constraints or mixed.observed)
+        and not (counted or constraints or statement.effects)
         and observed[0].sampling_model is None
     ):
         plain = reader.plain_sample(observed[0].variables[0], observed[0].values[0])
         if plain is not None and observed[0].confirms(plain.sole, box, reader.points):
             return Reading(_on_model_ranges(plain, parameters, guess), parameters, observed)
-    readers: list[Observed | WithEffects] = [mixed] if mixed.observed else []
-    readers += [each for each in observed if not any(each is other for other in mixed.observed)]
+    integrated = _integrated(statement, observed, potentials, reader, transform)
+    readers: list[Observed | WithEffects | WithLatent] = [each for each, _ in integrated]
+    readers += [each for each in observed if not any(map(statement.uses_effects, each.variables))]
     joint_reader = JointReader(statement.free, parameters.layout, box, reader.points)
-    free = Likelihood(parameters, (*(each.term(box) for each in readers), *map(joint_reader.potential, counted)), guess)
+    first = (*(term for _, term in integrated), *(each.term(box) for each in readers[len(integrated) :]))
+    own = (joint_reader.potential(each) for each in counted if not statement.uses_effects(each.graph))
+    free = Likelihood(parameters, (*first, *own), guess)
     terms = (*free.terms, *(joint_reader.constraint(each, free) for each in constraints))
     signed_scales = None
     if free.mixed is not None:

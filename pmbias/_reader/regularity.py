@@ -8,9 +8,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from pmbias import _limits
 from pmbias._censoring import describe
 from pmbias._errors import DataError, UnsupportedModelError
-from pmbias._reader.effects.noncentred import is_normal
-from pmbias._reader.model.domains import arguments, has_known_shape, is_random, parents, shape_of
-from pmbias._reader.model.missing_and_weights import imputed_variables
+from pmbias._reader.model.domains import arguments, has_known_shape, is_random, parents
 from pmbias._reader.model.statement import value_ancestors
 from pmbias._reader.terms.observed import SAMPLE_INSTEAD, Reader
 from pmbias._reader.terms.predictors import known_factors
@@ -27,19 +25,12 @@ def _stray_draws(variable: Tensor, model: pm.Model) -> bool:
 
 
 def _objection(model: pm.Model) -> str | None:
-    for missing in imputed_variables(model).values():
-        return (
-            f"{missing.name.removesuffix('_unobserved')!r} has {np.prod(shape_of(missing))} missing value(s) that "
-            "cannot be integrated out, as a predictor's cannot. Remove those rows"
-        )
     for variable in model.free_RVs:
-        if not variable.dtype.startswith("float"):
-            return f"{variable.name!r} is a discrete parameter, so the likelihood has no derivative in it"
         if above := parents(variable):
-            latent = f"{variable.name!r} is latent or hierarchical: its distribution depends on {above[0].name!r}"
-            if is_normal(variable, model):
-                return f"{latent}. If it is a random effect, name it in random="
-            return f"{latent}, and only a plain Normal, MvNormal or ZeroSumNormal variable can be integrated out"
+            return (
+                f"{variable.name!r} is latent or hierarchical: its distribution depends on {above[0].name!r}. To "
+                "integrate it out, name it in random="
+            )
         if not has_known_shape(variable, model.rvs_to_transforms[variable]):
             return f"The elements of {variable.name!r} are constrained together by a transform that pmbias cannot read"
     for variable in model.observed_RVs:

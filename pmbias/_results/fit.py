@@ -89,7 +89,7 @@ class Fit(Result):
             _fitted=fitted,
             _parts=parts,
             _about=about | {"prob": fitted.problem.options.prob, "free": source.layout.labels},
-            _notes=(*fitted.estimate.notes, *parts[-1][1].notes, *source.notes, *notes),
+            _notes=(*fitted.estimate.notes, *(note for _, rows in parts for note in rows.notes), *source.notes, *notes),
             _params=report.by_name((layout, rows.estimate) for layout, rows in parts),
             _se=report.by_name((layout, rows.se) for layout, rows in parts),
         )

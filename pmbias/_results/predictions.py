@@ -80,6 +80,10 @@ def predictions(fitted: Fitted, data: Any, prob: Any, kind: Any, resamples: Any,
         kind, refits = chosen_kind(fitted, kind), Refits(fitted, count, rng)
         means = {name: _means(fitted, cases, notes, prob, kind, resamples, seed) for name, cases in laws.items()}
         arrays = {name: np.hstack([means[name], refits.limits(cases, prob)]) for name, cases in laws.items()}
+        arrays = {
+            name: np.where(np.isnan(a[:, :1]) & (fitted.likelihood.gauge is not None), np.nan, a)
+            for name, a in arrays.items()
+        }
         notes += refits.notes
         if any((np.isinf(array[:, 3:]).any(axis=1) & np.isfinite(array[:, 0])).any() for array in arrays.values()):
             notes.append(

@@ -102,7 +102,7 @@ def describe_source(source: Source) -> dict[str, Any]:
         "name": source.name,
         "n": source.n + potentials,
         "cases": source.likelihood.n if source.regular else source.n,
-        "size": len(source.constraints.kept),
+        "size": source.likelihood.rank if source.regular else len(source.constraints.kept),
         "censored": censored_count(source),
         "fixed": dict(source.fixed),
         "latent": list(source.latent),

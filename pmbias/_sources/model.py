@@ -14,7 +14,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from pmbias import _limits
 from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._graphs import GRAPH_LOCK, building, evaluate
-from pmbias._likelihood import Likelihood, Predictive
+from pmbias._likelihood import Gauge, Likelihood, Predictive
 from pmbias._parameters import Constraints, Layout, Parameters
 from pmbias._priors import (
     JEFFREYS,
@@ -33,9 +33,11 @@ from pmbias._reader import (
     LIKELIHOOD,
     PRIOR,
     PRIOR_OF,
+    STANDARD_SUFFIX,
     Binding,
     DataEvaluator,
     Evaluator,
+    HeldElements,
     JointReader,
     Potential,
     Reader,
@@ -49,6 +51,7 @@ from pmbias._reader import (
     copy_model,
     forbidding_doubts,
     given_effects,
+    given_elements,
     given_roles,
     given_standard,
     given_values,
@@ -64,6 +67,7 @@ from pmbias._reader import (
     shape_of,
     transform_into,
     transform_of,
+    value_ancestors,
     with_weights,
     without_gaps,
 )
@@ -76,6 +80,13 @@ from pmbias._sources.source import Extras, Source, check_not_fixed
 
 _NOT_SAVED = object()  # stands for the Bambi model of a fit that was saved and opened again
 _NO_WEIGHT = 1e-2  # A search that stalls with a weight of a simplex under this may be running towards 0.
+
+
+def _elements_among(fixed: Mapping[str, Any], model: pm.Model) -> dict[str, Any]:
+    """A variable that was fixed whole is no longer in the `model`."""
+    return {
+        label: value for label, value in fixed.items() if any(label.startswith(f"{v.name}[") for v in model.free_RVs)
+    }
 
 
 class ModelSource(Source):
@@ -99,14 +110,20 @@ class ModelSource(Source):
         with GRAPH_LOCK:
             if not model.observed_RVs and not model.potentials:
                 raise DataError("The model has no observed variable. Give one its data with observed=.")
+            fixed, elements, self._held = given_elements(model, fixed)
             values, start = given_values(model, fixed, "fixed"), given_values(model, start, "start")
             check_not_fixed(start, values)
-            self.fixed = {name: value if value.ndim else float(value) for name, value in values.items()}
+            self.fixed = {name: value if value.ndim else float(value) for name, value in values.items()} | elements
             whole = layout_of(model, {v.name: shape_of(v) for v in model.free_RVs})
             self.layout = Layout({name: axes for name, axes in whole.axes.items() if name not in values})
             # Found before any scale is fixed, which would hide the effects that it is aliased with.
             effects, guesses = random_effects(model, whole) if random is None else (given_effects(random, model), ())
-            self.random = tuple(name for name in effects if name not in values)
+            discrete = [each.name for each in model.free_RVs if not each.dtype.startswith("float")]
+            gaps = [each.name for each in imputed_variables(model).values()]
+            latent = {*effects, *(name for name in discrete if name not in gaps)} - set(values)
+            self.random = tuple(name for name in whole.axes if name in latent)
+            if both := [name for name in self._held if name in (*self.random, *gaps)]:
+                raise DataError(f"{both[0]!r} is integrated out, so none of its elements can be fixed. Pass random=.")
             self._roles = given_roles(potentials, [each.name for each in model.potentials])
             self._given = given_factors(priors, self.layout, values)
             self._factors: dict[str, Factor] = {}
@@ -138,7 +155,7 @@ class ModelSource(Source):
         names = {each.name for each in model.potentials}
         roles = {name: role for name, role in self._roles.items() if name in names}
         random = [each.name for each in model.free_RVs if each.name in self.random]
-        other = ModelSource(model, None, priors, potentials=roles, random=random)
+        other = ModelSource(model, _elements_among(self.fixed, model), priors, potentials=roles, random=random)
         other.fixed, other._given, other._remarks = self.fixed, self._given | other._given, self._remarks
         other.bambi, other.jeffreys = self.bambi, self.jeffreys
         if self._unweighted is not self._model or imputed_variables(self._model):
@@ -152,9 +169,16 @@ class ModelSource(Source):
         source = self._without_gaps()
         with building():
             model = source._model
-            if not (normal := [name for name in source.random if is_normal(model[name], model)]):
+            latent = [model[name] for name in source.random] + list(imputed_variables(model).values())
+            if not latent:
                 return source
-            other = source._of(given_standard(model, normal, source.layout))
+            used = value_ancestors([*model.observed_RVs, *model.potentials], [])
+            idle = [each for each in latent if each not in used and not is_normal(each, model)]
+            model = copy_model(model, dropped=idle) if idle else model
+            other = source._of(given_standard(model, [v.name for v in latent if v.name in model], source.layout))
+        if idle:
+            names = ", ".join(repr(each.name) for each in idle)
+            other._remarks += (f"No observation depends on {names}, so only 'mcmc' reports on that.",)
         other.n = source.n
         return other
 
@@ -171,7 +195,7 @@ class ModelSource(Source):
     @cached_property
     def constraints(self) -> Constraints:  # type: ignore[override]
         with GRAPH_LOCK:
-            return constraints_of(self._model, self.layout, self._initial)
+            return constraints_of(self._model, self.layout, self._initial, self._held)
 
     def reparametrised_at(self, theta: np.ndarray) -> "ModelSource":
         """Only a weight that is kept in ``theta`` can be held at 0, and a simplex leaves out its greatest start."""
@@ -230,6 +254,13 @@ class ModelSource(Source):
         except UnsupportedModelError as error:
             vars(other)["_reading"] = error
         return self if other._reading is self._reading else other
+
+    def holding(self, gauge: Gauge) -> "ModelSource":
+        assert isinstance(self._reading, Reading)
+        other = copy(self)
+        vars(other).pop("marginal", None)
+        vars(other)["_reading"] = replace(self._reading, likelihood=self._reading.likelihood.plus(gauge))
+        return other
 
     def doubts_at(self, theta: np.ndarray) -> tuple[str, ...]:
         return forbidding_doubts(self._potentials, self._statement, theta)
@@ -302,6 +333,7 @@ class ModelSource(Source):
             box = self.likelihood.feasible.box.rows(self.likelihood.layout.slices[name])
             transforms[name] = transform_into(box.lower.item(), box.upper.item())
             initial[name] = box.moved_inside(box.upper).item()
+        transforms |= {k: HeldElements(self._model.rvs_to_transforms[self._model[k]], x) for k, x in self._held.items()}
         with GRAPH_LOCK:
             return copy_model(self._model, transforms=transforms), initial
 
@@ -317,6 +349,10 @@ class ModelSource(Source):
     @property
     def effects(self) -> Extras | None:
         return self._deterministics.of_effects
+
+    @property
+    def integrated(self) -> list[str]:
+        return [each.name.removesuffix(STANDARD_SUFFIX) for each in self._statement.effects]
 
     def named(self, names: Iterable[str]) -> Extras:
         return self._deterministics.function({name: self._statement.named(name) for name in names})
@@ -378,6 +414,8 @@ class ModelSource(Source):
         own = {"initial": self._initial, "roles": self._roles, "n": self.n, "random": self.random}
         own |= {"unweighted": None if self._unweighted is self._model else self._unweighted}
         own |= {"from_bambi": self.bambi is not None}
+        if isinstance(reading := vars(self).get("_reading"), Reading) and (gauge := reading.likelihood.gauge):
+            own |= {"gauge": (gauge.values, gauge.precision)}
         return {"model": self._model, "fixed": self.fixed, "priors": JEFFREYS if self.jeffreys else pairs, **own}
 
     @classmethod
@@ -392,9 +430,10 @@ class ModelSource(Source):
         random: Any = None,
         unweighted: pm.Model | None = None,
         from_bambi: bool = False,
+        gauge: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> "ModelSource":
-        source = cls(model, None, priors, potentials=roles, random=random)
+        source = cls(model, _elements_among(fixed, model), priors, potentials=roles, random=random)
         source.fixed, source._initial, source.n = fixed, initial, n or source.n
         source._unweighted = source._model if unweighted is None else unweighted
         source.bambi = _NOT_SAVED if from_bambi else None
-        return source
+        return source if gauge is None else source.holding(Gauge(*gauge))

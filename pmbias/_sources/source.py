@@ -12,7 +12,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._graphs import building
-from pmbias._likelihood import Likelihood, Predictive
+from pmbias._likelihood import Gauge, Likelihood, Predictive
 from pmbias._parameters import Box, Constraints, Layout
 from pmbias._priors import JEFFREYS_TEXT, Factor, Prior, exchange_priors, jeffreys_exchange, jeffreys_prior
 from pmbias._sources.shown import Shown
@@ -72,6 +72,15 @@ class Source(ABC):
     def effects(self) -> Extras | None:
         """Any effects that were integrated out, as functions of ``theta`` above their standard Normal variables."""
         return None
+
+    @property
+    def integrated(self) -> list[str]:
+        """The names of the latent variables among the `effects`."""
+        return []
+
+    def holding(self, gauge: Gauge) -> "Source":
+        """The same source, with one more term that holds its redundant parameters."""
+        raise NotImplementedError
 
     def named(self, names: Iterable[str]) -> Extras:
         """Some of a model's variables, however long, as functions of ``theta``."""

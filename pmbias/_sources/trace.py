@@ -147,4 +147,7 @@ def read_trace(source: Source, idata: Any) -> Trace:
         posterior[name] = xr.DataArray(by_chain, dims=[*_SAMPLE, *axes[name]])
     _check_data(source, groups.get("observed_data", xr.Dataset()))
     draws = np.vstack([arrays[name].reshape(-1, chains * length) for name in layout.axes])
+    for label, row in zip(layout.labels, draws, strict=True):
+        if label in source.fixed and not np.allclose(row, source.fixed[label], _SAME, 0):
+            raise DataError(f"{label} is fixed, but idata has other draws of it. Leave out fixed or idata.")
     return Trace(draws.reshape(-1, chains, length), xr.DataTree.from_dict(groups))

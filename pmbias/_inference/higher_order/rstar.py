@@ -24,6 +24,8 @@ def objection(likelihood: Likelihood, mle: np.ndarray) -> str | None:
         return f"{likelihood.threshold} is a threshold"
     if not likelihood.offers(Need.EXPECTATIONS):
         return "it needs expectations, which this model lacks"
+    if not likelihood.offers(Need.EXACT):
+        return "the likelihood is only Laplace's approximation"
     if likelihood.traits & (Trait.NONSMOOTH | Trait.MIXTURE):
         return "the likelihood has kinks, or the several peaks of a mixture"
     if likelihood.columns == 1 and (likelihood.obstacle(mle, Order.BIAS) or likelihood.on_corner(mle)[0]):

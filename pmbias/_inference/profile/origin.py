@@ -70,7 +70,7 @@ def _maximum(fitted: Fitted, likelihood: Likelihood) -> tuple[np.ndarray, np.nda
 def _spread(fitted: Fitted, start: np.ndarray, penalised: bool) -> np.ndarray:
     """A covariance that sets the scale of the search."""
     likelihood, own = fitted.likelihood, fitted.estimate.covariance
-    covariance = likelihood.covariance(start, "expected" if penalised else "observed")
+    covariance = likelihood.covariance(start, likelihood.penalty_information if penalised else "observed")
     if (missing := np.isnan(covariance)).any():
         on_boundary = own is None or likelihood.on_boundary(fitted.theta).any(axis=0)
         fallback = np.where(

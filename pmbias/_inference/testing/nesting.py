@@ -62,7 +62,7 @@ class Embedding:
     @property
     def _stated(self) -> np.ndarray:
         layout = self.full.likelihood.layout
-        stated = np.full(layout.size, np.nan)
+        stated = np.array([np.ravel(self.fixed.get(label, np.nan))[0] for label in layout.labels], float)
         for name in self.fixed.keys() & layout.axes.keys():
             if np.size(self.fixed[name]) == len(stated[layout.slices[name]]):
                 stated[layout.slices[name]] = np.ravel(self.fixed[name])

@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from pmbias._errors import DataError, UnsupportedModelError, unknown
 from pmbias._inference.delta_method import delta_method_se
+from pmbias._inference.estimable import lost_rows
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.higher_order import selection
 from pmbias._inference.intervals import chosen_kind, kind_taken
@@ -57,6 +58,7 @@ def normal_scores(
     fitted: Fitted, quantity: Quantity, values: np.ndarray, kind: str, resamples: Any = None, seed: Any = None
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """The statistic and its Normal score at each of the `values` that is not NaN, and notes."""
+    values = np.where(lost_rows(fitted, quantity), np.nan, values)
     doubts = unidentified_doubts(fitted, quantity, values) if fitted.problem.single else []
     values = np.where(np.isnan(values), np.nan, quantity.to_link(values))
     kind, notes = kind_taken(fitted, kind)

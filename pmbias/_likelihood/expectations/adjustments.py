@@ -78,11 +78,15 @@ class RowExpectations:
 
 @dataclass(frozen=True)
 class FullExpectations:
-    """Of a term not split into rows: ``K``, and a function that gives ``P`` and ``Q`` when they are first needed."""
+    """Of a term not split into rows: ``K``, and a function that gives ``P`` and ``Q`` when they are first needed.
+
+    An approximate likelihood has a `mean_score` too, which the adjustment takes away.
+    """
 
     k: np.ndarray
     third_moments: Callable[[], Sequence[np.ndarray]]
     jackknife: Callable[[], Sequence[Expectations]] = tuple
+    mean_score: Callable[[], np.ndarray] | None = None
 
     @classmethod
     def side_by_side(cls, samples: Sequence["FullExpectations"]) -> "FullExpectations":
@@ -100,7 +104,7 @@ class FullExpectations:
         return self.k
 
     def mean_adjustment(self, v: np.ndarray) -> np.ndarray:
-        return self._as_one_row.mean_adjustment(v)
+        return self._as_one_row.mean_adjustment(v) - (self.mean_score() if self.mean_score else 0)
 
     def penalty_gradient(self, v: np.ndarray) -> np.ndarray:
         return self._as_one_row.penalty_gradient(v)

@@ -39,7 +39,7 @@ class _Draws(Draws):
         squares = finite_or_zero(density.row_scores(point, [each[..., :100] for each in values])) ** 2
         unit = 1 / np.sqrt((squares if split else squares.sum(axis=1)).reshape(len(point), -1).mean(axis=1))
         room = box.room(point)[:, 0]
-        self._steps = _STEP * np.fmin(np.where(np.isinf(unit), 1, unit), 10 * room)
+        self._steps = _STEP * np.fmin(np.where(np.isinf(unit), 1, unit), 10 * room)[:, None]
 
     def _rows(self, point: np.ndarray) -> np.ndarray:
         """Draw after draw, so that a batch of them is a slice."""

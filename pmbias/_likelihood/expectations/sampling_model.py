@@ -11,10 +11,10 @@ class SamplingModel:
     """How a term's data vary over repeated samples. This base class does not know, and `reason` says why."""
 
     def __init__(self, reason: str = "") -> None:
-        self._reason = reason
+        self.reason = reason
 
     def lacks(self, needs: Need, samples: int) -> str | None:
-        return f"averages over repeated samples, but {self._reason}" if needs & REPEATED_SAMPLING else None
+        return f"averages over repeated samples, but {self.reason}" if needs & REPEATED_SAMPLING else None
 
     def caveats(self, needs: Need, theta: np.ndarray) -> tuple[str, ...]:
         return ()

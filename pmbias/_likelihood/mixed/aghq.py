@@ -5,29 +5,21 @@ of one level, and a random slope adds another. Arrays have an axis of nodes for 
 The derivatives are moments of those with the effects held, over their law given the data (Louis, 1982).
 """
 
-from dataclasses import dataclass, replace
-from functools import cache, cached_property, reduce
+from dataclasses import dataclass
+from functools import cache, reduce
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp, roots_hermitenorm
 
 from pmbias._graphs import cholesky
 from pmbias._likelihood.design import Tangent
-from pmbias._likelihood.expectations.adjustments import FullExpectations
-from pmbias._likelihood.expectations.reweighting import Draws, Near
 from pmbias._likelihood.mixed.conditional_modes import Approximated
 from pmbias._likelihood.mixed.groups import Groups, Summation, in_order_of_appearance
-from pmbias._likelihood.term import Trait
-from pmbias._methods import Need
-from pmbias._numerics import Jet, batches, joined
-from pmbias._univariate import ScoreCovariances
+from pmbias._numerics import Jet
 
 _NEGLIGIBLE = 1e-40  # The derivatives at a node with less weight may have overflowed, and are left out.
-# For the expectations: so many units in all, unless they would take more nodes than this, but never fewer than these.
-_UNITS, _WORK, _FEWEST_UNITS = 20_000, 3e6, 2000
-_CELLS = 1_000_000  # the most nodes to work on at once
 
 
 @cache
@@ -57,12 +49,10 @@ def levels_of(groups: Groups) -> list[Level]:
 
 @dataclass(frozen=True, kw_only=True)
 class AdaptiveGaussHermite(Approximated):
-    """Has so many `nodes` at each of its `levels`. An `anchor` holds the draws that its expectations are taken over."""
+    """Has so many `nodes` at each of its `levels`."""
 
     levels: list[Level]
     nodes: int
-    anchor: Draws | None = None
-    traits: Trait = Trait.SIMULATED
 
     @property
     def work(self) -> int:
@@ -157,49 +147,3 @@ class AdaptiveGaussHermite(Approximated):
 
     def pointwise(self, theta: np.ndarray) -> np.ndarray:
         return self.by_unit(theta, 0)[0].T + self.rescalings(theta)
-
-    def lacks(self, needs: Need) -> str | None:
-        if Need.EXPECTATIONS in needs and self.columns > 1:
-            return (
-                f"simulates the expectations of {self.name!r}, which is too slow to repeat for every resample. Use "
-                "kind='profile', or the observed information."
-            )
-        return super().lacks(needs | Need.DRAWS if Need.EXPECTATIONS in needs else needs)
-
-    def _draws(self, point: np.ndarray) -> Draws:
-        units = self.groups.units
-        count = int(np.ceil(max(min(_UNITS, _WORK / self.work * units), _FEWEST_UNITS) / units))
-        return _UnitDraws(self.draw(point, max(count, 2), np.random.default_rng(0)), point)
-
-    def with_common_draws(self, theta: np.ndarray) -> Self:
-        return replace(self, anchor=self._draws(theta))
-
-    def expectations(self, theta: np.ndarray) -> FullExpectations:
-        if self.lacks(Need.EXPECTATIONS):
-            raise self._refusal(Need.EXPECTATIONS)
-        points = theta.T[..., None]
-        return FullExpectations.side_by_side([(self.anchor or self._draws(p)).expectations(p) for p in points])
-
-    def score_covariances(self, theta: np.ndarray, other: np.ndarray) -> ScoreCovariances:
-        """For one sample, whose `theta` is where any common draws were made."""
-        return (self.anchor or self._draws(theta[:, :1])).score_covariances(other)
-
-
-class _UnitDraws(Draws):
-    """Samples that were drawn at one `point`. Each unit of each is a row."""
-
-    def __init__(self, samples: AdaptiveGaussHermite, point: np.ndarray) -> None:
-        self._samples, self.point, self.copies = samples, point, samples.groups.units
-
-    def _jet(self, point: np.ndarray, order: int) -> Jet:
-        parts = batches(self._samples.columns, _CELLS // self._samples.work)
-        terms = joined((self._samples.take(part).by_unit(point, order) for part in parts), axis=-2)
-        return [term.reshape(*term.shape[:-2], -1) for term in terms]
-
-    @cached_property
-    def logp(self) -> np.ndarray:  # type: ignore[override]
-        return self._jet(self.point, 0)[0]
-
-    def near(self, point: np.ndarray, order: int = 2) -> Near:
-        jet = self._jet(point, order)
-        return Near(jet[0], jet[1], lambda i, j: jet[2][i, j])

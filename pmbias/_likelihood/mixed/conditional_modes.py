@@ -9,8 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pmbias._likelihood.expectations.by_simulation import BySimulation
 from pmbias._likelihood.mixed.factor import Factor
 from pmbias._likelihood.mixed.term import Mixed
+from pmbias._likelihood.term import Trait
+from pmbias._methods import Need
 from pmbias._numerics import finite_or_zero
 
 _ITERATIONS, _HALVINGS = 100, 40
@@ -25,9 +28,20 @@ class Mode(NamedTuple):
     factor: Factor
 
 
-@dataclass(frozen=True)
-class Approximated(Mixed):
-    """A mixed term whose integral has no closed form."""
+@dataclass(frozen=True, kw_only=True)
+class Approximated(Mixed, BySimulation):
+    """A mixed term whose integral has no closed form. The search for the modes begins at any `start`."""
+
+    start: np.ndarray | None = None
+    traits: Trait = Trait.SIMULATED
+
+    @property
+    def units(self) -> int:
+        return self.groups.units
+
+    def lacks(self, needs: Need) -> str | None:
+        drawn = needs | Need.DRAWS if Need.EXPECTATIONS in needs else needs
+        return BySimulation.lacks(self, needs) or Mixed.lacks(self, drawn & ~Need.UNITS)
 
     def rescaling(self, theta: np.ndarray) -> np.ndarray:
         return self.rescalings(theta).sum(axis=0)
@@ -63,6 +77,7 @@ class Approximated(Mixed):
         This is penalised iteratively reweighted least squares, or PIRLS, as in lme4's ``glmer``.
         """
         groups, u = self.groups, np.zeros((offsets.shape[1], self.groups.count))
+        u = u if self.start is None else np.resize(self.start, u.shape)
         decrement = np.array(np.inf)
         for _ in range(_ITERATIONS):
             value, score, hessian = self.jets(2, self.eta(offsets, loadings, u))

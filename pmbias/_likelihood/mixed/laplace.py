@@ -1,12 +1,14 @@
 """Laplace's approximation to the integral over the effects (Tierney and Kadane, 1986), for crossed groups."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pmbias._likelihood.design import Tangent
 from pmbias._likelihood.mixed.conditional_modes import Approximated, Mode
-from pmbias._methods import Need
 from pmbias._numerics import Jet
+
+_EVALUATIONS = 5  # of the rows, in a search for the modes
 
 
 @dataclass(frozen=True)
@@ -17,10 +19,16 @@ class Laplace(Approximated):
     over slots and ``n`` over rows.
     """
 
+    @property
+    def work(self) -> int:
+        return self.n * self.groups.slots * _EVALUATIONS
+
+    @property
+    def is_exact(self) -> bool:
+        return False
+
     def cells(self, size: int) -> int:
-        return (
-            self.n * (size + self.groups.slots**2 + self.predictors**3) * self.groups.slots + self.groups.pattern.dense
-        )
+        return self.work * (size + self.groups.slots**2 + self.predictors**3) + self.groups.pattern.dense
 
     def _row_gradient(self, loadings: np.ndarray, mode: Mode, jet: Jet) -> np.ndarray:
         """The determinant moves with the mode too. One more solve carries that back (Kristensen et al., 2016)."""
@@ -36,29 +44,25 @@ class Laplace(Approximated):
             offsets[random_predictors, :, None] * groups.at(mode.u) + score[random_predictors, :, None] * adjoint + own,
         )
 
-    def _by_unit(self, theta: np.ndarray, order: int) -> Jet:
-        """Each unit's log-likelihood, and the total score if `order` is not 0."""
-        tangent = self.design(theta)
+    def _at_modes(self, tangent: Tangent, order: int) -> Jet:
+        """The modes, each unit's log-likelihood, and each row's gradient in the design's outputs unless `order` is 0."""
         offsets, loadings = self.split(tangent)
         mode = self.conditional_modes(offsets, loadings)
         jet = self.jets(3 if order else 0, self.eta(offsets, loadings, mode.u))
         value = (self.log_joint(jet[0], mode.u) - self.groups.sum_effects(mode.factor.log_pivots) / 2).T
-        return [value, tangent.vjp(self._row_gradient(loadings, mode, jet))] if order else [value]
+        return [mode.u, value, *([self._row_gradient(loadings, mode, jet)] if order else [])]
+
+    def by_unit(self, theta: np.ndarray, order: int) -> Jet:
+        _, value, gradient = self._at_modes(tangent := self.design(theta), 1)
+        return [value.T, self.groups.sum_rows(tangent.by_row(gradient).mT)]
 
     def derivatives(self, theta: np.ndarray, order: int) -> Jet:
-        value, *rest = self._by_unit(theta, order)
+        modes, value, *gradient = self._at_modes(tangent := self.design(theta), order)
+        jet = [value.sum(axis=0), *map(tangent.vjp, gradient)]
         if order > 1:
-            hessian = self.differences(lambda term, point: term._by_unit(point, 1)[1], theta)
-            rest.append((hessian + hessian.swapaxes(0, 1)) / 2)
-        return [value.sum(axis=0), *rest]
+            hessian = replace(self, start=modes).differences(lambda term, point: term.derivatives(point, 1)[1], theta)
+            jet.append((hessian + hessian.swapaxes(0, 1)) / 2)
+        return jet
 
     def pointwise(self, theta: np.ndarray) -> np.ndarray:
-        return self._by_unit(theta, 0)[0] + self.rescalings(theta)
-
-    def lacks(self, needs: Need) -> str | None:
-        if Need.EXPECTATIONS in needs:
-            return (
-                f"needs the exact likelihood, but that of {self.name!r} is Laplace's approximation, which has a bias "
-                "of its own. Use 'reml', or 'bootstrap', which allows for both."
-            )
-        return super().lacks(needs)
+        return self._at_modes(self.design(theta), 0)[1] + self.rescalings(theta)

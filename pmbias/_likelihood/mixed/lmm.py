@@ -17,6 +17,7 @@ from pmbias._likelihood.design import Tangent
 from pmbias._likelihood.expectations.adjustments import FullExpectations
 from pmbias._likelihood.mixed.factor import Factor
 from pmbias._likelihood.mixed.term import Mixed
+from pmbias._methods import Need
 from pmbias._numerics import Jet
 from pmbias._univariate import ScoreCovariances
 
@@ -175,6 +176,15 @@ class LinearMixed(Mixed):
 
     def pointwise(self, theta: np.ndarray) -> np.ndarray:
         return _Whitened(self, theta).pointwise()
+
+    def unit_scores(self, theta: np.ndarray) -> np.ndarray:
+        here = _Whitened(self, theta)
+        return self.groups.sum_rows(here.tangent.by_row(here.row_gradient).mT).mT
+
+    def lacks(self, needs: Need) -> str | None:
+        if Need.UNITS in needs and self.groups.units < 2:
+            return f"needs independent units, but random effects link all the rows of {self.name!r}. Use 'firth'."
+        return super().lacks(needs)
 
     def opg_diagonal(self, theta: np.ndarray) -> np.ndarray:
         """Of the rows with the effects held, each a standard deviation from its mode."""

@@ -7,6 +7,7 @@ which are both sparse, ``inv(M) = D + T inv(S) T'``.
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy
@@ -16,13 +17,17 @@ from pmbias._graphs import cholesky
 from pmbias._likelihood.mixed.blocks import Blocks
 from pmbias._likelihood.mixed.factor import Factor, Pattern
 
+_DENSE = 0.05  # With a greater share of its entries filled, products with ``B`` are quicker if it is dense.
+
 
 def _numbered(rows: np.ndarray, columns: np.ndarray, count: int) -> csr_array:
     """Each entry holds its position, counting from 1 so that none is dropped for a zero."""
     return csr_array((np.arange(1, len(rows) + 1), (rows, columns)), (count, count))
 
 
-def _filled(numbered: csr_array, values: np.ndarray) -> csr_array:
+def _filled(numbered: Any, values: np.ndarray) -> Any:
+    if isinstance(numbered, np.ndarray):
+        return np.r_[0, values][numbered]
     return csr_array((values[numbered.data - 1], numbered.indices, numbered.indptr), numbered.shape)
 
 
@@ -39,7 +44,9 @@ class Schur(Pattern):
         self.place = np.argsort(np.r_[first, self.second])  # among the first, and then among the second
         rows, columns = self.place[self.rows], self.place[self.columns]
         self.whole, k = _numbered(rows, columns, count), len(first)
-        self.upper, self.lower, self.corner = self.whole[:k, k:], self.whole[k:, :k], self.whole[k:, k:]
+        self.upper, self.lower, self.corner = self.whole[:k, k:], self.whole[k:, :k], self.whole[k:, k:].toarray()
+        if self.upper.nnz > _DENSE * k * len(self.second):
+            self.upper, self.lower = self.upper.toarray(), self.lower.toarray()
         self.in_a = np.flatnonzero((rows < k) & (columns < k))
         self.in_blocks = blocks.positions(rows[self.in_a], columns[self.in_a])
         members = [run.vectors(np.arange(k)) for run in blocks.runs]
@@ -57,10 +64,10 @@ class _Complement:
     """For one sample. Arrays have a row for each effect, the first ones first."""
 
     def __init__(self, pattern: Schur, matrix: np.ndarray, inverse_of_a: np.ndarray) -> None:
-        self._pattern, self._k = pattern, len(pattern.first)
+        self._pattern, self._k, self._inverse_of_a = pattern, len(pattern.first), inverse_of_a
         self.d = _filled(pattern.inverse_of_a, inverse_of_a)
         self.g = self.d @ _filled(pattern.upper, matrix)
-        self.root = cholesky((_filled(pattern.corner, matrix) - _filled(pattern.lower, matrix) @ self.g).toarray())
+        self.root = cholesky(_filled(pattern.corner, matrix) - _filled(pattern.lower, matrix) @ self.g)
 
     def t(self, x: np.ndarray) -> np.ndarray:
         return np.concatenate([-(self.g @ x), x])
@@ -92,8 +99,7 @@ class _Complement:
             result[lower] = result[pattern.transposition[lower]]
         else:
             result[lower] = -(self.g @ u[k:].T)[columns[lower], rows[lower] - k]
-        g = self.g[columns[pattern.in_a]].tocoo()
-        result[pattern.in_a] = -np.bincount(g.row, g.data * u[rows[pattern.in_a][g.row], g.col], len(pattern.in_a))
+        result[pattern.in_a] = -(self.g[columns[pattern.in_a]] * u[rows[pattern.in_a]]).sum(axis=1)
         return result
 
     def _stored(self, matrix: csr_array) -> np.ndarray:
@@ -103,7 +109,9 @@ class _Complement:
         return matrix[pattern.place[pattern.rows], pattern.place[pattern.columns]]
 
     def selected(self) -> np.ndarray:
-        return self._stored(self.d) + self._times_t(self._u, symmetric=True)
+        result = self._times_t(self._u, symmetric=True)
+        result[self._pattern.in_a] += self._inverse_of_a[self._pattern.in_blocks]
+        return result
 
     def after(self, matrix: np.ndarray) -> np.ndarray:
         x = _filled(self._pattern.whole, matrix)

@@ -6,7 +6,7 @@ Every effect is written as a function of standard Normal variables ``u``. Each p
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -52,7 +52,7 @@ class Mixed(Term):
     fixed_effects: np.ndarray
     orthogonal: np.ndarray
     notes: tuple[str, ...] = ()
-    traits: Trait = Trait.NONE
+    traits: Trait = field(default=Trait.NONE, kw_only=True)
 
     @property
     def n(self) -> int:

@@ -1,5 +1,6 @@
 """Find out why a likelihood has no estimate, or is not a likelihood at all."""
 
+from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from pmbias._errors import DataError, NoEstimateError, UnsupportedModelError
 from pmbias._likelihood.from_family import generic_points
 from pmbias._likelihood.likelihood import Likelihood
+from pmbias._likelihood.term import Term
 from pmbias._numerics import scaled_eigh
 from pmbias._univariate import Law, Params, flatten, integrated_jet, locate, select
 
@@ -90,14 +92,29 @@ def check_densities(likelihood: Likelihood, theta: np.ndarray) -> None:
             check_density(term.law, term.params(theta))
 
 
-def _nudged(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
+def nudged(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
+    """A point nearby that is in no way special."""
     transform, nudge = likelihood.transform, _NUDGE * likelihood.box.unconstrain(generic_points(likelihood.box))[:, :1]
     return transform.constrain(transform.unconstrain(theta) * (1 + nudge) + nudge * (transform.bounded | (theta == 0)))
 
 
 def check_densities_near(likelihood: Likelihood, centre: np.ndarray) -> None:
     """A prior's centre is a round number, at which a formula can be 0 / 0."""
-    check_densities(likelihood, _nudged(likelihood, centre))
+    check_densities(likelihood, nudged(likelihood, centre))
+
+
+def flat_directions(terms: Sequence[Term], theta: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """At one column: a unit for each parameter, and in those an orthonormal basis of the changes that no law feels.
+
+    The basis is empty if a term cannot tell. It is None at a point where nothing at all has an effect.
+    """
+    parts = [part for term in terms if (part := term.structure(theta)) is not None]
+    if len(parts) < len(terms):
+        return np.ones_like(theta), theta[:, :0]
+    if not (matrix := reduce(np.add, parts)).any():
+        return None
+    scale, values, vectors = scaled_eigh(matrix)
+    return 1 / scale, vectors[:, values[:, 0] < _NULL, 0]
 
 
 def aliased_parameters(likelihood: Likelihood, theta: np.ndarray) -> list[str]:
@@ -107,15 +124,11 @@ def aliased_parameters(likelihood: Likelihood, theta: np.ndarray) -> list[str]:
     names: list[str] = []
     generic = likelihood.transform.constrain(likelihood.box.unconstrain(generic_points(likelihood.box))[:, :1])
     # The generic point comes last: with an uncentred predictor it has huge means, whose expectations take minutes.
-    for point in np.hstack([theta[:, :1], _nudged(likelihood, theta), generic]).T:
-        parts = [part for term in likelihood.terms if (part := term.structure(point[:, None])) is not None]
-        if len(parts) < len(likelihood.terms):
-            return []
-        if not (matrix := reduce(np.add, parts)).any():
+    for point in np.hstack([theta[:, :1], nudged(likelihood, theta), generic]).T:
+        if (null := flat_directions(likelihood.terms, point[:, None])) is None:
             continue
-        _, values, vectors = scaled_eigh(matrix)
-        if not (null := values[:, 0] < _NULL).any():
+        if not null[1].size:
             return []
-        involved = np.linalg.norm(vectors[:, null, 0], axis=1) > _INVOLVED
+        involved = np.linalg.norm(null[1], axis=1) > _INVOLVED
         names = names or [label for label, hit in zip(likelihood.layout.labels, involved, strict=True) if hit]
     return names

@@ -12,11 +12,12 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias import _limits
 from pmbias._errors import DataError, Doubt, unknown
-from pmbias._graphs import evaluate
+from pmbias._graphs import evaluate, kind_of
 from pmbias._parameters import Layout, Transform
 from pmbias._reader.effects.noncentred import is_normal
+from pmbias._reader.model.copy import PRIOR_OF
 from pmbias._reader.model.declared import transform_of
-from pmbias._reader.model.domains import arguments, parents, shape_of
+from pmbias._reader.model.domains import arguments, is_custom, is_elementwise, parents, shape_of
 from pmbias._reader.model.missing_and_weights import imputed_variables
 from pmbias._reader.model.statement import value_ancestors
 from pmbias._reader.terms.elementwise import UNREADABLE
@@ -28,6 +29,8 @@ _ALIASED = 1e-5  # the share of a change in the laws that the scales may fail to
 _ACCURATE = _ALIASED / 100  # A row has a say only if its differences are this accurate.
 # A curve looks straight from far enough away, so scales are tried at sizes close enough to meet data in any units.
 _SIZES = 10.0 ** np.arange(-16, 13, 4)
+# A standard Normal vector that is estimated gets a note from this length, and a doubt from this one with so few rows.
+_FEW, _MANY, _ROWS_EACH = 5, 10, 5
 
 
 def free_among(graphs: Iterable[Variable], model: pm.Model) -> list[Tensor]:
@@ -44,6 +47,15 @@ def _cofactors(variable: Tensor, laws: list[Tensor], model: pm.Model) -> list[Te
         if 0 < len(apart) < len(node.inputs) and degrees(node.outputs, node.inputs)[node.outputs[0]] > AFFINE:
             others += apart
     return free_among(others, model) if others else []
+
+
+def _affine_parts(potential: Tensor, offsets: list[Tensor], model: pm.Model) -> list[Tensor]:
+    """A Potential's linear predictors, which stand for the arguments of a law. Bambi's centred priors have none."""
+    if not offsets or potential.name.endswith(PRIOR_OF.format("")):
+        return []
+    degree = degrees([potential], offsets, model.basic_RVs)
+    curves = (node for node in toposort([potential], blockers=model.basic_RVs) if degree[node.outputs[0]] > AFFINE)
+    return list({each: None for node in curves for each in node.inputs if degree[each] == AFFINE})
 
 
 def _trial_scales(transform: Transform, rows: np.ndarray) -> Iterator[np.ndarray]:
@@ -76,7 +88,7 @@ def _aliasings(
         moves[rows, np.arange(len(rows)) + 1] = _STEP * np.where(transform.bounded, 1, u)[rows, 0]
         for index in (1, 2):
             u[own] = generic_column(own.stop - own.start, index)
-            moves[own, 0] = _STEP * u[own, 0]
+            moves[own, 0] = _STEP * np.where(transform.bounded[own, 0], 1, u[own, 0])
             changes.append(_changes(laws, transform, u, moves))
         stretch, copies = np.hsplit(np.vstack(changes), [1])
         if np.abs(stretch).max(initial=0) > np.sqrt(_ALIASED):
@@ -85,8 +97,19 @@ def _aliasings(
     return found
 
 
-def _is_standard(variable: Tensor) -> bool:
-    return all(np.isin(each, (0, 1)).all() for each in evaluate(*variable.owner.op.dist_params(variable.owner)))
+def _is_standard(variable: Tensor, model: pm.Model) -> bool:
+    if not is_normal(variable, model) or parents(variable):
+        return False
+    mean, *spread = evaluate(*variable.owner.op.dist_params(variable.owner))
+    return all(np.isin(each, (0, 1)).all() for each in (mean, *spread))
+
+
+def _could_be_offsets(variable: Tensor, model: pm.Model) -> bool:
+    """Whether it has a proper law, whose elements are free of one another."""
+    if is_normal(variable, model):
+        return True
+    proper = kind_of(variable.owner.op) not in ("FlatRV", "HalfFlatRV") and not is_custom(variable)
+    return proper and is_elementwise(model.rvs_to_transforms[variable])
 
 
 def _centred(variable: Tensor, model: pm.Model, size: int) -> bool:
@@ -95,43 +118,80 @@ def _centred(variable: Tensor, model: pm.Model, size: int) -> bool:
     return size > 1 and any(each not in direct for each in parents(variable))
 
 
-def _guess(name: str) -> str:
+def _guess(name: str, reason: str) -> str:
     return Doubt(
-        f"{name!r} is taken for random effects, as it is standard Normal and a scale nearly always multiplies it. To "
-        f"settle that, pass random=[{name!r}], or a list without it."
+        f"{name!r} is taken for random effects, as {reason}. To settle that, pass random=[{name!r}], or a list without it."
     )
 
 
-def random_effects(model: pm.Model, layout: Layout) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The Normal variables whose law has parameters, and the Normal vectors that are aliased with a scale. Then notes.
+def _as_offsets(
+    variable: Tensor, scales: list[Tensor], laws: list[Tensor], model: pm.Model, layout: Layout
+) -> tuple[str, ...] | None:
+    """Any doubts if this vector is random effects that the `scales` multiply, and None if it is parameters.
 
     A vector that is aliased only where a curve is nearly straight is coefficients, unless it is standard Normal.
     """
+    name, standard = variable.name, _is_standard(variable, model)
+    if standard and prod(layout.shape(name)) >= max(_observations(model), _FEW):  # as a Gaussian process is
+        return ()
+    try:
+        aliased = _aliasings(variable, scales, laws, model, layout)
+        if standard and True not in aliased:  # In ``a * (z - b)``, a stretch of z needs both a and b to copy it.
+            others = [each for each in free_among(laws, model) if each is not variable]
+            aliased = (
+                _aliasings(variable, others, laws, model, layout) if layout.size <= _limits.PARAMETERS else aliased
+            )
+    except UNREADABLE:
+        return None
+    if aliased == {True}:
+        signed = model.rvs_to_transforms[variable] is None or is_normal(variable, model)
+        return () if signed else (_guess(name, "a scale multiplies it"),)
+    if True in aliased and standard:
+        return (_guess(name, "it is standard Normal and a scale nearly always multiplies it"),)
+    return None
+
+
+def _observations(model: pm.Model) -> int:
+    return sum(evaluate(model.rvs_to_values[each])[0].size for each in model.observed_RVs)
+
+
+def _as_parameters(variable: Tensor, size: int, model: pm.Model) -> str:
+    """Many coefficients for few rows are more likely to be offsets."""
+    note = (
+        f"The standard Normal vector {variable.name!r} is estimated as {size:,} parameters. If it is random effects, "
+        f"pass random=[{variable.name!r}]."
+    )
+    doubtful = size >= _MANY and _observations(model) <= _ROWS_EACH * size
+    return Doubt(f"{note} If not, pass a list without it.") if doubtful else note
+
+
+def random_effects(model: pm.Model, layout: Layout) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The continuous variables whose law has parameters, and the vectors that are aliased with a scale. Then notes."""
     sizes = {name: rows.stop - rows.start for name, rows in layout.slices.items()}
-    normal = [
-        each for each in model.free_RVs if is_normal(each, model) and each not in imputed_variables(model).values()
-    ]
-    if not any(sizes[each.name] > 1 or parents(each) for each in normal):
+    missing = imputed_variables(model).values()
+    free = [each for each in model.free_RVs if each.dtype.startswith("float") and each not in missing]
+    if not any(sizes[each.name] > 1 or parents(each) for each in free):
         return (), ()
     used = value_ancestors([*model.observed_RVs, *model.potentials], [])
-    found = [each for each in normal if parents(each) and each in used and _centred(each, model, sizes[each.name])]
-    offsets = [each for each in normal if not parents(each) and sizes[each.name] > 1]
-    laws = [each for variable in (*model.observed_RVs, *found) for each in arguments(variable, model.basic_RVs)]
+    found = [each for each in free if parents(each) and each in used and _centred(each, model, sizes[each.name])]
+    offsets = [each for each in free if not parents(each) and sizes[each.name] > 1 and _could_be_offsets(each, model)]
+    discrete = [each for each in model.free_RVs if not each.dtype.startswith("float")]
+    laws = [each for v in (*model.observed_RVs, *found, *discrete) for each in arguments(v, model.basic_RVs)]
+    laws += [each for potential in model.potentials for each in _affine_parts(potential, offsets, model)]
     taken: list[Tensor] = []
-    notes = []
-    for variable in sorted(offsets, key=lambda each: -sizes[each.name]):  # Of two vectors, the longer is the effect.
+    notes: list[str] = []
+    # Of two vectors, the Normal one is the effect, or else the longer.
+    for variable in sorted(offsets, key=lambda each: (not is_normal(each, model), -sizes[each.name])):
         scales = [each for each in _cofactors(variable, laws, model) if each not in found]
         if variable in taken or not 0 < sum(sizes[each.name] for each in scales) <= _limits.PARAMETERS:
             continue
-        try:
-            aliased = _aliasings(variable, scales, laws, model, layout)
-        except UNREADABLE:
-            continue
-        if aliased == {True} or (True in aliased and _is_standard(variable)):
+        if (doubts := _as_offsets(variable, scales, laws, model, layout)) is not None:
             found.append(variable)
             taken += scales
-            notes += [_guess(variable.name)] if False in aliased else []
-    found += [each for each in normal if parents(each) and each not in used]  # These only predict a new group.
+            notes += doubts
+    left = (each for each in offsets if each not in (*found, *taken) and sizes[each.name] >= _FEW)
+    notes += [_as_parameters(each, sizes[each.name], model) for each in left if _is_standard(each, model)]
+    found += [each for each in free if parents(each) and each not in used]  # These only predict a new group.
     return tuple(each.name for each in model.free_RVs if each in found), tuple(notes)
 
 

@@ -3,7 +3,7 @@
 Those are held as data, at values that are in no way special. So the result is an ordinary model, given its effects.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import partial
 
 import numpy as np
@@ -16,6 +16,7 @@ from pytensor.tensor.random.basic import MvNormalRV, NormalRV
 
 from pmbias._graphs import ALIASES, dependents, kind_of
 from pmbias._parameters import Layout
+from pmbias._reader.latent.restate import unconstrained
 from pmbias._reader.model.copy import STANDARD_SUFFIX, copy_model
 from pmbias._reader.model.domains import shape_of
 from pmbias._reader.terms.verify import generic_column
@@ -110,9 +111,11 @@ def _restated(name: str, shape: tuple[int, ...], axis: int | None, variable: Ten
 
 
 def given_standard(model: pm.Model, names: Collection[str], layout: Layout) -> pm.Model:
-    """A copy in which the variables with these names are Deterministics."""
-    shapes = {name: layout.shape(name) for name in names}
-    return copy_model(
-        model,
-        restated={k: partial(_restated, k, shape, _summed_axis(model[k], model, shape)) for k, shape in shapes.items()},
-    )
+    """A copy in which the variables with these names are Deterministics. Those that are not Normal keep their laws."""
+
+    def restating(name: str) -> Callable[[Tensor, pm.Model], Tensor]:
+        if not is_normal(model[name], model):
+            return partial(unconstrained, name, model.rvs_to_transforms[model[name]])
+        return partial(_restated, name, layout.shape(name), _summed_axis(model[name], model, layout.shape(name)))
+
+    return copy_model(model, restated={name: restating(name) for name in names})

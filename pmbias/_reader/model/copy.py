@@ -21,7 +21,8 @@ from pmbias._reader.model.domains import is_random, parents, shape_of
 
 _NARROW = ("float16", "float32")
 PRIOR_OF = "{}_prior__"  # names a Potential that is one variable's prior, and goes if that is replaced or fixed
-STANDARD_SUFFIX = "_standard__"  # ends the name of the standard Normal variables behind a random effect, held as data
+STANDARD_SUFFIX = "_standard__"  # ends the name of the unconstrained values behind a latent variable, held as data
+LAW_OF, JACOBIAN_OF = "{}_law__", "{}_jacobian__"  # name that variable's own, unless those values are standard Normal
 
 
 class NewRows(NamedTuple):

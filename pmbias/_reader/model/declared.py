@@ -18,6 +18,7 @@ from pmbias._parameters import (
     Ordered,
     Transform,
     correlation_factor,
+    holding,
     in_order,
     sum_to_one,
     symmetric,
@@ -85,9 +86,13 @@ def _equality(
     return None
 
 
-def constraints_of(model: pm.Model, layout: Layout, initial: Mapping[str, Any]) -> Constraints:
+def constraints_of(
+    model: pm.Model, layout: Layout, initial: Mapping[str, Any], held: Mapping[str, np.ndarray]
+) -> Constraints:
+    """`held` has the variables of which some elements are fixed, with NaN for the others."""
     values = {name: value for name, value in initial.items() if not isinstance(value, str)}
     found = {v.name: _equality(model, v, layout.shape(v.name), values.get(v.name)) for v in model.free_RVs}
+    found |= {name: holding(values) for name, values in held.items()}
     return Constraints(layout, {name: constraint for name, constraint in found.items() if constraint is not None})
 
 

@@ -13,7 +13,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._graphs import SHAPES, kind_of
 from pmbias._parameters import Constraints, Layout
-from pmbias._reader.model.copy import STANDARD_SUFFIX, container_of, copy_graph
+from pmbias._reader.model.copy import JACOBIAN_OF, LAW_OF, STANDARD_SUFFIX, container_of, copy_graph
 from pmbias._reader.model.domains import is_random
 
 
@@ -27,13 +27,13 @@ def value_ancestors(outputs: Iterable[Variable], blockers: Iterable[Variable]) -
 class Statement:
     """`free` has a variable for each name in the layout of ``theta``, and `observed` the data of each observed one.
 
-    `effects` are the standard Normal variables behind any random effects.
+    `effects` are the unconstrained values behind any latent variables. Those of a Normal one are standard Normal.
     """
 
     def __init__(self, model: pm.Model, constraints: Constraints, observed: Mapping[Tensor, np.ndarray]) -> None:
         self.layout, self.observed, self._model = constraints.layout, observed, model
         self.free: list[Tensor] = []
-        self.potentials = len(model.potentials)
+        self.potentials = {each.name: each for each in model.potentials}
         self.effects = [each for each in model.data_vars if each.name.endswith(STANDARD_SUFFIX)]
         self.effect_layout = Layout({v.name: tuple(tuple(range(k)) for k in v.type.shape) for v in self.effects})
         self._completed: dict[Variable, Any] = {}
@@ -60,6 +60,11 @@ class Statement:
     def named(self, name: str) -> Tensor:
         """One of the model's variables, restated."""
         return self.restated([self._model[name]])[0]
+
+    def latent_graphs(self) -> list[tuple[Tensor, Tensor | None, Tensor | None]]:
+        """For each of the `effects`, the model's variable, its law unless it is Normal, and any log Jacobian."""
+        names, named = (each.name.removesuffix(STANDARD_SUFFIX) for each in self.effects), self._model.named_vars
+        return [(named[name], named.get(LAW_OF.format(name)), named.get(JACOBIAN_OF.format(name))) for name in names]
 
     def is_determined(self, graph: Tensor) -> bool:
         """Whether a restated graph draws no random numbers of its own."""

@@ -5,6 +5,7 @@
 - `drawing`: Draw new data from a model's observed variables, with PyMC's own graph.
 - `elementwise`: Reduce the log density of a PyMC variable to a graph of scalars: the law of one of its elements.
 - `fallback`: Read an observed variable as a term, by the quickest way that agrees with PyMC.
+- `independence`: Tell from its graph whether the rows of a log density are independent units.
 - `joint`: Read whatever is not a set of independent numbers as a whole: an observed variable, several, or a Potential.
 - `links`: The family of one observed variable, written in the predictors that its parameters are made of.
 - `naming`: Name a model's fitted distribution as its user knows it, and not by the predictors that it was read in.

@@ -41,12 +41,18 @@ class Drawing:
         return function, len(generators), at_once
 
     def __call__(self, point: np.ndarray, count: int, rng: np.random.Generator) -> list[np.ndarray]:
-        arrays = self._layout.split(point[:, 0]).values()
+        return self._drawn(point, count, rng)
+
+    def once_at_each(self, points: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+        return self._drawn(points, 1, rng)
+
+    def _drawn(self, points: np.ndarray, count: int, rng: np.random.Generator) -> list[np.ndarray]:
+        arguments, total = [self._layout.split(point).values() for point in points.T], count * points.shape[1]
         with building(), pytensor.config.change_flags(mode="FAST_COMPILE"):  # Compiling would take longer than drawing.
             function, generators, at_once = self._function
             try:
-                calls = [function(count, *arrays, *rng.spawn(generators)) for _ in range(1 if at_once else count)]
+                calls = [function(count, *own, *rng.spawn(generators)) for own in arguments * (1 if at_once else count)]
             except ValueError:  # NumPy refuses the parameters.
-                return [np.full((*shape, count), np.nan) for shape in self._shapes]
+                return [np.full((*shape, total), np.nan) for shape in self._shapes]
         drawn = zip(zip(*calls, strict=True), self._shapes, strict=True)
-        return [np.moveaxis(np.reshape(each, (count, *shape)), 0, -1) for each, shape in drawn]
+        return [np.moveaxis(np.reshape(each, (total, *shape)), 0, -1) for each, shape in drawn]

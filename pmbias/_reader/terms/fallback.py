@@ -66,6 +66,12 @@ class Observed:
                 )
         return None
 
+    @property
+    def unknown_design(self) -> str | None:
+        """Why PyMC's own draws would not repeat these data, as the end of "..., but"."""
+        sampling_model = self.sampling_model or self._lost_design()
+        return sampling_model and sampling_model.reason
+
     def general(self, box: Box, points: np.ndarray) -> JointTerm:
         own = self._definition
         if isinstance(own, UnsupportedModelError):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from pmbias._reader.model.copy import copy_graph, in_double
 from pmbias._reader.model.domains import arguments, is_random
 from pmbias._reader.terms.drawing import Drawing
 from pmbias._reader.terms.elementwise import UNREADABLE
+from pmbias._reader.terms.independence import frequencies_of
 from pmbias._reader.terms.normal_vectors import gaussian_sampling_model
 from pmbias._reader.terms.potentials import Potential
 from pmbias._reader.terms.predictors import Predictors
@@ -51,6 +53,11 @@ class Graph:
     def of_function(cls, graph: Tensor, free: Sequence[Tensor], stand_ins: Sequence[Tensor] = ()) -> "Graph":
         inputs = [pt.tensor(dtype="float64", shape=each.type.shape) for each in free]
         return cls(in_double(graph, dict(zip([*free, *stand_ins], 2 * inputs, strict=False))), inputs, [], [])
+
+    def frequencies(self, layout: Layout, point: np.ndarray) -> np.ndarray | None:
+        with building():
+            arrays = [*layout.split(point[:, 0]).values(), *self.values]
+            return frequencies_of(self.logp, [*self.inputs, *self.data], arrays)
 
     def density(self, layout: Layout, point: np.ndarray) -> tuple[LogDensity, int]:
         """The function, and how many rows it has."""
@@ -112,19 +119,24 @@ class JointReader:
         laws = (
             [each for variable in variables for each in arguments(variable, self.free)] if len(variables) == 1 else []
         )
-        return JointTerm(name, density, values, rows, sampling_model, traits=traits, knots=self._knots(laws, traits))
+        term = JointTerm(name, density, values, rows, sampling_model, traits=traits, knots=self._knots(laws, traits))
+        return replace(term, frequencies=cache(partial(graph.frequencies, self.layout, point)))
 
-    def function(self, graph: Tensor) -> tuple[LogDensity, int]:
-        """A graph of the parameters alone, with a row for each term of its outermost sum."""
+    def _by_row(self, graph: Tensor) -> Graph:
         while kind_of(graph.owner and graph.owner.op) in {"Sum", *ALIASES}:
             graph = graph.owner.inputs[0]
         with building():
-            return Graph.of_function(graph, self.free).density(self.layout, self.points[:, :1])
+            return Graph.of_function(graph, self.free)
+
+    def function(self, graph: Tensor) -> tuple[LogDensity, int]:
+        """A graph of the parameters alone, with a row for each term of its outermost sum."""
+        with building():
+            return self._by_row(graph).density(self.layout, self.points[:, :1])
 
     def potential(self, potential: Potential) -> JointTerm:
         reason = (
             f"nothing says how the Potential {potential.name!r} would vary in them. If it holds censored values, write "
-            "them with pm.Censored; if a density, with pm.CustomDist. Or use 'mle' or a Bayesian method."
+            "them with pm.Censored; if a density, with pm.CustomDist. Or use 'empirical', 'mle' or a Bayesian method."
         )
         (density, rows), corners = self.function(potential.graph), may_have_corners([potential.graph], self.free)
         traits, sizes = Trait.PIECEWISE_SMOOTH if corners else Trait.NONE, potential.data[0] if potential.data else None
@@ -137,6 +149,7 @@ class JointReader:
             traits=traits,
             sizes=sizes,
             knots=self._knots([potential.graph], traits),
+            frequencies=cache(lambda: self._by_row(potential.graph).frequencies(self.layout, self.points[:, :1])),
         )
 
     def constraint(self, potential: Potential, rest: Likelihood) -> Constraint:

@@ -72,7 +72,7 @@ def _arrays(graph: Tensor, free: Sequence[Tensor]) -> list[np.ndarray]:
     for node in (each.owner for each in value_ancestors([graph], free) if each.owner and each not in free):
         shaping = kind_of(node.op) in _SHAPING
         for given in node.inputs[:1] if shaping else node.inputs:
-            if isinstance(given, Constant | SharedVariable) and isinstance(given, Tensor):
+            if isinstance(given, Constant | SharedVariable) and isinstance(given, Tensor) and given not in free:
                 found[given] = evaluate(given)[0]
     return sorted((array for array in found.values() if array.size > 1), key=lambda x: (-x.size, x.tobytes()))
 
@@ -127,7 +127,7 @@ def _by_content(
     if any(max(array.shape) > max(statement.rows_in([graph]).sum(), _FEW) for array in data):
         return LIKELIHOOD, "it holds data", False
     if not statement.observed:
-        return LIKELIHOOD, "the model has no observed variable", statement.potentials > 1
+        return LIKELIHOOD, "the model has no observed variable", len(statement.potentials) > 1
     if (tail := tail_of(graph, statement, transform, centre)) is Tail.OBSERVED:
         return LIKELIHOOD, "it holds a tail probability", False
     if data:
@@ -142,9 +142,17 @@ def classify_potential(
 ) -> Potential:
     """`role` is the user's choice, if any, and `centre` a valid ``theta``."""
     free, layout = statement.free, statement.layout
-    name, data = graph.name, _arrays(graph, free)
+    name, data = graph.name, _arrays(graph, [*free, *statement.effects])
     if name in map(PRIOR_OF.format, layout.axes):
         return Potential(name, graph, PRIOR, (), data)
+    if statement.uses_effects(graph):
+        note = f"The Potential {name!r} depends on latent variables, so it is integrated over with them"
+        if not data and role is None:
+            note = Doubt(
+                f"{note}. It holds no data, so it is taken for part of their law, with all that law's constants. To "
+                f"confirm that, pass potentials={{{name!r}: 'likelihood'}}."
+            )
+        return Potential(name, graph, role or LIKELIHOOD, (note if isinstance(note, Doubt) else f"{note}.",), data)
     try:
         margin = None if role == PRIOR else _constraint(graph, free)
     except (NotImplementedError, ValueError, AssertionError, AttributeError):

@@ -1,0 +1,168 @@
+"""The term with latent variables of any law. Its derivatives are differences of the integral, which has no graph."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from pmbias._errors import UnsupportedModelError
+from pmbias._likelihood.expectations.by_simulation import BySimulation
+from pmbias._likelihood.expectations.monte_carlo import Sampler
+from pmbias._likelihood.latent.complete import CompleteData
+from pmbias._likelihood.latent.integrators import Continuous, Integrator
+from pmbias._likelihood.term import Conditional
+from pmbias._methods import REPEATED_SAMPLING, Need
+from pmbias._numerics import Jet, columns_of, finite_or_zero, partial_derivatives, three_point_derivatives
+from pmbias._parameters import Box, Layout
+
+# A step changes the complete-data density by this much in its second difference, for each thousand rows. It is then
+# 0.003 standard errors long, at which truncation and rounding both leave a Hessian about six digits.
+_SECOND_DIFFERENCE, _ROWS = 1e-5, 1000
+_OF_ROOM = 3e-3  # the longest step, as a share of the way to a bound
+_ROUNDS, _MOST_CHANGE, _NEAR_ENOUGH = 6, 1e4, 4.0  # of the search for that step, and factors of its length
+_POINTS, _SHORTER = 8, 0.03  # values of the latent variables at which aliasing is judged, and the step's share there
+
+
+@dataclass(frozen=True, kw_only=True)
+class Latent(BySimulation):
+    """`complete` holds the data alone, and the parameters lie as in `layout`.
+
+    Attributes
+    ----------
+    sampler
+        It draws new data, or else says why none can be drawn.
+    separate
+        Whether the data of different units are independent, and not only their latent variables.
+    floor
+        For a scale at whose bound the density is undefined, the value under which the likelihood is its limit there.
+    declared
+        From columns of ``z`` to the model's own latent variables, which may be its differences.
+    """
+
+    name: str
+    complete: CompleteData
+    layout: Layout
+    box: Box
+    integrator: Integrator
+    observations: int
+    sampler: Sampler | str
+    separate: bool
+    floor: np.ndarray
+    declared: Callable[[np.ndarray], np.ndarray]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def n(self) -> int:
+        return self.observations
+
+    @property
+    def columns(self) -> int:
+        return self.complete.columns
+
+    @property
+    def work(self) -> int:
+        return self.complete.density.width * self.integrator.work
+
+    @property
+    def units(self) -> int:
+        return self.integrator.units.count if self.separate else 1
+
+    @property
+    def is_exact(self) -> bool:
+        return self.integrator.is_exact
+
+    def cells(self, size: int) -> int:
+        return self.work * size
+
+    def take(self, columns: np.ndarray | slice) -> Self:
+        return replace(self, complete=self.complete.take(columns))
+
+    def at(self, theta: np.ndarray) -> CompleteData:
+        return replace(self.complete, given=(*self.layout.split(theta).values(), *self.complete.given))
+
+    def _floored(self, theta: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(np.maximum(theta, self.floor), (len(theta), max(theta.shape[1], self.columns)))
+
+    def _steps(self, theta: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A step in each parameter, and the size of the complete-data curvature in it."""
+        here, longest = self.at(theta).rows(z), _OF_ROOM * self.box.room(theta)
+        target = _SECOND_DIFFERENCE * max(self.n / _ROWS, 1)
+        steps = np.fmin(_OF_ROOM * np.where(theta == 0, 1, np.abs(theta)), longest)
+        curvature = np.zeros(theta.shape)
+        for row, axis in enumerate(np.eye(len(theta))[..., None]):
+            for _ in range(_ROUNDS):
+                ahead, behind = (self.at(theta + side * axis * steps).rows(z) for side in (1, -1))
+                second = np.where(np.isfinite(here), np.abs(ahead - 2 * here + behind), 0).sum(axis=0)
+                curvature[row], old = second / steps[row] ** 2, steps[row].copy()
+                change = np.clip(np.sqrt(target / np.where(second > 0, second, target)), 1 / _MOST_CHANGE, _MOST_CHANGE)
+                steps[row] = np.fmin(old * change, longest[row])
+                if not (np.abs(np.log(steps[row] / old)) > np.log(_NEAR_ENOUGH)).any():
+                    break
+        return (theta + steps) - theta, curvature
+
+    def by_unit(self, theta: np.ndarray, order: int) -> Jet:
+        floored = self._floored(theta)
+        value, nearby, z = self.integrator(self.at(floored))
+        if not order:
+            return [value.T]
+        steps, rows = self._steps(floored, z)[0], range(len(theta))
+        _, score, hessian = three_point_derivatives(lambda point: nearby(self.at(point)), floored, steps)
+        free = ((theta >= self.floor) & (steps > 0))[:, None]
+        jet = [value, np.where(free, score, 0)]
+        if order > 1:
+            upper = {(i, j): hessian(i, j) for i in rows for j in rows[i:]}
+            jet.append(np.where(free & free[:, None], [[upper[min(i, j), max(i, j)] for j in rows] for i in rows], 0))
+        return [term.mT for term in jet]
+
+    def derivatives(self, theta: np.ndarray, order: int) -> Jet:
+        return [term.sum(axis=-1) for term in self.by_unit(theta, order)]
+
+    def pointwise(self, theta: np.ndarray) -> np.ndarray:
+        return self.by_unit(theta, 0)[0].T
+
+    def opg_diagonal(self, theta: np.ndarray) -> np.ndarray:
+        """The complete-data information, which is never less than the likelihood's."""
+        theta = self._floored(theta)
+        return finite_or_zero(self._steps(theta, self.integrator(self.at(theta)).typical)[1])
+
+    def structure(self, theta: np.ndarray) -> np.ndarray | None:
+        """Parameters that are aliased with the latent variables held anywhere are aliased."""
+        if not isinstance(self.integrator, Continuous):
+            return None
+        z = self.integrator(self.at(theta := self._floored(theta))).typical
+        spread = np.cos(np.arange(len(z))[:, None] ** 2 * np.arange(_POINTS)) / 3
+        scores = partial_derivatives(
+            lambda points: np.array([self.at(point).rows(z + spread) for point in points]),
+            theta,
+            _SHORTER * self._steps(theta, z)[0],
+        )
+        scores = finite_or_zero(scores).reshape(len(theta), -1)
+        return (scores @ scores.T)[..., None]
+
+    def typical_values(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        x = np.concatenate([[], *(each[..., 0].ravel() for each in self.complete.given)])
+        return (x, x) if len(x) else (np.ones(1), np.ones(1))
+
+    def conditional(self, theta: np.ndarray) -> Conditional:
+        assert isinstance(self.integrator, Continuous)
+        z, factor, _ = self.integrator.mode(self.at(self._floored(theta)))
+        return Conditional(self.declared(z), len(z), lambda noise: self.declared(factor.root_times(noise)))
+
+    def lacks(self, needs: Need) -> str | None:
+        if needs & REPEATED_SAMPLING and isinstance(self.sampler, str):
+            return f"averages over repeated samples, but {self.sampler}"
+        return super().lacks(needs)
+
+    def draw(self, theta: np.ndarray, count: int, rng: np.random.Generator) -> Self:
+        if isinstance(self.sampler, str):
+            raise self._refusal(Need.DRAWS)
+        points = np.maximum(theta, self.floor)
+        draws = zip(*(self.sampler(columns_of(points, [s]), count, rng) for s in range(theta.shape[1])), strict=True)
+        values = tuple(np.stack(each, axis=-1).reshape(*each[0].shape[:-1], -1) for each in draws)
+        return replace(self, complete=replace(self.complete, given=values), anchor=None)
+
+    def resample(self, columns: int, count: int, rng: np.random.Generator) -> Self:
+        raise UnsupportedModelError(
+            f"The rows of {self.name!r} share latent variables, so they cannot be resampled. Leave out parametric=False."
+        )
