@@ -147,7 +147,7 @@ def firth(problem: Problem) -> Estimate:
 
 
 def firth_penalized(problem: Problem) -> Estimate:
-    """Maximise ``loglik + log det(K) / 2`` (Firth, 1993), or with the observed information (Heinze and Schemper, 2001)."""
+    """Maximise ``loglik + log det(K) / 2`` (Firth, 1993). ``K`` may be observed (Heinze and Schemper, 2001)."""
     observed = problem.likelihood.penalty_information == "observed"
     return _root(problem, penalised_likelihood, None if observed else Expected.penalty_gradient)
 

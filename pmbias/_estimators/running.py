@@ -114,6 +114,8 @@ def estimate_one(problem: Problem, name: str) -> tuple[Problem, Estimate]:
     """
     problem = problem.marginal if Need.LIKELIHOOD in METHODS[name].needs else problem
     assert problem.source is not None
+    if Need.EFFECTS in METHODS[name].needs and problem.source.for_reml is not problem.source:
+        return estimate_one(Problem(problem.source.for_reml, problem.options, problem.entropy), name)
     problem.source.check()
     try:
         estimate = _checked_estimate(problem, name)

@@ -23,7 +23,7 @@ from pmbias._graphs.interpreter import (
 )
 from pmbias._graphs.logistic import with_shared_exponentials
 from pmbias._graphs.matrices import cholesky, substitute
-from pmbias._graphs.ops import ALIASES, INC_SUBTENSORS, MINIBATCHES, SHAPES, SUBTENSORS, kind_of, operation
+from pmbias._graphs.ops import ALIASES, INC_SUBTENSORS, MINIBATCHES, SHAPES, SUBTENSORS, is_marginal, kind_of, operation
 from pmbias._graphs.simplify import (
     NotElementwiseError,
     Simplifier,
@@ -55,6 +55,7 @@ __all__ = [
     "evaluate",
     "finite_part",
     "implementation",
+    "is_marginal",
     "kind_of",
     "may_have_corners",
     "operation",

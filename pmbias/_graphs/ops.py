@@ -59,6 +59,11 @@ def kind_of(op: Any) -> str:
     return CLASSES.get(type(op)) or type(op).__name__
 
 
+def is_marginal(op: Any) -> bool:
+    """Whether it is pymc-extras' operation for a marginalised variable, of any subclass."""
+    return any(each.__name__ == "MarginalRV" for each in type(op).__mro__)
+
+
 def operation(variable: Variable) -> str | None:
     """The kind of the elementwise operation that makes `variable`, if one does."""
     node = variable.owner

@@ -106,8 +106,8 @@ def derived(fitted: Fitted, quantity: Quantity) -> tuple[np.ndarray, np.ndarray,
     """The estimate and its standard error, as columns, and the notes."""
     if (loss := fitted.loss) is None:
         estimate, se, notes, _ = _by_method(fitted, quantity)
-        (estimate, se), lost = masked(fitted, quantity, estimate, se)
-        return estimate, se, notes + lost
+        (estimate, se), doubts = masked(fitted, quantity, estimate, se)
+        return estimate, se, notes + doubts
     posterior = fitted.estimate.posterior
     mean, se, notes, expanded = _by_method(fitted if posterior else fitted.without_loss, quantity)
     if posterior is not None:

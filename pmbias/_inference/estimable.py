@@ -5,6 +5,7 @@ One is *estimable* if its gradient is orthogonal to every direction along which 
 
 import numpy as np
 
+from pmbias._graphs import quiet
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.quantity import Function, Quantity
 from pmbias._likelihood import flat_directions
@@ -17,6 +18,7 @@ _TEXT = (
 )
 
 
+@quiet
 def undetermined(fitted: Fitted, function: Function, count: int, smooth: bool = True) -> np.ndarray:
     """A column that marks those of a function's `count` values which move along a flat direction."""
     if fitted.method.sampled or (gauge := (likelihood := fitted.likelihood).gauge) is None:
@@ -26,7 +28,8 @@ def undetermined(fitted: Fitted, function: Function, count: int, smooth: bool = 
     se = likelihood.rough_se(theta)
     null = np.linalg.qr(unit * null / se)[0]
     if not smooth:
-        return (function(theta + _FAR * se * np.hstack([null, -null])) != function(theta)).any(axis=1, keepdims=True)
+        far = function(theta + _FAR * se * np.hstack([null, -null]))
+        return ~np.isclose(far, function(theta), _ORTHOGONAL).all(axis=1, keepdims=True)
     gradient = directional_derivatives(function, likelihood.box, theta, np.diagflat(se)[..., None])[0][..., 0]
     return (np.linalg.norm(gradient @ null, axis=1) > _ORTHOGONAL * np.linalg.norm(gradient, axis=1))[:, None]
 

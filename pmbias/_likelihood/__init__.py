@@ -37,13 +37,12 @@ from pmbias._likelihood.from_family import (
 from pmbias._likelihood.independent import Independent
 from pmbias._likelihood.joint import JointTerm
 from pmbias._likelihood.latent.band import Band
-from pmbias._likelihood.latent.complete import CompleteData
+from pmbias._likelihood.latent.complete import CompleteData, JointDensity
 from pmbias._likelihood.latent.integrators import Continuous, Integrator, LaplaceApproximation, Quadrature, Sum
-from pmbias._likelihood.latent.modes import by_newton
 from pmbias._likelihood.latent.term import Latent
 from pmbias._likelihood.latent.units import Units, incidence
 from pmbias._likelihood.likelihood import Likelihood
-from pmbias._likelihood.log_density import LogDensity, Widest
+from pmbias._likelihood.log_density import LogDensity, Widest, stabilised
 from pmbias._likelihood.mixed.aghq import AdaptiveGaussHermite, levels_of
 from pmbias._likelihood.mixed.groups import Groups, blocks_of
 from pmbias._likelihood.mixed.laplace import Laplace
@@ -85,6 +84,7 @@ __all__ = [
     "Groups",
     "Independent",
     "Integrator",
+    "JointDensity",
     "JointTerm",
     "Laplace",
     "LaplaceApproximation",
@@ -110,7 +110,6 @@ __all__ = [
     "aliased_parameters",
     "at_parameters",
     "blocks_of",
-    "by_newton",
     "check_densities",
     "check_densities_near",
     "check_density",
@@ -127,6 +126,7 @@ __all__ = [
     "near_corner",
     "nudged",
     "signed_scales_of",
+    "stabilised",
     "stopped_at_failures",
     "total_mass",
     "working_sample",

@@ -24,11 +24,11 @@ _CELLS = 400_000  # the most numbers in one working array
 _STEP, _WIDE_STEP = 1e-5, 1e-4
 
 
-def _stable(graphs: list[Tensor]) -> list[Tensor]:
-    """After the rewrites that PyMC applies before it differentiates."""
+def stabilised(logp: Tensor) -> Tensor:
+    """As a vector, after the rewrites that PyMC applies before it differentiates."""
     with pytensor.config.change_flags(cxx=""):  # Folding constants would otherwise start the C compiler.
-        copies = clone(list(graph_inputs(graphs)), graphs, copy_inputs=False)[1]
-        return list(rewrite_graph(copies, include=("canonicalize", "stabilize"), clone=False))
+        copies = clone(list(graph_inputs(graphs := [logp.ravel()])), graphs, copy_inputs=False)[1]
+        return rewrite_graph(copies, include=("canonicalize", "stabilize"), clone=False)[0]
 
 
 def _differences(function: Callable[[np.ndarray], np.ndarray], theta: np.ndarray, share: float) -> np.ndarray:
@@ -39,7 +39,7 @@ def _differences(function: Callable[[np.ndarray], np.ndarray], theta: np.ndarray
 
 
 class LogDensity:
-    """`logp` is a graph of the `inputs`, which lie in ``theta`` as in `layout`, and of the `data`.
+    """`logp` is a `stabilised` graph of the `inputs`, which lie in ``theta`` as in `layout`, and of the `data`.
 
     Its elements are called rows. Wherever PyTensor has no finite derivative, a central difference stands in.
     `width` is the size of the largest array that one evaluation makes.
@@ -51,7 +51,7 @@ class LogDensity:
         self._layout, self._inputs, self._data, self.width = layout, list(inputs), list(data), width
         self._weights = pt.dvector()
         with building():
-            (self._logp,) = _stable([logp.ravel()])
+            self._logp = logp
             self._pointwise = VectorizedInterpreter([*inputs, *data], [self._logp])
 
     def _differentiated(self, total: Tensor, *more: Tensor) -> tuple[list[Tensor], VectorizedInterpreter] | None:

@@ -36,6 +36,7 @@ from pmbias._reader.model.domains import (
     untruncated,
 )
 from pmbias._reader.model.elements import HeldElements, given_elements
+from pmbias._reader.model.marginalised import with_marginalised_variables
 from pmbias._reader.model.missing_and_weights import (
     imputed_variables,
     params_of,
@@ -132,6 +133,7 @@ __all__ = [
     "untruncated",
     "value_ancestors",
     "variable_of_rows",
+    "with_marginalised_variables",
     "with_params",
     "with_weights",
     "without_gaps",

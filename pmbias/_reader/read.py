@@ -93,6 +93,7 @@ def _integrated(
     potentials: Sequence[Potential],
     reader: Reader,
     transform: Transform,
+    for_reml: bool,
 ) -> list[tuple[WithEffects | WithLatent, Term]]:
     """Any term with latent variables, after its reader. Normal effects in linear predictors are read the quick way."""
     groups = [
@@ -106,10 +107,11 @@ def _integrated(
     read = [each for each, _ in groups]
     if prior := [each.name for each in tied if each.role != LIKELIHOOD]:
         raise UnsupportedModelError(
-            f"The Potential {prior[0]!r} depends on latent variables, so it cannot be left out as a prior. {SAMPLE_INSTEAD}"
+            f"The Potential {prior[0]!r} depends on latent variables, so it cannot be left out as a prior. "
+            f"{SAMPLE_INSTEAD}"
         )
     if not tied and all(law is None for _, law, _ in statement.latent_graphs()):
-        mixed = WithEffects(statement, read, [each.graph for each in potentials if each.role == LIKELIHOOD])
+        mixed = WithEffects(statement, read, [each.graph for each in potentials if each.role == LIKELIHOOD], for_reml)
         with suppress(UnsupportedModelError):
             return [(mixed, mixed.term(transform.box))]
     variables = [variable for _, group in groups for variable in group]
@@ -119,9 +121,12 @@ def _integrated(
 
 
 def read_model(
-    statement: Statement, potentials: Sequence[Potential], parameters: Parameters, guess: np.ndarray
+    statement: Statement, potentials: Sequence[Potential], parameters: Parameters, guess: np.ndarray, for_reml: bool
 ) -> Reading:
-    """`guess` is a valid value of the parameters, near which the terms are first checked."""
+    """`guess` is a valid value of the parameters, near which the terms are first checked.
+
+    `for_reml` reads Normal effects in linear predictors as such, even where the general term is quicker.
+    """
     transform, box = parameters.transform, parameters.transform.box
     unit = np.where(guess == 0, 1, np.minimum(_REACH * np.abs(guess), 1))
     reader = Reader(statement.free, parameters.layout, points_near(transform, guess, unit))
@@ -138,7 +143,7 @@ def read_model(
         plain = reader.plain_sample(observed[0].variables[0], observed[0].values[0])
         if plain is not None and observed[0].confirms(plain.sole, box, reader.points):
             return Reading(_on_model_ranges(plain, parameters, guess), parameters, observed)
-    integrated = _integrated(statement, observed, potentials, reader, transform)
+    integrated = _integrated(statement, observed, potentials, reader, transform, for_reml)
     readers: list[Observed | WithEffects | WithLatent] = [each for each, _ in integrated]
     readers += [each for each in observed if not any(map(statement.uses_effects, each.variables))]
     joint_reader = JointReader(statement.free, parameters.layout, box, reader.points)

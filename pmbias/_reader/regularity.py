@@ -8,6 +8,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from pmbias import _limits
 from pmbias._censoring import describe
 from pmbias._errors import DataError, UnsupportedModelError
+from pmbias._graphs import is_marginal
 from pmbias._reader.model.domains import arguments, has_known_shape, is_random, parents
 from pmbias._reader.model.statement import value_ancestors
 from pmbias._reader.terms.observed import SAMPLE_INSTEAD, Reader
@@ -34,6 +35,8 @@ def _objection(model: pm.Model) -> str | None:
         if not has_known_shape(variable, model.rvs_to_transforms[variable]):
             return f"The elements of {variable.name!r} are constrained together by a transform that pmbias cannot read"
     for variable in model.observed_RVs:
+        if is_marginal(variable.owner.op):
+            return f"{variable.name!r} holds a marginalised variable"
         if SAMPLE_CLASS in type(variable.owner.op).__name__:
             return f"{variable.name!r} was built by pmbias.model as one whole. Pass its family and data instead"
         if _stray_draws(variable, model):

@@ -14,7 +14,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from pmbias import _limits
 from pmbias._errors import DataError, UnsupportedModelError
 from pmbias._graphs import GRAPH_LOCK, building, evaluate
-from pmbias._likelihood import Gauge, Likelihood, Predictive
+from pmbias._likelihood import Gauge, Latent, Likelihood, Predictive
 from pmbias._parameters import Constraints, Layout, Parameters
 from pmbias._priors import (
     JEFFREYS,
@@ -68,6 +68,7 @@ from pmbias._reader import (
     transform_into,
     transform_of,
     value_ancestors,
+    with_marginalised_variables,
     with_weights,
     without_gaps,
 )
@@ -93,6 +94,7 @@ class ModelSource(Source):
     """Holds a private copy of the model, so that neither it nor the user's can change the other."""
 
     name = "model"
+    _for_reml = False
     bambi: Any  # the Bambi model that it came from, if any, which knows how to code new predictors
 
     def __init__(
@@ -166,7 +168,9 @@ class ModelSource(Source):
 
     @cached_property
     def marginal(self) -> "ModelSource":
-        source = self._without_gaps()
+        with building():
+            whole = with_marginalised_variables(self._model)
+        source = (self if whole is self._model else self._of(whole))._without_gaps()
         with building():
             model = source._model
             latent = [model[name] for name in source.random] + list(imputed_variables(model).values())
@@ -234,7 +238,7 @@ class ModelSource(Source):
             with building():
                 check_regular(self._model, len(self.constraints.kept))
                 centre = self._ranges.centre(self._initial, self._model, self.constraints)
-                return read_model(self._statement, self._potentials, parameters, centre)
+                return read_model(self._statement, self._potentials, parameters, centre, self._for_reml)
         except UnsupportedModelError as error:
             return error
 
@@ -247,20 +251,33 @@ class ModelSource(Source):
     def confirmed_at(self, theta: np.ndarray) -> "ModelSource":
         if isinstance(self._reading, UnsupportedModelError):
             return self
-        other = copy(self)
-        vars(other).pop("marginal", None)
         try:
-            vars(other)["_reading"] = self._reading.confirmed_at(theta)
+            return self._read_as(self._reading.confirmed_at(theta))
         except UnsupportedModelError as error:
-            vars(other)["_reading"] = error
-        return self if other._reading is self._reading else other
+            return self._read_as(error)
+
+    def _read_as(self, reading: Reading | UnsupportedModelError) -> "ModelSource":
+        if reading is self._reading:
+            return self
+        other = copy(self)
+        vars(other)["_reading"] = reading
+        vars(other).pop("marginal", None)
+        vars(other).pop("for_reml", None)
+        return other
+
+    @cached_property
+    def for_reml(self) -> "ModelSource":
+        if self._for_reml or not self.regular or not isinstance(self.likelihood.integrated, Latent):
+            return self
+        if any(law is not None for _, law, _ in self._statement.latent_graphs()):
+            return self
+        other = self._of(self._model)
+        other._for_reml, other.n = True, self.n
+        return other
 
     def holding(self, gauge: Gauge) -> "ModelSource":
         assert isinstance(self._reading, Reading)
-        other = copy(self)
-        vars(other).pop("marginal", None)
-        vars(other)["_reading"] = replace(self._reading, likelihood=self._reading.likelihood.plus(gauge))
-        return other
+        return self._read_as(replace(self._reading, likelihood=self._reading.likelihood.plus(gauge)))
 
     def doubts_at(self, theta: np.ndarray) -> tuple[str, ...]:
         return forbidding_doubts(self._potentials, self._statement, theta)
@@ -413,7 +430,7 @@ class ModelSource(Source):
         pairs = {name: factor.pair for name, factor in self._given.items() if factor.pair is not None}
         own = {"initial": self._initial, "roles": self._roles, "n": self.n, "random": self.random}
         own |= {"unweighted": None if self._unweighted is self._model else self._unweighted}
-        own |= {"from_bambi": self.bambi is not None}
+        own |= {"from_bambi": self.bambi is not None, "for_reml": self._for_reml}
         if isinstance(reading := vars(self).get("_reading"), Reading) and (gauge := reading.likelihood.gauge):
             own |= {"gauge": (gauge.values, gauge.precision)}
         return {"model": self._model, "fixed": self.fixed, "priors": JEFFREYS if self.jeffreys else pairs, **own}
@@ -430,10 +447,11 @@ class ModelSource(Source):
         random: Any = None,
         unweighted: pm.Model | None = None,
         from_bambi: bool = False,
+        for_reml: bool = False,
         gauge: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> "ModelSource":
         source = cls(model, _elements_among(fixed, model), priors, potentials=roles, random=random)
         source.fixed, source._initial, source.n = fixed, initial, n or source.n
         source._unweighted = source._model if unweighted is None else unweighted
-        source.bambi = _NOT_SAVED if from_bambi else None
+        source.bambi, source._for_reml = _NOT_SAVED if from_bambi else None, for_reml
         return source if gauge is None else source.holding(Gauge(*gauge))

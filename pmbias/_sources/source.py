@@ -78,6 +78,11 @@ class Source(ABC):
         """The names of the latent variables among the `effects`."""
         return []
 
+    @property
+    def for_reml(self) -> "Source":
+        """This source, or one whose Normal effects are read the slower way that REML needs."""
+        return self
+
     def holding(self, gauge: Gauge) -> "Source":
         """The same source, with one more term that holds its redundant parameters."""
         raise NotImplementedError

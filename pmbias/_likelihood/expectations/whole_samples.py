@@ -36,7 +36,7 @@ class WholeSamples:
         self._drawn: Term | None = None
 
     def _jet(self, point: np.ndarray, order: int, count: int) -> Jet:
-        """Of the first `count` samples. Those for the Hessians are drawn first, since they may be all that is needed."""
+        """Of the first `count` samples. Those for the Hessians are drawn first, as they may be all it takes."""
         if self._drawn is None or self._drawn.columns < count:
             self._drawn = self._term.draw(self._point, max(count, self._hessians), np.random.default_rng(0))
         parts = (self._drawn.take(np.arange(count)[part]) for part in batches(count, _CELLS // self._work))
@@ -75,7 +75,7 @@ class WholeSamples:
         return replace(self._without(-1), jackknife=lambda: list(map(self._without, range(BATCHES))))
 
     def score_covariances(self, others: np.ndarray) -> ScoreCovariances:
-        """Between the point of the draws and each column of `others`. Their noise is that of ``K``, and cancels in r*."""
+        """Between the point of the draws and each column of `others`. They share their noise with ``K``."""
         value, score = self._first
         centred = score - _mean(score, -1)
         jets = [self._jet(other[:, None], 1, self._scores) for other in others.T]

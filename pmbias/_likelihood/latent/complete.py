@@ -1,17 +1,19 @@
 """The complete-data log density: that of the data and the latent variables ``z`` together, as a function of ``z``."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pmbias._graphs import VectorizedInterpreter
 from pmbias._likelihood.log_density import LogDensity
 from pmbias._numerics import columns_of
+from pmbias._parameters import Layout
 
 
 @dataclass(frozen=True)
 class CompleteData:
-    """`given` has the parameters' arrays and then the data, each with a last axis for the samples or one for all.
+    """`given` has the arrays that do not depend on ``z``, each with a last axis for the samples or one for all.
 
     The `density` has `length` rows, one for each element of each variable's log density.
     """
@@ -49,3 +51,20 @@ class CompleteData:
         own = ([columns_of(each, slice(s, s + 1)) for each in (*more, stack)] for s in range(count))
         parts = [function(self.take(slice(s, s + 1)), *rest, last[..., 0].T) for s, (*rest, last) in enumerate(own)]
         return np.array([np.broadcast_to(each, (len(each), len(stack))) for each in parts]).T
+
+
+@dataclass(frozen=True)
+class JointDensity:
+    """The same for any parameters, which lie as in `layout`, and any data.
+
+    `hoisted` computes from those whatever does not depend on ``z``, so that it is done once for all the nodes.
+    """
+
+    density: LogDensity
+    length: int
+    layout: Layout
+    hoisted: VectorizedInterpreter
+
+    def at(self, theta: np.ndarray, values: Sequence[np.ndarray]) -> CompleteData:
+        given = [*self.layout.split(theta).values(), *values]
+        return CompleteData(self.density, self.length, (*given, *self.hoisted(*given)))

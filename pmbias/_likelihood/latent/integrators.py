@@ -15,6 +15,8 @@ from pmbias._likelihood.latent.modes import Mode, by_chords, by_newton
 from pmbias._likelihood.latent.units import Units
 
 _REACH = 5.2  # of the quadrature's variable, which is 90 standard deviations
+_STARTS, _SPREAD = 6, 2.0  # for other modes, and their standard deviation
+_OTHER_MODE, _NEGLIGIBLE = 1e-2, 7.0  # in standard deviations, and in log density
 
 
 class Integral(NamedTuple):
@@ -40,6 +42,10 @@ class Integrator(ABC):
     @property
     def is_exact(self) -> bool:
         return True
+
+    def objection(self, complete: CompleteData) -> str | None:
+        """Why this way fails for one sample."""
+        return None
 
     @abstractmethod
     def __call__(self, complete: CompleteData) -> Integral: ...
@@ -166,6 +172,20 @@ class LaplaceApproximation(Continuous):
             return super().mode(complete)
         factor = self.band.factor(complete, start := np.zeros((len(self.band.block), 1)))
         return Mode(by_chords(complete, factor, start), factor, factor.definite)
+
+    def objection(self, complete: CompleteData) -> str | None:
+        """It sees one peak, and needs its curvature."""
+        if self.quadratic:
+            return None
+        if not (mode := self.mode(complete)).found[0]:
+            return "given the data, their density has no single smooth peak"
+        starts = _SPREAD * np.random.default_rng(0).normal(size=(len(mode.z), _STARTS))
+        others = by_newton(complete, self.band, self.units, starts)
+        gap = others.z - mode.z
+        distance = -self.units.sum_variables(gap * complete.hessian_times(mode.z, gap))
+        fall = self.units.sum_rows(complete.rows(mode.z) - complete.rows(others.z))
+        several = (others.found & (distance > _OTHER_MODE**2) & (fall < _NEGLIGIBLE)).any()
+        return "given the data, their density has several peaks" if several else None
 
     def _value(self, complete: CompleteData, mode: Mode) -> np.ndarray:
         log_volume = self.units.sum_variables(np.log(2 * np.pi) - mode.factor.log_pivots) / 2

@@ -6,27 +6,30 @@ from typing import Self
 
 import numpy as np
 
-from pmbias._errors import UnsupportedModelError
+from pmbias._errors import Doubt, UnsupportedModelError
 from pmbias._likelihood.expectations.by_simulation import BySimulation
 from pmbias._likelihood.expectations.monte_carlo import Sampler
-from pmbias._likelihood.latent.complete import CompleteData
-from pmbias._likelihood.latent.integrators import Continuous, Integrator
-from pmbias._likelihood.term import Conditional
+from pmbias._likelihood.latent.complete import CompleteData, JointDensity
+from pmbias._likelihood.latent.integrators import Continuous, Integrator, Sum
+from pmbias._likelihood.nonregular.degenerate_mixture import FEW, SPIKE_WIDTH, on_a_spike
+from pmbias._likelihood.term import Conditional, Order, Trait
 from pmbias._methods import REPEATED_SAMPLING, Need
 from pmbias._numerics import Jet, columns_of, finite_or_zero, partial_derivatives, three_point_derivatives
-from pmbias._parameters import Box, Layout
+from pmbias._parameters import Box
 
 # A step changes the complete-data density by this much in its second difference, for each thousand rows. It is then
 # 0.003 standard errors long, at which truncation and rounding both leave a Hessian about six digits.
 _SECOND_DIFFERENCE, _ROWS = 1e-5, 1000
+_EVALUATIONS = 4  # about how many integrals a score takes, which is what a simulation's size is set by
 _OF_ROOM = 3e-3  # the longest step, as a share of the way to a bound
+_BESIDE_FLOOR = 0.3  # Just above its floor a scale has so little effect that its step must be this share of it.
 _ROUNDS, _MOST_CHANGE, _NEAR_ENOUGH = 6, 1e4, 4.0  # of the search for that step, and factors of its length
 _POINTS, _SHORTER = 8, 0.03  # values of the latent variables at which aliasing is judged, and the step's share there
 
 
 @dataclass(frozen=True, kw_only=True)
 class Latent(BySimulation):
-    """`complete` holds the data alone, and the parameters lie as in `layout`.
+    """`values` has the data of each observed variable, with a last axis for the samples.
 
     Attributes
     ----------
@@ -41,8 +44,8 @@ class Latent(BySimulation):
     """
 
     name: str
-    complete: CompleteData
-    layout: Layout
+    joint: JointDensity
+    values: tuple[np.ndarray, ...]
     box: Box
     integrator: Integrator
     observations: int
@@ -58,11 +61,11 @@ class Latent(BySimulation):
 
     @property
     def columns(self) -> int:
-        return self.complete.columns
+        return max((each.shape[-1] for each in self.values), default=1)
 
     @property
     def work(self) -> int:
-        return self.complete.density.width * self.integrator.work
+        return self.joint.density.width * self.integrator.work * _EVALUATIONS
 
     @property
     def units(self) -> int:
@@ -73,13 +76,13 @@ class Latent(BySimulation):
         return self.integrator.is_exact
 
     def cells(self, size: int) -> int:
-        return self.work * size
+        return self.work * size // _EVALUATIONS
 
     def take(self, columns: np.ndarray | slice) -> Self:
-        return replace(self, complete=self.complete.take(columns))
+        return replace(self, values=tuple(columns_of(each, columns) for each in self.values))
 
     def at(self, theta: np.ndarray) -> CompleteData:
-        return replace(self.complete, given=(*self.layout.split(theta).values(), *self.complete.given))
+        return self.joint.at(theta, self.values)
 
     def _floored(self, theta: np.ndarray) -> np.ndarray:
         return np.broadcast_to(np.maximum(theta, self.floor), (len(theta), max(theta.shape[1], self.columns)))
@@ -99,6 +102,7 @@ class Latent(BySimulation):
                 steps[row] = np.fmin(old * change, longest[row])
                 if not (np.abs(np.log(steps[row] / old)) > np.log(_NEAR_ENOUGH)).any():
                     break
+        steps = np.maximum(steps, np.minimum(self.floor, _BESIDE_FLOOR * theta))
         return (theta + steps) - theta, curvature
 
     def by_unit(self, theta: np.ndarray, order: int) -> Jet:
@@ -140,14 +144,39 @@ class Latent(BySimulation):
         scores = finite_or_zero(scores).reshape(len(theta), -1)
         return (scores @ scores.T)[..., None]
 
+    def obstacle(self, theta: np.ndarray, order: Order) -> str | None:
+        """A search stalls where a peak is about to fork, which shows a little further uphill."""
+        if self.is_exact:
+            return None
+        theta = self._floored(theta)
+        unit = np.fmin(self.opg_diagonal(theta) ** -0.5, self.box.room(theta) / 2)
+        uphill = theta + unit * np.nan_to_num(unit * self.derivatives(theta, 1)[1]).clip(-1, 1)
+        reason = self.integrator.objection(self.at(theta)) or self.integrator.objection(self.at(uphill))
+        return reason and f"Laplace's approximation fails for the latent variables: {reason}. Use method='mcmc'"
+
+    def is_degenerate(self, theta: np.ndarray) -> np.ndarray:
+        if Trait.MIXTURE not in self.traits or (x := self.values[0]).dtype.kind != "f" or x.shape[:-1] != (self.units,):
+            return super().is_degenerate(theta)
+        moved = (replace(self, values=(x + side * SPIKE_WIDTH * x.std(axis=0),)) for side in (-1, 1))
+        return on_a_spike(self.pointwise(theta), np.sum([each.pointwise(theta) for each in moved], axis=0), x, FEW)
+
     def typical_values(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        x = np.concatenate([[], *(each[..., 0].ravel() for each in self.complete.given)])
+        x = np.concatenate([[], *(each[..., 0].ravel() for each in self.values)])
         return (x, x) if len(x) else (np.ones(1), np.ones(1))
 
     def conditional(self, theta: np.ndarray) -> Conditional:
         assert isinstance(self.integrator, Continuous)
         z, factor, _ = self.integrator.mode(self.at(self._floored(theta)))
         return Conditional(self.declared(z), len(z), lambda noise: self.declared(factor.root_times(noise)))
+
+    def caveats(self, needs: Need, theta: np.ndarray) -> tuple[str, ...]:
+        if needs & REPEATED_SAMPLING and isinstance(self.integrator, Sum) and self.integrator.units.sizes.sum() == 1:
+            doubt = (
+                f"Repeats of {self.name!r} draw its one discrete variable afresh, so this correction and its standard "
+                "errors average over values that these data rule out. Prefer 'mle' or 'mcmc'."
+            )
+            return (Doubt(doubt),)
+        return ()
 
     def lacks(self, needs: Need) -> str | None:
         if needs & REPEATED_SAMPLING and isinstance(self.sampler, str):
@@ -160,9 +189,9 @@ class Latent(BySimulation):
         points = np.maximum(theta, self.floor)
         draws = zip(*(self.sampler(columns_of(points, [s]), count, rng) for s in range(theta.shape[1])), strict=True)
         values = tuple(np.stack(each, axis=-1).reshape(*each[0].shape[:-1], -1) for each in draws)
-        return replace(self, complete=replace(self.complete, given=values), anchor=None)
+        return replace(self, values=values, anchor=None)
 
     def resample(self, columns: int, count: int, rng: np.random.Generator) -> Self:
         raise UnsupportedModelError(
-            f"The rows of {self.name!r} share latent variables, so they cannot be resampled. Leave out parametric=False."
+            f"The rows of {self.name!r} share latent variables, and cannot be resampled. Leave out parametric=False."
         )

@@ -45,7 +45,7 @@ class Laplace(Approximated):
         )
 
     def _at_modes(self, tangent: Tangent, order: int) -> Jet:
-        """The modes, each unit's log-likelihood, and each row's gradient in the design's outputs unless `order` is 0."""
+        """The modes, each unit's log-likelihood, and unless `order` is 0 each row's gradient in the outputs."""
         offsets, loadings = self.split(tangent)
         mode = self.conditional_modes(offsets, loadings)
         jet = self.jets(3 if order else 0, self.eta(offsets, loadings, mode.u))

@@ -50,8 +50,8 @@ class Schur(Pattern):
         self.in_a = np.flatnonzero((rows < k) & (columns < k))
         self.in_blocks = blocks.positions(rows[self.in_a], columns[self.in_a])
         members = [run.vectors(np.arange(k)) for run in blocks.runs]
-        ends = (np.concatenate([(a + 0 * a.mT).ravel() for a in side]) for side in (members, [m.mT for m in members]))
-        self.inverse_of_a = _numbered(*ends, k)
+        own = np.concatenate([(each + 0 * each.mT).ravel() for each in members])  # the row of each entry of a block
+        self.inverse_of_a = _numbered(own, own[blocks.transposition], k)
 
     def positions(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return np.searchsorted(self._keys, rows * self.count + columns)

@@ -113,14 +113,16 @@ def _could_be_offsets(variable: Tensor, model: pm.Model) -> bool:
 
 
 def _centred(variable: Tensor, model: pm.Model, size: int) -> bool:
-    """Whether its law has a parameter of its own. A prior that only borrows the response's scale has not."""
+    """Whether its law has several parameters, or one of its own. A prior may borrow the response's scale."""
     direct = free_among([each for v in model.observed_RVs for each in arguments(v, model.basic_RVs)], model)
-    return size > 1 and any(each not in direct for each in parents(variable))
+    several = len(free_among(variable.owner.inputs, model)) > 1
+    return size > 1 and (several or any(each not in direct for each in parents(variable)))
 
 
 def _guess(name: str, reason: str) -> str:
     return Doubt(
-        f"{name!r} is taken for random effects, as {reason}. To settle that, pass random=[{name!r}], or a list without it."
+        f"{name!r} is taken for random effects, as {reason}. To settle that, pass random=[{name!r}], or a list "
+        "without it."
     )
 
 
@@ -185,6 +187,8 @@ def random_effects(model: pm.Model, layout: Layout) -> tuple[tuple[str, ...], tu
         scales = [each for each in _cofactors(variable, laws, model) if each not in found]
         if variable in taken or not 0 < sum(sizes[each.name] for each in scales) <= _limits.PARAMETERS:
             continue
+        if set(scales) <= set(taken) and sizes[variable.name] <= sum(sizes[each.name] for each in scales):
+            continue  # Like the difficulties in ``a * (z - b)``, it has a scale for each element.
         if (doubts := _as_offsets(variable, scales, laws, model, layout)) is not None:
             found.append(variable)
             taken += scales

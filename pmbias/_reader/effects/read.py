@@ -39,6 +39,7 @@ from pmbias._univariate import law_of
 
 # The nodes at each level: the first count for each depth of tree, and the counts that refinement goes through.
 _FIRST_NODES, _NODES = {1: 21, 2: 9, 3: 5, 4: 5}, (3, 5, 9, 13, 21, 33, 51, 81, 131)
+_MOST_SLOTS = 30  # Past so many effects in a row, as in a Gaussian process, the general term is far quicker.
 _MOST_WORK = 1e7  # evaluations of a density, for one value of the likelihood
 # In standard errors: more nodes are added while they move the estimate by the first; the second is worth a warning.
 _STILL, _UNSETTLED = 2e-5, 1e-2
@@ -51,6 +52,7 @@ class WithEffects:
     statement: Statement
     observed: Sequence[Observed]
     potentials: Sequence[Tensor]  # those that are likelihood
+    at_any_cost: bool = False  # whether to take rows with many effects, whose loadings are dear to differentiate
 
     @property
     def variables(self) -> list[Tensor]:
@@ -103,6 +105,7 @@ class WithEffects:
 
     def _index(self, loadings: Loadings) -> np.ndarray:
         most = max(int(np.sqrt(_limits.EFFECT_PAIRS / loadings.n)), 4)
+        most = most if loadings.is_affine or self.at_any_cost else min(most, _MOST_SLOTS)
         if (index := sparsity.slots_of(loadings.respond, loadings.numbers, loadings.n, most)) is None:
             raise self.refusal(f"a row depends on over {most} of them")
         return index

@@ -17,7 +17,6 @@ from pmbias._likelihood import (
     LaplaceApproximation,
     Quadrature,
     Units,
-    by_newton,
     incidence,
 )
 from pmbias._reader.latent.graph import Coordinates
@@ -26,8 +25,6 @@ _ROUNDING = 1e-9  # of a row of the Hessian: what cancelling sums leave, and a c
 _MISFIT = 1e-5  # between a direction and the same, after a product with the Hessian and a solve with its band
 _FIRST_SPACING, _FINEST_SPACING = 0.3, 0.02
 _SETTLED, _UNSETTLED = 1e-5, 1e-2  # changes in the log-likelihood from halving the spacing
-_STARTS, _SPREAD = 6, 2.0  # for other modes, and their standard deviation
-_OTHER_MODE, _NEGLIGIBLE = 1e-2, 7.0  # in standard deviations, and in log density
 
 
 def _patternless(count: int, columns: int, seed: int = 0) -> np.ndarray:
@@ -95,22 +92,6 @@ def still_suits(integrator: Continuous, complete: CompleteData) -> bool:
     moved = _patternless(units.count, 1, 2) > 0
     here, there, between = complete.rows(np.hstack([z, z + direction, z + direction * moved[units.of_variable]])).T
     return not differs(between, np.where(moved[units.of_row, 0], there, here)).any()
-
-
-def check_one_mode(integrator: Continuous, complete: CompleteData) -> None:
-    """Laplace's approximation sees one peak, and needs its curvature. Quadrature needs neither."""
-    if not isinstance(integrator, LaplaceApproximation) or integrator.quadratic:
-        return
-    mode, units = integrator.mode(complete), integrator.units
-    if not mode.found[0]:
-        raise NotImplementedError("given the data, their density has no single smooth peak")
-    starts = _SPREAD * np.random.default_rng(0).normal(size=(len(mode.z), _STARTS))
-    others = by_newton(complete, integrator.band, units, starts)
-    gap = others.z - mode.z
-    distance = -units.sum_variables(gap * complete.hessian_times(mode.z, gap))
-    fall = units.sum_rows(complete.rows(mode.z) - complete.rows(others.z))
-    if (others.found & (distance > _OTHER_MODE**2) & (fall < _NEGLIGIBLE)).any():
-        raise NotImplementedError("given the data, their density has several peaks")
 
 
 def refined(quadrature: Quadrature, complete: CompleteData) -> tuple[Quadrature, tuple[str, ...]]:

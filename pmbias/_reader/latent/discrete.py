@@ -14,6 +14,7 @@ from pmbias._reader.latent.graph import Coordinates
 
 _OFFSETS = np.r_[0:32, 2 ** np.arange(5, 31)].astype(float)  # from a typical value, at which a law is tried
 _TRIED = 12  # values of each variable, to see which rows it changes
+_MOST_COMPONENTS = 20
 _TAIL = 1e-12  # the probability, given the data, of the last value in a sum that was cut
 
 
@@ -25,23 +26,23 @@ def _end(law: CompleteData, z: np.ndarray, own: np.ndarray, side: int) -> np.nda
         points[own] += side * offsets
         return np.isfinite(law.rows(points))
 
-    last = len(_OFFSETS) - 1 - possible(_OFFSETS[None])[:, ::-1].argmax(axis=1)
+    last = len(_OFFSETS) - 1 - (first := possible(_OFFSETS[None]))[:, ::-1].argmax(axis=1)
     inside, outside = _OFFSETS[last], np.r_[_OFFSETS, _OFFSETS[-1] + 1][last + 1]
     while (outside - inside > 1).any():
         holds = possible((middle := (inside + outside) // 2)[:, None])[:, 0]
         inside, outside = np.where(holds, middle, inside), np.where(holds, outside, middle)
-    return z[own, 0] + side * inside
+    return z[own, 0] + side * np.where(first.any(axis=1), inside, 0)
 
 
 def _ranges(
     laws: Sequence[CompleteData], coordinates: Coordinates, typical: np.ndarray, most: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each variable's least and greatest value. One whose law depends on earlier ones is tried with those at each end."""
+    """Each variable's least and greatest value. Any earlier ones that it depends on are tried at each end."""
     lowest, highest = typical.copy(), typical.copy()
     for law, own in zip(laws, coordinates.positions, strict=True):
         if law.length != len(own):
             raise NotImplementedError("the elements of a discrete one are not independent numbers")
-        ends = [lowest.copy(), np.minimum(highest, lowest + most - 1)]
+        ends = [typical, lowest.copy(), np.minimum(highest, lowest + most - 1)]
         lowest[own, 0] = np.min([_end(law, z, own, -1) for z in ends], axis=0)
         highest[own, 0] = np.max([_end(law, z, own, +1) for z in ends], axis=0)
     if (lowest <= typical - _OFFSETS[-1]).any():
@@ -80,6 +81,13 @@ def is_enough(total: Sum, cut: np.ndarray, complete: CompleteData) -> bool:
     z, probability = total.probabilities(complete)
     last = (z == total.lowest + total.values - 1) * probability[:, total.units.of_variable]
     return bool((last.sum(axis=0)[cut] < _TAIL).all())
+
+
+def are_labels(total: Sum, complete: CompleteData) -> bool:
+    """Whether each row has a variable with a few values that are all possible, as a mixture's components are."""
+    if total.units.count < 2 or (total.units.sizes != 1).any() or total.work > _MOST_COMPONENTS:
+        return False
+    return bool(np.isfinite(total.log_terms(total.nodes(complete), complete)).all())
 
 
 def are_separate(total: Sum, complete: CompleteData) -> bool:

@@ -7,17 +7,22 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
-from pmbias._graphs import ALIASES, Interpreter, dependents, kind_of, operation, unchecked
-from pmbias._likelihood import CompleteData, LogDensity, Widest
+from pmbias._graphs import ALIASES, Interpreter, VectorizedInterpreter, dependents, kind_of, operation, unchecked
+from pmbias._likelihood import JointDensity, LogDensity, Widest, stabilised
 from pmbias._parameters import Layout
 from pmbias._reader.model.copy import copy_graph, in_double
 from pmbias._reader.model.statement import Statement
 
 _SMOOTHING = {"Log", "Sqr", "Pow", "LT", "LE", "GT", "GE"}  # An absolute value inside these makes no kink.
 _SAME = 1e-7  # between a log density and the same after PyTensor's rewrites
+
+
+def _is_real(variable: Variable) -> bool:
+    return isinstance(variable, Tensor) and variable.dtype == "float64"
 
 
 def _summands(graph: Tensor) -> Iterator[Tensor]:
@@ -46,9 +51,9 @@ class Coordinates:
     def of(cls, statement: Statement, graphs: Sequence[Tensor]) -> "Coordinates":
         summed = {}
         for node in (each.owner for each in ancestors(graphs) if each.owner and kind_of(each.owner.op) == "CumOp"):
-            for effect in statement.effects:
+            for effect, (value, *_) in zip(statement.effects, statement.latent_graphs(), strict=True):
                 steps = node.inputs[0] in dependents(node.inputs, [effect]) and node.inputs[0].ndim == effect.ndim > 0
-                if steps and node.op.mode == "add":
+                if steps and node.op.mode == "add" and value.dtype.startswith("float"):
                     summed[effect.name] = node.op.axis or 0
         return cls(statement.effect_layout, summed)
 
@@ -84,11 +89,11 @@ class CompleteGraph:
     """
 
     def __init__(self, statement: Statement, observed: Sequence[Tensor], potentials: Sequence[Tensor]) -> None:
-        self._statement, self._values = statement, [statement.observed[each] for each in observed]
+        self._statement, self.values = statement, [statement.observed[each] for each in observed]
         latent = statement.latent_graphs()
         graphs = [*observed, *potentials, *(each for own in latent for each in own if each is not None)]
         self.restated = dict(zip(graphs, statement.restated(graphs, drawn=observed), strict=True))
-        self._data = [pt.tensor(dtype=v.dtype, shape=x.shape) for v, x in zip(observed, self._values, strict=True)]
+        self._data = [pt.tensor(dtype=v.dtype, shape=x.shape) for v, x in zip(observed, self.values, strict=True)]
         self._stand_ins: dict[Any, Any] = {each: each.type() for each in (*statement.free, *statement.effects)}
         known = self._stand_ins | {self.restated[v]: value for v, value in zip(observed, self._data, strict=True)}
 
@@ -111,14 +116,10 @@ class CompleteGraph:
 
     @property
     def has_kink(self) -> bool:
-        """Whether a log density holds the absolute value of a function of the latent variables, as Laplace's law does."""
+        """Whether a log density holds the absolute value of a latent quantity, as Laplace's law does."""
         moving = dependents(self.rows, [self._stand_ins[each] for each in self._statement.effects])
         inside = {given for each in moving if operation(each) in _SMOOTHING for given in each.owner.inputs}
         return any(operation(each) == "Abs" and each not in inside for each in moving)
-
-    def data_rows(self, complete: CompleteData) -> int:
-        """About how many rows are the data's."""
-        return max(complete.length - self.coordinates.layout.size, 1)
 
     def _graph(self, rows: Sequence[Tensor]) -> tuple[Tensor, Tensor, list[Tensor]]:
         """The rows as one vector, ``z``, and the other inputs."""
@@ -127,13 +128,19 @@ class CompleteGraph:
         copies = dict(zip(self._stand_ins.values(), [*inputs, *self.coordinates.graphs(z)], strict=True))
         return pt.concatenate([in_double(each, copies).ravel() for each in rows]), z, [*inputs, *self._data]
 
-    def function(self, theta: np.ndarray, z: np.ndarray, rows: Sequence[Tensor] = ()) -> CompleteData:
-        """Of some `rows`, or of all. It holds the data, and is checked against the plain graph at these columns."""
+    def function(self, theta: np.ndarray, z: np.ndarray, rows: Sequence[Tensor] = ()) -> JointDensity:
+        """Of some `rows`, or of all. It is checked against the plain graph at these columns."""
         logp, latent, given = self._graph(rows or self.rows)
-        arrays, widest = [*self._statement.layout.split(theta[:, 0]).values(), *self._values], Widest(unchecked)
+        arrays, widest = [*self._statement.layout.split(theta[:, 0]).values(), *self.values], Widest(unchecked)
         (plain,) = Interpreter([latent, *given], [logp], widest)(z[:, 0], *arrays)
-        density = LogDensity(logp, [latent], given, Layout({"z": (tuple(range(len(z))),)}), widest.size)
-        ours = density.pointwise(z, [np.asarray(each)[..., None] for each in arrays])[:, 0]
-        if not np.allclose(*(each[np.isfinite(plain + ours)] for each in (ours, plain)), _SAME, _SAME):
+        moving = dependents([logp := stabilised(logp)], [latent])
+        beside = {each: None for v in ancestors([logp]) if v in moving and v.owner for each in v.owner.inputs}
+        hoisted = [each for each in beside if each.owner and each not in moving and _is_real(each)]
+        stand_ins = {each: each.type() for each in hoisted}
+        logp, layout = copy_graph(logp, dict(stand_ins)), Layout({"z": (tuple(range(len(z))),)})
+        density = LogDensity(logp, [latent], [*given, *stand_ins.values()], layout, widest.size)
+        joint = JointDensity(density, len(plain), self._statement.layout, VectorizedInterpreter(given, hoisted))
+        ours = joint.at(theta, [each[..., None] for each in self.values]).rows(z)[:, 0]
+        if not np.isclose(ours, plain, _SAME, _SAME)[np.isfinite(plain + ours)].all():
             raise NotImplementedError("PyTensor's rewrites change its value")
-        return CompleteData(density, len(plain), tuple(each[..., None] for each in self._values))
+        return joint

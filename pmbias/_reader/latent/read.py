@@ -10,7 +10,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._errors import PmbiasError, UnsupportedModelError
 from pmbias._graphs import building, may_have_corners
-from pmbias._likelihood import Continuous, Integrator, Latent, Quadrature, Sum, Term
+from pmbias._likelihood import Continuous, Integrator, Latent, Quadrature, Sum, Term, Trait
 from pmbias._parameters import Box, Transform
 from pmbias._reader.latent import continuous, discrete
 from pmbias._reader.latent.drawing import LatentDrawing
@@ -25,7 +25,7 @@ from pmbias._reader.terms.observed import SAMPLE_INSTEAD
 _FEWEST_VALUES, _TIMES_THE_DATA = 32, 4  # of an unbounded variable at first: so many, and this many times any count
 # A scale is divided by 10 up to so many times. The likelihood is at its limit when it changes by less than this, and is
 # taken to have none when it has fallen steeply so many times in a row.
-_DECADES, _AT_LIMIT, _FALLS = 14, 1e-7, 4
+_DECADES, _AT_LIMIT, _FALLS = 14, 1e-5, 4
 
 
 @dataclass(frozen=True)
@@ -92,16 +92,17 @@ class WithLatent:
         return sampler
 
     def _check_smooth(self) -> None:
-        statement, laws = self.statement, (law for _, law, _ in self.statement.latent_graphs() if law is not None)
-        for variable in (self._graph.restated[each] for each in (*self.own, *laws)):
-            if may_have_corners(list(arguments(variable, statement.free)), statement.effects):
+        statement, restated = self.statement, self._graph.restated
+        laws = {restated[value]: law for value, law, _ in statement.latent_graphs() if law is not None}
+        for variable in (restated[each] for each in (*self.own, *laws.values())):
+            if may_have_corners(list(arguments(variable, statement.free)), [*statement.effects, *laws]):
                 raise NotImplementedError(f"the law of {variable.name!r} has a corner in them")
         if self._graph.has_kink:
             raise NotImplementedError("their density, or that of the data, has a kink")
 
     def _sum(self, term: Latent, theta: np.ndarray, most: int) -> tuple[Sum, np.ndarray]:
         graph, point = self._graph, self.points[:, :1]
-        laws = [replace(term, complete=graph.function(point, self._typical, [own])).at(point) for own in graph.own_rows]
+        laws = [graph.function(point, self._typical, [own]).at(point, term.values) for own in graph.own_rows]
         return discrete.summed(term.at(theta), laws, graph.coordinates, self._typical, most)
 
     def _with(self, term: Latent, integrator: Integrator, *doubts: str) -> Latent:
@@ -138,14 +139,14 @@ class WithLatent:
             drawn = [graph.restated[each] for each in self.own]
             laws = [graph.restated[law] for _, law, _ in statement.latent_graphs() if law is not None]
             inputs = [each for variable in (*drawn, *laws) for each in variable.owner.inputs]
-            complete = graph.function(point, self._typical)
+            joint = graph.function(point, self._typical)
             term = Latent(
                 name=" and ".join(each.name for each in (*self.own, *self.potentials)),
-                complete=complete,
-                layout=statement.layout,
+                joint=joint,
+                values=tuple(each[..., None] for each in graph.values),
                 box=box,
                 integrator=None,  # type: ignore[arg-type]
-                observations=sum(statement.observed[each].size for each in self.own) or graph.data_rows(complete),
+                observations=sum(each.size for each in graph.values) or max(joint.length - len(self._typical), 1),
                 sampler=self._sampler(),
                 separate=value_ancestors(inputs, statement.free).isdisjoint(drawn),
                 floor=np.full(point.shape, -np.inf),
@@ -153,10 +154,16 @@ class WithLatent:
             )
             if self._is_discrete:
                 counts = np.abs(term.typical_values(point)[0]).max() * _TIMES_THE_DATA
-                return self._with(term, self._sum(term, point, _FEWEST_VALUES + int(counts))[0])
+                total = self._sum(term, point, _FEWEST_VALUES + int(counts))[0]
+                labels = len(term.values) == 1 and discrete.are_labels(total, term.at(point))
+                return self._with(replace(term, traits=term.traits | Trait.MIXTURE) if labels else term, total)
             self._check_smooth()
             ordinary = self.transform.constrain(np.zeros_like(point) + 0.1)
-            term = self._with(term, continuous.chosen(term.at(np.hstack([point, ordinary])), graph.coordinates))
+            term = self._with(
+                term, integrator := continuous.chosen(term.at(np.hstack([point, ordinary])), graph.coordinates)
+            )
+            if all(reasons := [integrator.objection(term.at(each)) for each in (point, ordinary)]):
+                raise NotImplementedError(reasons[0])
             return replace(term, floor=self._floor(term, point))
 
     def rechecked(self, term: Term, box: Box, theta: np.ndarray, points: np.ndarray) -> Term:
@@ -187,7 +194,6 @@ class WithLatent:
             if not continuous.still_suits(integrator, complete):
                 raise NotImplementedError("which of them meet depends on their values")
             return self._with(term, integrator)
-        continuous.check_one_mode(integrator, complete)
         if not isinstance(integrator, Quadrature):
             return term
         finer, doubts = continuous.refined(integrator, complete)

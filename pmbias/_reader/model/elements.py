@@ -50,7 +50,7 @@ def given_elements(model: pm.Model, fixed: Any) -> tuple[Any, dict[str, float], 
     """From ``fixed=``: the whole variables, the elements by label, and those by variable with NaN for the rest."""
     if not isinstance(fixed, Mapping):
         return fixed, {}, {}
-    whole, labelled, held = dict(fixed), {}, dict[str, np.ndarray]()
+    whole, labelled, held = dict(fixed), dict[str, float](), dict[str, np.ndarray]()
     for variable in model.free_RVs:
         name = variable.name
         keys = [k for k in fixed if isinstance(k, str) and k.startswith(f"{name}[") and k not in model.named_vars]

@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._graphs import Interpreter, building, unchecked
-from pmbias._likelihood import LogDensity, Widest
+from pmbias._likelihood import LogDensity, Widest, stabilised
 from pmbias._numerics import Jet
 from pmbias._parameters import Layout
 from pmbias._reader.model.copy import in_double
@@ -49,7 +49,7 @@ class SamplerDensity:
         with building():
             logp = in_double(model.logp(list(terms) or None, jacobian=not terms), inputs | data)
             Interpreter(arguments, [logp], widest)(*first)
-            return LogDensity(logp, list(inputs.values()), list(data.values()), self.layout, widest.size)
+            return LogDensity(stabilised(logp), list(inputs.values()), list(data.values()), self.layout, widest.size)
 
     def jet(self, order: int, points: np.ndarray | None = None, terms: Sequence[Tensor] = ()) -> Jet:
         """At the draws, or at other `points` beside each. With `terms`, only theirs, and on their own scales."""

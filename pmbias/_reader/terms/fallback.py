@@ -70,7 +70,7 @@ class Observed:
     def unknown_design(self) -> str | None:
         """Why PyMC's own draws would not repeat these data, as the end of "..., but"."""
         sampling_model = self.sampling_model or self._lost_design()
-        return sampling_model and sampling_model.reason
+        return None if sampling_model is None else sampling_model.reason
 
     def general(self, box: Box, points: np.ndarray) -> JointTerm:
         own = self._definition

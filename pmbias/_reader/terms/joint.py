@@ -13,7 +13,17 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._graphs import ALIASES, Interpreter, building, kind_of, may_have_corners, unchecked
-from pmbias._likelihood import Constraint, JointTerm, Likelihood, LogDensity, SamplingModel, Simulated, Trait, Widest
+from pmbias._likelihood import (
+    Constraint,
+    JointTerm,
+    Likelihood,
+    LogDensity,
+    SamplingModel,
+    Simulated,
+    Trait,
+    Widest,
+    stabilised,
+)
 from pmbias._parameters import Box, Layout
 from pmbias._reader.model.copy import copy_graph, in_double
 from pmbias._reader.model.domains import arguments, is_random
@@ -64,7 +74,7 @@ class Graph:
         widest = Widest(unchecked)
         arrays = layout.split(point[:, 0]).values()
         (rows,) = Interpreter([*self.inputs, *self.data], [self.logp], widest)(*arrays, *self.values)
-        return LogDensity(self.logp, self.inputs, self.data, layout, widest.size), np.size(rows)
+        return LogDensity(stabilised(self.logp), self.inputs, self.data, layout, widest.size), np.size(rows)
 
 
 def traits_of(variables: Sequence[Tensor], free: Sequence[Tensor]) -> Trait:
