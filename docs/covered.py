@@ -26,8 +26,8 @@ KINDS = {
     ),
     "Median and quantile regression": lambda a, s: pm.Laplace("y", a * X, s, observed=Y),
     "A Potential as likelihood": lambda a, s: pm.Potential("y", pm.logp(pm.Normal.dist(a, s), Y)),
-    "Discrete parameters, and latent variables that are not Normal": lambda a, s: pm.Normal(
-        "y", a * pm.Bernoulli("used", 0.5), s, observed=Y
+    "Other latent variables, continuous or discrete": lambda a, s: pm.Normal(
+        "y", a * pm.Bernoulli("used", 0.5, shape=12), s, observed=Y
     ),
 }
 

@@ -34,6 +34,7 @@ EXPECTED, THRESHOLD, CORRECTED = (
     "_inference/delta_method.py",
 )
 TRACE, SCREEN = "sensitivity/test_given_trace.py", "sensitivity/test_screen.py"
+INTEGRATORS, LATENT = "_likelihood/latent/integrators.py", "latent/test_references.py"
 WITNESSES = "inference/test_witnesses.py"
 SHORTCUTS = "graphs/test_shortcuts.py"
 LIKELIHOOD, OTHERS = "estimators/test_likelihood_methods.py", "estimators/test_distance_and_bootstrap.py"
@@ -168,6 +169,13 @@ MUTANTS = {
     "slope": Mutant("_sensitivity/local.py", "else 1 + change", "else 1 + change / 2", SCREEN),
     "tipping_point": Mutant("_sensitivity/tipping.py", "{1: above,", "{1: above - 0.3,", SCREEN),
     "drawn_effects": Mutant("_inference/ranef.py", "u = modes + term", "u = modes / 2 + term", SCREEN),
+    "empirical": Mutant("_estimators/empirical.py", "optimize=True)[None] / 2", "optimize=True)[None] / 3",
+                        "estimators/test_without_expectations.py"),
+    "latent_nodes": Mutant(INTEGRATORS, "self.spacing * np.cosh(self._t)", "self.spacing * np.cosh(self._t / 2)", LATENT),
+    "latent_volume": Mutant(INTEGRATORS, "- mode.factor.log_pivots) / 2", "- mode.factor.log_pivots) / 3", LATENT),
+    "latent_chances": Mutant(INTEGRATORS, "softmax(self.log_terms(", "softmax(2 * self.log_terms(", LATENT),
+    "rank": Mutant("_likelihood/nonregular/gauge.py", "np.flatnonzero(self.precision)", "np.flatnonzero(self.precision)[1:]",
+                   "estimators/test_redundant.py"),
 }
 # fmt: on
 
