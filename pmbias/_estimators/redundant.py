@@ -6,13 +6,15 @@ import numpy as np
 import scipy
 
 from pmbias._errors import UnsupportedModelError
-from pmbias._likelihood import Gauge, Likelihood, aliased_parameters, flat_directions, nudged
+from pmbias._likelihood import Gauge, Latent, Likelihood, aliased_parameters, flat_directions, nudged
 from pmbias._solver import first_guess, likeliest_starts, log_likelihood, solve
 
 _OTHER_STARTS, _MOST_NAMED = 12, 12
 # Precisions, in units of a parameter's own information: that which holds it, and those of the proximal steps.
 _FIRM, _PROXIMAL = 100.0, (1e-2, 1e-3, 1e-4)
 _LATER, _BOUNDED = 1e-3, 0.5  # As in R, the later of two parameters is held, and one without bounds before that.
+# The slope of a level likelihood, per standard error, is rounding: that of a graph, or that of differences.
+_LEVEL, _LEVEL_BY_DIFFERENCES = 1e-10, 1e-6
 
 
 class RedundantError(UnsupportedModelError):
@@ -30,6 +32,21 @@ def check_identified(likelihood: Likelihood) -> None:
             f"The data cannot tell apart {', '.join(names[:_MOST_NAMED])}{', ...' * (len(names) > _MOST_NAMED)}: "
             "they are aliased, or are latent effects that only their priors identify. Drop or centre "
             f"the redundant predictors, or use method='mcmc'.{curve}"
+        )
+
+
+def check_level(likelihood: Likelihood, theta: np.ndarray) -> None:
+    """At the maximum with a gauge. A year and its square look aliased, but holding one changes the whole fit."""
+    own = replace(likelihood, terms=tuple(term for term in likelihood.terms if term is not likelihood.gauge))
+    if not np.isfinite(theta).all() or (flat := flat_directions(own.terms, theta)) is None:
+        return
+    unit, null = flat
+    slope = np.linalg.norm(null.T @ (unit * own.derivatives(theta, 1)[1]))
+    if slope > (_LEVEL_BY_DIFFERENCES if isinstance(likelihood.integrated, Latent) else _LEVEL):
+        names = ", ".join(aliased_parameters(own, theta)[:_MOST_NAMED])
+        raise UnsupportedModelError(
+            f"The data can barely tell apart {names}: they are so nearly aliased that rounding hides the maximum. "
+            "Centre the predictors, as in year - 2000, or drop one that nearly repeats the others."
         )
 
 

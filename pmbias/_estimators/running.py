@@ -14,7 +14,7 @@ from pmbias._estimators.failures import check_regular_at, failure_error
 from pmbias._estimators.nonregular import judged
 from pmbias._estimators.objectives import covariance_by
 from pmbias._estimators.problem import Estimate, Estimator, Problem
-from pmbias._estimators.redundant import RedundantError, check_identified, gauge_for
+from pmbias._estimators.redundant import RedundantError, check_identified, check_level, gauge_for
 from pmbias._estimators.threshold import around_threshold
 from pmbias._likelihood import check_densities, check_densities_near, check_informative
 from pmbias._methods import METHODS, Need
@@ -122,6 +122,7 @@ def estimate_one(problem: Problem, name: str) -> tuple[Problem, Estimate]:
     except RedundantError as error:
         if METHODS[name].bayesian or (identified := _identified(problem)) is None:
             raise UnsupportedModelError(*error.args) from None
+        check_level(identified.likelihood, identified.mle.theta)
         return estimate_one(identified, name)
     source = problem.source.confirmed_at(estimate.theta)
     if source is problem.source:

@@ -1,5 +1,6 @@
 """Run and simplify PyTensor graphs without compiling them.
 
+- `dependence`: What a graph's inputs reach, and whether they reach it smoothly.
 - `interpreter`: Run a PyTensor graph as a straight line of NumPy calls.
 - `logistic`: Compute the sigmoids and softpluses of ``x`` and ``-x`` from one exponential.
 - `matrices`: Linear algebra on whole stacks of matrices.
@@ -9,6 +10,7 @@
 - `vectorize`: Run a graph at many points at once, along one more axis at the end of each array.
 """
 
+from pmbias._graphs.dependence import dependents, may_have_corners
 from pmbias._graphs.interpreter import (
     BLOCK,
     GRAPH_LOCK,
@@ -27,9 +29,7 @@ from pmbias._graphs.ops import ALIASES, INC_SUBTENSORS, MINIBATCHES, SHAPES, SUB
 from pmbias._graphs.simplify import (
     NotElementwiseError,
     Simplifier,
-    dependents,
     finite_part,
-    may_have_corners,
     passes_elements,
 )
 from pmbias._graphs.sums import Summed

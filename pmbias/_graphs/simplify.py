@@ -4,7 +4,7 @@ PyTensor's own rewrites take longer than a whole fit, differ between releases, a
 were written to keep their digits. This one pass keeps what matters for differentiating a density.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import permutations
 from typing import Any
@@ -17,12 +17,11 @@ from pytensor.scalar.basic import convert_to_float64, convert_to_int64
 from pytensor.tensor.elemwise import Elemwise
 
 from pmbias._graphs.interpreter import implementation
-from pmbias._graphs.ops import ALIASES, CHECKS, SHAPES, kind_of, operation
+from pmbias._graphs.ops import ALIASES, CHECKS, kind_of, operation
 
 _RESHAPING = {"Alloc", "DimShuffle", "ScalarFromTensor", "SpecifyShape", "TensorFromScalar", *ALIASES}
 # Below this, log(1 - exp(a)) is -exp(a) to the last digit. PyTensor's derivatives of the former end in inf / inf.
 _FAR_TAIL = -40
-_CORNERED = {"Abs", "Sign", "Maximum", "Minimum", "Clip", "Switch", "Max", "Min", "GT", "GE", "LT", "LE"}
 _LOGICAL = {"AND", "OR", "XOR", "Invert"}
 # What arithmetic means on booleans, where its result is one too.
 _AS_LOGIC = {"Add": pt.or_, "Mul": pt.and_, "Maximum": pt.or_, "Minimum": pt.and_}
@@ -373,24 +372,3 @@ def finite_part(logp: Variable) -> tuple[Variable, list[tuple[Variable, bool]]]:
         second, more = finite_part(inputs[1]) if name == "Add" else (inputs[1], [])
         return (logp.owner.op(first, second), guards + more) if guards or more else (logp, [])
     return logp, []
-
-
-def dependents(outputs: Iterable[Variable], inputs: Iterable[Variable]) -> set[Variable]:
-    """The variables on the way to `outputs` that are computed from `inputs`, and those too."""
-    found = set(inputs)
-    for node in toposort(list(outputs), blockers=list(found)):
-        if not found.isdisjoint(node.inputs):
-            found.update(node.outputs)
-    return found
-
-
-def may_have_corners(outputs: Sequence[Variable], inputs: Sequence[Variable]) -> bool:
-    """Whether the `inputs` reach the `outputs` through an operation whose slope can jump."""
-    moving = set(inputs)
-    for node in toposort(list(outputs), blockers=list(inputs)):
-        name = operation(node.outputs[0]) or kind_of(node.op)
-        if name in _CORNERED and not moving.isdisjoint(node.inputs[:1] if name == "Switch" else node.inputs):
-            return True
-        if name not in SHAPES and not moving.isdisjoint(node.inputs[: 1 if name in CHECKS else None]):
-            moving.update(node.outputs)
-    return False

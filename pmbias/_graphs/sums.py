@@ -8,9 +8,9 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors, toposort
 
+from pmbias._graphs.dependence import dependents
 from pmbias._graphs.interpreter import broadcasting
 from pmbias._graphs.ops import operation
-from pmbias._graphs.simplify import dependents
 
 
 def _is_linear(variable: Variable, varying: set[Variable]) -> bool:

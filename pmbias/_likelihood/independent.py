@@ -178,7 +178,7 @@ class Independent(Term):
         below, logp, above = (self.law.value("logp", params, z + side * SPIKE_WIDTH * z.std(0)) for side in (-1, 0, 1))
         # A component of a regression can pass through as many points as it has coefficients.
         few = FEW if self.shared else max(FEW, len(theta) // 2 + 1)
-        return on_a_spike(np.where(self.sample.exact, logp, np.nan), below + above, z, few)
+        return on_a_spike(np.where(self.sample.exact, logp, np.nan), below[None], above[None], z, few)
 
     def structure(self, theta: np.ndarray) -> np.ndarray | None:
         return None if self.lacks(Need.EXPECTATIONS) else self.expectations(theta).structure()

@@ -102,8 +102,8 @@ class JointTerm(Term):
             return super().is_degenerate(theta)
         cases = x.reshape(self.rows, -1, x.shape[-1])
         moves = (SPIKE_WIDTH * cases.std(axis=0) * np.eye(cases.shape[1])[..., None]).reshape(-1, *x.shape[1:])
-        beside = [[self.density.pointwise(theta, [x + side * move]) for move in moves] for side in (-1, 1)]
-        return on_a_spike(self.pointwise(theta), np.sum(beside, axis=0).min(axis=0), cases[:, 0], FEW + len(moves) - 1)
+        below, above = np.array([[self.density.pointwise(theta, [x + side * m]) for m in moves] for side in (-1, 1)])
+        return on_a_spike(self.pointwise(theta), below, above, cases[:, 0], FEW + len(moves) - 1)
 
     def unit_scores(self, theta: np.ndarray) -> np.ndarray:
         if (frequencies := self.frequencies()) is None:

@@ -40,6 +40,7 @@ from pmbias._reader.model.marginalised import with_marginalised_variables
 from pmbias._reader.model.missing_and_weights import (
     imputed_variables,
     params_of,
+    shared_by_copies,
     variable_of_rows,
     with_params,
     with_weights,
@@ -127,6 +128,7 @@ __all__ = [
     "resized_prior",
     "scalar_graph_of",
     "shape_of",
+    "shared_by_copies",
     "transform_into",
     "transform_of",
     "uncensored",

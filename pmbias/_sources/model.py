@@ -65,6 +65,7 @@ from pmbias._reader import (
     random_effects,
     read_model,
     shape_of,
+    shared_by_copies,
     transform_into,
     transform_of,
     value_ancestors,
@@ -138,6 +139,8 @@ class ModelSource(Source):
             self._model = self._model if weights is None else with_weights(self._model, weights)
             self._ranges = Ranges(self.layout, transform_of(self._model, self.layout))
             self.box, self._remarks = self._ranges.transform.box, centring_doubts(model) + guesses
+            if weights is not None:
+                self._remarks += shared_by_copies(self._unweighted, self.random, weights)
             initial = {
                 variable.name: evaluate(value)[0] if isinstance(value, Variable) else value
                 for variable, value in model.rvs_to_initial_values.items()

@@ -100,3 +100,12 @@ def test_a_held_element_conditions_a_correlated_prior(method, error):
 def test_a_wrong_element_is_named(fixed, words):
     with pytest.raises(pb.DataError, match=words):
         pb.fit(arms(), fixed=fixed)
+
+
+def test_a_year_and_its_square_are_not_taken_for_redundant():
+    year = 2015.0 + np.arange(30) // 6
+    y = (year - 2017) ** 2 + np.cos(np.arange(30))
+    with pm.Model() as model:
+        pm.Normal("y", np.vander(year, 3) @ pm.Flat("b", shape=3), pm.HalfFlat("sigma"), observed=y)
+    with pytest.raises(pb.UnsupportedModelError, match="nearly aliased"):
+        pb.fit(model)

@@ -100,7 +100,7 @@ class Simulated(SamplingModel):
         if needs & REPEATED_SAMPLING and self._trial is None:
             return (
                 f"averages over repeated samples, but PyMC cannot draw from {self._name!r}. Give its CustomDist a "
-                "random= function, or use 'mle' or a Bayesian method."
+                "random= function, or use 'empirical', 'mle' or a Bayesian method."
             )
         if Need.EXPECTATIONS in needs and samples > 1:
             return (

@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from pmbias import _limits
 from pmbias._likelihood.latent.band import Band
 from pmbias._likelihood.latent.complete import CompleteData
 from pmbias._likelihood.latent.modes import Mode, by_chords, by_newton
@@ -17,6 +18,8 @@ from pmbias._likelihood.latent.units import Units
 _REACH = 5.2  # of the quadrature's variable, which is 90 standard deviations
 _STARTS, _SPREAD = 6, 2.0  # for other modes, and their standard deviation
 _OTHER_MODE, _NEGLIGIBLE = 1e-2, 7.0  # in standard deviations, and in log density
+_TAIL = 1e-12  # the probability, given the data, of the last value in a sum that was cut
+_LONGER, _LENGTHENINGS = 3, 2  # Such a sum grows by this factor, so many times at most.
 
 
 class Integral(NamedTuple):
@@ -68,7 +71,9 @@ class WeightedSum(Integrator):
         return nodes.log_weights + complete.over(lambda own, z: self.units.sum_rows(own.rows(z)), nodes.z)
 
     def __call__(self, complete: CompleteData) -> Integral:
-        terms = self.log_terms(nodes := self.nodes(complete), complete)
+        return self._integral(nodes := self.nodes(complete), self.log_terms(nodes, complete))
+
+    def _integral(self, nodes: Nodes, terms: np.ndarray) -> Integral:
         likeliest = terms.argmax(axis=0, keepdims=True)[:, self.units.of_variable]
         return Integral(
             logsumexp(terms, axis=0),
@@ -79,10 +84,15 @@ class WeightedSum(Integrator):
 
 @dataclass(frozen=True)
 class Sum(WeightedSum):
-    """Over every combination of a unit's discrete variables. Each has so many `values`, from its `lowest` up."""
+    """Over every combination of a unit's discrete variables. Each has so many `values`, from its `lowest` up.
+
+    Those that are `cut` have more. Where the rest matter the sum is made longer, and past its limit it has no value.
+    """
 
     lowest: np.ndarray
     values: np.ndarray
+    cut: np.ndarray
+    lengthenings: int = _LENGTHENINGS
 
     @cached_property
     def _combinations(self) -> np.ndarray:
@@ -106,6 +116,26 @@ class Sum(WeightedSum):
 
     def nodes(self, complete: CompleteData) -> Nodes:
         return self._nodes
+
+    def is_too_large(self, complete: CompleteData) -> bool:
+        return self.work > _limits.SUMMED_VALUES or self.work * complete.density.width > _limits.SUMMED_CELLS
+
+    def falls_short(self, terms: np.ndarray) -> np.ndarray:
+        """For each sample, whether the data leave anything to the last value of a variable that was cut."""
+        last = (self._nodes.z[..., 0] == self.lowest + self.values - 1)[:, self.cut, None]
+        return ((last * softmax(terms[:, self.units.of_variable[self.cut]], axis=0)).sum(axis=0) > _TAIL).any(axis=0)
+
+    @cached_property
+    def _longer(self) -> "Sum":
+        values = np.where(self.values >= self.values[self.cut].min(), _LONGER * self.values, self.values)
+        return replace(self, values=values, lengthenings=self.lengthenings - 1)
+
+    def __call__(self, complete: CompleteData) -> Integral:
+        short = self.falls_short(terms := self.log_terms(self._nodes, complete))
+        if short.any() and self.lengthenings and not self._longer.is_too_large(complete):
+            return self._longer(complete)
+        found = self._integral(self._nodes, terms)
+        return found._replace(value=np.where(short, np.nan, found.value))
 
     def probabilities(self, complete: CompleteData) -> tuple[np.ndarray, np.ndarray]:
         """For one sample, ``z[node, variable]`` and the probability of each ``[node, unit]`` given the data."""
@@ -186,6 +216,17 @@ class LaplaceApproximation(Continuous):
         fall = self.units.sum_rows(complete.rows(mode.z) - complete.rows(others.z))
         several = (others.found & (distance > _OTHER_MODE**2) & (fall < _NEGLIGIBLE)).any()
         return "given the data, their density has several peaks" if several else None
+
+    def remainder(self, complete: CompleteData, noise: np.ndarray) -> np.ndarray:
+        """For one sample, the log-likelihood less this approximation, by importance sampling from its Normal law.
+
+        There is one estimate for each batch of standard Normal ``noise[variable, batch, draw]``.
+        """
+        z, factor, _ = self.mode(complete)
+        flat, rows = noise.reshape(len(z), -1), complete.rows(z)
+        fall = self.units.sum_rows(rows - complete.rows(z + factor.root_times(flat)))
+        log_weights = (self.units.sum_variables(flat**2) / 2 - fall).reshape(-1, *noise.shape[1:])
+        return (logsumexp(log_weights, axis=-1) - np.log(noise.shape[-1])).sum(axis=0)
 
     def _value(self, complete: CompleteData, mode: Mode) -> np.ndarray:
         log_volume = self.units.sum_variables(np.log(2 * np.pi) - mode.factor.log_pivots) / 2

@@ -10,7 +10,7 @@ from pmbias._errors import Doubt, UnsupportedModelError
 from pmbias._likelihood.expectations.by_simulation import BySimulation
 from pmbias._likelihood.expectations.monte_carlo import Sampler
 from pmbias._likelihood.latent.complete import CompleteData, JointDensity
-from pmbias._likelihood.latent.integrators import Continuous, Integrator, Sum
+from pmbias._likelihood.latent.integrators import Continuous, Integrator, LaplaceApproximation, Sum
 from pmbias._likelihood.nonregular.degenerate_mixture import FEW, SPIKE_WIDTH, on_a_spike
 from pmbias._likelihood.term import Conditional, Order, Trait
 from pmbias._methods import REPEATED_SAMPLING, Need
@@ -25,6 +25,9 @@ _OF_ROOM = 3e-3  # the longest step, as a share of the way to a bound
 _BESIDE_FLOOR = 0.3  # Just above its floor a scale has so little effect that its step must be this share of it.
 _ROUNDS, _MOST_CHANGE, _NEAR_ENOUGH = 6, 1e4, 4.0  # of the search for that step, and factors of its length
 _POINTS, _SHORTER = 8, 0.03  # values of the latent variables at which aliasing is judged, and the step's share there
+# Laplace's error is measured on so many batches of draws, if a batch takes no more evaluations than this.
+_BATCHES, _DRAWS, _CHECKED_CELLS = 6, 100, 500_000
+_OFF, _SURELY = 0.25, 3.0  # It is reported past this many standard errors, and this many times its own noise.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,7 +161,8 @@ class Latent(BySimulation):
         if Trait.MIXTURE not in self.traits or (x := self.values[0]).dtype.kind != "f" or x.shape[:-1] != (self.units,):
             return super().is_degenerate(theta)
         moved = (replace(self, values=(x + side * SPIKE_WIDTH * x.std(axis=0),)) for side in (-1, 1))
-        return on_a_spike(self.pointwise(theta), np.sum([each.pointwise(theta) for each in moved], axis=0), x, FEW)
+        below, above = (each.pointwise(theta)[None] for each in moved)
+        return on_a_spike(self.pointwise(theta), below, above, x, FEW)
 
     def typical_values(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         x = np.concatenate([[], *(each[..., 0].ravel() for each in self.values)])
@@ -169,7 +173,32 @@ class Latent(BySimulation):
         z, factor, _ = self.integrator.mode(self.at(self._floored(theta)))
         return Conditional(self.declared(z), len(z), lambda noise: self.declared(factor.root_times(noise)))
 
+    def _laplace_error(self, theta: np.ndarray) -> float:
+        """The Newton step to the exact likelihood's maximum in standard errors, or 0 if that is not clearly large."""
+        laplace = self.integrator
+        assert isinstance(laplace, LaplaceApproximation)
+        if _DRAWS * self.joint.density.width > _CHECKED_CELLS:
+            return 0.0
+        z = laplace(self.at(theta := self._floored(theta))).typical
+        noise = np.random.default_rng(0).normal(size=(len(z), _BATCHES, _DRAWS // 2))
+        noise = np.concatenate([noise, -noise], axis=-1)
+        slopes = partial_derivatives(
+            lambda points: np.array([laplace.remainder(self.at(point), noise) for point in points]),
+            theta,
+            self._steps(theta, z)[0],
+        )
+        covariance = np.linalg.pinv(-finite_or_zero(self.derivatives(theta, 2)[2][..., 0]), hermitian=True)
+        steps = finite_or_zero(covariance @ slopes / np.sqrt(covariance.diagonal())[:, None])
+        size, noise = np.abs(steps.mean(axis=1)), steps.std(axis=1, ddof=1) / np.sqrt(_BATCHES)
+        return float(size[size > np.maximum(_OFF, _SURELY * noise)].max(initial=0))
+
     def caveats(self, needs: Need, theta: np.ndarray) -> tuple[str, ...]:
+        if not self.is_exact and not needs & REPEATED_SAMPLING and (error := self._laplace_error(theta)):
+            doubt = (
+                f"Laplace's approximation is poor here: by importance sampling, it moves an estimate by at least "
+                f"{error:.1f} standard errors. Use 'firth', which allows for that, or 'mcmc'."
+            )
+            return (Doubt(doubt),)
         if needs & REPEATED_SAMPLING and isinstance(self.integrator, Sum) and self.integrator.units.sizes.sum() == 1:
             doubt = (
                 f"Repeats of {self.name!r} draw its one discrete variable afresh, so this correction and its standard "

@@ -15,7 +15,6 @@ from pmbias._reader.latent.graph import Coordinates
 _OFFSETS = np.r_[0:32, 2 ** np.arange(5, 31)].astype(float)  # from a typical value, at which a law is tried
 _TRIED = 12  # values of each variable, to see which rows it changes
 _MOST_COMPONENTS = 20
-_TAIL = 1e-12  # the probability, given the data, of the last value in a sum that was cut
 
 
 def _end(law: CompleteData, z: np.ndarray, own: np.ndarray, side: int) -> np.ndarray:
@@ -64,23 +63,16 @@ def _units(complete: CompleteData, lowest: np.ndarray, values: np.ndarray) -> Un
 
 def summed(
     complete: CompleteData, laws: Sequence[CompleteData], coordinates: Coordinates, typical: np.ndarray, most: int
-) -> tuple[Sum, np.ndarray]:
-    """The sum with at `most` so many values of a variable that has more, and which variables those are."""
+) -> Sum:
+    """The sum with at `most` so many values of a variable that has more."""
     lowest, highest = _ranges(laws, coordinates, typical, most)
     cut = highest - lowest >= max(most, _limits.SUMMED_VALUES)
     values = np.where(cut, most, highest - lowest + 1)
-    found = Sum(_units(complete, lowest, values), lowest, values)
-    if found.work > _limits.SUMMED_VALUES or found.work * complete.density.width > _limits.SUMMED_CELLS:
+    found = Sum(_units(complete, lowest, values), lowest, values, cut)
+    if found.is_too_large(complete):
         together = f"{found.units.sizes.max():,} of them depend on one another, and have"
         raise NotImplementedError(f"{together if found.units.sizes.max() > 1 else 'they have'} too many values")
-    return found, cut
-
-
-def is_enough(total: Sum, cut: np.ndarray, complete: CompleteData) -> bool:
-    """Whether the data leave nothing to the last value of each variable that was `cut`."""
-    z, probability = total.probabilities(complete)
-    last = (z == total.lowest + total.values - 1) * probability[:, total.units.of_variable]
-    return bool((last.sum(axis=0)[cut] < _TAIL).all())
+    return found
 
 
 def are_labels(total: Sum, complete: CompleteData) -> bool:

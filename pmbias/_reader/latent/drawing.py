@@ -23,10 +23,11 @@ class LatentDrawing:
         variables, roots = [graph.restated[each] for each in observed], {}
         for effect, (value, law, _) in zip(statement.effects, statement.latent_graphs(), strict=True):
             replaced = effect if law is None else graph.restated[value]
-            law = pm.Normal.dist(shape=effect.type.shape) if law is None else graph.restated[law]
+            shape = effect.type.shape if law is None else shape_of(law)
+            law = pm.Normal.dist(shape=shape) if law is None else graph.restated[law]
             if value_ancestors(law.owner.inputs, statement.free).isdisjoint([*statement.effects, *variables]):
                 copies[replaced] = replaced.type()
-                roots[copies[replaced]] = law, shape_of(law)
+                roots[copies[replaced]] = law, shape
             else:
                 copies[replaced] = copy_graph(law, copies)
         self._roots = [Drawing([law], [shape], statement.free, statement.layout) for law, shape in roots.values()]

@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
-from pytensor.graph.traversal import ancestors
+from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor import TensorVariable as Tensor
 
 from pmbias._graphs import ALIASES, Interpreter, VectorizedInterpreter, dependents, kind_of, operation, unchecked
@@ -34,6 +34,16 @@ def _summands(graph: Tensor) -> Iterator[Tensor]:
             yield from _summands(each)
     else:
         yield graph
+
+
+def _with_level_zeros(logp: Tensor) -> Tensor:
+    """The same, but the logarithm of 0 has a slope of 0. A cell with no exposure then adds no NaN to a gradient."""
+    copies: dict[Any, Any] = {}
+    for node in toposort([logp]):
+        if operation(node.outputs[0]) == "Log":
+            zero = pt.eq(given := copy_graph(node.inputs[0], copies), 0)
+            copies[node.outputs[0]] = pt.switch(zero, -np.inf, pt.log(pt.switch(zero, 1.0, given)))
+    return copy_graph(logp, copies)
 
 
 @dataclass(frozen=True)
@@ -132,8 +142,11 @@ class CompleteGraph:
         """Of some `rows`, or of all. It is checked against the plain graph at these columns."""
         logp, latent, given = self._graph(rows or self.rows)
         arrays, widest = [*self._statement.layout.split(theta[:, 0]).values(), *self.values], Widest(unchecked)
-        (plain,) = Interpreter([latent, *given], [logp], widest)(z[:, 0], *arrays)
-        moving = dependents([logp := stabilised(logp)], [latent])
+        logged = [each.owner.inputs[0] for each in dependents([logp], [latent]) if operation(each) == "Log"]
+        plain, *logged = Interpreter([latent, *given], [logp, *logged], widest)(z[:, 0], *arrays)
+        takes_log_of_zero = any(np.any(each == 0) for each in logged)
+        logp = _with_level_zeros(stabilised(logp)) if takes_log_of_zero else stabilised(logp)
+        moving = dependents([logp], [latent])
         beside = {each: None for v in ancestors([logp]) if v in moving and v.owner for each in v.owner.inputs}
         hoisted = [each for each in beside if each.owner and each not in moving and _is_real(each)]
         stand_ins = {each: each.type() for each in hoisted}

@@ -100,7 +100,7 @@ class WithLatent:
         if self._graph.has_kink:
             raise NotImplementedError("their density, or that of the data, has a kink")
 
-    def _sum(self, term: Latent, theta: np.ndarray, most: int) -> tuple[Sum, np.ndarray]:
+    def _sum(self, term: Latent, theta: np.ndarray, most: int) -> Sum:
         graph, point = self._graph, self.points[:, :1]
         laws = [graph.function(point, self._typical, [own]).at(point, term.values) for own in graph.own_rows]
         return discrete.summed(term.at(theta), laws, graph.coordinates, self._typical, most)
@@ -154,7 +154,7 @@ class WithLatent:
             )
             if self._is_discrete:
                 counts = np.abs(term.typical_values(point)[0]).max() * _TIMES_THE_DATA
-                total = self._sum(term, point, _FEWEST_VALUES + int(counts))[0]
+                total = self._sum(term, point, _FEWEST_VALUES + int(counts))
                 labels = len(term.values) == 1 and discrete.are_labels(total, term.at(point))
                 return self._with(replace(term, traits=term.traits | Trait.MIXTURE) if labels else term, total)
             self._check_smooth()
@@ -178,11 +178,11 @@ class WithLatent:
             return self._accurate(term, theta)
 
     def _enough_values(self, term: Latent, old: Sum, theta: np.ndarray) -> Latent:
-        total, cut = self._sum(term, theta, most := int(old.values.max()))
+        total = self._sum(term, theta, most := int(old.values.max()))
         if not discrete.are_separate(total, term.at(theta)):
             raise NotImplementedError("which rows each one changes depends on the others")
-        while not discrete.is_enough(total, cut, term.at(theta)):
-            total, cut = self._sum(term, theta, most := 2 * most)
+        while total.falls_short(total.log_terms(total.nodes(complete := term.at(theta)), complete)).any():
+            total = self._sum(term, theta, most := 2 * most)
         same = total.work == old.work and np.array_equal(total.units.of_row, old.units.of_row)
         return term if same else self._with(term, total)
 

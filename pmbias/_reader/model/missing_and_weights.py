@@ -17,7 +17,7 @@ from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.subtensor import AdvancedSubtensor
 
 from pmbias._censoring import repeated_rows
-from pmbias._errors import UnsupportedModelError
+from pmbias._errors import Doubt, UnsupportedModelError
 from pmbias._graphs import Interpreter, building, evaluate, unchecked
 from pmbias._reader.model.copy import PRIOR_OF, NewRows, copy_graph, copy_model
 from pmbias._reader.model.domains import inner_graph, is_random, parents, shape_of, untruncated
@@ -150,6 +150,18 @@ def with_weights(model: pm.Model, weights: Any) -> pm.Model:
             )
         changed[variable.name] = selected
     return copy_model(model, observed=changed)
+
+
+def shared_by_copies(model: pm.Model, latent: Sequence[str], weights: Any) -> tuple[str, ...]:
+    """A doubt for a latent variable with a value for each row, since a row's copies may be meant to have their own."""
+    names = [name for name in latent if len(weights) in shape_of(model[name])]
+    if not names or np.max(weights) <= 1:
+        return ()
+    doubt = (
+        f"With weights=, the copies of a row share its value of {names[0]!r}. If each copy is another subject, that is "
+        "wrong: repeat the rows in the model's data, for example with numpy.repeat."
+    )
+    return (Doubt(doubt),)
 
 
 def imputed_variables(model: pm.Model) -> dict[Tensor, Tensor]:
