@@ -16,7 +16,7 @@ from pmbias._estimators.objectives import covariance_by
 from pmbias._estimators.problem import Estimate, Estimator, Problem
 from pmbias._estimators.redundant import RedundantError, check_identified, check_level, gauge_for
 from pmbias._estimators.threshold import around_threshold
-from pmbias._likelihood import check_densities, check_densities_near, check_informative
+from pmbias._likelihood import Latent, check_densities, check_densities_near, check_informative
 from pmbias._methods import METHODS, Need
 
 
@@ -107,24 +107,36 @@ def _identified(problem: Problem) -> Problem | None:
     return problem.shared[_identified]
 
 
+def _confirmed(problem: Problem, theta: np.ndarray) -> Problem:
+    """The same problem, or one whose reading holds at `theta`. Methods that confirm the same point share it."""
+    if (key := (_confirmed, theta.tobytes())) not in problem.shared:
+        assert problem.source is not None
+        same = (source := problem.source.confirmed_at(theta)) is problem.source
+        problem.shared[key] = None if same else Problem(source, problem.options, problem.entropy, trace=problem.trace)
+    return problem.shared[key] or problem
+
+
 def estimate_one(problem: Problem, name: str) -> tuple[Problem, Estimate]:
     """Fit the user's own sample: a checked estimate with its covariance and notes, or an error.
 
     If the model proves to have been misread where the estimate lies, the problem returned has the slower reading.
     """
-    problem = problem.marginal if Need.LIKELIHOOD in METHODS[name].needs else problem
+    needs = METHODS[name].needs
+    problem = problem.marginal if Need.LIKELIHOOD in needs else problem
     assert problem.source is not None
-    if Need.EFFECTS in METHODS[name].needs and problem.source.for_reml is not problem.source:
+    if Need.EFFECTS in needs and problem.source.for_reml is not problem.source:
         return estimate_one(Problem(problem.source.for_reml, problem.options, problem.entropy), name)
     problem.source.check()
     try:
+        if Need.EXPECTATIONS in needs and isinstance(problem.likelihood.integrated, Latent):  # too costly to run twice
+            problem.likelihood.require(needs, f"Method {name!r}")
+            check_identified(problem.likelihood)
+            problem = _confirmed(problem, problem.mle.theta) if problem.mle.ok[0] else problem
         estimate = _checked_estimate(problem, name)
     except RedundantError as error:
         if METHODS[name].bayesian or (identified := _identified(problem)) is None:
             raise UnsupportedModelError(*error.args) from None
         check_level(identified.likelihood, identified.mle.theta)
         return estimate_one(identified, name)
-    source = problem.source.confirmed_at(estimate.theta)
-    if source is problem.source:
-        return problem, estimate
-    return estimate_one(Problem(source, problem.options, problem.entropy, trace=problem.trace), name)
+    confirmed = _confirmed(problem, estimate.theta)
+    return (problem, estimate) if confirmed is problem else estimate_one(confirmed, name)

@@ -177,6 +177,9 @@ class Likelihood:
     def obstacle(self, theta: np.ndarray, order: Order) -> str | None:
         return next(filter(None, (term.obstacle(theta, order) for term in self.terms)), None)
 
+    def falls_short(self, theta: np.ndarray) -> np.ndarray:
+        return reduce(np.logical_or, (term.falls_short(theta) for term in self.terms))
+
     def is_degenerate(self, theta: np.ndarray) -> np.ndarray:
         return reduce(np.logical_or, (term.is_degenerate(theta) for term in self.terms))
 

@@ -161,6 +161,10 @@ class Term(ABC):
         """For each row of ``theta`` that is a midpoint or a knot, values that span its predictor."""
         return {}
 
+    def falls_short(self, theta: np.ndarray) -> np.ndarray:
+        """For each column, whether the value is only a lower bound, because an infinite sum was cut too soon."""
+        return np.zeros(theta.shape[1], bool)
+
     def is_degenerate(self, theta: np.ndarray) -> np.ndarray:
         """The columns at which a component of a mixture has shrunk onto a few observations."""
         return np.zeros(theta.shape[1], bool)

@@ -1,6 +1,7 @@
 """Redundant parameters are NaN, and all else is what a model without them gives. Single elements can be held."""
 
 import pickle
+import warnings
 
 import bambi as bmb
 import numpy as np
@@ -83,8 +84,7 @@ def test_a_held_element_conditions_a_correlated_prior(method, error):
     with pm.Model() as model:
         pm.Normal("y", pm.MvNormal("b", [0, 0], [[1, 0.8], [0.8, 1]])[1], 1, observed=[0.5])
     settings = {"draws": 400, "tune": 200, "chains": 2} if method == "mcmc" else {}
-    with np.testing.suppress_warnings() as ignored:
-        ignored.filter(pb.AccuracyWarning)
+    with warnings.catch_warnings(action="ignore", category=pb.AccuracyWarning):
         fit = pb.fit(model, method=method, fixed={"b[0]": 2}, seed=1, **settings)
     assert fit.params["b"] == pytest.approx([2, (1.6 / 0.36 + 0.5) / (1 / 0.36 + 1)], abs=error)
 

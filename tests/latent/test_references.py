@@ -1,6 +1,7 @@
 """Each kind of latent variable gives the MLE, the effects and the correction that a closed form gives."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pymc as pm
@@ -90,8 +91,8 @@ def test_a_series_is_corrected_as_its_normal_vector_is():
             else:
                 cov = 500**2 + step**2 * np.minimum.outer(t, t) + sigma**2 * np.eye(len(y))
                 pm.MvNormal("y", np.full(len(y), 1000), cov, observed=y)
-            with np.testing.suppress_warnings() as ignored:
-                ignored.filter(pb.AccuracyWarning, "The expectations were simulated")
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "The expectations were simulated", pb.AccuracyWarning)
                 fits.append(pb.fit(method="cox_snell").table)
     assert (np.abs(fits[0]["estimate"] - fits[1]["estimate"]) < 0.12 * fits[1]["se"]).all()
     assert_allclose(fits[0]["se"], fits[1]["se"], rtol=0.05)

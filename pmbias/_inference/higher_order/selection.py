@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from pmbias._errors import DataError, NoEstimateError, UnsupportedModelError
+from pmbias._errors import DataError, Doubt, NoEstimateError, UnsupportedModelError
 from pmbias._estimators import entropy_of
 from pmbias._inference.fitted import Fitted
 from pmbias._inference.higher_order import rstar
@@ -202,6 +202,10 @@ class Accurate:
                 for where, constrained, reached in points:
                     profiles = np.arange(len(constrained.rows))
                     statistics[where] = scores[where] = root = constrained.signed(profiles, reached)
+                    if self._fitted.problem.single and (~reached.sure & (np.abs(root) > _JUDGED)).any():
+                        self.notes.append(
+                            Doubt("No maximum was reached at a null value, so its p-value may be too small.")
+                        )
                     if name == "calibrated":
                         scores[where] = calibrated(constrained, profiles, reached)
                     elif name == "rstar":

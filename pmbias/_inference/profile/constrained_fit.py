@@ -87,7 +87,7 @@ class ConstrainedFit:
             chart = transform.chart(u := transform.unconstrain(found.theta[:, slow]))
             local = subset(objective, slow)(chart.theta, None)
             sure[slow] = Point.of(u, chart, local, self._exact).decrement < _LITTLE_GAIN
-        return sure
+        return sure & ~part.falls_short(found.theta)
 
     def point(self, profiles: np.ndarray, target: np.ndarray, start: np.ndarray) -> ProfilePoint:
         """The penalty method: maximise ``loglik - w (g - target)^2 / 2``. The multiplier is ``w (target - g)``."""
@@ -131,9 +131,8 @@ class ConstrainedFit:
         self.highest.meet(found.theta, found.value - self.max_loglik[profiles])
         multiplier = -(objective(found.theta, None).gradient * chart.slope)[rows, columns] * self.scale[profiles]
         root = np.sqrt(np.maximum(2 * (self.max_loglik[profiles] - found.value), 0))
-        return ProfilePoint(
-            position, position, root, multiplier, found.at_supremum | (found.value == -np.inf), found.theta
-        )
+        sure = (found.at_supremum | (found.value == -np.inf)) & ~part.falls_short(found.theta)
+        return ProfilePoint(position, position, root, multiplier, sure, found.theta)
 
     def pinned(self, profiles: np.ndarray, position: np.ndarray, start: np.ndarray) -> ProfilePoint:
         """The point of each profile at exactly this `position`."""

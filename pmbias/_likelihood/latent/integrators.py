@@ -26,11 +26,13 @@ class Integral(NamedTuple):
     """Each unit's log-likelihood at one ``theta`` for each sample.
 
     `nearby` gives the same at parameters close by, as a smooth function of them. `typical` is a likely ``z``.
+    `short` marks the samples whose value is only a lower bound.
     """
 
     value: np.ndarray
     nearby: Callable[[CompleteData], np.ndarray]
     typical: np.ndarray
+    short: np.ndarray | bool = False
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ class WeightedSum(Integrator):
 class Sum(WeightedSum):
     """Over every combination of a unit's discrete variables. Each has so many `values`, from its `lowest` up.
 
-    Those that are `cut` have more. Where the rest matter the sum is made longer, and past its limit it has no value.
+    Those that are `cut` have more. Where the rest matter the sum is made longer, up to a limit.
     """
 
     lowest: np.ndarray
@@ -134,8 +136,7 @@ class Sum(WeightedSum):
         short = self.falls_short(terms := self.log_terms(self._nodes, complete))
         if short.any() and self.lengthenings and not self._longer.is_too_large(complete):
             return self._longer(complete)
-        found = self._integral(self._nodes, terms)
-        return found._replace(value=np.where(short, np.nan, found.value))
+        return self._integral(self._nodes, terms)._replace(short=short)
 
     def probabilities(self, complete: CompleteData) -> tuple[np.ndarray, np.ndarray]:
         """For one sample, ``z[node, variable]`` and the probability of each ``[node, unit]`` given the data."""

@@ -110,7 +110,7 @@ class Latent(BySimulation):
 
     def by_unit(self, theta: np.ndarray, order: int) -> Jet:
         floored = self._floored(theta)
-        value, nearby, z = self.integrator(self.at(floored))
+        value, nearby, z, _ = self.integrator(self.at(floored))
         if not order:
             return [value.T]
         steps, rows = self._steps(floored, z)[0], range(len(theta))
@@ -156,6 +156,10 @@ class Latent(BySimulation):
         uphill = theta + unit * np.nan_to_num(unit * self.derivatives(theta, 1)[1]).clip(-1, 1)
         reason = self.integrator.objection(self.at(theta)) or self.integrator.objection(self.at(uphill))
         return reason and f"Laplace's approximation fails for the latent variables: {reason}. Use method='mcmc'"
+
+    def falls_short(self, theta: np.ndarray) -> np.ndarray:
+        cut = isinstance(self.integrator, Sum) and self.integrator.cut.any()
+        return super().falls_short(theta) | (cut and self.integrator(self.at(self._floored(theta))).short)
 
     def is_degenerate(self, theta: np.ndarray) -> np.ndarray:
         if Trait.MIXTURE not in self.traits or (x := self.values[0]).dtype.kind != "f" or x.shape[:-1] != (self.units,):
