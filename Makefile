@@ -10,6 +10,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.installed
 	$(BIN)/pmbias compare heart --family ecr --interval accurate --seed 1 --plot out.png
 
+# Each of the two workers has one core.
+test test-fast: export OPENBLAS_NUM_THREADS := 1
+
 test: $(VENV)/.installed-test
 	$(BIN)/pytest -n 2 --dist loadfile
 

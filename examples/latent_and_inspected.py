@@ -1,6 +1,7 @@
 """Measure how much bias the correction removes with latent variables, and with interval censoring.
 
-NumPy draws the data, and each sample is fitted as a user would fit it.
+A correction with latent variables takes seconds, but varies far less than the MLE does. So the MLE's bias is measured
+on many samples, and the mean correction on a few. Their sum is the bias that is left.
 """
 
 import argparse
@@ -8,7 +9,7 @@ import warnings
 
 import numpy as np
 import pymc as pm
-from scipy import special
+from scipy import special, stats
 
 import pmbias as pb
 
@@ -18,7 +19,7 @@ def beta_binomial(rng):
     successes = rng.binomial(20, rng.beta(1.6, 2.4, 10))
     correlation = pm.Uniform("correlation")
     pm.Binomial("y", 20, pm.Beta("p", mu=pm.Uniform("mean"), nu=1 / correlation - 1, shape=10), observed=successes)
-    return "cox_snell", {"correlation": 0.2}
+    return {"correlation": 0.2, "mean": 0.4}
 
 
 def latent_series(rng):
@@ -28,7 +29,7 @@ def latent_series(rng):
     sd, rho = pm.HalfFlat("sd"), pm.Uniform("rho", -1, 1)
     state = pm.AR("state", rho[None], sd * (1 - rho**2) ** 0.5, init_dist=pm.Normal.dist(0, sd), shape=30)
     pm.Poisson("y", pm.math.exp(pm.Flat("mean") + state), observed=counts)
-    return "cox_snell", {"rho": 0.5, "sd": 1.0}
+    return {"rho": 0.5, "sd": 1.0, "mean": 2.0}
 
 
 def crossed_ratings(rng):
@@ -37,43 +38,60 @@ def crossed_ratings(rng):
     item = pm.Normal("item", 0, pm.HalfFlat("sd_item"), shape=(30, 1))
     rater = pm.Normal("rater", 0, pm.HalfFlat("sd_rater"), shape=8)
     pm.Bernoulli("yes", logit_p=pm.Flat("mean") + item + rater, observed=yes)
-    return "cox_snell", {"sd_item": 1.5, "sd_rater": 1.0}
+    return {"sd_item": 1.5, "sd_rater": 1.0, "mean": 0.0}
 
 
 def inspected_lives(rng):
-    """20 Weibull lives of scale 10, each inspected at intervals of 2 to 5."""
+    """20 Weibull lives of shape 2 and scale 10, each inspected at intervals of 2 to 5."""
     gap = rng.uniform(2, 5, 20)
     last_seen = gap * (10 * rng.weibull(2, 20) // gap)
-    shape, scale = pm.HalfFlat("shape"), pm.HalfFlat("scale")
-    before, after = ((np.maximum(time, 1e-9) / scale) ** shape for time in (last_seen, last_seen + gap))
-    pm.Potential("failed_between", pm.math.log1mexp(before - after) - before)
-    return "empirical", {"shape": 2.0}
+    spans = np.c_[last_seen, last_seen + gap]
+    return stats.CensoredData(left=gap[last_seen == 0], interval=spans[last_seen > 0])
 
 
-def errors(kind, rng):
-    """The method, and the error of each parameter by the MLE and by that method."""
-    with pm.Model(), warnings.catch_warnings(action="ignore", category=pb.AccuracyWarning):
-        method, truth = kind(rng)
-        table = pb.compare(methods=["mle", method]).table
-    return method, {k: table.loc[table["parameter"] == k, "estimate"].to_numpy() - true for k, true in truth.items()}
+def mean(values):
+    """With its Monte Carlo error, over the samples that have a value."""
+    return np.nanmean(values), np.nanstd(values) / np.sqrt(np.isfinite(values).sum())
+
+
+def estimates(method, *source):
+    table = pb.compare(*source, methods=["mle", method]).table
+    return table.pivot(index="parameter", columns="method", values="estimate")
+
+
+def report(label, mle, method, left):
+    print(f"{label}: bias of mle {mle[0]:+.3f} ± {mle[1]:.3f}, of {method} {left[0]:+.3f} ± {left[1]:.3f}", flush=True)
+
+
+def with_latent_variables(kind, rng):
+    fits = []
+    for _ in range(args.corrected):
+        with pm.Model() as model:
+            truth = kind(rng)
+        fits.append(estimates("cox_snell", model))
+    study = pb.simulate(model, truth, methods="mle", replications=args.replications, seed=1, n_jobs=1)
+    for row in study.table.query("parameter != 'mean'").itertuples():
+        changes = np.array([fit.loc[row.parameter, "cox_snell"] - fit.loc[row.parameter, "mle"] for fit in fits])
+        change, noise = mean(np.nan_to_num(changes))  # Where it is refused, a user is left with the MLE.
+        left = row.bias + change, np.hypot(row.bias_mcse, noise)
+        label = f"{kind.__name__}, {row.parameter} ({np.isnan(changes).sum()} corrections refused)"
+        report(label, (row.bias, row.bias_mcse), "cox_snell", left)
 
 
 KINDS = {kind.__name__: kind for kind in (beta_binomial, latent_series, crossed_ratings, inspected_lives)}
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--replications", type=int, default=100)
+parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+parser.add_argument("--replications", type=int, default=1000)
+parser.add_argument("--corrected", type=int, default=20, help="how many samples with latent variables are corrected")
 parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
 args = parser.parse_args()
 
-for name in args.kinds:
-    rng = np.random.default_rng(1)
-    methods, samples = zip(*(errors(KINDS[name], rng) for _ in range(args.replications)), strict=True)
-    for parameter in samples[0]:
-        found = np.array([sample[parameter] for sample in samples])
-        found[:, 1] = np.where(refused := np.isnan(found[:, 1]), found[:, 0], found[:, 1])
-        (mle, corrected), noise = np.nanmean(found, axis=0), np.nanstd(found, axis=0) / np.sqrt(len(found))
-        print(
-            f"{name}, {parameter}: bias of mle {mle:+.3f} ± {noise[0]:.3f}, of {methods[0]} {corrected:+.3f} ± "
-            f"{noise[1]:.3f}; {refused.sum()} samples have no correction, and count with their MLE if they have one",
-            flush=True,
-        )
+with warnings.catch_warnings(action="ignore", category=pb.AccuracyWarning):
+    for kind in map(KINDS.get, args.kinds):
+        rng = np.random.default_rng(1)
+        if kind is inspected_lives:
+            errors = [estimates("empirical", "weibull", kind(rng)).loc["alpha"] - 2 for _ in range(args.replications)]
+            mle, empirical = (mean([each[method] for each in errors]) for method in ("mle", "empirical"))
+            report("inspected_lives, shape", mle, "empirical", empirical)
+        else:
+            with_latent_variables(kind, rng)

@@ -18,6 +18,7 @@ SHAPES = {
     "heart": (66, 1),
     "lh": (48, 1),
     "milk": (107, 1),
+    "ovarian": (26, 4),
     "portpirie": (65, 2),
     "rock": (48, 1),
     "schools": (8, 3),

@@ -8,6 +8,7 @@ from pytensor.graph.traversal import ancestors, toposort
 from pmbias._graphs.ops import CHECKS, SHAPES, kind_of, operation
 
 _CORNERED = {"Abs", "Sign", "Maximum", "Minimum", "Clip", "Switch", "Max", "Min", "GT", "GE", "LT", "LE"}
+_CORNERED |= {"SortOp"}
 
 
 def dependents(outputs: Iterable[Variable], inputs: Iterable[Variable]) -> set[Variable]:

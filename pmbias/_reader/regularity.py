@@ -27,6 +27,8 @@ def _stray_draws(variable: Tensor, model: pm.Model) -> bool:
 
 def _objection(model: pm.Model) -> str | None:
     for variable in model.free_RVs:
+        if not variable.dtype.startswith("float"):
+            return f"{variable.name!r} is discrete, and is not summed out"
         if above := parents(variable):
             return (
                 f"{variable.name!r} is latent or hierarchical: its distribution depends on {above[0].name!r}. To "

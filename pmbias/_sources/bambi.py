@@ -155,6 +155,8 @@ def centring_doubts(model: pm.Model) -> tuple[str, ...]:
     """For the PyMC model inside a Bambi model, which does not say what the predictors' means were."""
     if _ROWS not in model.coords or any(each.name.endswith(PRIOR_OF.format("")) for each in model.potentials):
         return ()
+    if not any("Intercept" in each.name for each in model.free_RVs):  # Bambi centres only beside an intercept.
+        return ()
     constants = (each.data for each in ancestors(model.observed_RVs) if isinstance(each, Constant))
     matrices = (x for x in constants if np.ndim(x) == 2 and np.size(x) > 1 and x.dtype.kind == "f" and x.any())
     if not any((np.abs(x.mean(axis=0)) <= 1e-9 * x.std(axis=0)).all() for x in matrices):

@@ -24,6 +24,8 @@ def few_draws(monkeypatch):
         monkeypatch.setattr(f"pmbias._likelihood.expectations.monte_carlo.{name}", value)
     for name, value in {"_SINGLE": (64, 256), "_ENOUGH": 0, "_MOST_ADDED": 0, "_KEPT": 200}.items():
         monkeypatch.setattr(f"pmbias._estimators.bayes.importance.{name}", value)
+    # One of so few draws passes for a heavy tail, which is slow to follow.
+    monkeypatch.setattr("pmbias._estimators.bayes.posterior_mode._SUSPECT_TAIL", 0.3)
 
 
 def screen(model):

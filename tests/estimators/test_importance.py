@@ -67,9 +67,9 @@ def test_a_posterior_without_a_mean_warns():
         pb.fit(model, method="importance", seed=1)
 
 
-def test_a_hierarchical_model_is_pointed_to_mcmc():
+def test_a_latent_variable_that_cannot_be_integrated_is_pointed_to_mcmc():
     with pm.Model() as model:
-        pm.Normal("y", pm.Logistic("z", pm.Normal("mu"), shape=2), observed=[0.5, 1.5])
+        pm.Normal("y", pm.Laplace("z", pm.Normal("mu"), 1, shape=2), observed=[0.5, 1.5])
     with pytest.raises(pb.UnsupportedModelError, match=r"'z'.*mcmc"):
         pb.fit(model, method="importance")
 

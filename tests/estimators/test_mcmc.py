@@ -91,9 +91,9 @@ def test_a_non_centred_model_is_refused_by_name_and_sampled():
     rng, group = np.random.default_rng(0), np.repeat(np.arange(8), 4)
     y = 3 + rng.normal(size=8)[group] + rng.normal(size=32)
     with pm.Model():
-        effects = pm.HalfNormal("tau") * pm.Logistic("z", shape=8)
+        effects = pm.HalfNormal("tau") * pm.Laplace("z", 0, 1, shape=8)
         pm.Normal("y", pm.Flat("mu") + effects[group], pm.HalfNormal("sigma"), observed=y)
-        with pytest.raises(pb.UnsupportedModelError, match="cannot tell apart tau, z"):
+        with pytest.raises(pb.UnsupportedModelError, match=r"'z' cannot be integrated out.*kink"):
             pb.fit()
         fit = pb.fit(method="mcmc", draws=500, tune=500, chains=2, seed=1)
     assert fit.params["mu"] == pytest.approx(y.mean(), abs=0.1)

@@ -146,13 +146,10 @@ def test_a_lognormal_response_is_a_normal_one_of_the_logarithms(name):
         assert fit.se == pytest.approx(exact[method].se, rel=1e-4)
         assert fit.loglik == pytest.approx(exact[method].loglik - y.sum())
     assert ("Laplace" in result.fits["mle"].notes[0]) == (name == "crossed")
-    if name == "crossed":
-        assert "'bootstrap'" in result.table["status"].iloc[-1]
-    else:
-        error = float(re.search(r"at most ([\d.]+)%", result.fits["cox_snell"].notes[0])[1]) / 100
-        assert error < 0.06
-        for key, value in result.fits["cox_snell"].params.items():
-            assert value == pytest.approx(exact["cox_snell"].params[key], abs=3 * error * exact["mle"].se[key])
+    error = float(re.search(r"at most ([\d.]+)%", result.fits["cox_snell"].notes[0])[1]) / 100
+    assert error < (0.1 if name == "crossed" else 0.06)  # Whole samples are fewer than groups.
+    for key, value in result.fits["cox_snell"].params.items():
+        assert value == pytest.approx(exact["cox_snell"].params[key], abs=3 * error * exact["mle"].se[key])
 
 
 def test_nested_counts():

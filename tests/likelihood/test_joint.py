@@ -135,7 +135,7 @@ def test_draws_that_contradict_the_density_are_noticed():
 def test_aliased_parameters_of_a_vector_are_named():
     with pm.Model():
         pm.MvNormal("y", pm.Flat("a") + pm.Flat("b", shape=2), np.eye(2), observed=ROWS)
-        with pytest.raises(pb.UnsupportedModelError, match=r"tell apart a, b\[0\], b\[1\]"):
+        with pytest.warns(pb.AccuracyWarning, match=r"do not determine a, b\[0\], b\[1\]"):
             pb.fit()
 
 

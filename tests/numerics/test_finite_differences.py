@@ -48,7 +48,7 @@ def test_partial_derivatives_allow_for_the_rounding_of_a_small_step():
 
 def test_three_points_give_the_jacobian_and_the_hessian():
     theta = THETA[:, 0]
-    value, first, second = three_point_derivatives(lambda at: function(at[:, 0]), theta[:, None], np.r_[2e-4, 5e-4])
+    value, first, second = three_point_derivatives(lambda at: function(at[:, 0]), theta[:, None], np.c_[[2e-4, 5e-4]])
     assert_allclose(value, function(theta))
     assert_allclose(first, jacobian(theta), rtol=1e-6)
     assert_allclose([[second(i, j) for j in range(2)] for i in range(2)], hessian(theta), atol=1e-6)

@@ -52,7 +52,7 @@ def test_random_overrules():
     assert fit.params["sigma"] ** 2 == pytest.approx((Y - Y.mean()) @ np.linalg.solve(shape, Y - Y.mean()) / 30)
     with pytest.raises(pb.DataError, match="Did you mean 'batch'"):
         pb.fit(model, random=["batches"])
-    with pytest.raises(pb.UnsupportedModelError, match="cannot tell apart"):
+    with pytest.warns(pb.AccuracyWarning, match="do not determine.*sd_Batch"):
         pb.fit(build("Dyestuff"), random=[])
 
 
@@ -70,20 +70,11 @@ def test_a_variable_for_prediction_alone_changes_nothing():
     assert fit.effects.loc["new_batch"].tolist() == pytest.approx([1527.5, CASES["Dyestuff"]["ml"]["sd"]["Batch"][0]])
 
 
-def potential(_):
-    batch = pm.Normal("batch", 0, pm.HalfNormal("sd"), shape=6)
-    pm.Potential("soft", -(batch.sum() ** 2))
-    return batch[GROUP]
-
-
 @pytest.mark.parametrize(
     ("mean", "law", "message"),
     [
-        (lambda _: pm.StudentT("batch", 4, sigma=pm.HalfNormal("sd"), shape=6)[GROUP], pm.Normal, "'batch' is latent"),
-        (lambda _: pm.HalfNormal("sd") * pm.StudentT("z", 4, shape=6)[GROUP], pm.Normal, r"sd, z\[0\]"),
         (lambda _: pm.Normal("batch", 0, pm.HalfNormal("sd"), shape=6)[GROUP], pm.Laplace, "'batch' cannot.*kink"),
         (lambda _: pt.sort(pm.Normal("batch", 0, pm.HalfNormal("sd"), shape=6))[GROUP], pm.Normal, "'batch' cannot"),
-        (potential, pm.Normal, "the Potential 'soft'"),
     ],
 )
 def test_what_cannot_be_integrated_is_named(mean, law, message):
@@ -91,11 +82,12 @@ def test_what_cannot_be_integrated_is_named(mean, law, message):
         pb.fit(observed(mean, law))
 
 
-def test_a_misreading_is_caught(monkeypatch):
+def test_a_misreading_is_caught_and_the_general_term_takes_over(monkeypatch):
     along = loadings.Loadings._along
     monkeypatch.setattr(loadings.Loadings, "_along", lambda self, u, *rest: along(self, 1.01 * u, *rest))
-    with pytest.raises(pb.UnsupportedModelError, match="does not match"):
-        pb.fit(build("Dyestuff"))
+    fit = pb.fit(build("Dyestuff"))
+    assert fit.notes[0].startswith("The latent variables")
+    assert fit.params["sd_Batch"] == pytest.approx(CASES["Dyestuff"]["ml"]["sd"]["Batch"][0], rel=1e-4)
 
 
 @pytest.mark.parametrize("length", [2, 7, 16, 37])

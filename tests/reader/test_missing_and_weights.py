@@ -99,14 +99,6 @@ def test_the_sampler_still_imputes_them():
     assert result.fits["mcmc"].params["y_unobserved"] == pytest.approx([X.mean()], abs=0.1)
 
 
-def test_a_missing_predictor_is_refused():
-    with pm.Model():
-        x = pm.Normal("x", pm.Flat("mu"), observed=np.r_[np.nan, X[1:]])
-        pm.Normal("y", pm.Flat("b") * x, observed=Y)
-        with pytest.raises(pb.UnsupportedModelError, match="'x' has 1 missing"):
-            pb.fit()
-
-
 def mediation(shared):
     with pm.Model() as model:
         variance = pm.HalfFlat("variance")

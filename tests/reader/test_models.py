@@ -23,13 +23,10 @@ def regression(observe):
 
 
 UNSUPPORTED = {
-    "'u' is latent": lambda m, s: pm.Normal("y", m + pm.Logistic("u", 0, s, shape=40), observed=REAL),
-    "'k' is a discrete parameter": lambda m, s: pm.Normal("y", m + pm.Poisson("k", 1), s, observed=REAL),
     "support of 'y' moves with s": lambda m, s: pm.Pareto("y", pt.exp(m), s, observed=POSITIVE),
     "support of 'y' moves with b, s": lambda m, s: pm.Uniform("y", m - 10, m + 10 * s, observed=REAL),
-    r"tell apart b\[1\], c": lambda m, s: pm.Normal("y", m + 2 * pm.Normal("c") * X, s, observed=REAL),
-    r"tell apart b\[0\], s, u": lambda m, s: pm.Normal(
-        "y", m + s * pm.Gumbel("u", 0, 1, shape=3)[CLASSES], observed=REAL
+    "some are discrete and some continuous": lambda m, s: pm.Normal(
+        "y", m + pm.Bernoulli("k", 0.5, shape=40) + pm.Logistic("u", 0, s, shape=40), observed=REAL
     ),
     "integrates to 2 ": lambda m, s: pm.CustomDist(
         "y", m, s, logp=lambda y, m, s: pm.logp(pm.Normal.dist(m, s), y) + np.log(2), observed=REAL

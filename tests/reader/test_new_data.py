@@ -58,6 +58,7 @@ MEANS = {
 
 
 @FEW_REFITS
+@pytest.mark.filterwarnings("ignore:The values of 'angle' are angles")
 @pytest.mark.parametrize("name", [name for name in FORMULAS if name not in ("grouped", "sratio")])
 def test_every_family_predicts_any_rows_as_it_does_the_fitted_ones(name):
     fit = pb.fit(build(name))
