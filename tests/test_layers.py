@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import pmbias as pb
 
 
@@ -12,6 +14,7 @@ def test_no_module_calls_the_built_in_import_function():
     assert not [path.name for path in modules if b"__import__" in path.read_bytes()]
 
 
+@pytest.mark.slow
 def test_a_first_fit_imports_nothing_slow_that_it_does_not_need():
     code = """
 import sys, pymc
@@ -25,6 +28,7 @@ print(*set(sys.modules) - before)
     assert not {"scipy.stats", "scipy.optimize", "scipy.integrate", "matplotlib", "arviz_stats"} & set(added)
 
 
+@pytest.mark.slow
 def test_only_a_large_batch_frees_a_block_that_changes_the_allocator():
     code = """
 import numpy as np, pymc

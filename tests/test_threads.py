@@ -21,6 +21,7 @@ def who(_):
     return threading.get_ident()
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_numbers_on_any_number_of_cores(monkeypatch):
     x = np.random.default_rng(1).weibull(2, 1000)  # so that 2,000 resamples make five batches
 

@@ -18,6 +18,7 @@ def life_test(failures, removed):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("removed", [[0, 0, 0, 0, 0, 14], [3, 0, 2, 0, 0, 4], [500, 0, 0, 0, 0, 0]])
 def test_the_exponential_rate_of_a_test_stopped_at_failures(removed):
     """Whatever is removed, the total time is Gamma(r), so the unbiased rate is (r - 1) / T."""

@@ -40,6 +40,7 @@ def test_an_exponential_test_has_its_exact_estimates_even_with_ties():
     assert fits["cox_snell"].interval(kind="accurate").loc["lam"].tolist() == pytest.approx(exact, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_the_correction_removes_four_fifths_of_the_bias_of_ten_failures_in_thirty():
     study = pb.simulate("weibull", {"alpha": 1.5, "beta": 1}, removed=[2] * 10, replications=4000, seed=1)
     shape = study.table.query("parameter == 'alpha'").set_index("method")
@@ -63,6 +64,7 @@ def test_an_exponential_life_forgets_its_entry(method):
     assert late.summary(kind="rstar").to_numpy() == pytest.approx(fresh.summary(kind="rstar").to_numpy(), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["importance", "mcmc"])
 def test_the_posterior_with_delayed_entry_is_conjugate(method):
     fit = pb.fit("exponential", EXIT, event=EVENT, entry=ENTRY, method=method, priors={"lam": (2, 3)}, seed=1, chains=2)

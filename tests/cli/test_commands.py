@@ -102,6 +102,7 @@ def test_compare_keeps_a_failed_method_as_a_row(record):
     assert {row["estimate"] for row in result["table"] if row["method"] == "moments"} == {None}
 
 
+@pytest.mark.slow
 def test_the_main_job_in_a_new_process(tmp_path):
     line = "compare heart --family ecr --seed 1 --plot out.png"
     command = [sys.executable, "-m", "pmbias", *line.split()]

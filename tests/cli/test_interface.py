@@ -78,6 +78,7 @@ def test_any_failure_is_one_line(run, monkeypatch, error, expected):
     assert err.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_is_quiet():
     code = (
         "import sys; from pmbias._cli import commands, main; commands.rank = print; sys.exit(main(['rank', 'heart']))"

@@ -41,6 +41,7 @@ def evaluate(law):
     return evaluate
 
 
+@pytest.mark.slow
 def test_values_keep_their_digits_in_both_tails(law, evaluate):
     for params, x in law.hard:
         logs, expected = evaluate(x, *params)[0], law.logs(x, *params)
@@ -91,6 +92,7 @@ def test_quantiles_invert_both_tails(law):
     assert_array_equal(icdf([0, 1, -0.1, 1.1, np.nan], *law.values), [*law.support, np.nan, np.nan, np.nan])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [int, float, np.float32, pt.constant], ids=lambda f: f.__name__)
 def test_narrow_types_give_double_precision(law, number):
     dist, x = law.cls.dist(*map(number, law.values)), np.float32(law.inside)

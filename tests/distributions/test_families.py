@@ -56,6 +56,7 @@ def typical(law, n=60):
     return law.ppf((np.arange(n) + 0.5) / n)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMED)
 def test_the_density_tails_and_quantiles_are_scipys(name):
     params, scipy_law = NAMED[name]
@@ -69,6 +70,7 @@ def test_the_density_tails_and_quantiles_are_scipys(name):
     assert ours.pdf(0) == pytest.approx(theirs.pdf(0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMED)
 def test_the_mle_is_scipys(name):
     params, scipy_law = NAMED[name]
@@ -92,12 +94,14 @@ def test_nothing_lies_beyond_an_end_that_moves():
     assert [law.pdf(3), law.cdf(3), law.sf(3), law.ppf(1)] == [0, 1, 0, 2]
 
 
+@pytest.mark.slow
 def test_an_excess_of_zero_is_inside_the_generalised_paretos_support():
     x = np.r_[0, typical(stats.genpareto(0.2))]
     xi, _, sigma = stats.genpareto.fit(x, floc=0)
     assert pb.fit("gpd", x).params == pytest.approx({"sigma": sigma, "xi": xi}, abs=2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BASES)
 def test_a_generated_family_follows_its_definition_in_both_tails(name):
     params, base = BASES[name]
@@ -127,6 +131,7 @@ def test_the_marshall_olkin_exponential_is_mpf(method):
     assert ours == pytest.approx({"lam": mpf["delta"], "tilt": mpf["gamma"]}, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_integrated_tails_give_the_correction_that_a_formula_gives():
     """A user's Rayleigh density has no distribution function, and is the Weibull of shape 2."""
     rayleigh = pb.family(

@@ -19,6 +19,7 @@ from tests.distributions.laws import assert_follows
 pytestmark = pytest.mark.usefixtures("interpreted")
 
 
+@pytest.mark.slow
 def test_pymc_checks(law):
     domain = testing.Domain(law.inside, edges=law.support, dtype="float64")
     domains = {
@@ -66,6 +67,7 @@ def test_the_inputs_are_in_the_familys_order(law):
     assert inputs == [law.params[name] for name in (*family.params, *family.known)]
 
 
+@pytest.mark.slow
 def test_each_parameter_broadcasts_with_independent_draws(law):
     for name, value in law.params.items():
         dist = law.cls.dist(**law.params | {name: np.full(3, value)})
@@ -153,6 +155,7 @@ def test_censored_with_infinite_bounds_among_finite_ones(law):
     assert_allclose(slope, sum(law.gradients(x, *law.values)[row, 1] for x, row in terms), rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sides", ["lower", "upper", "both", "infinite"])
 def test_truncated(law, sides):
     a, b, c = law.inside
@@ -171,12 +174,14 @@ def test_truncated(law, sides):
     assert_allclose(slope, np.sum(expected(first + 1e-5) - expected(first - 1e-5)) / 2e-5, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_truncated_draws(law):
     a, _, c = law.inside
     dist = pm.Truncated.dist(law.cls.dist(*law.values), a, c, size=5000)
     assert_follows(law, pm.draw(dist, random_seed=1), a, c)
 
 
+@pytest.mark.slow
 def test_a_pickled_model_with_dims_predicts(law):
     name, value = next(iter(law.params.items()))
     with pm.Model(coords={"unit": list("abc")}) as model:

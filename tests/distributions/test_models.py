@@ -11,6 +11,7 @@ pytestmark = pytest.mark.usefixtures("interpreted")
 SCRIPTS = sorted((Path(__file__).parents[2] / "models").glob("*.py"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
 def test_a_model_starts_at_a_finite_logp_and_gradient(script):
     model = runpy.run_path(str(script))["model"]

@@ -16,7 +16,7 @@ from tests.end_to_end.formulas import FRAME
 from tests.end_to_end.gallery import MODELS
 from tests.end_to_end.respelling import RENAMED, respelled
 
-pytestmark = pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning")]
 
 WHOLE = [name for name in MODELS if "gaps" not in name]
 SERIES = ("autoregression", "walk", "gaussian_process", "correlated_errors", "potential", "mediation")

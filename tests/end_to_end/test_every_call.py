@@ -68,12 +68,14 @@ def make_every_call(model, new):
                 call()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", gallery.MODELS)
 def test_on_the_gallery(name):
     model = gallery.MODELS[name]()
     make_every_call(model, {each.name: each.get_value()[:3] for each in model.data_vars} or None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", formulas.FORMULAS)
 def test_on_every_bambi_family(name):
     make_every_call(formulas.build(name), formulas.FRAME.head(3))

@@ -13,6 +13,7 @@ from tests.end_to_end.gallery import MODELS
 pytestmark = pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in MODELS if "gaps" not in name])
 def test_scipy_finds_nothing_higher(name):
     fit = pb.fit(model := MODELS[name]())
@@ -24,6 +25,7 @@ def test_scipy_finds_nothing_higher(name):
     assert np.isfinite(fit.summary().to_numpy()).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["multinomial_shares", "censoring_by_potential", "counts_with_gaps", "mediation"])
 def test_a_saved_fit_computes_more(name):
     fit = pb.fit(MODELS[name]())

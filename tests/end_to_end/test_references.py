@@ -35,6 +35,7 @@ def dirichlet(x):
     pm.Dirichlet("x", pm.HalfFlat("a", shape=3), observed=x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("observe", "share"), [(gev, 1e-3), (ar1, 1e-6), (ar1_as_one_vector, 1e-6), (dirichlet, 0.03)])
 def test_the_estimates(observe, share):
     case = CASES[observe.__name__.split("_")[0]]
@@ -52,6 +53,7 @@ def script(name):
     return runpy.run_path(str(Path(__file__).parents[2] / "models" / f"{name}.py"))["model"]
 
 
+@pytest.mark.slow
 def test_the_wine_ratings_as_r_fits_them():
     """From `clm` in R's ordinal (Christensen, 2018, table 3)."""
     fit = pb.fit(script("ordinal_wine"), weights=pb.datasets.load("wine")["count"])

@@ -195,6 +195,7 @@ def line(b):
     return b[0] + b[1] * X
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LIKELIHOODS)
 def test_the_maximum_and_its_correction(name):
     observe, *responses = LIKELIHOODS[name]
@@ -208,6 +209,7 @@ def test_the_maximum_and_its_correction(name):
     theory.check(fits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["cox_snell", "firth", "firth_penalized", "median"])
 def test_a_predictor_that_is_curved_in_its_coefficients(method):
     """The curve comes before a matrix product, so no link function can absorb it."""

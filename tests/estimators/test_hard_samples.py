@@ -64,6 +64,7 @@ def quantiles(law, n=30):
     return law.ppf((np.arange(n) + 0.5) / n)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "data", "fixed"),
     [
@@ -135,6 +136,7 @@ def test_values_that_differ_only_in_their_last_digits_are_refused():
         pb.fit("weibull", 1e9 * (1 + 2.0**-51 * np.arange(5)))
 
 
+@pytest.mark.slow
 def test_a_lower_peak_does_not_hide_ecrs_ridge():
     """With beta profiled out in closed form, a grid in lam shows whether the limit beats every peak."""
     samples = pb.freeze("ecr", beta=0.5, lam=1).rvs((1000, 10), seed=5)

@@ -74,6 +74,7 @@ def test_a_latent_variable_that_cannot_be_integrated_is_pointed_to_mcmc():
         pb.fit(model, method="importance")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("counts", [[5, 3, 0], [0, 5, 3], [8, 0, 0]])
 def test_a_sparse_dirichlet_is_conjugate_whichever_category_is_empty(counts):
     with pm.Model() as model:
@@ -99,6 +100,7 @@ def test_mass_beside_a_bound_that_cannot_be_counted_warns():
         pb.fit("bernoulli", [1] * 8, priors={"p": pm.LogitNormal.dist(0, 30)}, method="importance", seed=1)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(pm.__version__.startswith("5."), reason="PyMC 5's Wishart has no transform.")
 def test_a_wishart_prior_on_a_precision_is_conjugate():
     y = np.random.default_rng(1).normal(size=(8, 2))
@@ -108,6 +110,7 @@ def test_a_wishart_prior_on_a_precision_is_conjugate():
     assert_allclose(result.params["T"], 12 * np.linalg.inv(np.eye(2) + y.T @ y), atol=0.01)
 
 
+@pytest.mark.slow
 def test_a_model_with_jeffreys_prior_is_conjugate_and_can_take_another():
     """An exponential rate has a Gamma(n + shape, total + rate) posterior, and Jeffreys' prior is Gamma(0, 0)."""
     x = np.array([0.4, 1.9, 2.3, 5.8, 3.1, 1.2, 0.9, 4.4])

@@ -76,6 +76,7 @@ SCIPY = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCIPY)
 def test_common_families_maximise_scipys_likelihood(name):
     build, truth = SCIPY[name]

@@ -18,6 +18,7 @@ from tests.estimators.posteriors import exact, fit
 SHORT = {"method": "mcmc", "draws": 1000, "tune": 400, "seed": 1}
 
 
+@pytest.mark.slow
 def test_four_chains_match_the_exact_posterior(weibull):
     assert_posterior(weibull.params, weibull.se, exact("weibull-aarset"), 0.12)
     assert weibull.idata["posterior"].sizes == {"chain": 4, "draw": 1000}
@@ -25,6 +26,7 @@ def test_four_chains_match_the_exact_posterior(weibull):
     assert all(word in note for word in ("R-hat", "effective sample size", "0 divergences"))
 
 
+@pytest.mark.slow
 def test_a_free_threshold_samples_without_divergences():
     result = fit("threshold", "mcmc")
     assert_posterior(result.params, result.se, exact("threshold"), 0.12)
@@ -32,6 +34,7 @@ def test_a_free_threshold_samples_without_divergences():
     assert result.idata["posterior"]["beta"].max() <= values("appliances").min()
 
 
+@pytest.mark.slow
 def test_a_huge_unit_and_improper_priors_give_the_textbook_posterior():
     x = 1e12 * values("aarset")
     result = pb.fit("normal", x, priors={"mu": pm.Flat.dist(), "sigma": (0, 0)}, **SHORT)
@@ -40,6 +43,7 @@ def test_a_huge_unit_and_improper_priors_give_the_textbook_posterior():
     assert_posterior(result.params, result.se, expected, 0.12)
 
 
+@pytest.mark.slow
 def test_a_users_density_with_censoring():
     family = pb.family(lambda x, rate: pt.log(rate) - rate * x, params={"rate": (0, np.inf)}, support=(0, np.inf))
     data = stats.CensoredData([1.0, 2, 4], left=[0.5], right=[5.0], interval=[[1.0, 3.0]])
@@ -51,6 +55,7 @@ def test_a_users_density_with_censoring():
     assert_posterior(result.params, result.se, grid.posterior(log_density, rate=cells(0.001, 5, 1000)), 0.12)
 
 
+@pytest.mark.slow
 def test_a_hierarchical_model_with_a_potential(hierarchical):
     precision = np.array([[4.25, -1, -1, -1], [-1, 2, 0, 0], [-1, 0, 2, 0], [-1, 0, 0, 2]])
     covariance = np.linalg.inv(precision)

@@ -32,6 +32,7 @@ def estimates(family, x, method):
     return np.array(list(pb.fit(family, x, method=method).params.values()))
 
 
+@pytest.mark.slow
 @quick
 @given(st.sampled_from(list(UNITS)), st.sampled_from(METHODS), st.integers(-30, 30), st.integers(0, 1000))
 def test_neither_unit_nor_order_matters(family, method, power, seed):
@@ -46,6 +47,7 @@ def test_neither_unit_nor_order_matters(family, method, power, seed):
         assert estimates(family, x[::-1] * 10.0**power, method) == pytest.approx(expected, rel=1e-5, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "method"), [pair for pair in product(["ecr", "mop"], METHODS) if pair != ("ecr", "lmoments")]
 )
@@ -85,6 +87,7 @@ def assert_maximum(family, values, fit):
     return len(nearby)
 
 
+@pytest.mark.slow
 @settings(quick, max_examples=120)
 @given(
     st.sampled_from(ON_THE_UNIT_INTERVAL),
@@ -122,6 +125,7 @@ def test_fits_from_several_threads_at_once():
         np.testing.assert_allclose(list(pool.map(job, range(12))), 1, rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-30, 1e30])
 @pytest.mark.parametrize(
     "family",

@@ -30,6 +30,7 @@ def arms(grouped=False):
     return model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["mle", "reml", "cox_snell", "firth", "firth_penalized", "empirical"])
 def test_what_the_data_determine_does_not_depend_on_what_is_held(method):
     model = arms(method == "reml")

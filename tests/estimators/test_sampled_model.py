@@ -32,6 +32,7 @@ def loglik(family, alpha, beta, kinds):
     return (law.logpdf(onto(EXACT)) + log_slope).sum() + sum(terms[kind].sum() for kind in kinds)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kinds", [["right"], ["left", "right", "interval"]], ids="-".join)
 @pytest.mark.parametrize(("family", "beta"), [("gu", 0.08), ("gamma", 15), ("beta", 12), ("weibull", 0.3)])
 def test_a_censored_likelihood_and_its_gradient_match_scipy(family, beta, kinds):

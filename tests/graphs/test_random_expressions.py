@@ -38,6 +38,7 @@ def test_the_kernel_runs_a_graph_as_pytensor_does(tree, theta):
     np.testing.assert_allclose(ours, theirs, rtol=1e-6 if theirs.dtype == "float32" else 1e-10, atol=1e-13)
 
 
+@pytest.mark.slow
 @fuzz(40)
 @pytest.mark.parametrize("links", [True, False])
 @given(tree=trees, theta=points)
@@ -56,6 +57,7 @@ def test_a_predictor_is_read_as_written(links, tree, theta):
     assert_jets_agree(term.derivatives(theta[:, None], 2), theirs)
 
 
+@pytest.mark.slow
 @fuzz(40)
 @given(tree=trees, theta=points)
 @quiet

@@ -145,6 +145,7 @@ def check(name, scheme, shared, seed):
         np.testing.assert_allclose(hessian, theirs[2], rtol=1e-3, atol=1e-3)
 
 
+@pytest.mark.slow
 @fuzz(30)
 @given(st.sampled_from(list(LAWS)), st.sampled_from(SCHEMES), st.booleans(), st.integers(0, 10**6))
 @quiet

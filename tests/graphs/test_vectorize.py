@@ -41,6 +41,7 @@ def check(outputs, v, m):
     assert_allclose(VectorizedInterpreter([V, M], outputs).rows(v, m), np.transpose(expected), rtol=1e-9, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 2, 3, 7])
 @pytest.mark.parametrize("name", GRAPHS)
 def test_a_graph_and_its_gradient(name, count):

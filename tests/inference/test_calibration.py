@@ -30,6 +30,7 @@ def test_a_quantile_has_the_noncentral_t_interval():
     assert_allclose(law.cdf((ends - X.mean()) / stats.sem(X)), [0.025, 0.975], atol=0.005)
 
 
+@pytest.mark.slow
 def test_a_threshold_has_paretos_exact_interval():
     logs = np.log(X / X.min())
     with pytest.warns(pb.AccuracyWarning, match="for m lies outside its own interval"):  # The MLE is always too high.
@@ -50,6 +51,7 @@ def test_a_seed_repeats_it():
     assert not first.equals(other)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["wald", "profile", "rstar", "calibrated", "accurate"])
 @pytest.mark.parametrize("family", ["weibull", "mpf"])
 def test_a_test_at_an_end_of_the_interval_has_its_level(family, kind):
@@ -59,6 +61,7 @@ def test_a_test_at_an_end_of_the_interval_has_its_level(family, kind):
         assert_allclose(fit.test(ends[side].to_dict(), kind, resamples=399)["pvalue"], 0.1, atol=0.003)
 
 
+@pytest.mark.slow
 def test_on_a_ridge_one_side_is_still_bounded():
     with pytest.raises(pb.NoEstimateError, match="No finite MLE"):
         pb.fit("ecr", ON_A_RIDGE)

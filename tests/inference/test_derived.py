@@ -25,6 +25,7 @@ def exponential_mean(method, n, function, **options):
     return weights @ [function(fit)["estimate"].iloc[0] for fit in fits] / weights.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning")  # The outermost nodes are absurd samples.
 @pytest.mark.parametrize("method", ["cox_snell", "firth", "firth_penalized"])
 @pytest.mark.parametrize(
@@ -65,6 +66,7 @@ def test_lindley_takes_a_functions_curvature_from_the_observed_information():
     assert_allclose(estimate(table), mle**2 + 2 * mle * (mean - mle) + se**2, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_simulated_weibull_quantile_loses_its_bias():
     law = stats.weibull_min(1.5)
     samples = law.rvs((80, 15), random_state=1)

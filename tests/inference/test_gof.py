@@ -11,6 +11,7 @@ import pmbias as pb
 X = stats.gamma(2).rvs(25, random_state=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("statistic", ["ks", "cvm", "ad"])
 @pytest.mark.parametrize(
     ("family", "law", "known"), [("exponential", stats.expon, {"loc": 0}), ("gumbel", stats.gumbel_r, {})]
@@ -53,6 +54,7 @@ def counts(rng):
     return pb.fit("poisson", rng.poisson(6, 30))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("null", [weibull, corrected, censored, threshold, counts])
 def test_pvalues_are_uniform_under_the_null(null):
     rng = np.random.default_rng(1)

@@ -74,6 +74,7 @@ def test_profile_ends_are_where_the_deviance_meets_its_cut(family, loglik, name)
         assert_allclose([deviance(loglik, x, fit, row, end) for end in ends], CUT, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "loglik", "params"), [("ecr", ecr, {"beta": 0.5, "lam": 1}), ("mpf", mpf, {"gamma": 0.5, "delta": 2})]
 )
@@ -122,6 +123,7 @@ def test_profiles_of_censored_quantiles_and_survivals_match_a_reparametrisation(
         assert deviance_at(8000, survival) == pytest.approx(CUT, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("unit", "power"), [(1e-30, 1), (1e30, 1e-4), (1, 30)])
 @pytest.mark.parametrize("kind", ["wald", "profile", "bootstrap"])
 def test_intervals_follow_a_change_of_unit_and_of_power(kind, unit, power):
@@ -276,6 +278,7 @@ LINKS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "link"), [(2, "logit"), (5, "cloglog"), (5, "probit")])
 def test_a_penalised_profile_follows_its_highest_peak(seed, link):
     """Under separation, holding one coefficient can leave several peaks. SciPy tries many starts at each end."""

@@ -32,6 +32,7 @@ def log_linear(name):
     return pm.math.exp(real(name) + real("slope") * X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("law", "parameters"),
     [

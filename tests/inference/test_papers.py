@@ -28,6 +28,7 @@ def test_the_ecr_beats_the_cauchy_rayleigh():
     assert test.pvalue < 1e-5
 
 
+@pytest.mark.slow
 def test_every_aic_of_table_4_is_matched_or_is_no_maximum():
     table = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "rank_heart.py"))["ranking"](HEART)
     matched = table.drop(["SM", "Gompertz", "BXII"])

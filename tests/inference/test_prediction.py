@@ -34,6 +34,7 @@ def assert_near(found, expected, share):
     assert (np.abs(np.asarray(found) - expected) < share * np.ptp(expected, axis=1, keepdims=True)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["mle", "firth"])
 def test_a_normal_regression_has_students_intervals(method):
     table = pb.fit(line(), method=method, seed=1).predict({"x": NEW}, kind="rstar", resamples=20_000)

@@ -17,6 +17,7 @@ NOISE = stats.zscore(np.array([0.7, 1.2, 0.7, -0.9, 1.3, 0.8, -0.1, 1.0, 0.8, 0.
 FUNCTIONS = {"abs": abs, "square": lambda mu: mu**2, "cube": lambda mu: mu**3, "bowl": lambda mu: 1 + mu**2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_function_of_a_normal_mean_has_the_range_of_the_means_own_profile(name):
     function, half = FUNCTIONS[name], np.sqrt(np.expm1(CUT / len(NOISE)))

@@ -56,6 +56,7 @@ def test_a_nonlinear_curve():
     assert fit.effects.loc["rate[0]", "estimate"] == pytest.approx(np.exp(fit.effects.loc["log_rate[0]", "estimate"]))
 
 
+@pytest.mark.slow
 def test_a_censored_weibull_with_a_shared_frailty():
     script = runpy.run_path(str(Path(__file__).parents[2] / "models" / "weibull_frailty.py"))
     time, treated, litter = script["time"], script["treated"], script["litter"]
@@ -102,6 +103,7 @@ def test_an_ordinal_response():
     assert_peak(fit, loglik)
 
 
+@pytest.mark.slow
 def test_nodes_are_added_until_the_estimate_stops_moving(monkeypatch):
     """Binary pairs with a large variance have skewed integrands."""
     group = np.repeat(np.arange(40), 2)
@@ -130,6 +132,7 @@ def lognormal_or_normal(law, y, structure):
 STRUCTURES = {"nested": (np.arange(48) // 3, 1), "slopes": (GROUP, TIME - 1), "crossed": (np.arange(48) % 6, 1)}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*Monte Carlo error")
 @pytest.mark.parametrize("name", STRUCTURES)
 def test_a_lognormal_response_is_a_normal_one_of_the_logarithms(name):

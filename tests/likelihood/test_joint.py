@@ -25,6 +25,7 @@ def normal_rows(values=ROWS):
     return model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "factor"), [("mle", 1), ("cox_snell", 13 / 12), ("firth", 12 / 11)])
 def test_a_normal_covariance_is_corrected_by_the_textbook_factor(method, factor):
     fit, expected = pb.fit(normal_rows(), method=method), factor * np.cov(ROWS.T, bias=True)
@@ -46,11 +47,13 @@ def decay(whole):
     return model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", CORRECTIONS)
 def test_the_closed_form_is_the_quadrature_where_both_apply(method):
     assert pb.fit(decay(True), method=method).params == pytest.approx(pb.fit(decay(False), method=method).params)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", CORRECTIONS)
 def test_simulation_agrees_with_the_closed_form_within_its_stated_error(method, monkeypatch):
     exact = pb.fit(normal_rows(), method=method).summary()
@@ -60,11 +63,13 @@ def test_simulation_agrees_with_the_closed_form_within_its_stated_error(method, 
     assert np.abs((fit.summary()["estimate"] - exact["estimate"]) / exact["se"]).max() < 3 * stated
 
 
+@pytest.mark.slow
 def test_moments_that_disagree_with_pymc_are_not_used(monkeypatch):
     monkeypatch.setattr("pmbias._likelihood.expectations.gaussian.Gaussian.logp", lambda self, point: 0.0)
     assert "simulated" in pb.fit(normal_rows(), method="cox_snell").notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rho", [-0.3, 0.5])
 def test_the_bias_of_an_autoregression_is_kendalls(rho):
     y = autoregression(np.random.default_rng(1), [rho], 200, constant=1)
@@ -86,6 +91,7 @@ def test_a_random_walk_is_a_sample_of_its_steps(shape):
     assert fit.params == pytest.approx(pb.fit("normal", np.diff(y).ravel(), method="firth").params)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_of_rows():
     expected = np.diag(np.cov(ROWS.T, bias=True)) * 13 / 12
     for parametric in (True, False):
@@ -139,6 +145,7 @@ def test_aliased_parameters_of_a_vector_are_named():
             pb.fit()
 
 
+@pytest.mark.slow
 def test_a_hurdle_is_its_two_parts():
     y = np.r_[np.zeros(9), np.random.default_rng(1).gamma(3, size=16)]
     with pm.Model():

@@ -67,6 +67,7 @@ def model_of(structure, dense):
     return model
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning")
 @pytest.mark.parametrize(
     "structure",

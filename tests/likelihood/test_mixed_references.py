@@ -22,6 +22,7 @@ def check(fit, expected):
     assert fit.params.get("correlation", 0) == pytest.approx(expected.get("correlation") or 0, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("centred", [True, False])
 @pytest.mark.parametrize("name", [name for name, case in CASES.items() if "reml" in case])
 def test_a_normal_response(name, centred):

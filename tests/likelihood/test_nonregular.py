@@ -50,6 +50,7 @@ def test_a_density_with_a_kink_gives_the_median():
     assert corrected.params["b"] / mle.params["b"] == pytest.approx(2 - shrinkage, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_broken_stick_is_the_best_of_every_knot(seed):
     rng = np.random.default_rng(seed)
@@ -144,6 +145,7 @@ def mixture(y):
     return model
 
 
+@pytest.mark.slow
 def test_a_mixture_is_where_em_ends_and_not_on_a_spike():
     rng = np.random.default_rng(2)
     y = np.r_[rng.normal(100, 5, 30), rng.normal(120, 4, 20), 140, 140.0001]

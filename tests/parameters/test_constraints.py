@@ -55,6 +55,7 @@ def test_each_shares_profile_interval_is_binomial():
     assert_allclose(2 * fall, stats.chi2.ppf(0.95, 1), rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("counts", [[0, 9, 5], [9, 5, 0]])
 def test_an_empty_category_is_a_maximum_on_the_boundary(counts):
     fit, empty = pb.fit(shares(counts)), counts.index(0)
@@ -63,6 +64,7 @@ def test_an_empty_category_is_a_maximum_on_the_boundary(counts):
     assert fit.summary().iloc[empty, 2:].tolist() == pytest.approx([0, 1 - np.exp(-3.841459 / 28)], abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "error"), [("importance", 0.01), ("mcmc", 0.15)])
 def test_the_posterior_of_shares_is_dirichlet(method, error):
     exact = stats.dirichlet(COUNTS + np.array([2, 1, 3]))

@@ -132,6 +132,7 @@ def test_counts_show_masses():
     assert_allclose(xy(figure, "pp"), [law.cdf(np.unique(counts)), stats.ecdf(counts).cdf.probabilities])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("law", "lower", "upper"),
     [

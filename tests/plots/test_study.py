@@ -43,6 +43,7 @@ def test_errors_and_their_monte_carlo_bars(relative, unit):
     assert legend(figure) == ["mle", "firth"]
 
 
+@pytest.mark.slow
 def test_a_few_scenarios_have_a_column_each():
     figure = study(table([3.0, 1.0, 2.0, 4.0]), ["mean", "var"])
     for index, variance in enumerate([3, 1, 2, 4]):

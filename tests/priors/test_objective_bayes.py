@@ -20,6 +20,7 @@ SHAPE, RATE = N + 3, TOTAL + 2
 BAYESIAN = {"importance": 2e-3, "mcmc": 0.12, "lindley": 0.03}  # the error that each may have, in posterior sds
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:A few draws decide the estimate for beta")
 @pytest.mark.parametrize("case", reference("life_tests")["jeffreys"], ids=case_id)
 def test_posteriors_under_jeffreys_prior_have_their_reference_values(case):
@@ -32,6 +33,7 @@ def test_posteriors_under_jeffreys_prior_have_their_reference_values(case):
     assert found == pytest.approx(case["alpha_by_loss"], rel=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", BAYESIAN)
 def test_jeffreys_prior_replaces_a_models_own(method):
     """For a binomial probability it is Beta(1/2, 1/2), on whatever scale the model is written."""
@@ -68,6 +70,7 @@ def test_jeffreys_prior_follows_the_censoring():
     assert fit.params["lam"] == pytest.approx(np.average(lam, weights=density), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_an_improper_posterior_under_jeffreys_prior_is_a_warning():
     with pm.Model() as model:
         pm.Normal("y", pm.Flat("mu"), pm.HalfFlat("sigma"), observed=[1.0])
@@ -77,6 +80,7 @@ def test_an_improper_posterior_under_jeffreys_prior_is_a_warning():
     assert any("improper" in str(each.message) for each in caught)
 
 
+@pytest.mark.slow
 def test_a_region_where_jeffreys_prior_cannot_be_computed_is_a_warning():
     """The information is infinite from a shape of -1/2, and these data allow that."""
     x = stats.genpareto.ppf((np.arange(30) + 0.5) / 30, -0.1)
@@ -115,6 +119,7 @@ def test_patches_stand_in_only_where_they_are_exact():
     assert found == pytest.approx(exact(points), abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", BAYESIAN)
 @pytest.mark.parametrize(
     ("loss", "exact"),
@@ -164,6 +169,7 @@ def test_a_derived_value_is_estimated_under_the_loss_too():
     assert again.derive(lambda lam: 1 / lam)["estimate"].item() == pytest.approx(RATE / SHAPE, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", BAYESIAN)
 def test_an_estimate_that_does_not_exist_is_a_warning(method):
     with pytest.warns(pb.AccuracyWarning, match="A few draws decide|unreliable for lam"):
@@ -186,6 +192,7 @@ def test_a_loss_or_prior_that_cannot_be_used_is_refused(arguments, message):
         pb.fit("normal", LIVES, **{"method": "importance"} | arguments)
 
 
+@pytest.mark.slow
 def test_a_study_has_each_methods_exact_risk():
     """Under Jeffreys' prior the estimate is (n - 1) over the total, and the MLE is n over it."""
     study = {"methods": ["mle", "importance"], "priors": "jeffreys", "loss": ("entropy", 1), "replications": 1500}

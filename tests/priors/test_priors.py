@@ -44,6 +44,7 @@ def test_default_priors_are_weak_and_shown():
     assert "improper" not in " ".join(improper.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["importance", "lindley"])
 @pytest.mark.parametrize(
     ("family", "data", "names", "fixed"),

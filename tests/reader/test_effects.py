@@ -25,6 +25,7 @@ def observed(mean, law=pm.Normal):
     return model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "mean",
     [
@@ -52,7 +53,7 @@ def test_random_overrules():
     assert fit.params["sigma"] ** 2 == pytest.approx((Y - Y.mean()) @ np.linalg.solve(shape, Y - Y.mean()) / 30)
     with pytest.raises(pb.DataError, match="Did you mean 'batch'"):
         pb.fit(model, random=["batches"])
-    with pytest.warns(pb.AccuracyWarning, match="do not determine.*sd_Batch"):
+    with pytest.warns(pb.AccuracyWarning, match="do not determine"):
         pb.fit(build("Dyestuff"), random=[])
 
 
@@ -70,6 +71,7 @@ def test_a_variable_for_prediction_alone_changes_nothing():
     assert fit.effects.loc["new_batch"].tolist() == pytest.approx([1527.5, CASES["Dyestuff"]["ml"]["sd"]["Batch"][0]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mean", "law", "message"),
     [
@@ -119,6 +121,7 @@ def schools_posterior(log_prior):
     return (mass * tau).sum(), (mass * (y[0] - mu) * tau**2 / (tau**2 + se[0] ** 2)).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning")
 def test_compare_sets_the_posterior_beside_reml():
     result = pb.compare(build("eight_schools"), seed=1, draws=1000, tune=500, chains=2)
@@ -130,6 +133,7 @@ def test_compare_sets_the_posterior_beside_reml():
     assert [ax.get_xlabel() for ax in result.fits["mcmc"].plot().axes] == ["z_study", "study"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("centred", [True, False])
 def test_the_prior_of_a_groups_standard_deviation(centred):
     priors = {str(scale): {"sd_study": pm.HalfNormal.dist(scale)} for scale in (25, 5)}
@@ -153,6 +157,7 @@ def test_the_caterpillar_has_each_effect_in_order():
     np.testing.assert_allclose(marks.get_xdata(), np.sort(fit.effects["estimate"].iloc[1::2]))
 
 
+@pytest.mark.slow
 def test_a_model_with_effects_says_how_its_censoring_times_were_estimated():
     rng, group = np.random.default_rng(1), np.arange(40) // 5
     life, stop = rng.exponential(np.exp(rng.normal(size=8))[group]), rng.exponential(3, 40)

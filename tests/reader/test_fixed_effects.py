@@ -19,6 +19,7 @@ def effects():
     return pm.HalfFlat("sd") * pm.Normal("z", shape=6)[GROUP]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", LAWS.values(), ids=LAWS)
 def test_a_log_dispersion_is_no_fixed_effect(law):
     fits = []

@@ -35,6 +35,7 @@ def regression(observe, rows=slice(None)):
     return model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", OBSERVERS)
 def test_weights_repeat_a_models_rows(kind):
     ours = pb.fit(regression(OBSERVERS[kind]), weights=WEIGHTS, method="cox_snell")
@@ -108,6 +109,7 @@ def mediation(shared):
     return model
 
 
+@pytest.mark.slow
 def test_mediation_is_two_regressions():
     (a,), (first,), *_ = np.linalg.lstsq(X[:, None], Y)
     (b,), (second,), *_ = np.linalg.lstsq(Y[:, None], COUNTS)

@@ -34,6 +34,7 @@ UNSUPPORTED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["mle", "firth"])
 @pytest.mark.parametrize("message", UNSUPPORTED)
 def test_what_the_theory_does_not_cover_is_named(message, method):

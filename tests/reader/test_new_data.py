@@ -57,6 +57,7 @@ MEANS = {
 }
 
 
+@pytest.mark.slow
 @FEW_REFITS
 @pytest.mark.filterwarnings("ignore:The values of 'angle' are angles")
 @pytest.mark.parametrize("name", [name for name in FORMULAS if name not in ("grouped", "sratio")])
@@ -78,6 +79,7 @@ def test_a_second_formula_sets_the_width():
     assert_allclose((table["pred_upper"] - table["pred_lower"]) / 2, 2.15 * sigma, rtol=0.1)
 
 
+@pytest.mark.slow
 def test_a_hurdles_interval_starts_at_its_atom():
     fit = pb.fit(build("hurdle_gamma"), method="importance", seed=1)
     table, draws = fit.predict(pd.DataFrame({"x": [0.0]})), fit.idata["posterior"]
@@ -150,6 +152,7 @@ def censored(name, mean, sigma, observed):
     return pm.Censored(name, pm.Normal.dist(mean, sigma), None, 99, observed=observed)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
 @pytest.mark.parametrize("law", [pm.Normal, censored])
 def test_a_missing_response_costs_no_case(law):

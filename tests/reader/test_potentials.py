@@ -98,6 +98,7 @@ BUDGETS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", BUDGETS)
 def test_a_binding_constraint_gives_the_constrained_maximum(budget):
     with pytest.warns(pb.AccuracyWarning, match="on the edge of the constraint 'extra'"):

@@ -39,6 +39,7 @@ def test_a_censored_value_lies_inside_the_truncation():
     assert fit.params["rate"] == pytest.approx(argmax(loglik, [0.5])[0], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_detection_limit_lies_inside_the_truncation():
     y = np.maximum(stats.truncnorm.ppf(MIDDLES, -1.5, np.inf, 1.5, 1), 0.3)
 

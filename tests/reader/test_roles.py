@@ -55,6 +55,7 @@ RATES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spelling", RATES)
 def test_a_scale_may_reach_its_offsets_by_any_route(spelling):
     def fit(rate, **options):
@@ -67,6 +68,7 @@ def test_a_scale_may_reach_its_offsets_by_any_route(spelling):
     assert fit(RATES[spelling]).params == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "control_law", [pm.Normal, lambda name, mu, s, **own: pm.MvNormal(name, mu, s**2 * np.eye(6), **own)]
 )
@@ -89,6 +91,7 @@ TAILS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1, 1000])
 @pytest.mark.parametrize("spelling", TAILS)
 def test_a_tail_at_one_limit_is_likelihood(spelling, unit):
@@ -176,6 +179,7 @@ SPELLINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_limits_that_only_mark_rows_give_one_correction(spelling):
     fit = censored_line(*SPELLINGS[spelling])
@@ -190,6 +194,7 @@ def test_marks_on_both_sides_find_the_two_limits(method):
     assert marked.params == pytest.approx(censored_line(y, -1, 1, **options).params, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_bambis_censored_weibull_is_corrected_as_pymcs_is():
     rng = np.random.default_rng(1)
     life, stop = 900 * rng.weibull(1.5, 30) * np.exp(X / 3), rng.uniform(300, 1500, 30)
@@ -202,6 +207,7 @@ def test_bambis_censored_weibull_is_corrected_as_pymcs_is():
     assert pb.fit(formula, method="cox_snell").params == pytest.approx(pb.fit(model, method="cox_snell").params)
 
 
+@pytest.mark.slow
 def test_the_general_path_does_not_take_marks_for_a_design(monkeypatch):
     expected = censored_line(SEEN, None, MARKS, method="mle").params
     monkeypatch.setattr(fallback, "_WAYS", ())
@@ -227,6 +233,7 @@ def test_a_custom_density_is_checked_under_any_name():
 WEIGHTED = pd.DataFrame({"x": X[:12], "y": COUNTS[:12], "w": np.random.default_rng(1).integers(1, 10, 12)})
 
 
+@pytest.mark.slow
 def test_bambis_whole_weights_are_repeated_rows():
     repeated = WEIGHTED.loc[WEIGHTED.index.repeat(WEIGHTED["w"])]
     ours, theirs = (
@@ -275,6 +282,7 @@ def test_what_bambi_would_build_wrongly_is_refused():
         pb.fit(bmb.Model("censored(x, x + 1, s) ~ 1", frame))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spelling", ["one vector", "custom", "potential"])
 def test_reml_finds_a_coefficient_however_it_is_declared(spelling):
     def fit(spelling):
@@ -300,6 +308,7 @@ def rate_with(potential):
         return pb.fit()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "potential",
     [

@@ -45,6 +45,7 @@ def test_a_gamma_prior_of_a_family_without_a_trace():
     assert set(pb.prior_sensitivity("weibull", traces.Y, seed=1).local["hyperparameter"]) == {"mu", "sigma"}
 
 
+@pytest.mark.slow
 def test_a_bound_has_the_slope_of_a_truncated_normal():
     with pm.Model() as model:
         pm.Normal("y", pm.Uniform("mu", -20, 1), 1, observed=[0.8])
@@ -72,6 +73,7 @@ def test_what_cannot_be_screened_is_named():
     assert "the Potential 'penalty'" in " ".join(pb.prior_sensitivity(model, idata=line_trace()).notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("spelling", "given"), [("named", True), ("centred", True), ("centred", False)])
 def test_only_the_top_of_a_hierarchy_is_screened(spelling, given):
     result = pb.prior_sensitivity(meta_analysis(spelling), idata=meta_trace(spelling) if given else None, seed=1)
@@ -89,6 +91,7 @@ def test_only_the_top_of_a_hierarchy_is_screened(spelling, given):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("spelling", "effect"), [("named", "theta[s0]"), ("inline", "tau * z[s0]")])
 def test_a_hierarchy_shows_its_quantities_then_effects_in_the_datas_units(spelling, effect):
     model, trace = meta_analysis(spelling), meta_trace()
@@ -105,6 +108,7 @@ def test_a_hierarchy_shows_its_quantities_then_effects_in_the_datas_units(spelli
     assert float(printed.split()[0]) == pytest.approx(exact, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_tipping_points_of_a_conjugate_regression():
     result = pickle.loads(pickle.dumps(pb.prior_sensitivity(line(), idata=line_trace(), seed=1)))
 
@@ -121,6 +125,7 @@ def test_tipping_points_of_a_conjugate_regression():
     assert len(found) == 2
 
 
+@pytest.mark.slow
 def test_a_spike_that_the_draws_never_reached_tips_the_interval():
     with pm.Model() as model:
         pm.Normal("y", pm.Cauchy("mu", 0, 1), 1, observed=[4.6])
@@ -133,6 +138,7 @@ def test_a_spike_that_the_draws_never_reached_tips_the_interval():
     assert tips(pb.prior_sensitivity(model, seed=1), "mu")["mu", "beta"] == pytest.approx(exact, rel=0.2)
 
 
+@pytest.mark.slow
 def test_tipping_points_of_a_hierarchy_match_its_grid():
     found = tips(pb.prior_sensitivity(meta_analysis(), idata=meta_trace(), seed=1), "mu", priors="mu")
     assert MetaGrid(mu=(0, found["mu", "sigma"])).below_zero() == pytest.approx(0.025, abs=0.004)

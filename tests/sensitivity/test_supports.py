@@ -14,6 +14,7 @@ def means(model, name, prior, **options):
     return table.query("prior == 'new'")["mean"].to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["importance", "lindley"])
 @pytest.mark.parametrize("to_zero_sum", [False, True])
 def test_a_sum_of_zero_comes_and_goes_with_its_prior(to_zero_sum, method):

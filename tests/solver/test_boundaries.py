@@ -85,6 +85,7 @@ def test_separation_is_claimed_of_separated_data_and_its_advice_works():
     assert firth["a"] == pytest.approx(-2.5 * firth["b"])
 
 
+@pytest.mark.slow
 def test_a_search_that_fails_does_not_say_that_no_mle_exists():
     x = np.arange(1.0, 9)
     with pm.Model():

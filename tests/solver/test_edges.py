@@ -42,6 +42,7 @@ def test_a_risk_of_one(unit):
     assert any("boundary" in note for note in fit.notes)
 
 
+@pytest.mark.slow
 def test_profiles_follow_the_edge():
     fit = pb.fit(risk_ratio_model())
 

@@ -13,6 +13,7 @@ from tests.references import case_id, reference
 DOSE, RESPONSE = np.array([0, 0.1, 0.3, 1, 3, 10, 30, 100.0]), np.array([100, 98, 93, 80, 52, 24, 9, 4.0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["near", "far"])
 @pytest.mark.parametrize("problem", reference("nist")["problems"], ids=case_id)
 def test_nists_certified_values(problem, start):

@@ -44,6 +44,7 @@ def two_peaked(restricted, rng):
             return y, se
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("build", "method"), [(with_effects, "mle"), (with_effects, "reml"), (marginal, "mle")])
 def test_the_higher_of_two_peaks_is_taken_in_any_units(build, method):
     rng, restricted = np.random.default_rng(0), method == "reml"

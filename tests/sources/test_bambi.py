@@ -44,6 +44,7 @@ def test_each_category_has_its_own_intercept():
     assert flat(fit) == pytest.approx(theirs.fit(disp=False).params.to_numpy().ravel(), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_prior_stays_on_the_centred_intercept():
     priors = {"Intercept": bmb.Prior("Normal", mu=20, sigma=1), "x": bmb.Prior("Normal", mu=0, sigma=2), "sigma": 12}
     model, centred = bmb.Model("breaks ~ x", BREAKS, priors=priors), np.c_[np.ones(54), BREAKS["x"] - 2.65]

@@ -19,6 +19,7 @@ def saved(request):
     return pickle.loads(gzip.decompress(request.param.read_bytes()))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning")
 @pytest.mark.parametrize("case", FITS)
 def test_a_fit_computes_what_it_did(saved, case):

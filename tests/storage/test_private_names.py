@@ -73,6 +73,7 @@ def without_sampling(monkeypatch):
 CASES = every_kind.FITS | {f"code: {name}": make for name, (make, *_) in with_code.CASES.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("without_sampling")
 @pytest.mark.parametrize("case", CASES)
 def test_a_fit_names_nothing_private(case):
@@ -80,6 +81,7 @@ def test_a_fit_names_nothing_private(case):
     assert not private_names(pickle.dumps(made) if isinstance(made, pb.Fit) else dumps(made))
 
 
+@pytest.mark.slow
 def test_the_other_results_name_nothing_private(results):
     with pytest.warns(pb.AccuracyWarning):
         doubted = pb.fit("weibull", X, method="importance", draws=20, seed=1).summary()
@@ -107,6 +109,7 @@ def test_a_model_names_nothing_private_even_when_saved_again(models, name):
     assert not private_names(dumps(loads(saved)))
 
 
+@pytest.mark.slow
 def test_a_model_has_the_same_density_in_a_new_process(models):
     saved = pickle.dumps({name: dumps(model) for name, model in models.items()})
     done = subprocess.run(

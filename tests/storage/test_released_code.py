@@ -65,6 +65,7 @@ def check_more(fit, case):
     (check_posterior if fit.method in ("mcmc", "importance") else check_profile)(fit, *CASES[case][1:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_a_fit_keeps_its_numbers_and_computes_more(saved, case):
     if case not in saved["fits"]:
@@ -85,6 +86,7 @@ def test_a_fit_keeps_its_numbers_and_computes_more(saved, case):
             fit.interval(0.8, "profile")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pmbias.AccuracyWarning")  # The chains are short.
 def test_a_custom_distribution_keeps_its_logp_in_a_new_process():
     fits = [(case, CASES[case][0]()) for case in ("custom", "pb.model, density", "pb.model, improper pair")]

@@ -62,6 +62,7 @@ def test_a_warning_stays_a_warning():
     assert "Warning: lindley" in repr(copied(result))
 
 
+@pytest.mark.slow
 def test_fits_of_models_and_lambdas_work_in_a_new_process(fits_with_code, tmp_path):
     command = [sys.executable, "-c", REOPEN]
     done = subprocess.run(command, input=pickle.dumps(fits_with_code), cwd=tmp_path, capture_output=True)

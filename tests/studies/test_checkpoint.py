@@ -31,6 +31,7 @@ def assert_refused(path, message, **changes):
     assert path.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_killed_process_resumes_to_the_same_table(tmp_path):
     path, design = tmp_path / "study.json", DESIGN | {"n": [10, 20], "replications": 300_000}
     code = f"import pmbias; pmbias.simulate(**{design}, seed=1, n_jobs=1, checkpoint={str(path)!r})"

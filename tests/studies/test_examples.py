@@ -8,6 +8,7 @@ import pytest
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*no estimate on any sample:pmbias.AccuracyWarning")
 @pytest.mark.parametrize(
     ("script", "arguments", "words"),

@@ -42,6 +42,7 @@ def test_a_correction_outside_the_space_is_counted_and_kept():
     assert "outside the parameter space" in study.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("alpha", "expected"),
     [
@@ -66,6 +67,7 @@ def test_the_correction_allows_for_random_censoring():
     assert np.all(table["failed"] == 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("alpha", "expected"), [(0.8, [-0.125 - 0.103, -0.042 - 0.055]), (3, [-0.181 - 0.009, -0.042 - 0.007])]
 )

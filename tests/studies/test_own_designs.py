@@ -44,6 +44,7 @@ def test_random_effects_are_drawn_afresh():
     assert within(table.iloc[0], "rmse", np.sqrt((4 + 1 / 3) / 6))
 
 
+@pytest.mark.slow
 def test_a_fit_is_repeated_as_it_was_run():
     fit = pb.fit("exponential", [1, 2, 4, 5], removed=[3, 0, 0, 9])
     study = pb.simulate(fit, replications=4000, seed=1)
@@ -80,6 +81,7 @@ def test_a_fit_to_a_complete_sample_is_a_study_of_its_family(short_estimates):
     )
 
 
+@pytest.mark.slow
 def test_a_study_of_a_model_resumes_and_is_the_same_on_workers(tmp_path, monkeypatch):
     options = {"methods": ["mle", "firth"], "replications": 700, "interval": ["wald", "profile"], "seed": 1}
     whole, path, save = pb.simulate(line(), TRUTH, n_jobs=1, **options).table, tmp_path / "study.json", Checkpoint.save

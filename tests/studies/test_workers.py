@@ -31,6 +31,7 @@ def alone():
     return run()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("backend", "n_jobs", "chunk_size"), [("loky", 2, None), ("threading", 3, 4000)])
 def test_workers_and_chunks_change_nothing(alone, backend, n_jobs, chunk_size):
     with joblib.parallel_config(backend):
@@ -47,6 +48,7 @@ def dask_cluster(folder):
         yield client
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_a_worker_that_dies(alone, tmp_path):
     distributed = pytest.importorskip("distributed")
     marker = tmp_path / "died"
@@ -66,6 +68,7 @@ def test_a_cluster_survives_a_worker_that_dies(alone, tmp_path):
     assert_frame_equal(table, alone, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_model_and_a_fit_are_studied_on_a_cluster_as_they_are_alone(tmp_path):
     x = np.arange(8.0)
     with pm.Model() as model:
