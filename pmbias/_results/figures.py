@@ -30,6 +30,7 @@ from pmbias._inference import (
     survivals,
     user_function,
 )
+from pmbias._likelihood import Latent
 from pmbias._results import report
 from pmbias._solver import first_guess
 from pmbias._sources import SampleSource
@@ -91,7 +92,10 @@ def _caterpillar(fitted: Fitted, parameters: Any) -> Figure:
         for index, column in zip(product(*others), columns, strict=True):
             label = f"{name}[{', '.join(map(str, index))}]" if len(axes) > 1 else name
             panels[label] = table.iloc[column].set_axis(list(map(str, axes[longest])))
-    return _plots.effects(panels, fitted.name, prob=fitted.problem.options.prob, parameters=parameters)
+    source = fitted.source.marginal
+    any_law = source.regular and isinstance(source.likelihood.integrated, Latent)
+    prob = None if any_law else fitted.problem.options.prob
+    return _plots.effects(panels, fitted.name, prob=prob, parameters=parameters)
 
 
 def _band(fitted: Fitted, kind: Any) -> _plots.Band:

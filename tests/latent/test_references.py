@@ -55,6 +55,13 @@ def test_an_unseen_site_is_occupied_with_bayes_probability():
     assert_allclose(fit.effects["estimate"], np.where(y > 0, 1, missed / (missed + 1 - chance)))
 
 
+def test_effects_that_are_not_normal_are_drawn_with_a_standard_error_and_no_interval():
+    fit = fitted("beta_binomial")
+    (bars,) = fit.plot("effects").axes[0].collections
+    lengths = [end[0] - start[0] for start, end in bars.get_segments()]
+    assert_allclose(np.sort(lengths), 2 * np.sort(fit.effects["se"]))
+
+
 def test_each_year_of_a_change_has_its_probability():
     fit, y = fitted("change_point", True), data("change_point")["y"]
     rates = np.where(np.tri(len(y)), fit.params["early"], fit.params["late"])
