@@ -12,6 +12,9 @@ from xarray import DataTree
 
 PYTENSOR_3 = int(pytensor.__version__.split(".")[0]) >= 3
 
+# In PyMC 5 the public class only wraps this distribution.
+LKJCorr: Any = getattr(pymc.distributions.multivariate, "_LKJCorr", pymc.LKJCorr)
+
 
 def draw(op: RandomVariable, *params: Any, size: Any, rng: Variable) -> tuple[Variable, TensorVariable]:
     """Apply a random operation, and return the generator's next state with the draws."""

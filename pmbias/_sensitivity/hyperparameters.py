@@ -17,6 +17,7 @@ from pymc.distributions.timeseries import RandomWalk
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable as Tensor
 
+from pmbias._compat import LKJCorr
 from pmbias._graphs import evaluate
 from pmbias._reader import copy_graph, is_random, params_of, shape_of, with_params
 
@@ -65,7 +66,7 @@ ARGUMENTS: dict[type, Sequence[_Argument | None]] = {
     pm.ZeroSumNormal: (_SIGMA, None),
     pm.MvNormal: (_MU, _Argument("cov", "covariance")),
     pm.MvStudentT: (_NU, _MU, _Argument("scale", "covariance")),
-    pm.LKJCorr: (None, *_positive("eta")),
+    LKJCorr: (None, *_positive("eta")),
     _LKJCholeskyCov: (None, *_positive("eta"), _Argument("sd_dist.", "law")),
     RandomWalk: (_Argument("init_dist.", "law"), _Argument("innovation_dist.", "law"), None),
 }

@@ -86,6 +86,6 @@ def test_elements_and_laws_within_laws(name, value, make, point):
 
 
 def test_every_kind_in_the_table_is_tried():
-    others = {"Truncated", "MvNormal", "MvStudentT", "LKJCorr", "_LKJCholeskyCov", "RandomWalk"}
-    assert {kind.__name__ for kind in ARGUMENTS.keys() - LAWS.keys()} == others
+    others = {"Truncated", "MvNormal", "MvStudentT", "LKJCorr", "LKJCholeskyCov", "RandomWalk"}
+    assert {kind.__name__.lstrip("_") for kind in ARGUMENTS.keys() - LAWS.keys()} == others
     assert [each.name for each in hyperparameters_of(pm.LKJCorr.dist(3, 2))] == ["eta"]
