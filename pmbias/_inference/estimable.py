@@ -29,7 +29,7 @@ def undetermined(fitted: Fitted, function: Function, count: int, smooth: bool = 
     null = np.linalg.qr(unit * null / se)[0]
     if not smooth:
         far = function(theta + _FAR * se * np.hstack([null, -null]))
-        return ~np.isclose(far, function(theta), _ORTHOGONAL).all(axis=1, keepdims=True)
+        return ~np.all(np.isclose(far, function(theta), _ORTHOGONAL), axis=1, keepdims=True)
     gradient = directional_derivatives(function, likelihood.box, theta, np.diagflat(se)[..., None])[0][..., 0]
     return (np.linalg.norm(gradient @ null, axis=1) > _ORTHOGONAL * np.linalg.norm(gradient, axis=1))[:, None]
 

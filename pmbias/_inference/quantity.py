@@ -46,7 +46,7 @@ class Quantity:
 
     def events(self, draws: np.ndarray) -> np.ndarray:
         """Which values are true or false at each of these posterior draws of them, as ``effect > 0`` is."""
-        return np.isin(draws, (0, 1)).all(axis=1) & self.stepped
+        return np.all(np.isin(draws, (0, 1)), axis=1) & self.stepped
 
     def named(self, rows: np.ndarray) -> str:
         """The first few labels of the rows that a mask selects, for a note."""

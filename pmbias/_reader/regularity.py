@@ -67,7 +67,7 @@ def check_finite(variable: Tensor, reader: Reader) -> None:
     for graph, values in zip(factors, reader.evaluate(factors), strict=True):
         if (infinite := np.isinf(values)).any():
             named = "".join(f" ({each.name!r})" for each in ancestors([graph]) if each.name and not each.owner)
-            rows = np.atleast_1d(infinite).reshape(len(np.atleast_1d(infinite)), -1).any(axis=1)
+            rows = np.any(np.reshape(infinite, (len(np.atleast_1d(infinite)), -1)), axis=1)
             raise DataError(
                 f"A predictor of {variable.name!r}{named} is infinite in {describe(rows)}. Remove or correct them."
             )

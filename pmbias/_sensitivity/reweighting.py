@@ -128,7 +128,7 @@ class Sampled:
         """Which draws lie too near a bound for a prior to be evaluated there."""
         if self.posterior.trace is not None:  # PyMC's sampler rejects such points.
             return np.zeros(len(self.posterior.weights), bool)
-        return rounded_onto_bound(Density.of(self.fitted.problem).transform, self.posterior.points).any(axis=0)
+        return np.any(rounded_onto_bound(Density.of(self.fitted.problem).transform, self.posterior.points), axis=0)
 
     @property
     def is_resolved(self) -> bool:

@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
 from pytensor.compile.builders import OpFromGraph
+from pytensor.graph import clone_replace
 from scipy import optimize, special, stats
 
 import pmbias as pb
@@ -146,7 +147,7 @@ def test_a_variable_that_another_package_marginalised_is_summed():
         outputs = [present, pm.Poisson.dist(present * inputs[1])]
         generators = [each.owner.inputs[0] for each in outputs]
         dummies = [each.type() for each in generators]
-        outputs = pm.pytensorf.clone_replace(outputs, dict(zip(generators, dummies, strict=True)))
+        outputs = clone_replace(outputs, dict(zip(generators, dummies, strict=True)))
         model.register_rv(MarginalRV([*inputs, *dummies], outputs)(psi, rate, *generators)[1], "y", observed=COUNTS)
     closed = fit_of(lambda: pm.ZeroInflatedPoisson("y", pm.Uniform("psi"), pm.HalfNormal("rate", 3), observed=COUNTS))
     assert_alike(pb.fit(model), closed)

@@ -91,7 +91,7 @@ def still_suits(integrator: Continuous, complete: CompleteData) -> bool:
         return False
     moved = _patternless(units.count, 1, 2) > 0
     here, there, between = complete.rows(np.hstack([z, z + direction, z + direction * moved[units.of_variable]])).T
-    return not differs(between, np.where(moved[units.of_row, 0], there, here)).any()
+    return not differs(between, np.asarray(np.where(moved[units.of_row, 0], there, here))).any()
 
 
 def refined(quadrature: Quadrature, complete: CompleteData) -> tuple[Quadrature, tuple[str, ...]]:
