@@ -29,6 +29,7 @@ _BY_MODULE = {
     "pytensor.tensor.math": "Sum Prod Max Min All Any Dot",
     "pytensor.tensor.shape": "Shape Shape_i SpecifyShape Reshape",
     "pytensor.tensor.special": "Softmax LogSoftmax",
+    "pytensor.tensor.sort": "SortOp",
     "pytensor.tensor.subtensor": "Subtensor AdvancedSubtensor IncSubtensor AdvancedIncSubtensor",
     "pymc.data": "MinibatchOp MinibatchIndexRV",
     "pymc.distributions.continuous": "FlatRV HalfFlatRV",

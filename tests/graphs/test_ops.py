@@ -41,7 +41,7 @@ def tensors():
     yield from (assert_op(x, x > 0), CheckAndRaise(ValueError)(x, x > 0), check_parameters(x, x > 0))
     yield from (pt.alloc(x, 3), pt.empty((3,)), pt.stack([x, x]), pt.concatenate([v, v]), *pt.split(v, [1, 2]))
     yield from (pt.einsum("ij,j", m, v), m.T, pt.repeat(v, i, axis=0), pt.specify_shape(v, 3), m.reshape((2, 3)))
-    yield from (v[0], v[i], m[i, i], v[0].inc(1), v[i].inc(1), m[i, i].inc(1))
+    yield from (pt.sort(v), v[0], v[i], m[i, i], v[0].inc(1), v[i].inc(1), m[i, i].inc(1))
     yield from (pt.special.log_softmax(v, axis=0), soft := pt.special.softmax(v, axis=0), pytensor.grad(soft[0], v))
     yield from (pt.linalg.cholesky(m), pt.linalg.inv(m), pt.linalg.solve_triangular(m, v))
     yield from (
