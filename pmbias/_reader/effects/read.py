@@ -29,7 +29,6 @@ from pmbias._reader.effects import sparsity
 from pmbias._reader.effects.fixed_effects import in_the_mean
 from pmbias._reader.effects.linearize import linear_predictors
 from pmbias._reader.effects.loadings import Loadings
-from pmbias._reader.model.copy import STANDARD_SUFFIX
 from pmbias._reader.model.statement import Statement
 from pmbias._reader.terms.elementwise import UNREADABLE
 from pmbias._reader.terms.fallback import Observed
@@ -62,13 +61,10 @@ class WithEffects:
     def notes(self) -> tuple[str, ...]:
         return tuple(note for each in self.observed for note in each.notes)
 
-    @property
-    def _effects(self) -> str:
-        return ", ".join(repr(each.name.removesuffix(STANDARD_SUFFIX)) for each in self.statement.effects)
-
     def refusal(self, reason: str) -> UnsupportedModelError:
         return UnsupportedModelError(
-            f"The random effects {self._effects} cannot be integrated out, because {reason}. {SAMPLE_INSTEAD}"
+            f"The random effects {self.statement.quoted_effects} cannot be integrated out, because {reason}. "
+            f"{SAMPLE_INSTEAD}"
         )
 
     def _linear_predictors(self, variable: Tensor) -> list[Tensor] | None:
@@ -112,7 +108,9 @@ class WithEffects:
 
     def _noted(self, term: Any, how: str, *more: str) -> Any:
         own = (note for part in term.parts for note in part.notes)
-        return replace(term, notes=(f"The random effects {self._effects} are integrated out {how}.", *own, *more))
+        return replace(
+            term, notes=(f"The random effects {self.statement.quoted_effects} are integrated out {how}.", *own, *more)
+        )
 
     def _with_nodes(self, term: AdaptiveGaussHermite, nodes: int, *notes: str) -> AdaptiveGaussHermite:
         return self._noted(replace(term, nodes=nodes), f"by adaptive quadrature, with {nodes} nodes for each", *notes)

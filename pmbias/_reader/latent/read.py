@@ -15,7 +15,6 @@ from pmbias._parameters import Box, Transform
 from pmbias._reader.latent import continuous, discrete
 from pmbias._reader.latent.drawing import LatentDrawing
 from pmbias._reader.latent.graph import CompleteGraph
-from pmbias._reader.model.copy import STANDARD_SUFFIX
 from pmbias._reader.model.domains import arguments
 from pmbias._reader.model.statement import Statement, value_ancestors
 from pmbias._reader.terms.elementwise import UNREADABLE
@@ -43,10 +42,6 @@ class WithLatent:
     def notes(self) -> tuple[str, ...]:
         return tuple(note for each in self.observed for note in each.notes)
 
-    @property
-    def _names(self) -> str:
-        return ", ".join(repr(each.name.removesuffix(STANDARD_SUFFIX)) for each in self.statement.effects)
-
     @contextmanager
     def _refusing(self) -> Iterator[None]:
         try:
@@ -57,7 +52,8 @@ class WithLatent:
         except UNREADABLE as error:
             reason = error if type(error) is NotImplementedError else f"PyMC's graph of them fails ({error})"
             raise UnsupportedModelError(
-                f"The latent variables {self._names} cannot be integrated out, because {reason}. {SAMPLE_INSTEAD}"
+                f"The latent variables {self.statement.quoted_effects} cannot be integrated out, because {reason}. "
+                f"{SAMPLE_INSTEAD}"
             ) from error
 
     @cached_property
@@ -88,7 +84,8 @@ class WithLatent:
                 self.points[:, :1], 2, np.random.default_rng(0)
             )
         except UNREADABLE:
-            return f"PyMC cannot draw from {self._names} and the data. Use 'empirical', 'mle' or a Bayesian method."
+            names = self.statement.quoted_effects
+            return f"PyMC cannot draw from {names} and the data. Use 'empirical', 'mle' or a Bayesian method."
         return sampler
 
     def _check_smooth(self) -> None:
@@ -113,7 +110,11 @@ class WithLatent:
         else:
             rough = "by Laplace's approximation. It is rough where the data say little of each"
             how = f"integrated out {'exactly' if integrator.is_exact else rough}"
-        return replace(term, integrator=integrator, notes=(f"The latent variables {self._names} are {how}.", *doubts))
+        return replace(
+            term,
+            integrator=integrator,
+            notes=(f"The latent variables {self.statement.quoted_effects} are {how}.", *doubts),
+        )
 
     def _floor(self, term: Latent, theta: np.ndarray) -> np.ndarray:
         """A scale of 0 leaves a latent variable no density, but the likelihood has a limit there."""

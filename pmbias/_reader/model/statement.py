@@ -61,6 +61,11 @@ class Statement:
         """One of the model's variables, restated."""
         return self.restated([self._model[name]])[0]
 
+    @property
+    def quoted_effects(self) -> str:
+        """The names of the latent variables, for a message."""
+        return ", ".join(repr(each.name.removesuffix(STANDARD_SUFFIX)) for each in self.effects)
+
     def latent_graphs(self) -> list[tuple[Tensor, Tensor | None, Tensor | None]]:
         """For each of the `effects`, the model's variable, its law unless it is Normal, and any log Jacobian."""
         names, named = (each.name.removesuffix(STANDARD_SUFFIX) for each in self.effects), self._model.named_vars
